@@ -1,0 +1,55 @@
+// Finds the language server, for the client and for windows that connect without it.
+import { accessSync, constants, realpathSync, statSync } from 'node:fs'
+import { basename, delimiter, resolve } from 'node:path'
+
+export type Environment = Record<string, string | undefined>
+
+/**
+ * Lists the executables that were started as "the server" above this process. One that leads back to us
+ * is a wrapper script or rustup's fallback, and must be skipped or it would be started for ever.
+ */
+export const LAUNCHED_VARIABLE = 'RA_MUX_LAUNCHED'
+
+export function markLaunched(env: Environment, path: string): Environment {
+  return { ...env, [LAUNCHED_VARIABLE]: [env[LAUNCHED_VARIABLE], path].filter(Boolean).join(delimiter) }
+}
+
+/** The server's path under the name it was found by, as rustup's proxies dispatch on that. */
+export function findServer(name: string, env: Environment, cwd: string): string {
+  const isPath = basename(name) !== name
+  if (isPath && !isExecutable(resolve(cwd, name))) {
+    throw new Error(
+      `the language server ${resolve(cwd, name)} does not exist or is not executable. Check its path.`,
+    )
+  }
+  const launched = env[LAUNCHED_VARIABLE]?.split(delimiter) ?? []
+  const searchPath = env.PATH ?? env.Path ?? ''
+  const endings = process.platform === 'win32' ? ['', '.exe'] : ['']
+  const onPath = searchPath.split(delimiter).filter(Boolean)
+  const candidates = onPath.flatMap((folder) =>
+    endings.map((end) => resolve(cwd, folder, basename(name) + end)),
+  )
+  const found = (isPath ? [resolve(cwd, name), ...candidates] : candidates).find(
+    (path) => isExecutable(path) && !launched.includes(path) && !isOurs(path),
+  )
+  if (found) return found
+  const install = basename(name) === 'rust-analyzer' ? ' (`rustup component add rust-analyzer`)' : ''
+  throw new Error(
+    `the language server ${basename(name)} was not found on PATH (${searchPath}). ` +
+      `Install it${install}, or name it with --server-path or RA_MUX_SERVER.`,
+  )
+}
+
+function isExecutable(path: string): boolean {
+  try {
+    if (!statSync(path, { throwIfNoEntry: false })?.isFile()) return false
+    accessSync(path, constants.X_OK)
+    return true
+  } catch {
+    return false
+  }
+}
+
+function isOurs(path: string): boolean {
+  return /^ra-multiplex(\.cjs)?$/.test(basename(realpathSync.native(path)))
+}

@@ -1,0 +1,27 @@
+/** A message to send: its text, or the text of its start and the untouched bytes of the rest. */
+export type Body = string | { head: string; tail: Buffer[] }
+
+export function bodyText(body: Body): string {
+  return typeof body === 'string' ? body : body.head + Buffer.concat(body.tail).toString()
+}
+
+export function tailBytes(body: Body): number {
+  return typeof body === 'string' ? 0 : body.tail.reduce((sum, chunk) => sum + chunk.length, 0)
+}
+
+/** The size in bytes, were the text all ASCII. */
+export function bodySize(body: Body): number {
+  return (typeof body === 'string' ? body : body.head).length + tailBytes(body)
+}
+
+/** Looks for an ASCII word in the payload without joining or decoding it. */
+export function bodyIncludes(body: Body, word: string): boolean {
+  if (typeof body === 'string') return body.includes(word)
+  let seam = ''
+  for (const chunk of body.tail) {
+    seam += chunk.toString('latin1', 0, word.length)
+    if (seam.includes(word) || chunk.includes(word, 0, 'latin1')) return true
+    if (chunk.length > word.length) seam = chunk.toString('latin1', chunk.length - word.length)
+  }
+  return false
+}

@@ -1,0 +1,91 @@
+import { scanEnvelope, type Envelope } from './envelope.js'
+import { frameText, type Frame } from './framing.js'
+import { isObject, parse, replaceLoneSurrogates, type JsonObject } from './json.js'
+import { ErrorCode, errorText, type Failure, type Invalid, type Message, type Response } from './message.js'
+
+/** rust-analyzer exits on a message nested deeper than 128. */
+export const MAX_NESTING = 120
+const PEEK_BYTES = 256
+
+/** Checks all of a window's message, so that nothing reaches the server that could end it. */
+export function decodeFromWindow(frame: Frame): Message {
+  const original = frameText(frame)
+  const envelope = scanEnvelope(original, false)
+  if (envelope.depth > MAX_NESTING) {
+    const reason = `the message is nested deeper than the limit of ${MAX_NESTING} levels`
+    const id = original.slice(envelope.idStart, envelope.idEnd)
+    return invalid(/^(0|-?[1-9]\d*|"[\w .:/-]*")$/.test(id) ? id : 'null', reason)
+  }
+  const message = decodeText(replaceLoneSurrogates(original), envelope)
+  if (message.kind === 'request') message.id = original.slice(envelope.idStart, envelope.idEnd)
+  return message
+}
+
+/** Leaves a result unread, and a large one in its chunks. */
+export function decodeFromServer(frame: Frame): Message {
+  if (typeof frame !== 'string') {
+    const [first = Buffer.alloc(0), ...rest] = frame
+    const peek = first.toString('latin1', 0, PEEK_BYTES)
+    const envelope = scanEnvelope(peek, true)
+    const head = peek.slice(0, envelope.resultStart)
+    if (envelope.resultStart >= 0 && Buffer.byteLength(head) === head.length) {
+      return { ...response(head, envelope, undefined), tail: [first.subarray(head.length), ...rest] }
+    }
+  }
+  const text = frameText(frame)
+  const envelope = scanEnvelope(text, true)
+  return envelope.resultStart >= 0 ? response(text, envelope, undefined) : decodeText(text, envelope)
+}
+
+function response(text: string, { idStart, idEnd }: Envelope, error: Failure | undefined): Response {
+  const id = text.slice(idStart, idEnd)
+  return { kind: 'response', id, before: text.slice(0, idStart), after: text.slice(idEnd), error }
+}
+
+function invalid(id: string, message: string, code: number = ErrorCode.InvalidRequest): Invalid {
+  return { kind: 'invalid', id, wasResponse: false, error: { code, message } }
+}
+
+function decodeText(text: string, envelope: Envelope): Message {
+  let value: unknown
+  try {
+    value = parse(text)
+  } catch (error) {
+    return invalid('null', `the message is not valid JSON: ${errorText(error)}`, ErrorCode.ParseError)
+  }
+  if (!isObject(value)) return invalid('null', 'a message must be one JSON object')
+  const { method, params } = value
+  const { idStart, idEnd } = envelope
+  if (typeof value.id === 'boolean' || (typeof value.id === 'object' && value.id !== null)) {
+    return invalid('null', '"id" must be a number or a string')
+  }
+  const id = idStart < 0 ? 'null' : text.slice(idStart, idEnd)
+  if (method === undefined && idStart >= 0 && ('result' in value || 'error' in value)) {
+    return decodeResponse(text, envelope, value)
+  }
+  if (envelope.repeated) return invalid(id, 'a member of the message stands twice')
+  if (typeof method !== 'string') return invalid(id, '"method" must be a string')
+  if (params !== undefined && typeof params !== 'object') {
+    return invalid(id, `"params" of ${method} must be an object or an array`)
+  }
+  if (idStart < 0) return { kind: 'notification', method, params, text }
+  return { kind: 'request', id, before: text.slice(0, idStart), after: text.slice(idEnd), method, params }
+}
+
+function decodeResponse(text: string, envelope: Envelope, { error }: JsonObject): Response | Invalid {
+  const failed = isFailure(error)
+  const decoded = response(text, envelope, failed ? error : undefined)
+  if (!envelope.repeated && (failed || error === undefined || error === null)) return decoded
+  return {
+    ...invalid(decoded.id, 'a response needs one result, or an error with code and message'),
+    wasResponse: true,
+  }
+}
+
+function isFailure(error: unknown): error is Failure {
+  return isObject(error) && isInt32(error.code) && typeof error.message === 'string'
+}
+
+export function isInt32(value: unknown): value is number {
+  return typeof value === 'number' && (value | 0) === value
+}

@@ -1,0 +1,25 @@
+import { decodeFromWindow } from './decode.js'
+import type { Frame } from './framing.js'
+import { ErrorCode, failure, type Request } from './message.js'
+
+/** What a frame means before `initialize` has come: the start, the end, or at most a reply. */
+export type Opening =
+  { kind: 'initialize'; request: Request } | { kind: 'exit' } | { kind: 'other'; reply: string | undefined }
+
+export function readOpening(frame: Frame): Opening {
+  const message = decodeFromWindow(frame)
+  if (message.kind === 'notification' && message.method === 'exit') return { kind: 'exit' }
+  if (message.kind === 'invalid' && !message.wasResponse) {
+    return { kind: 'other', reply: failure(message.id, message.error) }
+  }
+  if (message.kind !== 'request') return { kind: 'other', reply: undefined }
+  if (message.method === 'initialize') return { kind: 'initialize', request: message }
+  const error = { code: ErrorCode.ServerNotInitialized, message: `send initialize before ${message.method}` }
+  return { kind: 'other', reply: failure(message.id, error) }
+}
+
+/** The answer to an `initialize` that cannot be served. */
+export function refusal(id: string, reason: string): string {
+  const error = { code: ErrorCode.RequestFailed, message: `ra-multiplex: ${reason}`, data: { retry: false } }
+  return failure(id, error)
+}

@@ -1,0 +1,61 @@
+import { skipString } from './envelope.js'
+
+export type JsonObject = Record<string, unknown>
+
+/** A number that a double cannot hold travels through parsed values as a string with this prefix. */
+const WIDE_PREFIX = `wide-number-${Math.random().toString(36).slice(2)}:`
+const WIDE_STRING = new RegExp(`"${WIDE_PREFIX}([^"]+)"`, 'g')
+const MAYBE_WIDE = /\d{16}|\d[eE]\+?\d{3}/
+const NUMBER = /^-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?$/
+
+export function isObject(value: unknown): value is JsonObject {
+  return typeof value === 'object' && value !== null && !Array.isArray(value)
+}
+
+/** The value at a path of keys, whatever shape lies on the way. */
+export function dig(value: unknown, ...path: string[]): unknown {
+  for (const key of path) value = isObject(value) ? value[key] : undefined
+  return value
+}
+
+export function isStringList(value: unknown): value is string[] {
+  return Array.isArray(value) && value.every((item) => typeof item === 'string')
+}
+
+/** `JSON.parse`, but 64-bit numbers survive a later `stringify`. */
+export function parse(text: string): unknown {
+  return JSON.parse(MAYBE_WIDE.test(text) ? quoteWideNumbers(text) : text)
+}
+
+export function stringify(value: unknown): string {
+  const text = JSON.stringify(value) ?? 'null'
+  return text.includes(WIDE_PREFIX) ? text.replace(WIDE_STRING, '$1') : text
+}
+
+function quoteWideNumbers(text: string): string {
+  const token = /"|-?\d[\d.eE+-]*/g
+  let quoted = ''
+  let copied = 0
+  for (let match = token.exec(text); match; match = token.exec(text)) {
+    const [found] = match
+    if (found === '"') token.lastIndex = skipString(text, match.index)
+    else if (MAYBE_WIDE.test(found) && NUMBER.test(found)) {
+      const value = Number(found)
+      // rust-analyzer exits on such a number.
+      if (!Number.isFinite(value)) throw new SyntaxError(`the number ${found.slice(0, 20)} is out of range`)
+      if (String(value) === found || /^\s*:/.test(text.slice(token.lastIndex, token.lastIndex + 80))) continue
+      quoted += `${text.slice(copied, match.index)}"${WIDE_PREFIX}${found}"`
+      copied = token.lastIndex
+    }
+  }
+  return quoted + text.slice(copied)
+}
+
+/** Replaces each escape of half a surrogate pair, which makes rust-analyzer exit, with one as long. */
+export function replaceLoneSurrogates(text: string): string {
+  if (!text.includes('\\u')) return text
+  return text.replace(
+    /\\(?:u[dD][89abAB]\w\w\\u[dD][c-fC-F]\w\w|(u[dD][89a-fA-F]\w\w)|\\)/g,
+    (escape, lone: string | undefined) => (lone ? '\\ufffd' : escape),
+  )
+}

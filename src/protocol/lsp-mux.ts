@@ -1,0 +1,120 @@
+// What travels in `initializationOptions.lspMux`, and the answers to it. See docs/wire-format.md.
+import { isObject, isStringList, type JsonObject } from './json.js'
+
+export const WIRE_VERSION = '1'
+
+export interface Connect {
+  method: 'connect'
+  server: string
+  args: string[]
+  env: Record<string, string>
+  /** `env` is the window's whole environment: what it lacks, the window does not have. */
+  wholeEnv?: boolean
+  cwd?: string
+}
+
+export type Control =
+  | { method: 'status' }
+  | { method: 'reload'; cwd: string }
+  /** Without `cwd`: every instance. */
+  | { method: 'restart'; cwd?: string }
+  /** Without `cwd`: the daemon. */
+  | { method: 'stop'; cwd?: string }
+
+export type InstanceState = 'starting' | 'indexing' | 'ready' | 'restarting'
+
+export interface InstanceStatus {
+  /** 0 while no process runs. */
+  pid: number
+  server: string
+  args: string[]
+  env: Record<string, string>
+  workspaceRoot: string
+  registeredDynCapabilities: string[]
+  lastUsed: number
+  clients: { id: number; files: string[]; editor: string | null }[]
+  workspaceRoots: string[]
+  state: InstanceState
+  memoryMb: number
+  savedMb: number
+  idleSeconds: number | null
+  reapInSeconds: number | null
+  /** The parts of the sharing key that set it apart from other instances of the same root. */
+  differsBy: string[]
+}
+
+export interface Status {
+  instances: InstanceStatus[]
+  daemon: { pid: number; version: string }
+  savedMb: number
+}
+
+/** The answer to `restart` and `stop`: the instances that were affected. */
+export interface Affected {
+  instances: { server: string; workspaceRoot: string }[]
+}
+
+/** The options as they go on the wire. */
+export function lspMux(options: Connect | Control, token: string | undefined): JsonObject {
+  return { version: WIRE_VERSION, ...options, token }
+}
+
+/** Narrows the options, or throws an error that says what is wrong with them. */
+export function readLspMux(value: unknown): Connect | Control {
+  if (!isObject(value)) {
+    throw new Error(
+      'initializationOptions.lspMux is missing. Run the `ra-multiplex` command as the language server, ' +
+        'or set lspMux to {"version": "1", "method": "connect", "server": "rust-analyzer"}.',
+    )
+  }
+  const { method, version } = value
+  if (version !== WIRE_VERSION) throw wrong('version', `the string "${WIRE_VERSION}"`)
+  const cwd = value.cwd ?? undefined
+  if (cwd !== undefined && !isText(cwd)) throw wrong('cwd', 'a path')
+  switch (method) {
+    case 'connect':
+      return readConnect(value, cwd)
+    case 'reload':
+      if (cwd === undefined) throw wrong('cwd', 'a path')
+      return { method, cwd }
+    case 'status':
+      return { method }
+    case 'restart':
+    case 'stop':
+      return { method, cwd }
+    default:
+      throw wrong('method', 'one of connect, status, reload, restart and stop')
+  }
+}
+
+function readConnect(value: JsonObject, cwd: string | undefined): Connect {
+  const { server } = value
+  // Lua has one empty table for both {} and [].
+  const args = isEmpty(value.args) ? [] : value.args
+  const env = isEmpty(value.env) ? {} : value.env
+  if (!isText(server) || server === '') throw wrong('server', 'the name or path of a language server')
+  if (!isStringList(args) || !args.every(isText)) throw wrong('args', 'a list of strings')
+  if (!isObject(env) || !Object.entries(env).flat().every(isText)) throw wrong('env', 'an object of strings')
+  return {
+    method: 'connect',
+    server,
+    args,
+    env: env as Connect['env'],
+    wholeEnv: value.wholeEnv === true,
+    cwd,
+  }
+}
+
+function isEmpty(value: unknown): boolean {
+  return (
+    value === undefined || value === null || (typeof value === 'object' && Object.keys(value).length === 0)
+  )
+}
+
+function isText(value: unknown): value is string {
+  return typeof value === 'string' && !value.includes('\0')
+}
+
+function wrong(field: string, allowed: string): Error {
+  return new Error(`lspMux.${field} must be ${allowed}`)
+}
