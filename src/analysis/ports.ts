@@ -1,0 +1,50 @@
+// All that routing and views know of the world. They do no I/O of their own.
+import type { FileEvent, FileSystemWatcher } from 'vscode-languageserver-protocol'
+import type { Body } from '../protocol/body.js'
+
+export interface Clock {
+  /** Milliseconds that never go back. */
+  now(): number
+  /** Returns a function that cancels the call. */
+  after(ms: number, call: () => void): () => void
+}
+
+export interface Disk {
+  /** A document's text on disk. From then on, until `forget`, its changes are reported to the router. */
+  read(key: string): string | undefined
+  forget(key: string): void
+  /** Looks again now, as an editor says that the file was written. */
+  check(key: string): void
+}
+
+export interface FileWatch {
+  /** Replaces what is watched for the server. */
+  watch(watchers: FileSystemWatcher[]): void
+  /** Takes an editor's own events, and reports to the router those that are news. */
+  report(changes: FileEvent[]): void
+}
+
+/** What may be done to a message when its window does not read: drop it, or keep the latest of a kind. */
+export type Shedding = 'drop' | { latest: string }
+
+export interface WindowLink {
+  send(body: Body, shedding?: Shedding): void
+  close(): void
+}
+
+export type Log = Record<'debug' | 'info' | 'warn' | 'error', (message: string) => void>
+
+export interface Ports {
+  clock: Clock
+  disk: Disk
+  files: FileWatch
+  log: Log
+}
+
+export const systemClock: Clock = {
+  now: () => performance.now(),
+  after(ms, call) {
+    const timer = setTimeout(call, ms)
+    return () => clearTimeout(timer)
+  },
+}

@@ -1,0 +1,30 @@
+/** A process that ran this long was no part of a crash loop. */
+const STABLE_MS = 60_000
+const LOOP_STRIKES = 6
+const MAX_DELAY_MS = 30_000
+/** A server that does answer between its crashes is worth starting again soon. */
+const MAX_USEFUL_DELAY_MS = 1000
+
+export interface Verdict {
+  delay: number
+  isLoop: boolean
+  /** Whether the windows should hear of it: once per loop. */
+  isNews: boolean
+}
+
+/** Decides how long to wait before a crashed server is started again. */
+export class CrashHistory {
+  private strikes = 0
+
+  record(uptime: number, answeredRequests: boolean): Verdict {
+    const before = uptime > STABLE_MS ? 0 : this.strikes
+    this.strikes = before + (answeredRequests ? 1 : 2)
+    const backoff = before === 0 ? 0 : 125 * 2 ** (before / 2)
+    const isLoop = this.strikes >= LOOP_STRIKES
+    return {
+      delay: Math.min(backoff, answeredRequests ? MAX_USEFUL_DELAY_MS : MAX_DELAY_MS),
+      isLoop: isLoop && !answeredRequests,
+      isNews: isLoop && before < LOOP_STRIKES,
+    }
+  }
+}

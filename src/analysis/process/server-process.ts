@@ -1,0 +1,178 @@
+import { spawn, type ChildProcessWithoutNullStreams } from 'node:child_process'
+import { markLaunched } from '../../config/executable.js'
+import { decodeFromServer } from '../../protocol/decode.js'
+import { FrameReader } from '../../protocol/framing.js'
+import { errorText, notification, request, success, withId, type Message } from '../../protocol/message.js'
+import { FrameWriter } from '../../protocol/writer.js'
+import type { Log } from '../ports.js'
+import { statOrNothing } from '../watching/signature.js'
+import { secretHider } from '../workspace/environment.js'
+import type { Launch } from '../workspace/launch.js'
+import { ancestors } from '../workspace/roots.js'
+import { listProcesses, treeOf, type ProcessInfo } from './process-tree.js'
+
+/** The time for `shutdown`, for `exit`, and for SIGTERM. */
+const STEP_MS = 2000
+/** After the exit, its last words may still be in the pipes; or a child of it may hold them open. */
+const DRAIN_MS = 200
+const STDERR_TAIL = 2000
+const MAX_LINE = 4000
+/** The longest string that V8 makes is a little longer. */
+const MAX_SERVER_FRAME_BYTES = 500 * 1024 * 1024
+
+export interface ProcessListener {
+  message(message: Message): void
+  /** Called once, with a clause such as "exited with code 1". */
+  ended(how: string): void
+}
+
+/** One run of a language server, in a process group of its own. */
+export class ServerProcess {
+  readonly writer: FrameWriter
+  private readonly child: ChildProcessWithoutNullStreams
+  private readonly ended: Promise<void>
+  private readonly hide: (text: string) => string
+  private stderr = ''
+  private line = ''
+
+  constructor(
+    launch: Launch,
+    private readonly log: Log,
+    private listener: ProcessListener,
+  ) {
+    this.hide = secretHider(launch.env)
+    // Editors name roots that do not exist.
+    const cwd = ancestors(launch.roots[0] ?? '/').find((folder) => statOrNothing(folder)?.isDirectory())
+    const env = { ...markLaunched(launch.env, launch.executable), PWD: cwd }
+    const child = (this.child = spawn(launch.executable, launch.args, {
+      cwd,
+      env,
+      detached: true,
+      windowsHide: true,
+    }))
+    this.ended = new Promise<string>((resolve) => {
+      child.on('error', (error) => resolve(`could not be started (${error.message})`))
+      child.on('exit', (code, signal) => {
+        this.signalGroup('SIGKILL')
+        const done = (): void => resolve(signal ? `was killed by ${signal}` : `exited with code ${code}`)
+        child.on('close', done)
+        setTimeout(done, DRAIN_MS)
+      })
+    }).then((how) => {
+      for (const pipe of child.stdio ?? []) pipe?.destroy()
+      this.takeStderr('\n')
+      this.listener.ended(how)
+    })
+    this.writer = new FrameWriter(child.stdin.on('error', () => {}))
+    child.stderr.setEncoding('utf8').on('data', (text: string) => this.takeStderr(text))
+    this.read()
+  }
+
+  get pid(): number {
+    return this.child.pid ?? 0
+  }
+
+  /** The end of what it wrote to stderr. */
+  get lastWords(): string {
+    return this.stderr.trim()
+  }
+
+  /**
+   * Sends `shutdown` under this id and `exit`, unless it is not yet initialized; then SIGTERM, then
+   * SIGKILL. Its descendants end too. The listener hears nothing more.
+   */
+  async stop(shutdownId: number | undefined): Promise<void> {
+    const shutDown = new Promise<void>((resolve) => {
+      const message = (message: Message): void => {
+        if (message.kind === 'response' && Number(message.id) === shutdownId) resolve()
+        if (message.kind === 'request') this.writer.write(success(message.id, null))
+      }
+      this.listener = { message, ended: () => {} }
+    })
+    // Taken now, as children in groups of their own (cargo check) cannot be traced once it is gone.
+    const family = treeOf(this.isRunning ? this.pid : 0, await listProcesses())
+    if (shutdownId !== undefined) {
+      this.writer.write(withId(request('shutdown'), shutdownId))
+      await this.endOr(shutDown)
+      this.writer.write(notification('exit'))
+      this.writer.flush()
+      this.child.stdin.end()
+      await this.endOr()
+    }
+    if (this.isRunning) this.signalGroup('SIGTERM')
+    await this.endOr()
+    if (this.isRunning) this.signalGroup('SIGKILL')
+    await killSurvivors(family)
+    await this.endOr()
+  }
+
+  private get isRunning(): boolean {
+    return this.pid > 0 && this.child.exitCode === null && this.child.signalCode === null
+  }
+
+  private async endOr(step?: Promise<void>): Promise<void> {
+    let timer: NodeJS.Timeout | undefined
+    const timeUp = new Promise((resolve) => (timer = setTimeout(resolve, STEP_MS)))
+    await Promise.race([this.ended, step ?? timeUp, timeUp])
+    clearTimeout(timer)
+  }
+
+  private signalGroup(signal: NodeJS.Signals): void {
+    try {
+      if (this.pid > 0) process.kill(-this.pid, signal)
+    } catch {
+      this.child.kill(signal)
+    }
+  }
+
+  private read(): void {
+    const reader = new FrameReader(
+      {
+        frame: (frame) => {
+          try {
+            this.listener.message(decodeFromServer(frame))
+          } catch (error) {
+            this.log.error(`a message of the server could not be handled: ${errorText(error)}`)
+          }
+        },
+        stray: (line) => this.log.warn(`skipped on stdout: ${this.hide(line).slice(0, MAX_LINE)}`),
+      },
+      MAX_SERVER_FRAME_BYTES,
+    )
+    this.child.stdout.on('data', (chunk: Buffer) => {
+      try {
+        reader.push(chunk)
+      } catch (error) {
+        this.takeStderr(`ra-multiplex: ${errorText(error)}\n`)
+        this.child.stdout.destroy()
+      }
+    })
+    // A server that can no longer answer is as good as dead. One that is exiting has a moment to finish.
+    this.child.stdout.on('close', () =>
+      setTimeout(() => this.isRunning && this.signalGroup('SIGKILL'), STEP_MS).unref(),
+    )
+  }
+
+  private takeStderr(text: string): void {
+    const lines = (this.line + text).split('\n')
+    this.line = (lines.at(-1)?.length ?? 0) > MAX_LINE ? '' : (lines.pop() ?? '')
+    for (const line of lines.filter((each) => each.trim() !== '').map((each) => this.hide(each.trimEnd()))) {
+      this.log.info(`stderr: ${line.slice(0, MAX_LINE)}`)
+      this.stderr = `${this.stderr}\n${line}`.slice(-STDERR_TAIL)
+    }
+  }
+}
+
+async function killSurvivors(family: ProcessInfo[]): Promise<void> {
+  const all = family.length > 1 ? await listProcesses() : []
+  const survivors = family.filter(({ pid, started }) =>
+    all.some((info) => info.pid === pid && info.started === started),
+  )
+  for (const { pid } of survivors.flatMap((survivor) => treeOf(survivor.pid, all))) {
+    try {
+      process.kill(pid, 'SIGKILL')
+    } catch {
+      // It has just ended.
+    }
+  }
+}

@@ -1,0 +1,41 @@
+// Progress under a window's own tokens. Those of different windows may collide, so the server gets
+// tokens made from the request's id.
+import { dig, isObject, type JsonObject } from '../../protocol/json.js'
+import { notification } from '../../protocol/message.js'
+import type { Call } from './call.js'
+
+const FIELDS = ['workDoneToken', 'partialResultToken'] as const
+type Field = (typeof FIELDS)[number]
+
+const TOKEN = /^ra-multiplex\/(workDoneToken|partialResultToken)\/(\d+)$/
+
+export function serverToken(field: Field, serverId: number): string {
+  return `ra-multiplex/${field}/${serverId}`
+}
+
+export function readToken(token: unknown): { field: Field; serverId: number } | undefined {
+  const match = typeof token === 'string' ? TOKEN.exec(token) : null
+  return match ? { field: match[1] as Field, serverId: Number(match[2]) } : undefined
+}
+
+/** The params with the server's tokens; the same object if they have none. */
+export function withServerTokens(params: unknown, serverId: number): unknown {
+  if (!isObject(params) || (params.workDoneToken ?? params.partialResultToken ?? null) === null) return params
+  const replaced: JsonObject = { ...params }
+  for (const field of FIELDS)
+    if ((params[field] ?? null) !== null) replaced[field] = serverToken(field, serverId)
+  return replaced
+}
+
+export function sendProgress(call: Call, field: Field, value: unknown): void {
+  const kind = field === 'workDoneToken' ? dig(value, 'kind') : undefined
+  // A request that is sent again begins again.
+  if (kind === 'begin' && call.inProgress) return
+  if (kind === 'begin' || kind === 'end') call.inProgress = kind === 'begin'
+  const token = dig(call.message.params, field)
+  call.window.send(notification('$/progress', { token, value }), kind === 'report' ? 'drop' : undefined)
+}
+
+export function endProgress(call: Call): void {
+  if (call.inProgress) sendProgress(call, 'workDoneToken', { kind: 'end' })
+}

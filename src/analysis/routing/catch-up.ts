@@ -1,0 +1,192 @@
+import type { Clock } from '../ports.js'
+import type { Views } from '../views/views.js'
+import { Diagnostics, type Trust } from './diagnostics.js'
+import type { Window } from './window.js'
+
+/** Bounds on the time that a server is given to speak up after a change. */
+const MIN_GRACE_MS = 1000
+const BUSY_GRACE_MS = 2000
+const MAX_GRACE_MS = 5000
+/** How many more turns a window gets when work ends, such as the `cargo check` after a save. */
+const RECHECKS = 3
+
+interface Debt {
+  /** Its view changed, and has not since been on show for long enough. */
+  owed: boolean
+  rechecks: number
+  /** Refresh requests that it has yet to get, and those it has had since its view changed. */
+  missed: Set<string>
+  refreshed: Set<string>
+}
+
+interface Parts {
+  views: Views
+  clock: Clock
+  isBusy(): boolean
+  giveTurn(window: Window): void
+}
+
+/**
+ * Diagnostics and refresh requests reach only windows whose view is on show. When nobody types, each
+ * window that is owed some gets one turn. Only editors and the disk create a debt, never the server's
+ * own messages; that is why traffic stops.
+ */
+export class CatchUp {
+  private readonly diagnostics: Diagnostics
+  private readonly debts = new Map<Window, Debt>()
+  private serverSpeaks = false
+  /** How long the server last took from a change to its diagnostics. */
+  private latency = 0
+  private timedChanges = 0
+  private lastCause = -Infinity
+  private cancelTimer: (() => void) | undefined
+
+  constructor(private readonly parts: Parts) {
+    this.diagnostics = new Diagnostics(parts.views, parts.clock)
+  }
+
+  /** Called when the window is ready to be told. */
+  join(window: Window): void {
+    this.debts.set(window, { owed: true, rechecks: RECHECKS, missed: new Set(), refreshed: new Set() })
+    this.viewChanged(window)
+    if (this.parts.views.isShown(window)) this.diagnostics.offerAll(window, this.trust(window))
+  }
+
+  leave(window: Window): void {
+    this.debts.delete(window)
+    this.schedule()
+  }
+
+  retract(window: Window): void {
+    this.diagnostics.retract(window)
+  }
+
+  viewChanged(window: Window): void {
+    const debt = this.debts.get(window)
+    if (!debt) return
+    debt.owed = true
+    if (debt.refreshed.size > 0) debt.refreshed.clear()
+    this.lastCause = this.parts.clock.now()
+    this.schedule()
+  }
+
+  /** The server says nothing on a document that it already has open with this text. */
+  opened(window: Window, key: string): void {
+    this.diagnostics.resend(window, key)
+    if (this.parts.views.isShown(window)) this.diagnostics.offer(window, key, this.trust(window), false)
+  }
+
+  /** The disk, the settings or the server process changed, and with them every view. */
+  worldChanged(): void {
+    for (const [window, debt] of this.debts) {
+      debt.rechecks = RECHECKS
+      this.viewChanged(window)
+    }
+  }
+
+  serverIdle(): void {
+    for (const [window, debt] of this.debts) {
+      if (debt.rechecks === 0 || debt.owed || this.parts.views.isShown(window)) continue
+      debt.rechecks--
+      debt.owed = true
+      this.schedule()
+    }
+  }
+
+  serverLost(): void {
+    this.diagnostics.serverLost()
+  }
+
+  publish(params: unknown): void {
+    const key = this.diagnostics.store(params)
+    if (key === undefined) return
+    this.heard()
+    const { views, clock } = this.parts
+    if (this.timedChanges !== views.lastChange.changes) {
+      this.timedChanges = views.lastChange.changes
+      const latency = clock.now() - views.lastChange.time
+      if (!this.parts.isBusy() && latency < MAX_GRACE_MS) this.latency = latency
+    }
+    for (const window of this.debts.keys()) {
+      if (views.isShown(window)) this.diagnostics.offer(window, key, this.trust(window), true)
+    }
+  }
+
+  /** A switch makes servers ask for a refresh. A window that obeyed each would switch back for ever. */
+  refresh(method: string): void {
+    this.heard()
+    const { views } = this.parts
+    const capability = `workspace.${method.split('/')[1]}.refreshSupport`
+    const afterSwitch = !this.isOver(views.lastSwitch.time)
+    for (const [window, debt] of this.debts) {
+      if (!window.features.has(capability) || (afterSwitch && debt.refreshed.has(method))) continue
+      debt.missed.add(method)
+      if (views.isShown(window)) this.sendMissed(window, debt)
+    }
+  }
+
+  /** Makes sure that the debts are looked at once the server has had its time. */
+  schedule(): void {
+    if (this.cancelTimer || !this.serverSpeaks) return
+    const { views, clock } = this.parts
+    const left = (time: number): number => time + this.grace - clock.now()
+    const waits = [left(views.lastSwitch.time), left(Math.max(views.lastChange.time, this.lastCause))]
+    this.cancelTimer = clock.after(Math.ceil(waits.find((wait) => wait > 0) ?? 0), () => this.settle())
+  }
+
+  dispose(): void {
+    this.cancelTimer?.()
+    this.serverSpeaks = false
+  }
+
+  private get grace(): number {
+    return Math.min(
+      MAX_GRACE_MS,
+      Math.max(2 * this.latency, this.parts.isBusy() ? BUSY_GRACE_MS : MIN_GRACE_MS),
+    )
+  }
+
+  private isOver(time: number): boolean {
+    return this.parts.clock.now() - time >= this.grace
+  }
+
+  private heard(): void {
+    this.serverSpeaks = true
+    this.schedule()
+  }
+
+  private trust(window: Window): Trust {
+    const { views } = this.parts
+    const owed = this.debts.get(window)?.owed ?? false
+    return {
+      quiet: this.isOver(views.lastChange.time),
+      rested: this.isOver(views.shownSince(window).time),
+      owed,
+    }
+  }
+
+  private sendMissed(window: Window, debt: Debt): void {
+    for (const method of debt.missed) {
+      window.tell(method, undefined, { latest: method })
+      debt.refreshed.add(method)
+    }
+    debt.missed.clear()
+  }
+
+  private settle(): void {
+    this.cancelTimer = undefined
+    const { views } = this.parts
+    const quiet = this.isOver(Math.max(views.lastChange.time, this.lastCause))
+    let next: Window | undefined
+    for (const [window, debt] of this.debts) {
+      if (views.isShown(window)) {
+        this.diagnostics.offerAll(window, this.trust(window))
+        this.sendMissed(window, debt)
+        if (quiet) debt.owed = false
+      } else if (debt.owed && (!next || window.lastActive > next.lastActive)) next = window
+    }
+    if (!quiet) return this.schedule()
+    this.diagnostics.prune()
+    if (next) this.parts.giveTurn(next)
+  }
+}

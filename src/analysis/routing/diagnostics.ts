@@ -1,0 +1,157 @@
+import { dig, isObject, stringify } from '../../protocol/json.js'
+import { uriKey } from '../../protocol/uri.js'
+import type { Clock } from '../ports.js'
+import type { Views } from '../views/views.js'
+import type { Window } from './window.js'
+
+/** What arrives this soon after a switch was probably on its way before it. */
+const IN_FLIGHT_MS = 250
+const ANSI_COLOUR = /\\u001b\[[\d;]*m/g
+const NONE = '[]'
+
+/** The server's last word on one file. */
+interface Entry {
+  key: string
+  uri: string
+  version: number | undefined
+  json: string
+  /** When it arrived: the time, and how many changes the server had been sent. */
+  time: number
+  changes: number
+}
+
+interface Sent {
+  uri: string
+  version: number | undefined
+  json: string
+}
+
+/** How far what the server has published can be trusted for a window whose view is on show. */
+export interface Trust {
+  /** The server has had its time since it was last sent any change. */
+  quiet: boolean
+  /** It has had its time since it was shown this window's view. */
+  rested: boolean
+  /** The window has no diagnostics for its present view, so it should not wait longer than it must. */
+  owed: boolean
+}
+
+/**
+ * Keeps the latest diagnostics, and what each window has of them. Servers publish only changes and do
+ * not say which view they looked at, so an entry is given to a window only once it must be about its view.
+ */
+export class Diagnostics {
+  private readonly latest = new Map<string, Entry>()
+  private readonly sent = new WeakMap<Window, Map<string, Sent>>()
+  private serverGivesVersions = false
+
+  constructor(
+    private readonly views: Views,
+    private readonly clock: Clock,
+  ) {}
+
+  /** Stores a publication and returns its key. */
+  store(params: unknown): string | undefined {
+    if (!isObject(params) || typeof params.uri !== 'string') return undefined
+    const { uri } = params
+    const key = uriKey(uri)
+    const version = typeof params.version === 'number' ? params.version : undefined
+    const json = stringify(dig(params, 'diagnostics') ?? [])
+    this.serverGivesVersions ||= version !== undefined
+    this.latest.set(key, {
+      key,
+      uri,
+      version,
+      json,
+      time: this.clock.now(),
+      changes: this.views.lastChange.changes,
+    })
+    return key
+  }
+
+  /** Offers one file's entry. `live` means that it has just arrived. */
+  offer(window: Window, key: string, trust: Trust, live: boolean): void {
+    const entry = this.latest.get(key)
+    if (!entry) return
+    const current = entry.version === undefined || entry.version === this.views.serverVersion(key)
+    const own = entry.version === undefined ? undefined : this.views.ownVersion(window, key, entry.version)
+    const buffer = window.buffers.get(key)
+    // About another text: that it also holds for this one shows only in the server's silence.
+    if (!current && own === undefined && (live || !trust.quiet || (buffer && !trust.owed))) return
+    if (!trust.rested && !(trust.owed && this.isFresh(window, entry, current))) return
+    const version = entry.version === undefined ? undefined : trust.quiet && !live ? buffer?.version : own
+    const had = this.sentTo(window).get(key)
+    if (
+      had?.json === entry.json &&
+      !(live && trust.rested) &&
+      (had.version === version || !(current || live))
+    )
+      return
+    this.send(window, key, { uri: buffer?.uri ?? entry.uri, version, json: entry.json })
+  }
+
+  offerAll(window: Window, trust: Trust): void {
+    for (const key of this.latest.keys()) this.offer(window, key, trust, false)
+    if (trust.quiet) this.clear(window, (key) => !this.latest.has(key))
+  }
+
+  /** The window has opened the file, and may have dropped what it was sent before. */
+  resend(window: Window, key: string): void {
+    const had = this.sentTo(window).get(key)
+    if (had) had.json = ''
+  }
+
+  retract(window: Window): void {
+    this.clear(window, () => true)
+  }
+
+  /** Forgets the files that are closed and have nothing to say. */
+  prune(): void {
+    for (const [key, { json }] of this.latest) {
+      if (json === NONE && this.views.serverVersion(key) === undefined) this.latest.delete(key)
+    }
+  }
+
+  serverLost(): void {
+    this.latest.clear()
+  }
+
+  /** Whether the server worked this out after it was shown the window's view. */
+  private isFresh(window: Window, entry: Entry, current: boolean): boolean {
+    const since = this.views.shownSince(window)
+    if (entry.changes < since.changes) return false
+    if (entry.version !== undefined && entry.version > since.version) return true
+    // rust-analyzer clears a document as it is closed, also when it is opened again at once.
+    const isClearing = entry.version === undefined && entry.json === NONE && this.serverGivesVersions
+    return (
+      current && !(isClearing && window.buffers.has(entry.key)) && entry.time - since.time >= IN_FLIGHT_MS
+    )
+  }
+
+  private clear(window: Window, matches: (key: string) => boolean): void {
+    const sent = this.sentTo(window)
+    for (const [key, { uri, json }] of sent) {
+      if (!matches(key)) continue
+      if (json !== NONE) this.send(window, key, { uri, version: undefined, json: NONE })
+      sent.delete(key)
+    }
+  }
+
+  private send(window: Window, key: string, sent: Sent): void {
+    this.sentTo(window).set(key, sent)
+    const { uri, version, json } = sent
+    const list = window.features.has('experimental.colorDiagnosticOutput')
+      ? json
+      : json.replace(ANSI_COLOUR, '')
+    const params = `${stringify({ uri, version }).slice(0, -1)},"diagnostics":${list}}`
+    window.send(`{"jsonrpc":"2.0","method":"textDocument/publishDiagnostics","params":${params}}`, {
+      latest: key,
+    })
+  }
+
+  private sentTo(window: Window): Map<string, Sent> {
+    let sent = this.sent.get(window)
+    if (!sent) this.sent.set(window, (sent = new Map<string, Sent>()))
+    return sent
+  }
+}

@@ -1,0 +1,118 @@
+import { dig } from '../../protocol/json.js'
+import { ErrorCode, type Failure, type Notification } from '../../protocol/message.js'
+import { uriKey } from '../../protocol/uri.js'
+import type { Views } from '../views/views.js'
+import { MODIFIED, type Call } from './call.js'
+import { documentUri, LAZY_PROVIDERS } from './methods.js'
+import type { Registrations } from './registrations.js'
+import type { RunningCalls } from './running-calls.js'
+import type { ServerLink } from './server-link.js'
+import type { Turns } from './turns.js'
+import type { Window } from './window.js'
+
+interface Parts {
+  server: ServerLink
+  views: Views
+  turns: Turns
+  running: RunningCalls
+  registrations: Registrations
+  /** Deals with a message that is the daemon's business, or returns false. */
+  consume(window: Window, item: Call | Notification): boolean
+}
+
+/**
+ * Works through each window's messages in the order it sent them. What follows a request that waits
+ * for its turn waits too, so the request is answered from the text that it was asked about.
+ */
+export class Inboxes {
+  /** Why no server is to be expected soon. With it, requests fail in place of waiting. */
+  outage: string | undefined
+  private readonly filled = new Set<Window>()
+  private working = false
+  private again = false
+
+  constructor(private readonly parts: Parts) {}
+
+  add(window: Window, item: Call | Notification): void {
+    window.inbox.push(item)
+    this.filled.add(window)
+  }
+
+  addFirst(call: Call): void {
+    call.window.inbox.unshift(call)
+    this.filled.add(call.window)
+    this.again = true
+  }
+
+  join(window: Window): void {
+    this.filled.add(window)
+  }
+
+  leave(window: Window): void {
+    this.filled.delete(window)
+  }
+
+  /** Sends on all that may go now. */
+  work(): void {
+    this.again = true
+    if (this.working) return
+    this.working = true
+    try {
+      while (this.again) {
+        this.again = false
+        if (this.filled.size > 0) for (const window of this.filled) this.drain(window)
+        this.parts.turns.useLull()
+      }
+    } finally {
+      this.working = false
+    }
+  }
+
+  private drain(window: Window): void {
+    if (window.phase === 'waiting' || (!this.parts.server.isUp && this.outage === undefined)) return
+    for (let item = window.inbox.shift(); item; item = window.inbox.shift()) {
+      if (item.kind === 'call' && item.done) this.parts.turns.stopWaiting(window)
+      else if (this.parts.consume(window, item)) {
+        // It may have left, or moved with the rest of its inbox.
+        if (!this.filled.has(window)) return
+      } else if (!(item.kind === 'call' ? this.sendCall(item) : this.sendNotification(window, item))) {
+        return window.inbox.unshift(item)
+      }
+    }
+    this.filled.delete(window)
+  }
+
+  private sendCall(call: Call): boolean {
+    const { views, turns, running } = this.parts
+    const { window, message } = call
+    const outage: Failure | undefined =
+      this.outage === undefined ? undefined : { code: ErrorCode.RequestFailed, message: this.outage }
+    if (outage || call.isStale) {
+      running.abandon(call, outage ?? MODIFIED)
+      return true
+    }
+    if (this.isLazy(message.method)) views.claim(window, uriKey(documentUri(message.params) ?? ''))
+    if (!turns.take(window, message.method)) return false
+    running.send(call)
+    return true
+  }
+
+  /** One that names a document, such as `didSave`, is about the window's own text of it. */
+  private sendNotification(window: Window, { method, params, text }: Notification): boolean {
+    const { server, turns } = this.parts
+    if (!server.isUp) return true
+    if (documentUri(params) !== undefined && !turns.take(window, method)) return false
+    server.send(window.spelling.toServer(text))
+    return true
+  }
+
+  private isLazy(method: string): boolean {
+    const provider = LAZY_PROVIDERS.get(method)
+    if (!provider) return false
+    const { server, registrations } = this.parts
+    return (
+      Boolean(dig(server.result, 'capabilities', provider, 'resolveProvider')) ||
+      registrations.resolves(method)
+    )
+  }
+}

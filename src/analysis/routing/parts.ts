@@ -1,0 +1,72 @@
+import type { JsonObject } from '../../protocol/json.js'
+import type { Notification } from '../../protocol/message.js'
+import type { Ports } from '../ports.js'
+import { Views } from '../views/views.js'
+import { Activity } from './activity.js'
+import { Answers } from './answers.js'
+import type { Call } from './call.js'
+import { CatchUp } from './catch-up.js'
+import { Inboxes } from './inboxes.js'
+import { Registrations } from './registrations.js'
+import { RunningCalls } from './running-calls.js'
+import { ServerLink } from './server-link.js'
+import { ServerRequests } from './server-requests.js'
+import { Settings } from './settings.js'
+import { Turns } from './turns.js'
+import type { Window } from './window.js'
+
+/** What a router needs from whoever owns it. */
+export interface Host {
+  /** The handshake ended; with a reason if the server refused it. */
+  initialized(refusal?: string): void
+  windowLeft(window: Window): void
+  foldersChanged(window: Window, event: unknown): void
+}
+
+export interface RouterOptions extends Ports {
+  host: Host
+  /** The window that the server is started for. */
+  first: Window
+  initializeParams: JsonObject
+}
+
+export interface Parts extends Omit<RouterOptions, 'first'> {
+  windows: Set<Window>
+  server: ServerLink
+  views: Views
+  running: RunningCalls
+  turns: Turns
+  inboxes: Inboxes
+  registrations: Registrations
+  activity: Activity
+  settings: Settings
+  serverRequests: ServerRequests
+  catchUp: CatchUp
+}
+
+/** Wires up the parts of one router. */
+export function assemble(
+  { first, ...options }: RouterOptions,
+  consume: (window: Window, item: Call | Notification) => boolean,
+): Parts {
+  const { clock, disk, files, log } = options
+  const windows = new Set<Window>()
+  const server = new ServerLink()
+  const requeue = (call: Call): void => inboxes.addFirst(call)
+  const views: Views = new Views(server.notify.bind(server), disk, clock, () => catchUp.schedule())
+  const answers = new Answers(server, views, log, requeue)
+  const running = new RunningCalls(server, answers, requeue)
+  const turns: Turns = new Turns(views, running, clock, () => inboxes.work())
+  const registrations = new Registrations(windows, files, clock)
+  const inboxes: Inboxes = new Inboxes({ server, views, turns, running, registrations, consume })
+  const activity: Activity = new Activity(windows, () => catchUp.serverIdle())
+  const settings = new Settings(first)
+  const serverRequests = new ServerRequests({ windows, server, running, answers, settings, clock })
+  const giveTurn = (window: Window): void => {
+    turns.want(window)
+    inboxes.work()
+  }
+  const catchUp: CatchUp = new CatchUp({ views, clock, isBusy: () => activity.isBusy, giveTurn })
+  const routing = { running, turns, inboxes, registrations, activity, settings, serverRequests, catchUp }
+  return { ...options, windows, server, views, ...routing }
+}

@@ -1,0 +1,27 @@
+/** A queue whose `shift` stays cheap when it is long, as an array's does not. */
+export class Queue<T> {
+  private front: T[] = []
+  private back: T[] = []
+
+  get length(): number {
+    return this.front.length + this.back.length
+  }
+
+  get head(): T | undefined {
+    if (this.front.length === 0 && this.back.length > 0)
+      [this.front, this.back] = [this.back.reverse(), this.front]
+    return this.front[this.front.length - 1]
+  }
+
+  push(item: T): void {
+    this.back.push(item)
+  }
+
+  unshift(item: T): void {
+    this.front.push(item)
+  }
+
+  shift(): T | undefined {
+    return this.head === undefined ? undefined : this.front.pop()
+  }
+}

@@ -1,0 +1,59 @@
+import type { Body } from '../../protocol/body.js'
+import { dig } from '../../protocol/json.js'
+import { notification, request, withId, type Response } from '../../protocol/message.js'
+
+/** rust-analyzer never answers an id beyond 32 bits. */
+const MAX_ID = 2 ** 31 - 1
+
+/** The daemon's end of the conversation with the present server process. */
+export class ServerLink {
+  /** The `initialize` result of the last process that gave one. */
+  result: unknown
+  /** True from the handshake's end to the process's. Until then the server must be told nothing. */
+  isUp = false
+  private write: ((body: Body) => void) | undefined
+  private readonly asked = new Map<number, (response: Response | undefined) => void>()
+  private lastId = 0
+
+  get isRustAnalyzer(): boolean {
+    return dig(this.result, 'serverInfo', 'name') === 'rust-analyzer'
+  }
+
+  attach(write: (body: Body) => void): void {
+    this.write = write
+  }
+
+  detach(): void {
+    this.isUp = false
+    this.write = undefined
+    const waiting = [...this.asked.values()]
+    this.asked.clear()
+    for (const take of waiting) take(undefined)
+  }
+
+  nextId(): number {
+    return (this.lastId = (this.lastId % MAX_ID) + 1)
+  }
+
+  send(body: Body): void {
+    this.write?.(body)
+  }
+
+  notify(method: string, params?: unknown): void {
+    if (this.isUp) this.send(notification(method, params))
+  }
+
+  /** A request of the daemon's own. `take` gets undefined if the process ends first. */
+  ask(method: string, params: unknown, take: (response: Response | undefined) => void): void {
+    const id = this.nextId()
+    this.asked.set(id, take)
+    this.send(withId(request(method, params), id))
+  }
+
+  /** Hands over the answer to a request of the daemon's own, if it is one. */
+  settle(id: number, response: Response): void {
+    const take = this.asked.get(id)
+    this.asked.delete(id)
+    take?.(response)
+  }
+}

@@ -1,0 +1,214 @@
+import type { WorkspaceEdit } from 'vscode-languageserver-protocol'
+import type { Body } from '../../protocol/body.js'
+import { dig, isObject, parse, stringify } from '../../protocol/json.js'
+import {
+  ErrorCode,
+  errorText,
+  failure,
+  notification,
+  request,
+  resultOf,
+  success,
+  withId,
+  type Invalid,
+  type Request,
+  type Response,
+} from '../../protocol/message.js'
+import { adaptEdit } from '../capabilities/edits.js'
+import { Untranslatable } from '../capabilities/step.js'
+import type { Clock } from '../ports.js'
+import type { Answers } from './answers.js'
+import type { RunningCalls } from './running-calls.js'
+import type { ServerLink } from './server-link.js'
+import type { Settings } from './settings.js'
+import type { Window } from './window.js'
+
+/** The server waits for its settings, and a suspended editor would never give them. */
+const SETTINGS_PATIENCE_MS = 2000
+
+interface Route {
+  /** The capability by which a window offers to handle it. */
+  capability?: string
+  /** The one window that may have it. Without, the last active has it, and the next if that leaves. */
+  owner?(message: Request): Window | undefined
+  /** A window to try first. */
+  favourite?(): Window | undefined
+  patience?: number
+  /** Rewrites the params for the window; throws if it cannot take them. */
+  adapt?(window: Window, params: unknown): unknown
+  answered?(window: Window, params: unknown, result: unknown): void
+  /** The result when no window gives one. Without, that is an error. */
+  fallback?(params: unknown, reason: string): unknown
+}
+
+interface Question {
+  message: Request
+  route: Route
+  tried: Set<Window>
+  window?: Window
+  /** Undefined while the window is not ready for it. */
+  id?: number
+  cancelTimer?: () => void
+}
+
+interface Parts {
+  windows: Set<Window>
+  server: ServerLink
+  running: RunningCalls
+  answers: Answers
+  settings: Settings
+  clock: Clock
+}
+
+/** The server's requests that a window must answer. Each gets exactly one answer, whoever leaves. */
+export class ServerRequests {
+  private readonly open = new Set<Question>()
+  private readonly routes: Map<string, Route>
+
+  constructor(private readonly parts: Parts) {
+    const { settings } = parts
+    const owner = (message: Request): Window | undefined => this.commander(message)
+    this.routes = new Map<string, Route>([
+      [
+        'workspace/applyEdit',
+        {
+          capability: 'workspace.applyEdit',
+          owner,
+          adapt: (window, params) => this.adaptEdit(window, params),
+          fallback: (_, failureReason) => ({ applied: false, failureReason }),
+        },
+      ],
+      [
+        'window/showDocument',
+        { capability: 'window.showDocument.support', owner, fallback: () => ({ success: false }) },
+      ],
+      [
+        'window/showMessageRequest',
+        { favourite: () => [...parts.running.commands].at(-1)?.window, fallback: () => null },
+      ],
+      [
+        'workspace/configuration',
+        {
+          capability: 'workspace.configuration',
+          favourite: () => settings.author,
+          patience: SETTINGS_PATIENCE_MS,
+          answered: (window, params, result) => settings.answered(window, params, result),
+          fallback: (params) => settings.lastAnswer(params),
+        },
+      ],
+    ])
+  }
+
+  ask(message: Request): void {
+    const question: Question = { message, route: this.routes.get(message.method) ?? {}, tried: new Set() }
+    this.open.add(question)
+    this.assign(question)
+  }
+
+  /** Takes a window's response. One to no open question is dropped: a second makes rust-analyzer panic. */
+  answer(window: Window, response: Response | Invalid): void {
+    const question = [...this.open].find((open) => open.window === window && open.id === Number(response.id))
+    if (!question) return
+    const { message, route } = question
+    if (response.kind === 'invalid') return this.assign(question)
+    if (!response.error) route.answered?.(window, message.params, resultOf(response))
+    this.close(question, window.spelling.toServer(withId(response, message.id)))
+  }
+
+  /** The server no longer wants an answer, though it must still get one. */
+  cancel(params: unknown): void {
+    const question = [...this.open].find(({ message }) => parse(message.id) === dig(params, 'id'))
+    if (question) this.withdraw(question)
+  }
+
+  windowReady(window: Window): void {
+    for (const question of this.open)
+      if (question.window === window && question.id === undefined) this.send(question, window)
+  }
+
+  /** Called once the window is no longer among the instance's. */
+  leave(window: Window): void {
+    for (const question of [...this.open]) if (question.window === window) this.assign(question)
+  }
+
+  serverLost(): void {
+    for (const question of this.open) {
+      question.cancelTimer?.()
+      this.withdraw(question)
+    }
+    this.open.clear()
+  }
+
+  private assign(question: Question): void {
+    question.cancelTimer?.()
+    const window = (question.window = this.choose(question))
+    question.id = undefined
+    if (!window) return this.giveUp(question, 'no editor window can handle it')
+    question.tried.add(window)
+    const { patience } = question.route
+    if (patience) question.cancelTimer = this.parts.clock.after(patience, () => this.assign(question))
+    // A question before the server's `initialize` result cannot wait for the window's `initialized`.
+    if (window.phase !== 'answered') this.send(question, window)
+  }
+
+  private choose({ message, route, tried }: Question): Window | undefined {
+    const able = [...this.parts.windows]
+      .filter((window) => !tried.has(window) && (!route.capability || window.features.has(route.capability)))
+      .sort(
+        (a, b) => Number(b.phase === 'ready') - Number(a.phase === 'ready') || b.lastActive - a.lastActive,
+      )
+    // The first window may have acted on it before it left.
+    if (route.owner && tried.size > 0) return undefined
+    const owner = route.owner?.(message)
+    if (owner) return able.find((window) => window === owner)
+    return able.find((window) => window === route.favourite?.()) ?? able[0]
+  }
+
+  /** The window whose command is running. Of several: the latest that names a file that this names. */
+  private commander({ params }: Request): Window | undefined {
+    const commands = [...this.parts.running.commands].reverse()
+    const uris = commands.length > 1 ? (stringify(params).match(/"file:[^"]+"/g) ?? []) : []
+    const live = commands.filter(({ done }) => !done)
+    const naming = commands.find(({ message }) => uris.some((uri) => message.after.includes(uri)))
+    return (naming ?? live[0] ?? commands[0])?.window
+  }
+
+  private adaptEdit(window: Window, params: unknown): unknown {
+    if (!isObject(params) || !isObject(params.edit)) return params
+    const context = this.parts.answers.context(window, params, (uri) => {
+      throw new Untranslatable(`the edit was made for another window's text of ${uri}`)
+    })
+    return { ...params, edit: adaptEdit(params.edit as WorkspaceEdit, context) }
+  }
+
+  private send(question: Question, window: Window): void {
+    const { message, route } = question
+    try {
+      question.id = window.forward(
+        route.adapt ? request(message.method, route.adapt(window, message.params)) : message,
+      )
+    } catch (error) {
+      this.giveUp(question, errorText(error))
+    }
+  }
+
+  private withdraw({ window, id }: Question): void {
+    if (id !== undefined) window?.send(notification('$/cancelRequest', { id }))
+  }
+
+  private giveUp(question: Question, reason: string): void {
+    const { message, route } = question
+    const error = { code: ErrorCode.MethodNotFound, message: `${message.method}: ${reason}` }
+    this.close(
+      question,
+      route.fallback
+        ? success(message.id, route.fallback(message.params, reason))
+        : failure(message.id, error),
+    )
+  }
+
+  private close(question: Question, answer: Body): void {
+    question.cancelTimer?.()
+    if (this.open.delete(question)) this.parts.server.send(answer)
+  }
+}

@@ -1,0 +1,143 @@
+import { readFileSync, realpathSync, watch, type FSWatcher } from 'node:fs'
+import { basename, dirname } from 'node:path'
+import { MAX_FRAME_BYTES } from '../../protocol/framing.js'
+import { uriPath } from '../../protocol/uri.js'
+import type { Disk } from '../ports.js'
+import { signatureOf, statOrNothing } from './signature.js'
+
+/** Watches miss some changes: on network file systems, past the system's limit, of a renamed ancestor. */
+const SWEEP_MS = 1000
+
+interface File {
+  key: string
+  path: string
+  signature: string
+  text: string | undefined
+  folders: Folder[]
+}
+
+interface Folder {
+  path: string
+  watcher: FSWatcher
+  /** By name. */
+  files: Map<string, Set<File>>
+}
+
+/** The disk's text of the files that windows have open, kept fresh so that no request has to look. */
+export class OpenFiles implements Disk {
+  private readonly files = new Map<string, File>()
+  private readonly folders = new Map<string, Folder>()
+  private sweep: NodeJS.Timeout | undefined
+
+  constructor(private readonly onChange: (key: string) => void) {}
+
+  read(key: string): string | undefined {
+    const known = this.files.get(key)
+    if (known) return known.text
+    const path = uriPath(key)
+    if (path === undefined) return undefined
+    const file: File = { key, path, signature: '', text: undefined, folders: [] }
+    this.files.set(key, file)
+    this.sweep ??= setInterval(() => this.files.forEach((each) => this.look(each, false)), SWEEP_MS)
+    this.follow(file)
+    load(file, true)
+    return file.text
+  }
+
+  check(key: string): void {
+    const file = this.files.get(key)
+    if (file) this.look(file, true)
+  }
+
+  forget(key: string): void {
+    const file = this.files.get(key)
+    if (file) this.unfollow(file)
+    this.files.delete(key)
+    if (this.files.size > 0) return
+    clearInterval(this.sweep)
+    this.sweep = undefined
+  }
+
+  close(): void {
+    for (const key of this.files.keys()) this.forget(key)
+  }
+
+  /** With `written`, the file is read whatever its times say: they are coarser than two quick writes. */
+  private look(file: File, written: boolean): void {
+    const before = file.text
+    if (!load(file, written) || file.text === before) return
+    if (!written) {
+      // No event told of this change, so the watches may be on folders that are gone.
+      for (const folder of [...file.folders]) this.renew(folder)
+      this.unfollow(file)
+      this.follow(file)
+    }
+    this.onChange(file.key)
+  }
+
+  private follow(file: File): void {
+    for (const path of new Set([file.path, realPath(file.path)])) {
+      const folder = this.folders.get(dirname(path)) ?? this.watchFolder(dirname(path))
+      if (!folder) continue
+      folder.files.set(basename(path), (folder.files.get(basename(path)) ?? new Set<File>()).add(file))
+      file.folders.push(folder)
+    }
+  }
+
+  private unfollow(file: File): void {
+    for (const folder of file.folders.splice(0)) {
+      for (const [name, files] of folder.files)
+        if (files.delete(file) && files.size === 0) folder.files.delete(name)
+      if (folder.files.size > 0) continue
+      folder.watcher.close()
+      this.folders.delete(folder.path)
+    }
+  }
+
+  private watchFolder(path: string): Folder | undefined {
+    const watcher = this.startWatcher(path)
+    const folder = watcher && { path, watcher, files: new Map<string, Set<File>>() }
+    if (folder) this.folders.set(path, folder)
+    return folder
+  }
+
+  private renew(folder: Folder): void {
+    folder.watcher.close()
+    folder.watcher = this.startWatcher(folder.path) ?? folder.watcher
+  }
+
+  private startWatcher(path: string): FSWatcher | undefined {
+    try {
+      return watch(path, (_, name) => {
+        for (const file of [...(this.folders.get(path)?.files.get(name ?? '') ?? [])]) this.look(file, true)
+      }).on('error', () => {})
+    } catch {
+      // The sweep stands in.
+      return undefined
+    }
+  }
+}
+
+function realPath(path: string): string {
+  try {
+    return realpathSync.native(path)
+  } catch {
+    return path
+  }
+}
+
+/** Returns false if the file was not read, as it seems unchanged. */
+function load(file: File, always: boolean): boolean {
+  const stats = statOrNothing(file.path)
+  const signature = signatureOf(stats)
+  if (!always && signature === file.signature) return false
+  file.signature = signature
+  try {
+    // Editors leave the byte-order mark out of a buffer.
+    const isText = stats?.isFile() && stats.size <= MAX_FRAME_BYTES
+    file.text = isText ? readFileSync(file.path, 'utf8').replace(/^\ufeff/, '') : undefined
+  } catch {
+    file.text = undefined
+  }
+  return true
+}

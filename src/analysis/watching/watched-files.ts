@@ -1,0 +1,110 @@
+import type { FileEvent, FileSystemWatcher } from 'vscode-languageserver-protocol'
+import { pathUri, uriKey, uriPath } from '../../protocol/uri.js'
+import type { FileWatch } from '../ports.js'
+import { outermost, patternsOf, type Pattern } from './patterns.js'
+import { signatureOf, statOrNothing } from './signature.js'
+import { CHANGED, CREATED, DELETED, Tree, type ChangeType } from './tree.js'
+
+/** One save is several events: truncate and write, or write and rename. */
+const BATCH_MS = 40
+/** An editor reports a change within this time of the watcher, or of another editor. */
+const ECHO_MS = 10_000
+
+interface Listener {
+  changed(changes: FileEvent[]): void
+  failed(reason: string): void
+}
+
+/** Watches the files that the server asked for. However many report a change, it is passed on once. */
+export class WatchedFiles implements FileWatch {
+  private patterns: Pattern[] = []
+  private trees: Tree[] = []
+  private hasFailed = false
+  private readonly batch = new Map<string, FileEvent>()
+  private timer: NodeJS.Timeout | undefined
+  /** By document, oldest first, the state of the file that the server was last told of. */
+  private readonly told = new Map<string, { signature: string; time: number }>()
+
+  constructor(
+    private readonly roots: string[],
+    private readonly listener: Listener,
+  ) {}
+
+  watch(watchers: FileSystemWatcher[]): void {
+    if (this.hasFailed) return
+    this.patterns = watchers.flatMap((watcher) => patternsOf(watcher, this.roots))
+    const before = this.trees
+    const listener = { changed: this.seen.bind(this), failed: this.fail.bind(this) }
+    this.trees = outermost(this.patterns).map(
+      ({ base, deep }) =>
+        before.find((tree) => tree.base === base && tree.deep === deep) ?? new Tree(base, deep, listener),
+    )
+    for (const tree of this.trees) if (!this.hasFailed) tree.start()
+    for (const tree of before) if (!this.trees.includes(tree)) tree.close()
+  }
+
+  report(changes: FileEvent[]): void {
+    for (const { uri, type } of changes) this.add(uri, type)
+  }
+
+  close(): void {
+    clearTimeout(this.timer)
+    this.closeTrees()
+  }
+
+  private seen(path: string, type: ChangeType): void {
+    if (this.patterns.some((pattern) => pattern.matches(path, type))) this.add(pathUri(path), type)
+  }
+
+  private add(uri: string, type: ChangeType): void {
+    const key = uriKey(uri)
+    const earlier = this.batch.get(key)?.type
+    const merged =
+      earlier === CREATED && type === CHANGED
+        ? CREATED
+        : earlier === DELETED && type === CREATED
+          ? CHANGED
+          : type
+    this.batch.set(key, { uri, type: merged })
+    this.timer ??= setTimeout(() => this.flush(), BATCH_MS)
+  }
+
+  private flush(): void {
+    this.timer = undefined
+    const time = performance.now()
+    for (const [key, entry] of this.told) {
+      if (time - entry.time < ECHO_MS) break
+      this.told.delete(key)
+    }
+    const changes: FileEvent[] = []
+    for (const [key, event] of this.batch) {
+      const signature = signatureOf(statOrNothing(uriPath(key) ?? ''))
+      if (this.told.get(key)?.signature === signature) continue
+      this.told.delete(key)
+      this.told.set(key, { signature, time })
+      changes.push(event)
+    }
+    this.batch.clear()
+    if (changes.length > 0) this.listener.changed(changes)
+  }
+
+  private fail(error: Error): void {
+    if (this.hasFailed) return
+    this.hasFailed = true
+    this.closeTrees()
+    const limit = { ENOSPC: 'max_user_watches', EMFILE: 'max_user_instances' }[
+      (error as NodeJS.ErrnoException).code ?? ''
+    ]
+    this.listener.failed(
+      `cannot watch files (${error.message}), so changes on disk now reach the server only through editors that watch.` +
+        (limit && process.platform === 'linux'
+          ? ` Raise the sysctl fs.inotify.${limit}, then run \`ra-multiplex stop\`.`
+          : ''),
+    )
+  }
+
+  private closeTrees(): void {
+    for (const tree of this.trees) tree.close()
+    this.trees = []
+  }
+}

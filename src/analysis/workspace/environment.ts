@@ -1,0 +1,62 @@
+import type { Environment } from '../../config/executable.js'
+import type { Connect } from '../../protocol/lsp-mux.js'
+
+/** Variables that change what a server finds, so that windows which differ in one cannot share. */
+const SPLITTING = new RegExp(
+  '^(' +
+    [
+      'RUSTUP_(TOOLCHAIN|HOME)|RUSTFLAGS|RUST_SRC_PATH|RUST_TARGET_PATH',
+      'RUSTC(_WRAPPER|_WORKSPACE_WRAPPER|_BOOTSTRAP)?|CARGO_(HOME|ENCODED_RUSTFLAGS)',
+      'CARGO_(TARGET|PROFILE|UNSTABLE)_\\w+|CARGO_BUILD_(?!JOBS$)\\w+',
+      'VIRTUAL_ENV|CONDA_PREFIX|PYTHONPATH|GOFLAGS|GOOS|GOARCH|CPATH|C_INCLUDE_PATH|CPLUS_INCLUDE_PATH|CLANGD_FLAGS',
+    ].join('|') +
+    ')$',
+)
+
+const SECRET_NAME = /TOKEN|SECRET|PASS|CREDENTIAL|AUTH(?!OR)|PRIVATE|COOKIE|KEY/i
+/** A URL with a password, or a long run of mixed letters and digits. */
+const SECRET_VALUE = /:\/\/[^/\s]*:[^/\s]*@|^(?=.*\d)(?=.*[a-z])[\w+=-]{24,}$/i
+const HIDDEN = '<hidden>'
+
+/**
+ * A window's variables, laid over the daemon's. One that sends its whole environment does not get the
+ * daemon's toolchain; and a daemon that an editor started has only that editor's variables to give.
+ */
+export function launchEnvironment(
+  connect: Connect,
+  own: Environment,
+  ownIsAnEditors: boolean,
+  extra: string[],
+): Environment {
+  if (!connect.wholeEnv) return { ...own, ...connect.env }
+  const kept = ownIsAnEditors ? [] : Object.entries(own).filter(([name]) => !splits(name, extra))
+  return { ...Object.fromEntries(kept), ...connect.env }
+}
+
+function splits(name: string, extra: string[]): boolean {
+  return SPLITTING.test(name) || extra.includes(name)
+}
+
+export function splittingVariables(env: Environment, extra: string[]): Record<string, string> {
+  const names = Object.keys(env).filter((name) => splits(name, extra) && env[name] !== undefined)
+  return Object.fromEntries(names.sort().map((name) => [name, env[name] ?? '']))
+}
+
+function isSecret(name: string, value: string): boolean {
+  return !SPLITTING.test(name) && (SECRET_NAME.test(name) || SECRET_VALUE.test(value))
+}
+
+export function withoutSecrets(variables: Record<string, string>): Record<string, string> {
+  return Object.fromEntries(
+    Object.entries(variables).map(([name, value]) => [name, isSecret(name, value) ? HIDDEN : value]),
+  )
+}
+
+/** Returns a function that hides the environment's secrets in a text, such as a server's stderr. */
+export function secretHider(env: Environment): (text: string) => string {
+  // Hiding a short value, such as "1" or "true", would garble the rest.
+  const secrets = Object.entries(env).flatMap(([name, value = '']) =>
+    value.length >= 6 && isSecret(name, value) ? value : [],
+  )
+  return (text) => secrets.reduce((hidden, secret) => hidden.replaceAll(secret, HIDDEN), text)
+}
