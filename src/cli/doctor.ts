@@ -1,0 +1,124 @@
+import { spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { setTimeout as pause } from 'node:timers/promises'
+import { createMessageConnection, ResponseError, type MessageConnection } from 'vscode-jsonrpc/node'
+import { findRoot } from '../analysis/workspace/roots.js'
+import { startDaemon } from '../client/auto-start.js'
+import { connectToDaemon } from '../client/connect.js'
+import { describeAddress } from '../config/address.js'
+import { findServer } from '../config/executable.js'
+import { loadConfig } from '../config/load.js'
+import type { Config } from '../config/schema.js'
+import { dig } from '../protocol/json.js'
+import { errorText } from '../protocol/message.js'
+import { pathUri } from '../protocol/uri.js'
+import { askDaemon, NoDaemon, within } from './ask-daemon.js'
+import { installedProgram } from '../client/program.js'
+import { print } from './output.js'
+import { versionNote, type AnyStatus } from './status.js'
+
+const ANSWER_LIMIT_MS = 60_000
+
+const FIXES: [RegExp, string][] = [
+  [
+    /Unknown binary|is not installed for the toolchain|unavailable for the active toolchain/i,
+    'Run `rustup component add rust-analyzer`.',
+  ],
+  [
+    /did not answer/,
+    'Check that these arguments make it speak LSP on stdio; some servers need `-- --stdio`.',
+  ],
+  [
+    /stderr|refused to initialize/,
+    'Mend what the server complains of; running it by hand in this folder should show the same.',
+  ],
+]
+
+function report(mark: 'ok' | 'note' | 'FAIL', subject: string, text: string): void {
+  const [first, ...rest] = text.replace(/^ra-multiplex: /, '').split('\n')
+  print(
+    `${mark.padEnd(4)}  ${subject.padEnd(6)}  ${first}`,
+    ...rest.map((line) => `${' '.repeat(14)}${line}`),
+  )
+}
+
+/** Checks all that an editor in this folder depends on, in order. Returns whether all of it works. */
+export async function runDoctor(server: string, args: string[]): Promise<boolean> {
+  let subject = 'config'
+  try {
+    const { config, path, found, warnings } = loadConfig()
+    report('ok', subject, found ? path : `no file at ${path}; using the defaults`)
+    for (const warning of warnings) report('note', subject, warning)
+    const root = findRoot(process.cwd(), config.workspace_detection)
+    report('ok', 'root', `${root.path}, because ${root.reason}`)
+    subject = 'daemon'
+    await checkDaemon(config)
+    subject = 'server'
+    const executable = findServer(server, process.env, process.cwd())
+    report(
+      'ok',
+      subject,
+      `${executable}${await askServer(executable, args)} starts and answers through the daemon`,
+    )
+    return true
+  } catch (error) {
+    report('FAIL', subject, errorText(error))
+    const fix = subject === 'server' && FIXES.find(([pattern]) => pattern.test(errorText(error)))
+    if (fix) print('', fix[1])
+    return false
+  }
+}
+
+async function checkDaemon(config: Config): Promise<void> {
+  const ask = (): Promise<AnyStatus> => askDaemon<AnyStatus>(config, { method: 'status' })
+  const status = await ask().catch(async (error: unknown) => {
+    if (!(error instanceof NoDaemon)) throw error
+    const { socket } = await startDaemon(config, () => connectToDaemon(config))
+    socket.destroy()
+    report('note', 'daemon', 'no daemon was running, so one was started, as an editor would')
+    return ask()
+  })
+  const who = status.daemon ? `process ${status.daemon.pid}, version ${status.daemon.version}, ` : ''
+  report('ok', 'daemon', `${who}at ${describeAddress(config.connect)}`)
+  const mismatch = versionNote(status)
+  if (mismatch) report('note', 'daemon', mismatch)
+}
+
+/** Acts as an editor, through the real client. Returns the name and version that the server gives. */
+async function askServer(executable: string, args: string[]): Promise<string> {
+  const words = [installedProgram('ra-multiplex'), 'client', '--server-path', executable, '--', ...args]
+  const client = spawn(process.execPath, words, { stdio: ['pipe', 'pipe', 'ignore'] })
+  const connection = createMessageConnection(client.stdout, client.stdin)
+  connection.listen()
+  const gone = once(client, 'close').then(async () => {
+    await pause(100)
+    throw new Error('the client ended without an answer; see `ra-multiplex logs`')
+  })
+  try {
+    const silent = `${executable} did not answer within ${ANSWER_LIMIT_MS / 1000} seconds`
+    return await within(ANSWER_LIMIT_MS, silent, Promise.race([converse(connection), gone]))
+  } finally {
+    client.kill()
+    connection.dispose()
+  }
+}
+
+async function converse(connection: MessageConnection): Promise<string> {
+  const params = {
+    clientInfo: { name: 'ra-multiplex doctor' },
+    rootUri: pathUri(process.cwd()),
+    capabilities: {},
+  }
+  const result = await connection.sendRequest('initialize', params)
+  await connection.sendNotification('initialized', {})
+  // That result may be the cached one. Any answer to this shows that the process is alive.
+  await connection
+    .sendRequest('workspace/symbol', { query: 'ra-multiplex doctor' })
+    .catch((error: unknown) => {
+      if (!(error instanceof ResponseError) || /^ra-multiplex|language server ended/.test(error.message))
+        throw error
+    })
+  await connection.sendRequest('shutdown')
+  const info = ['name', 'version'].flatMap((field) => dig(result, 'serverInfo', field) ?? [])
+  return info.length > 0 ? ` (${info.join(' ')})` : ''
+}

@@ -1,0 +1,91 @@
+import { spawnSync } from 'node:child_process'
+import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs'
+import { dirname } from 'node:path'
+import { installedProgram } from '../client/program.js'
+import type { Config } from '../config/schema.js'
+import { askDaemon, NoDaemon } from './ask-daemon.js'
+import { print } from './output.js'
+import { LAUNCHD_LABEL, launchdFiles, systemdFiles, type ServiceFile } from './service-files.js'
+
+interface Plan {
+  files: ServiceFile[]
+  enable: string[][]
+  disable: string[][]
+  /** Run once the files are gone. */
+  forget: string[][]
+}
+
+function plan(config: Config): Plan {
+  const program = installedProgram('ra-multiplex-server')
+  const installation = { node: process.execPath, program, listen: config.listen, env: process.env }
+  if (process.platform === 'darwin') {
+    const files = launchdFiles(installation)
+    const domain = `gui/${process.getuid?.()}`
+    const enable = files.map(({ path }) => ['launchctl', 'bootstrap', domain, path])
+    return { files, enable, disable: [['launchctl', 'bootout', `${domain}/${LAUNCHD_LABEL}`]], forget: [] }
+  }
+  if (process.platform !== 'linux')
+    throw new Error('a service needs systemd or launchd; here, let editors start the daemon')
+  const systemctl = (...words: string[]): string[] => ['systemctl', '--user', ...words]
+  const units = ['ra-mux.socket', 'ra-mux.service']
+  return {
+    files: systemdFiles(installation),
+    enable: [systemctl('daemon-reload'), systemctl('enable', '--now', ...units)],
+    disable: [systemctl('disable', '--now', ...units)],
+    forget: [systemctl('daemon-reload')],
+  }
+}
+
+/** Returns what went wrong, if anything. It stops at the first failure. */
+function run(commands: string[][]): string | undefined {
+  for (const [command = '', ...args] of commands) {
+    const { status, stderr, error } = spawnSync(command, args, { encoding: 'utf8' })
+    if (status !== 0) return `\`${[command, ...args].join(' ')}\` failed: ${error?.message ?? stderr.trim()}`
+  }
+  return undefined
+}
+
+const shown = (commands: string[][]): string[] => commands.map((words) => `# then: ${words.join(' ')}`)
+
+export async function installService(config: Config, onlyPrint: boolean): Promise<void> {
+  const { files, enable, disable } = plan(config)
+  if (onlyPrint)
+    return print(...files.flatMap(({ path, text }) => [`# ${path}`, ...text.split('\n')]), ...shown(enable))
+  if (files.some(({ path }) => existsSync(path))) run(disable)
+  for (const { path, text } of files) {
+    mkdirSync(dirname(path), { recursive: true })
+    writeFileSync(path, text)
+    print(`Wrote ${path}`)
+  }
+  // Only once the service manager has answered is it worth ending a daemon that holds the address.
+  const problem = run(enable.slice(0, -1)) ?? (await makeWay(config)) ?? run(enable.slice(-1))
+  if (problem)
+    throw new Error(`${problem}\nThe service is not enabled. Editors still start the daemon by themselves.`)
+  print('The service is enabled and running.')
+}
+
+async function makeWay(config: Config): Promise<string | undefined> {
+  try {
+    await askDaemon(config, { method: 'stop' })
+    print('Stopped the running daemon, which held the address.')
+  } catch (error) {
+    if (!(error instanceof NoDaemon))
+      return `another program holds the daemon's address: ${(error as Error).message}`
+  }
+  return undefined
+}
+
+export function uninstallService(config: Config, onlyPrint: boolean): void {
+  const { files, disable, forget } = plan(config)
+  if (onlyPrint)
+    return print(...shown(disable), ...files.map(({ path }) => `# remove: ${path}`), ...shown(forget))
+  const present = files.filter(({ path }) => existsSync(path))
+  if (present.length === 0) return print('The service is not installed.')
+  const notDisabled = run(disable)
+  for (const { path } of present) {
+    rmSync(path)
+    print(`Removed ${path}`)
+  }
+  const problem = notDisabled ?? run(forget)
+  if (problem) throw new Error(problem)
+}

@@ -1,0 +1,19 @@
+import { stringify } from 'smol-toml'
+import type { LoadedConfig } from '../config/load.js'
+import { LOG_FILE, TOKEN_FILE } from '../config/paths.js'
+import type { Address } from '../config/address.js'
+
+/** The effective configuration as TOML that reads back the same. */
+export function describeConfig({ config, path, found }: LoadedConfig): string[] {
+  const written = (address: Address): unknown =>
+    'path' in address ? address.path : [address.host, address.port]
+  const toml = stringify({ ...config, listen: written(config.listen), connect: written(config.connect) })
+  const { RUST_LOG } = process.env
+  return [
+    `# config: ${path}${found ? '' : ' (not found; these are the defaults)'}`,
+    `# log:    ${LOG_FILE}`,
+    `# token:  ${TOKEN_FILE}`,
+    ...(RUST_LOG ? [`# RUST_LOG is set to "${RUST_LOG}", which overrides log_filters`] : []),
+    ...toml.trimEnd().split('\n'),
+  ]
+}

@@ -1,0 +1,87 @@
+import { homedir } from 'node:os'
+import { basename, sep } from 'node:path'
+import { VERSION } from '../config/version.js'
+import type { InstanceStatus, Status } from '../protocol/lsp-mux.js'
+import { printable } from '../server/printable.js'
+
+/** The Rust ra-multiplex and lspmux send only some of the fields. */
+export type AnyStatus = Partial<Omit<Status, 'instances'>> & { instances: AnyInstance[] }
+type AnyInstance = Partial<InstanceStatus> &
+  Pick<InstanceStatus, 'pid' | 'server' | 'workspaceRoot' | 'clients'>
+
+const COLUMNS: [string, (instance: AnyInstance) => string | undefined][] = [
+  [
+    'ROOT',
+    ({ workspaceRoots, workspaceRoot }) => (workspaceRoots ?? [workspaceRoot]).map(shortened).join(', '),
+  ],
+  ['SERVER', ({ server }) => basename(server)],
+  ['PID', ({ pid }) => (pid ? String(pid) : undefined)],
+  ['STATE', ({ state }) => state],
+  ['WINDOWS', windows],
+  ['MEMORY', ({ memoryMb }) => (memoryMb === undefined ? undefined : `${memoryMb} MB`)],
+  ['IDLE', ({ idleSeconds }) => duration(idleSeconds)],
+  [
+    'REAPED IN',
+    ({ idleSeconds, reapInSeconds }) => duration(reapInSeconds) ?? (duration(idleSeconds) && 'never'),
+  ],
+]
+
+export function describeStatus(status: AnyStatus): string[] {
+  const { instances, daemon, savedMb } = status
+  const lines =
+    instances.length > 0 ? table(instances) : ['No instances. One starts when an editor connects.']
+  const notes = instances
+    .filter(({ differsBy }) => differsBy?.length)
+    .map(
+      ({ pid, differsBy }) =>
+        `Process ${pid} shares its root with another, but differs by: ${differsBy?.join(', ')}.`,
+    )
+  if (daemon) {
+    notes.push(
+      `${savedMb ? `Sharing saves about ${savedMb} MB. ` : ''}The daemon is process ${daemon.pid}, version ${daemon.version}.`,
+    )
+  }
+  const mismatch = versionNote(status)
+  return [...lines, '', ...notes, ...(mismatch ? [mismatch] : [])]
+}
+
+export function versionNote({ daemon }: AnyStatus): string | undefined {
+  if (daemon?.version === VERSION) return undefined
+  return daemon
+    ? `The daemon is version ${daemon.version}, but this command is ${VERSION}. They work together; \`ra-multiplex stop\` lets the next editor start a new one.`
+    : `The daemon gives no version, so it is the older Rust ra-multiplex or lspmux, while this command is ${VERSION}. End it to use this one.`
+}
+
+function table(instances: AnyInstance[]): string[] {
+  const columns = COLUMNS.map(([title, cell]) => {
+    const cells = [title, ...instances.map((instance) => printable(cell(instance) ?? '-'))]
+    const width = Math.max(...cells.map(({ length }) => length))
+    return cells.map((text) => text.padEnd(width))
+  })
+  const row = (at: number): string =>
+    columns
+      .map((cells) => cells[at])
+      .join('  ')
+      .trimEnd()
+  return Array.from({ length: instances.length + 1 }, (_, at) => row(at))
+}
+
+function windows({ clients }: AnyInstance): string {
+  const editors = clients.flatMap(({ editor }) => editor ?? [])
+  const counted = [...new Set(editors)].map((name) => {
+    const count = editors.filter((editor) => editor === name).length
+    return count > 1 ? `${name} x${count}` : name
+  })
+  return counted.length > 0 ? `${clients.length} (${counted.join(', ')})` : String(clients.length)
+}
+
+function duration(seconds: number | null | undefined): string | undefined {
+  if (typeof seconds !== 'number') return undefined
+  if (seconds < 60) return `${seconds}s`
+  const minutes = Math.floor(seconds / 60)
+  return minutes < 60 ? `${minutes}m${seconds % 60}s` : `${Math.floor(minutes / 60)}h${minutes % 60}m`
+}
+
+function shortened(path: string): string {
+  return path.startsWith(homedir() + sep) ? `~${path.slice(homedir().length)}` : path
+}

@@ -1,0 +1,87 @@
+// What a command line asks for, read by hand: commander costs too much start-up for the client.
+import { basename } from 'node:path'
+import type { Environment } from '../config/executable.js'
+
+export type Invocation =
+  /** One of our commands, or our help or version. */
+  | { kind: 'command'; args: string[] }
+  /** The real server's business: it is run directly. A probe is `--version` or `--help`. */
+  | { kind: 'direct'; server: string; args: string[]; probe: boolean }
+  | { kind: 'window'; server: string; args: string[] }
+
+export const COMMANDS = [
+  'server',
+  'status',
+  'config',
+  'reload',
+  'restart',
+  'stop',
+  'logs',
+  'doctor',
+  'service',
+  'help',
+]
+const SERVER_FLAGS = ['--server-path', '--ra-mux-server', '--server']
+const PROBES = ['--version', '-V', '--help', '-h']
+
+/** Words that make a server do something other than speak LSP; others, like gopls's `serve`, do not. */
+const SERVER_COMMANDS = [
+  ...[
+    'analysis-stats',
+    'diagnostics',
+    'highlight',
+    'lsif',
+    'parse',
+    'prime-caches',
+    'proc-macro',
+    'run-tests',
+  ],
+  ...['rustc-tests', 'scip', 'search', 'ssr', 'symbols', 'unresolved-references', 'check', 'help', 'version'],
+]
+const SERVER_COMMAND_FLAG = /^--(print-config-schema|check)(=|$)/
+
+export function serverFromEnvironment(env: Environment): string | undefined {
+  return env.RA_MUX_SERVER || env.LSPMUX_SERVER || undefined
+}
+
+export function readInvocation(
+  program: string,
+  argv: string[],
+  env: Environment,
+  atTerminal: () => boolean,
+): Invocation {
+  const name = basename(program)
+  const link = /^(ra-multiplex|lspmux)/.test(name) ? undefined : name
+  if (!link && COMMANDS.includes(argv[0] ?? '')) return { kind: 'command', args: argv }
+
+  const words = !link && argv[0] === 'client' ? argv.slice(1) : [...argv]
+  const dashes = words.indexOf('--')
+  const afterDashes = dashes < 0 ? [] : words.splice(dashes).slice(1)
+  const unknown: string[] = []
+  let flagged: string | undefined
+  for (let word = words.shift(); word !== undefined; word = words.shift()) {
+    const [flag = '', ...value] = word.split('=')
+    if (!SERVER_FLAGS.includes(flag)) unknown.push(word)
+    else flagged = value.length > 0 ? value.join('=') : (words.shift() ?? '')
+  }
+  // A variable that names rust-analyzer must not turn a link named clangd into it.
+  const otherLink = link === 'rust-analyzer' ? undefined : link
+  const named = flagged ?? otherLink ?? serverFromEnvironment(env) ?? link
+  const server = named ?? 'rust-analyzer'
+  const args = [...unknown, ...afterDashes]
+
+  const ourProbe = named === undefined && unknown.find((word) => PROBES.includes(word))
+  if (ourProbe) return { kind: 'command', args: argv[0] === 'client' ? ['client', ourProbe] : [ourProbe] }
+  const probe = args.some((word) => PROBES.includes(word))
+  if (probe || isServerCommand(args)) return { kind: 'direct', server, args, probe }
+  // No editor talks to a server through a terminal.
+  if (!atTerminal()) return { kind: 'window', server, args }
+  return named === undefined ? { kind: 'command', args: argv } : { kind: 'direct', server, args, probe }
+}
+
+function isServerCommand(args: string[]): boolean {
+  const first = args.find(
+    (word, at) => !/^(-[vq]+|--verbose|--quiet|--log-file.*)$/.test(word) && args[at - 1] !== '--log-file',
+  )
+  return SERVER_COMMANDS.includes(first ?? '') || args.some((word) => SERVER_COMMAND_FLAG.test(word))
+}

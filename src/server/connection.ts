@@ -1,0 +1,199 @@
+import type { Socket } from 'node:net'
+import type { Pool, Seat } from '../analysis/pool.js'
+import type { Log, Shedding, WindowLink } from '../analysis/ports.js'
+import { SHUT_DOWN } from '../analysis/routing/call.js'
+import { Window } from '../analysis/routing/window.js'
+import type { Body } from '../protocol/body.js'
+import { decodeFromWindow } from '../protocol/decode.js'
+import { FrameReader, FramingError, MAX_FRAME_BYTES, type Frame } from '../protocol/framing.js'
+import { readOpening, refusal } from '../protocol/handshake.js'
+import { dig, isObject, type JsonObject } from '../protocol/json.js'
+import { readLspMux, type Control } from '../protocol/lsp-mux.js'
+import {
+  ErrorCode,
+  errorText,
+  failure,
+  notification,
+  success,
+  type Message,
+  type Request,
+} from '../protocol/message.js'
+import type { Gate, Peer } from './gate.js'
+import { MAX_WAITING_BYTES, Outbox } from './outbox.js'
+
+const HANDSHAKE_MS = 5000
+/** How long a connection that has said its last may take to be done. */
+const LINGER_MS = 5000
+/** What someone who is not yet trusted can make the daemon hold. */
+const MAX_UNTRUSTED_BYTES = 1024 * 1024
+/** With this much waiting for a server that does not read, windows are not read either. */
+const MAX_BACKLOG_BYTES = 64 * 1024 * 1024
+const BACKLOG_POLL_MS = 50
+
+export interface Services {
+  pool: Pool
+  gate: Gate
+  log: Log
+  control(request: Control): Promise<unknown>
+}
+
+let lastWindowId = 0
+
+/** One socket: its handshake, and then a window or one control request. A fault here ends only this. */
+export class Connection implements WindowLink {
+  private readonly outbox: Outbox
+  private readonly reader: FrameReader
+  private stage: 'opening' | 'control' | 'window' | 'closed' = 'opening'
+  private place: { window: Window; seat: Seat } | undefined
+  private timer: NodeJS.Timeout
+  /** Bytes read since the window's inbox was last empty. */
+  private unprocessed = 0
+
+  constructor(
+    private readonly socket: Socket,
+    private readonly peer: Peer,
+    private readonly services: Services,
+  ) {
+    this.outbox = new Outbox(socket, () => {
+      services.log.warn(
+        `${this.name} is disconnected: it has left more than ${MAX_WAITING_BYTES >> 20} MiB unread`,
+      )
+      this.stage = 'closed'
+      socket.destroy()
+    })
+    const limit = peer.kind === 'owner' ? MAX_FRAME_BYTES : MAX_UNTRUSTED_BYTES
+    this.reader = new FrameReader({ frame: (frame) => this.take(frame) }, limit)
+    this.timer = setTimeout(
+      () => this.refuse('null', `no initialize came within ${HANDSHAKE_MS / 1000} seconds`),
+      HANDSHAKE_MS,
+    )
+    socket
+      .on('data', (chunk: Buffer) => this.read(chunk))
+      .on('end', () => this.guarded(() => this.peerEnded()))
+      .on('error', (error) => services.log.debug(`${this.name}: ${error.message}`))
+      .on('close', () => {
+        this.stage = 'closed'
+        clearTimeout(this.timer)
+        this.guarded(() => this.leave())
+      })
+  }
+
+  send(body: Body, shedding?: Shedding): void {
+    if (this.stage !== 'closed') this.outbox.send(body, shedding)
+  }
+
+  close(): void {
+    if (this.stage === 'closed') return
+    this.stage = 'closed'
+    this.outbox.end()
+    this.linger()
+  }
+
+  private get name(): string {
+    return this.place ? String(this.place.window) : 'a connection'
+  }
+
+  private linger(): void {
+    clearTimeout(this.timer)
+    this.timer = setTimeout(() => this.socket.destroy(), LINGER_MS)
+  }
+
+  private leave(): void {
+    this.place?.seat.instance.router.leave(this.place.window)
+  }
+
+  private guarded(work: () => void): void {
+    try {
+      work()
+    } catch (error) {
+      const framing = error instanceof FramingError
+      if (framing) this.services.log.warn(`${this.name} is disconnected: ${error.message}`)
+      else this.services.log.error(`${this.name} is disconnected: ${(error as Error).stack}`)
+      const code = framing ? ErrorCode.ParseError : ErrorCode.InternalError
+      this.send(failure('null', { code, message: `ra-multiplex: ${errorText(error)}` }))
+      this.close()
+      this.leave()
+    }
+  }
+
+  private read(chunk: Buffer): void {
+    if (this.stage === 'closed') return
+    this.guarded(() => this.reader.push(chunk))
+    this.unprocessed += chunk.length
+    if (!this.isBackedUp()) return
+    this.socket.pause()
+    const poll = setInterval(() => {
+      if (!this.socket.destroyed && this.isBackedUp()) return
+      clearInterval(poll)
+      this.socket.resume()
+    }, BACKLOG_POLL_MS)
+  }
+
+  private isBackedUp(): boolean {
+    if (!this.place?.window.inbox.length) this.unprocessed = 0
+    return this.unprocessed + (this.place?.seat.instance.backlog ?? 0) > MAX_BACKLOG_BYTES
+  }
+
+  /** The end of its input counts as an `exit` behind all that it has sent. */
+  private peerEnded(): void {
+    if (this.stage === 'opening') this.close()
+    if (this.stage !== 'window') return
+    this.linger()
+    this.relay(decodeFromWindow(notification('exit')))
+  }
+
+  private take(frame: Frame): boolean {
+    if (this.stage === 'window') this.relay(decodeFromWindow(frame))
+    else if (this.stage === 'opening') {
+      const opening = readOpening(frame)
+      if (opening.kind === 'initialize') this.open(opening.request)
+      else if (opening.kind === 'exit') this.close()
+      else if (opening.reply) this.send(opening.reply)
+    }
+    return this.stage !== 'closed'
+  }
+
+  private relay(message: Message): void {
+    if (!this.place) return
+    const { window, seat } = this.place
+    const { router } = seat.instance
+    seat.instance.lastUsed = Date.now()
+    if (router.windows.has(window)) router.fromWindow(window, message)
+    else if (message.kind === 'request') this.send(failure(message.id, SHUT_DOWN))
+    else if (message.kind === 'notification' && message.method === 'exit') this.close()
+  }
+
+  private open({ id, params }: Request): void {
+    clearTimeout(this.timer)
+    const { gate, pool, control } = this.services
+    const lspMux = dig(params, 'initializationOptions', 'lspMux')
+    try {
+      gate.admit(this.peer, dig(lspMux, 'token'))
+      const request = readLspMux(lspMux)
+      if (request.method !== 'connect') {
+        this.stage = 'control'
+        return void control(request).then(
+          (result) => (this.send(success(id, result)), this.close()),
+          (error: unknown) => this.refuse(id, errorText(error)),
+        )
+      }
+      this.stage = 'window'
+      this.reader.maxBytes = MAX_FRAME_BYTES
+      const window = new Window(++lastWindowId, this, id, withoutLspMux(params as JsonObject))
+      this.place = { window, seat: pool.admit(window, request) }
+    } catch (error) {
+      this.refuse(id, errorText(error))
+    }
+  }
+
+  private refuse(id: string, reason: string): void {
+    this.services.log.warn(`${this.name} got an error: ${reason}`)
+    this.send(refusal(id, reason))
+    this.close()
+  }
+}
+
+function withoutLspMux(params: JsonObject): JsonObject {
+  const { lspMux, ...own } = isObject(params.initializationOptions) ? params.initializationOptions : {}
+  return { ...params, initializationOptions: Object.keys(own).length > 0 ? own : dig(lspMux, 'options') }
+}

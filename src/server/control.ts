@@ -1,0 +1,41 @@
+import type { Instance } from '../analysis/instance.js'
+import type { Pool } from '../analysis/pool.js'
+import type { Config } from '../config/schema.js'
+import type { Affected, Control } from '../protocol/lsp-mux.js'
+import { collectStatus } from './status.js'
+
+/** Carries out a control request and returns its result. */
+export async function runControl(
+  request: Control,
+  pool: Pool,
+  config: Config,
+  stopDaemon: () => Promise<void>,
+): Promise<unknown> {
+  if (request.method === 'status') return collectStatus(pool, config)
+  const { cwd } = request
+  const chosen = cwd === undefined ? pool.instances : pool.containing(cwd)
+  if (cwd !== undefined && chosen.length === 0) {
+    throw new Error(`no instance found for ${cwd}. \`ra-multiplex status\` lists them.`)
+  }
+  switch (request.method) {
+    case 'reload':
+      return reload(chosen)
+    case 'restart':
+      await Promise.all(chosen.map((instance) => instance.restart()))
+      break
+    case 'stop':
+      await (cwd === undefined
+        ? stopDaemon()
+        : Promise.all(chosen.map((instance) => instance.stop('asked to'))))
+  }
+  const instances = chosen.map(({ launch, root }) => ({ server: launch.executable, workspaceRoot: root }))
+  return { instances } satisfies Affected
+}
+
+/** A server that is still starting loads the workspace anyway. The Rust tool's command expects null. */
+function reload(instances: Instance[]): null {
+  for (const { router } of instances) {
+    if (router.server.isUp) router.server.ask('rust-analyzer/reloadWorkspace', undefined, () => {})
+  }
+  return null
+}

@@ -1,0 +1,63 @@
+import { createServer } from 'node:net'
+import { Pool } from '../analysis/pool.js'
+import { LAUNCHED_VARIABLE } from '../config/executable.js'
+import { loadConfig } from '../config/load.js'
+import { VERSION } from '../config/version.js'
+import { errorText } from '../protocol/message.js'
+import { Connection, type Services } from './connection.js'
+import { runControl } from './control.js'
+import { Gate } from './gate.js'
+import { listen } from './listen.js'
+import { LogFile } from './log-file.js'
+import { openLogs } from './log.js'
+
+/** Lets the last answers leave before the process does. */
+const EXIT_DELAY_MS = 50
+
+/** Resolves once the daemon listens. With `background`, an editor's client started it. */
+export async function runDaemon(background: boolean): Promise<void> {
+  try {
+    await start(background)
+  } catch (error) {
+    // Nobody sees its stderr; the client reads this line.
+    if (background) new LogFile().write(`${new Date().toISOString()} ERROR server: ${errorText(error)}\n`)
+    throw error
+  }
+}
+
+async function start(background: boolean): Promise<void> {
+  const { config, path, found, warnings } = loadConfig()
+  const logOf = openLogs(process.env.RUST_LOG || config.log_filters)
+  const log = logOf('server')
+  logOf('config').info(found ? `read ${path}` : `no config file at ${path}; using the defaults`)
+  for (const warning of warnings) logOf('config').warn(warning)
+  delete process.env[LAUNCHED_VARIABLE]
+
+  const server = createServer({ noDelay: true, allowHalfOpen: true })
+  const { where, isUnixSocket } = await listen(server, config.listen)
+  // rustaceanvim looks for this name with pgrep.
+  process.title = 'ra-multiplex'
+  const pool = new Pool(config, logOf('analysis'), background)
+  const gate = new Gate(config.check_user, log)
+  let stopped: Promise<void> | undefined
+  const stop = (reason: string): Promise<void> =>
+    (stopped ??= (async () => {
+      log.info(`stopping: ${reason}`)
+      server.close()
+      await pool.close()
+      setTimeout(() => process.exit(0), EXIT_DELAY_MS)
+    })())
+  const services: Services = {
+    pool,
+    gate,
+    log,
+    control: (request) => runControl(request, pool, config, () => stop('asked to')),
+  }
+
+  server.on('connection', (socket) => new Connection(socket, gate.identify(socket, isUnixSocket), services))
+  server.on('error', (error) => log.error(`cannot accept a connection: ${error.message}`))
+  for (const signal of ['SIGTERM', 'SIGINT', 'SIGHUP'] as const) process.on(signal, () => void stop(signal))
+  // All of a person's editors stand on this process, so a bug in one corner must not end it.
+  process.on('uncaughtException', (error) => log.error(`unexpected error: ${error.stack}`))
+  log.info(`ra-multiplex ${VERSION} is listening on ${where} as process ${process.pid}`)
+}

@@ -1,0 +1,57 @@
+// Whoever connects can run a program as the daemon's user. See docs/security.md.
+import { randomBytes, timingSafeEqual } from 'node:crypto'
+import type { Socket } from 'node:net'
+import type { Log } from '../analysis/ports.js'
+import { TOKEN_FILE } from '../config/paths.js'
+import { readToken, writeToken } from '../config/token.js'
+import { errorText } from '../protocol/message.js'
+import { peerUid } from '../protocol/socket-owner.js'
+
+export type Peer = { kind: 'owner' } | { kind: 'stranger'; uid: number } | { kind: 'unknown' }
+
+export class Gate {
+  private token: string | undefined
+
+  constructor(
+    private readonly checksUser: boolean,
+    log: Log,
+  ) {
+    if (!checksUser) {
+      log.warn('check_user is off: whoever can connect can run programs as this user')
+      return
+    }
+    try {
+      if (!readToken()) writeToken(randomBytes(32).toString('hex'))
+      this.token = readToken()
+    } catch (error) {
+      log.warn(`cannot write ${TOKEN_FILE}, so peers that need a token are refused: ${errorText(error)}`)
+    }
+  }
+
+  /** Must be asked as the peer connects, while the system still lists its socket. */
+  identify(socket: Socket, viaUnixSocket: boolean): Peer {
+    // The file's mode has kept everyone else out.
+    if (!this.checksUser || viaUnixSocket) return { kind: 'owner' }
+    const uid = peerUid(socket)
+    if (uid === undefined) return { kind: 'unknown' }
+    return uid === process.getuid?.() ? { kind: 'owner' } : { kind: 'stranger', uid }
+  }
+
+  /** Throws the reason for a refusal, which tells a stranger nothing of the owner's files. */
+  admit(peer: Peer, token: unknown): void {
+    if (peer.kind === 'owner' || (peer.kind === 'unknown' && this.isToken(token))) return
+    throw new Error(
+      peer.kind === 'stranger'
+        ? `refused: this daemon belongs to another user, and you are uid ${peer.uid}. ` +
+            'Set `listen` and `connect` in your own config to another port or to a Unix socket.'
+        : 'refused: the daemon cannot tell which user is connecting. Set lspMux.token to the content of the ' +
+            "daemon's token file, which `ra-multiplex config` names.",
+    )
+  }
+
+  private isToken(given: unknown): boolean {
+    if (typeof given !== 'string' || this.token === undefined) return false
+    const [theirs, ours] = [Buffer.from(given), Buffer.from(this.token)]
+    return theirs.length === ours.length && timingSafeEqual(theirs, ours)
+  }
+}
