@@ -1,0 +1,35 @@
+import { join } from 'node:path'
+import t from 'tap'
+import { chooseEvictions } from '../../src/analysis/eviction.js'
+import { DEFAULTS } from '../../src/config/schema.js'
+import { isAlive, openWindows } from '../support/sandbox.js'
+import { until } from '../support/until.js'
+
+t.test('an instance ends once it has had no window for the timeout', async (t) => {
+  const [stays, box] = await openWindows(t, 1, {}, { config: { instance_timeout: 1, gc_interval: 1 } })
+  const leaves = await box.window({ root: box.home })
+  const { pid } = await leaves.server()
+  leaves.socket.destroy()
+  await until(() => !isAlive(pid))
+  t.match((await box.status()).instances, [{ pid: (await stays.server()).pid }])
+})
+
+for (const config of [{ max_instances: 1 }, { max_memory_mb: 1, gc_interval: 1 }]) {
+  t.test(`${Object.keys(config)[0]} evicts idle instances, and never one in use`, async (t) => {
+    const [idle, box] = await openWindows(t, 1, {}, { config })
+    const { pid } = await idle.server()
+    await idle.request('shutdown')
+    for (const name of ['a', 'b']) await box.window({ root: join(box.root, name) })
+    await until(() => !isAlive(pid))
+    t.equal((await box.status()).instances.length, 2)
+  })
+}
+
+t.test('the longest idle goes first, and no more than need to', async (t) => {
+  const all = [10, undefined, 400, 30].map((idleSeconds) => ({ idleSeconds, memoryMb: 100 }))
+  const evicted = (config) => chooseEvictions(all, { ...DEFAULTS, ...config }).map(([{ idleSeconds }]) => idleSeconds)
+  t.same(evicted({}), [400])
+  t.same(evicted({ instance_timeout: false }), [])
+  t.same(evicted({ instance_timeout: false, max_instances: 2 }), [400, 30])
+  t.same(evicted({ instance_timeout: false, max_memory_mb: 300 }), [400])
+})

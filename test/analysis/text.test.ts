@@ -1,0 +1,34 @@
+import assert from 'node:assert/strict'
+import fc from 'fast-check'
+import t from 'tap'
+import { TextDocument } from 'vscode-languageserver-textdocument'
+import { Text } from '../../src/analysis/views/text.js'
+import { holds } from '../support/property.js'
+
+const text = fc.string({ unit: fc.constantFrom('a', 'é', '\n', '\r', '\r\n') })
+const position = fc.record({ line: fc.nat(6), character: fc.nat(4) })
+const change = fc.record({ text, range: fc.record({ start: position, end: position }) }, { requiredKeys: ['text'] })
+
+t.test("edits give the same text as VS Code's library, also with ranges out of bounds", async (t) => {
+  const property = fc.property(text, fc.array(change), (start, changes) => {
+    const ours = new Text(start)
+    let theirs = start
+    for (const each of changes) {
+      ours.apply(each)
+      theirs = TextDocument.update(TextDocument.create('', '', 0, theirs), [each], 1).getText()
+      assert.ok(ours.is(theirs))
+    }
+  })
+  holds(t, property, 2000)
+})
+
+t.test('a range that a server might read otherwise is pointed out', async (t) => {
+  const at = (line, character) => ({ text: 'x', range: { start: { line, character }, end: { line, character } } })
+  t.same([at(0, 2), at(0, 1), at(0, 3), at(5, 0)].map((each) => new Text('😀\n').apply(each)), [true, false, false, false])
+})
+
+t.test('a very long paste is applied', async (t) => {
+  const ours = new Text('a\nb')
+  ours.apply({ text: 'x\n'.repeat(300_000), range: { start: { line: 1, character: 0 }, end: { line: 1, character: 0 } } })
+  t.ok(ours.is(`a\n${'x\n'.repeat(300_000)}b`))
+})

@@ -1,0 +1,103 @@
+import { mkdirSync, openSync, symlinkSync } from 'node:fs'
+import { join } from 'node:path'
+import t from 'tap'
+import { frame, isAlive, openWindows, PROGRAM, Sandbox } from '../support/sandbox.js'
+
+/** Puts something named rust-analyzer before the real one on PATH. */
+function shadow(box, make) {
+  box.fake('rust-analyzer')
+  mkdirSync(join(box.folder, 'first'))
+  box.env.PATH = `${box.folder}/first:${box.env.PATH}`
+  make(join(box.folder, 'first/rust-analyzer'))
+  return join(box.folder, 'first/rust-analyzer')
+}
+
+for (const [way, make] of Object.entries({
+  link: () => (path) => symlinkSync(PROGRAM, path),
+  'wrapper script': (box) => (path) => box.script(path, `exec "${PROGRAM}" client --server-path rust-analyzer -- "$@"`),
+})) {
+  t.test(`a ${way} named rust-analyzer stands in for the real one`, async (t) => {
+    const box = await Sandbox.create(t)
+    const command = shadow(box, make(box))
+    t.same(await box.run(['--version'], { command }), { code: 0, stdout: 'fake --version\n', stderr: '' })
+    t.match(await box.run(['analysis-stats', '.'], { command }), { code: 7, stdout: 'fake analysis-stats .\n' })
+    t.equal(box.log, '', 'those need no daemon')
+    const windows = [await box.pipedWindow({ command, args: [] }), await box.pipedWindow({ command, args: [] })]
+    t.equal((await windows[0].server()).pid, (await windows[1].server()).pid)
+  })
+}
+
+t.test('our own --version and --help need neither daemon nor config', async (t) => {
+  const box = await Sandbox.create(t)
+  box.write({ [box.configFile]: 'broken' })
+  t.match(await box.run(['--version']), { code: 0, stdout: /^ra-multiplex \d+\.\d+\.\d+\n$/, stderr: /^$/ })
+  t.match(await box.run(['--help']), { code: 0, stdout: /Usage: ra-multiplex/, stderr: /^$/ })
+})
+
+t.test("a daemon that it starts outlives it, and passes its environment to no other window", async (t) => {
+  const box = await Sandbox.create(t)
+  const first = await box.pipedWindow({ env: { FIRST: '1' } })
+  first.notify('exit')
+  t.equal(await first.child.ended, 0, 'its pipes close')
+  t.ok(isAlive((await box.status()).daemon.pid))
+  t.equal((await (await box.pipedWindow({ root: box.home })).server()).env.FIRST, undefined)
+})
+
+t.test('whatever prevents a start is the answer to initialize', async (t) => {
+  const box = await Sandbox.create(t)
+  const refused = async (message, options?) => {
+    const editor = box.client(options)
+    await t.rejects(editor.initialize(), message)
+    t.equal(await editor.child.ended, 1)
+  }
+  await refused(/absent was not found on PATH.*--server-path/, { args: ['--server', 'absent'] })
+  await refused(/--server-path needs/, { args: ['--server-path'] })
+  box.configure({ gc_interval: 0 })
+  await refused(/config.toml, line \d: gc_interval must be/)
+  box.configure({ auto_start: false })
+  await refused(/no daemon listens.*`ra-multiplex server`/)
+  box.configure({ listen: '/absent.sock' })
+  await refused(/give `listen` and `connect` the same value/)
+  box.write({ [box.configFile.replace('config.toml', 'taken')]: '' })
+  const taken = box.configFile.replace('config.toml', 'taken')
+  box.configure({ listen: taken, connect: taken })
+  await refused(/starting one failed.*no socket/)
+  box.configure({})
+  await refused(/exited with code 3.*cannot go on/s, { args: ['--server', 'fake', '--die-at-start'] })
+})
+
+t.test('it exits non-zero when the daemon dies', async (t) => {
+  const [, box] = await openWindows(t, 1)
+  const window = await box.pipedWindow()
+  box.daemon.kill('SIGKILL')
+  t.equal(await window.child.ended, 1)
+  t.match(window.child.errors, /daemon closed the connection/)
+})
+
+t.test('a whole session may come at once, from a pipe or a file', async (t) => {
+  const box = await Sandbox.create(t)
+  const session = [{ id: 1, method: 'initialize', params: {} }, { method: 'initialized' }, { id: 2, method: 'shutdown' }, { method: 'exit' }]
+  const input = session.map((message) => frame(JSON.stringify(message))).join('')
+  t.match(await box.run(['--server', 'fake'], { input }), { code: 0, stdout: /"id":1,"result":{.*"id":2,"result":null}$/s })
+  box.write({ session: input })
+  const child = box.spawn(PROGRAM, ['--server', 'fake'], { stdio: [openSync(join(box.root, 'session')), 'pipe', 'pipe'] })
+  t.match((await child.stdout.toArray()).join(''), /"id":2,"result":null}$/)
+  t.equal(await child.ended, 0)
+})
+
+t.test('an editor that writes much before it reads is not deadlocked', async (t) => {
+  const box = await Sandbox.create(t)
+  const window = await box.pipedWindow()
+  window.child.stdout.pause()
+  const texts = Array.from({ length: 200 }, (_, n) => String(n).repeat(30_000))
+  const answers = Promise.all(texts.map((text) => window.request('odd/echo', { text })))
+  await new Promise((resolve) => window.child.stdin.write('', resolve))
+  window.child.stdout.resume()
+  t.ok((await answers).every(({ text }, n) => text === texts[n]))
+})
+
+t.test('initialization options that are no object reach the server', async (t) => {
+  const box = await Sandbox.create(t)
+  const window = await box.pipedWindow({ params: { initializationOptions: ['a'] } })
+  t.same((await window.server()).got('initialize')[0].params.initializationOptions, ['a'])
+})

@@ -1,0 +1,42 @@
+// Real servers and editors, where this machine has them.
+import { spawnSync } from 'node:child_process'
+import { delimiter, join } from 'node:path'
+import { PROJECT } from './sandbox.js'
+import { until } from './until.js'
+
+/** The first of that name on PATH that runs; rustup's proxy may be there without its component. */
+export function installed(name) {
+  const candidates = process.env.PATH.split(delimiter).map((folder) => join(folder, name))
+  return candidates.find((path) => spawnSync(path, ['--version']).status === 0)
+}
+
+/** The options for a test that needs these programs. */
+export function needs(...names) {
+  const missing = names.filter((name) => !installed(name))
+  return { skip: missing.length > 0 && `${missing.join(' and ')} is not installed` }
+}
+
+export const devServer = (name) => join(PROJECT, 'node_modules', '.bin', name)
+
+/** With these, rust-analyzer starts in about a second. */
+export const QUICK = { cargo: { sysroot: null }, checkOnSave: false, cachePriming: { enable: false } }
+
+export const LIB = 'app/src/lib.rs'
+export const WORKSPACE = {
+  'Cargo.toml': '[workspace]\nmembers = ["app"]\nresolver = "2"\n',
+  'app/Cargo.toml': '[package]\nname = "app"\nversion = "0.1.0"\nedition = "2021"\n',
+  [LIB]: 'mod shapes;\n\npub fn area(scale: u8) {\n    let side = shapes::side();\n    let own = 1u8;\n}\n',
+  'app/src/shapes.rs': 'pub fn side() -> u32 {\n    loop {}\n}\n',
+}
+
+/** Asks until the server has loaded enough to name the type; returns the hover. */
+export function typedHover(window, file, word, type, limitMs?) {
+  return until(async () => {
+    const hover = await window.hover(file, word).catch(() => '')
+    return hover.includes(type) && hover
+  }, limitMs)
+}
+
+export function quiescent(window, limitMs?) {
+  return until(() => window.got('experimental/serverStatus').at(-1)?.quiescent, limitMs)
+}
