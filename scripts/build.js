@@ -1,8 +1,10 @@
 // Bundles the commands into dist/. It first installs the dev dependencies where they are missing: in a
 // fresh clone, and under `npm install -g <git url>`, which runs `prepare` without them.
 import { execSync } from 'node:child_process'
-import { existsSync, readFileSync } from 'node:fs'
+import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
+import { setFlagsFromString } from 'node:v8'
+import { Script } from 'node:vm'
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)))
 
@@ -14,24 +16,17 @@ if (!Object.keys(devDependencies).every((name) => existsSync(`node_modules/${nam
 }
 
 const { build } = await import('esbuild')
-await build({
-  entryPoints: {
-    'ra-multiplex': 'src/cli/main.ts',
-    'ra-multiplex-server': 'src/cli/server-main.ts',
-    commands: 'src/cli/commands.ts',
-  },
-  outdir: 'dist',
+const common = {
   bundle: true,
   platform: 'node',
   target: 'node20',
   // Node starts a CommonJS file sooner than a module, and every editor window starts a client.
   format: 'cjs',
-  outExtension: { '.js': '.cjs' },
   supported: { 'dynamic-import': false },
   logLevel: 'warning',
   plugins: [
     {
-      name: 'keep the commands out of the client',
+      name: 'keep the commands in one file of their own',
       setup(bundler) {
         bundler.onResolve({ filter: /^\.\/commands\.js$/ }, () => ({
           path: './commands.cjs',
@@ -39,5 +34,47 @@ await build({
         }))
       },
     },
+    {
+      // For env-paths, esbuild would copy every property of these at each start.
+      name: 'import built-in modules whole',
+      setup(bundler) {
+        bundler.onResolve({ filter: /^node:/ }, ({ path, importer }) =>
+          importer.includes('env-paths') ? { path, namespace: 'whole' } : undefined,
+        )
+        bundler.onLoad({ filter: /./, namespace: 'whole' }, ({ path }) => ({
+          contents: `export default require('${path}')`,
+        }))
+      },
+    },
   ],
+}
+
+rmSync('dist', { recursive: true, force: true })
+await build({
+  ...common,
+  entryPoints: {
+    'ra-multiplex': 'src/cli/main.ts',
+    'ra-multiplex-server': 'src/cli/server-main.ts',
+    commands: 'src/cli/commands.ts',
+  },
+  outdir: 'dist',
+  outExtension: { '.js': '.cjs' },
 })
+await build({
+  ...common,
+  entryPoints: ['src/cli/dispatch.ts'],
+  outdir: 'dist',
+  minify: true,
+  legalComments: 'none',
+  banner: { js: '(function (require) {' },
+  footer: { js: '})' },
+})
+
+// The bytecode that src/cli/main.ts looks for. V8 takes it only under the flags that it was made with.
+setFlagsFromString('--no-lazy')
+const script = new Script(readFileSync('dist/dispatch.js', 'utf8'))
+setFlagsFromString('--lazy')
+writeFileSync(
+  `dist/dispatch-${process.version}-${process.platform}-${process.arch}.bin`,
+  script.createCachedData(),
+)

@@ -111,10 +111,11 @@ export class Instance {
 
   join(window: Window): void {
     this.lastUsed = Date.now()
-    this.log.info(`${String(window)} joined`)
     // Whoever opens an editor during a crash loop may have just mended its cause.
     const shouldStart = this.run.started === 0 || this.restartTimer !== undefined
     this.router.join(window)
+    // Writing the log can wait until the window has its answer.
+    process.nextTick(() => this.log.info(`${String(window)} joined`))
     if (shouldStart) this.start()
   }
 

@@ -1,24 +1,17 @@
 #!/usr/bin/env node
-// `ra-multiplex`. Whatever an editor's start does not need is loaded on demand.
-import { fstatSync } from 'node:fs'
-import { Client } from '../client/client.js'
-import { readInvocation } from '../client/invocation.js'
-import { LAUNCHED_VARIABLE } from '../config/executable.js'
-import { errorText } from '../protocol/message.js'
+// `ra-multiplex`. It runs the bundle of dispatch.ts from the bytecode that the build left, if that was
+// made by this version of Node: compiling is a quarter of what the client adds to Node's own start.
+import { readFileSync } from 'node:fs'
+import { Script } from 'node:vm'
 
-async function main(): Promise<void> {
-  const [, program = '', ...argv] = process.argv
-  const atTerminal = (): boolean => fstatSync(0).isCharacterDevice() && process.stdin.isTTY
-  const invocation = readInvocation(program, argv, process.env, atTerminal)
-  if (invocation.kind === 'command') return (await import('./commands.js')).runCommand(invocation.args)
-  const { server, args } = invocation
-  // Started as a daemon's server, through a wrapper: connecting again would wait for ourselves.
-  if (invocation.kind === 'window' && !process.env[LAUNCHED_VARIABLE]) return new Client(server, args).run()
-  const { runDirectly } = await import('../client/direct.js')
-  process.exitCode = await runDirectly(server, args, invocation.kind === 'direct' && invocation.probe)
+function bytecode(): Buffer | undefined {
+  try {
+    return readFileSync(`${__dirname}/dispatch-${process.version}-${process.platform}-${process.arch}.bin`)
+  } catch {
+    return undefined
+  }
 }
 
-main().catch((error: unknown) => {
-  process.stderr.write(`ra-multiplex: ${errorText(error)}\n`)
-  process.exitCode = 1
-})
+const filename = `${__dirname}/dispatch.js`
+const script = new Script(readFileSync(filename, 'utf8'), { filename, cachedData: bytecode() })
+;(script.runInThisContext() as (load: NodeJS.Require) => void)(require)

@@ -1,130 +1,100 @@
 // Adds `lspMux` to the editor's `initialize`, and from then on copies bytes.
+import type { OnReadOpts, Socket } from 'node:net'
 import type { Readable } from 'node:stream'
 import { findServer } from '../config/executable.js'
 import { loadConfig } from '../config/load.js'
-import { framed, FrameReader } from '../protocol/framing.js'
-import { readOpening, refusal } from '../protocol/handshake.js'
+import { bodyText } from '../protocol/body.js'
+import { framed } from '../protocol/framing.js'
+import { refusal } from '../protocol/handshake.js'
 import { isObject, type JsonObject } from '../protocol/json.js'
 import { lspMux, type Connect } from '../protocol/lsp-mux.js'
-import { ErrorCode, errorText, failure, request, withId, type Request } from '../protocol/message.js'
-import { bodyText } from '../protocol/body.js'
+import { errorText, request, withId, type Request } from '../protocol/message.js'
 import { connectToDaemon, type DaemonConnection } from './connect.js'
-import { openStdin, reusedBuffer, stdoutSink, streamSink, type Sink } from './stdio.js'
+import { awaitInitialize } from './opening.js'
+import { openStdin, stdoutSink, streamSink } from './stdio.js'
 
+/** What a pipe takes at once; more only makes writes fall short. */
+const BUFFER_BYTES = 64 * 1024
 /** So much of the editor's last words is kept, to tell a goodbye from a daemon that died. */
 const TAIL_BYTES = 192
+const GOODBYE = /"method"\s*:\s*"(exit|shutdown)"/
+const LOST = 'the daemon closed the connection. See `ra-multiplex logs`.'
 
-export class Client {
-  private readonly stdin: Readable = openStdin((size, buffer) => this.fromEditor(size, buffer))
-  private readonly tail = Buffer.alloc(TAIL_BYTES)
-  private readonly reader: FrameReader = new FrameReader({
-    frame: (frame) => {
-      const opening = readOpening(frame)
-      if (opening.kind === 'exit') process.exit(0)
-      if (opening.kind === 'initialize') this.initialize = opening.request
-      else if (opening.reply) process.stdout.write(framed(opening.reply))
-      return !this.initialize
-    },
-  })
-  private initialize: Request | undefined
-  private toDaemon: Sink | undefined
-  private answered = false
-  private editorEnded = false
-  private onEditorEnd = (): void => this.exit(0)
-
-  constructor(
-    private readonly server: string,
-    private readonly args: string[],
-  ) {}
-
-  run(): void {
-    const ended = (): void => {
-      this.editorEnded = true
-      this.onEditorEnd()
-    }
-    this.stdin.on('end', ended).on('error', ended).resume()
-  }
-
-  private fromEditor(size: number, buffer: Buffer): boolean {
-    const kept = Math.min(size, TAIL_BYTES)
-    this.tail.copyWithin(0, kept)
-    buffer.copy(this.tail, TAIL_BYTES - kept, size - kept, size)
-    if (this.toDaemon) return this.toDaemon(size, buffer)
-    const chunk = Buffer.from(buffer.subarray(0, size))
-    try {
-      const rest = chunk.subarray(this.reader.push(chunk))
-      const { initialize } = this
-      if (!initialize) return true
-      this.onEditorEnd = () => {}
-      this.start(initialize, rest).catch((error: unknown) => this.refuse(initialize, errorText(error)))
-    } catch (error) {
-      const message = errorText(error)
-      process.stdout.write(framed(failure('null', { code: ErrorCode.ParseError, message })))
-      this.exit(1, message)
-    }
-    return false
-  }
-
-  private async start(initialize: Request, rest: Buffer): Promise<void> {
-    const { config } = loadConfig()
-    const options = this.connectOptions()
+export async function runClient(server: string, args: string[]): Promise<void> {
+  let id = 'null'
+  try {
+    const input = Buffer.allocUnsafeSlow(BUFFER_BYTES)
+    const opening = awaitInitialize(input)
+    if (!opening) return exit(0)
+    id = opening.initialize.id
+    let answered = false
+    const socket = await reachDaemon(opening.initialize, server, args, {
+      buffer: Buffer.allocUnsafeSlow(BUFFER_BYTES),
+      callback: (size, buffer) => ((answered = true), toEditor(size, buffer as Buffer)),
+    })
     const toEditor = stdoutSink(
       () => socket.resume(),
       () => process.exit(0),
     )
-    const onread = reusedBuffer(256 * 1024, (size, buffer) => {
-      this.answered = true
-      return toEditor(size, buffer)
-    })
-    const connect = (): Promise<DaemonConnection | undefined> => connectToDaemon(config, onread)
-    const { socket, token } =
-      (await connect()) ?? (await (await import('./auto-start.js')).startDaemon(config, connect))
-
-    const params = isObject(initialize.params) ? initialize.params : {}
-    socket.write(
-      framed(
-        bodyText(withId(request('initialize', withLspMux(params, lspMux(options, token))), initialize.id)),
-      ),
-    )
-    if (rest.length > 0) socket.write(rest)
-    socket.on('close', () => this.daemonClosed(initialize))
-    this.toDaemon = streamSink(socket, () => this.stdin.resume())
-    this.onEditorEnd = () => socket.end()
-    if (this.editorEnded) socket.end()
-    else this.stdin.resume()
+    const editorLeft = copyInput(input, opening.rest, socket)
+    socket.on('close', () => (editorLeft() ? exit(0) : answered ? exit(1, LOST) : refuse(id, LOST)))
+  } catch (error) {
+    refuse(id, errorText(error))
   }
+}
 
-  private connectOptions(): Connect {
-    if (this.server === '') throw new Error('--server-path needs the name or path of a language server')
-    const cwd = workingFolder()
-    const server = findServer(this.server, process.env, cwd ?? '/')
-    return {
-      method: 'connect',
-      server,
-      args: this.args,
-      env: process.env as Connect['env'],
-      wholeEnv: true,
-      cwd,
-    }
+/** Finds or starts the daemon, and sends it the `initialize`. */
+async function reachDaemon(
+  initialize: Request,
+  name: string,
+  args: string[],
+  onread: OnReadOpts,
+): Promise<Socket> {
+  if (name === '') throw new Error('--server-path needs the name or path of a language server')
+  const { config } = loadConfig()
+  const cwd = workingFolder()
+  const env = { ...process.env } as Connect['env']
+  const options: Connect = {
+    method: 'connect',
+    server: findServer(name, env, cwd ?? '/'),
+    args,
+    env,
+    wholeEnv: true,
+    cwd,
   }
+  const connect = (): Promise<DaemonConnection | undefined> => connectToDaemon(config, onread)
+  const { socket, token } =
+    (await connect()) ?? (await (await import('./auto-start.js')).startDaemon(config, connect))
+  const params = withLspMux(isObject(initialize.params) ? initialize.params : {}, lspMux(options, token))
+  socket.write(framed(bodyText(withId(request('initialize', params), initialize.id))))
+  return socket
+}
 
-  private daemonClosed(initialize: Request): void {
-    const lost = 'the daemon closed the connection. See `ra-multiplex logs`.'
-    if (this.editorEnded || /"method"\s*:\s*"(exit|shutdown)"/.test(this.tail.toString('latin1')))
-      this.exit(0)
-    else if (this.answered) this.exit(1, lost)
-    else this.refuse(initialize, lost)
+/** Returns a function that tells whether the editor has said goodbye, or closed its end. */
+function copyInput(buffer: Buffer, first: Buffer, socket: Socket): () => boolean {
+  const tail = new Uint8Array(TAIL_BYTES)
+  const toDaemon = streamSink(socket, () => stdin.resume())
+  const forward = (size: number, bytes: Buffer): boolean => {
+    const kept = Math.min(size, TAIL_BYTES)
+    tail.copyWithin(0, kept)
+    bytes.copy(tail, TAIL_BYTES - kept, size - kept, size)
+    return toDaemon(size, bytes)
   }
+  const stdin: Readable = openStdin(buffer, forward)
+  if (first.length > 0) forward(first.length, first)
+  const end = (): Socket => socket.end()
+  stdin.on('end', end).on('error', end).resume()
+  return () => stdin.destroyed || stdin.readableEnded || GOODBYE.test(Buffer.from(tail).toString('latin1'))
+}
 
-  private refuse(initialize: Request, reason: string): void {
-    process.stdout.write(framed(refusal(initialize.id, reason)))
-    this.exit(1, reason)
-  }
+function refuse(id: string, reason: string): void {
+  process.stdout.write(framed(refusal(id, reason)))
+  exit(1, reason)
+}
 
-  private exit(code: number, reason?: string): void {
-    if (reason) process.stderr.write(`ra-multiplex: ${reason}\n`)
-    process.stdout.write('', () => process.exit(code))
-  }
+function exit(code: number, reason?: string): void {
+  if (reason) process.stderr.write(`ra-multiplex: ${reason}\n`)
+  process.stdout.write('', () => process.exit(code))
 }
 
 function workingFolder(): string | undefined {

@@ -1,19 +1,14 @@
 // The editor's two pipes, without the allocations and stream layers of process.stdin and process.stdout.
 import { writeSync } from 'node:fs'
-import { Socket, type OnReadOpts, type SocketConstructorOpts } from 'node:net'
+import { Socket, type SocketConstructorOpts } from 'node:net'
 import type { Readable, Writable } from 'node:stream'
 
 /** Takes the first `size` bytes of a buffer that will be reused. Returns false to pause the source. */
 export type Sink = (size: number, buffer: Buffer) => boolean
 
-export function reusedBuffer(bytes: number, sink: Sink): OnReadOpts {
-  const buffer = Buffer.allocUnsafeSlow(bytes)
-  return { buffer, callback: (size) => sink(size, buffer) }
-}
-
-export function openStdin(sink: Sink): Readable {
+export function openStdin(buffer: Buffer, sink: Sink): Readable {
   try {
-    const options = { fd: 0, readable: true, writable: false, onread: reusedBuffer(64 * 1024, sink) }
+    const options = { fd: 0, readable: true, writable: false, onread: { buffer, callback: sink } }
     return new Socket(options as SocketConstructorOpts)
   } catch {
     // A file, not a pipe.

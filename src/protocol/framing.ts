@@ -22,6 +22,7 @@ export interface FrameHandler {
 export class FrameReader {
   private line = ''
   private headerBytes = 0
+  private hasType = false
   private length: number | undefined
   private missing: number | undefined
   private chunks: Buffer[] = []
@@ -84,6 +85,12 @@ export class FrameReader {
       const line = this.line.trimEnd()
       this.line = ''
       this.takeLine(line)
+    } else if (
+      !this.handler.stray &&
+      !'content-'.startsWith(this.line.trimStart().slice(0, 8).toLowerCase())
+    ) {
+      // Bare JSON has no newline to wait for.
+      this.reject(this.line)
     } else if (this.line.length > MAX_HEADER_BYTES) {
       // The end is kept, as a header may begin in it.
       this.reject(this.line.slice(0, -64))
@@ -94,13 +101,18 @@ export class FrameReader {
 
   private takeLine(line: string): void {
     if (line === '') {
+      if (this.length === undefined && this.hasType && !this.handler.stray) {
+        throw new FramingError('a header has no Content-Length')
+      }
       this.missing = this.length
+      this.hasType = false
       if (this.length === undefined) this.headerBytes = 0
       return
     }
     const header = /content-length:[ \t]*(\d+)$/i.exec(line)
     if (!header) {
-      if (!/^content-type:/i.test(line)) this.reject(line)
+      if (/^content-type:/i.test(line)) this.hasType = true
+      else this.reject(line)
       return
     }
     // A wrapper script's last words may lack their newline.

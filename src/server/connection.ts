@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net'
 import type { Pool, Seat } from '../analysis/pool.js'
 import type { Log, Shedding, WindowLink } from '../analysis/ports.js'
+import { noteRead } from '../analysis/process/garbage.js'
 import { SHUT_DOWN } from '../analysis/routing/call.js'
 import { Window } from '../analysis/routing/window.js'
 import type { Body } from '../protocol/body.js'
@@ -119,6 +120,7 @@ export class Connection implements WindowLink {
   private read(chunk: Buffer): void {
     if (this.stage === 'closed') return
     this.guarded(() => this.reader.push(chunk))
+    noteRead(chunk.length)
     this.unprocessed += chunk.length
     if (!this.isBackedUp()) return
     this.socket.pause()

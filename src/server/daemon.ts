@@ -1,5 +1,6 @@
 import { createServer } from 'node:net'
 import { Pool } from '../analysis/pool.js'
+import { keepHeapSmall } from '../analysis/process/garbage.js'
 import { LAUNCHED_VARIABLE } from '../config/executable.js'
 import { loadConfig } from '../config/load.js'
 import { VERSION } from '../config/version.js'
@@ -32,6 +33,7 @@ async function start(background: boolean): Promise<void> {
   logOf('config').info(found ? `read ${path}` : `no config file at ${path}; using the defaults`)
   for (const warning of warnings) logOf('config').warn(warning)
   delete process.env[LAUNCHED_VARIABLE]
+  keepHeapSmall()
 
   const server = createServer({ noDelay: true, allowHalfOpen: true })
   const { where, isUnixSocket } = await listen(server, config.listen)

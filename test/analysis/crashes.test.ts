@@ -32,7 +32,10 @@ t.test('a crash loop is shown with the end of stderr, fails requests, and ends w
   const [window, box] = await openWindows(t, 1, { 'lib.rs': 'one' })
   box.write({ flags: '--crash-loop' })
   process.kill((await window.server()).pid, 'SIGKILL')
-  t.match(await window.waitFor('window/showMessage'), { type: 1, message: /keeps crashing.*code 3.*fake: cannot go on/s })
+  t.match(await window.waitFor('window/showMessage'), {
+    type: 1,
+    message: /keeps crashing.*code 3.*fake: cannot go on/s,
+  })
   await t.rejects(window.hover('lib.rs'), /keeps crashing|server ended/)
   box.write({ flags: '' })
   t.equal(await until(() => window.hover('lib.rs').catch(() => '')), 'one')
@@ -57,7 +60,10 @@ t.test('a slow start holds up no other workspace', async (t) => {
   const slow = box.window(flags('--wait-for-go'))
   await until(() => box.starts === 1)
   await box.window({ root: join(box.root, 'other') })
-  t.same((await box.status()).instances.map(({ state }) => state), ['starting', 'ready'])
+  t.same(
+    (await box.status()).instances.map(({ state }) => state),
+    ['starting', 'ready'],
+  )
   box.write({ go: '' })
   t.ok((await slow).result)
 })
@@ -77,7 +83,10 @@ for (const [signal, extra, steps] of [
     const { pid, children } = await window.server()
     box.daemon.kill(signal)
     t.equal(await box.daemon.ended, 0)
-    t.same(box.journal.map(([, event]) => event), steps)
+    t.same(
+      box.journal.map(([, event]) => event),
+      steps,
+    )
     await until(() => ![pid, ...children].some(isAlive))
   })
 }

@@ -1,21 +1,27 @@
 import t from 'tap'
 import { simulate } from '../support/simulation.js'
 
-const everSaw = (window) => window.got('textDocument/publishDiagnostics').flatMap(({ diagnostics }) => diagnostics.map(({ message }) => message))
+const everSaw = (window) =>
+  window
+    .got('textDocument/publishDiagnostics')
+    .flatMap(({ diagnostics }) => diagnostics.map(({ message }) => message))
 
 for (const options of [{}, { unversioned: true }, { diagnosticsDelay: 600 }, { lag: () => 80 }]) {
-  t.test(`no window ever sees another's errors, with ${Object.keys(options)[0] ?? 'a quick server'}`, async (t) => {
-    const [sim, left, right] = simulate(2, { 'a.rs': 'def x\n', 'b.rs': 'use x\n' }, options)
-    for (let round = 0; round < 6; round++) {
-      if (round === 0) left.replace('a.rs', 'def x', 'bad left')
-      right.type('a.rs', round === 0 ? 'bad right\n' : '\n')
-      sim.hover(left, 'a.rs')
-      sim.advance(round * 150)
-    }
-    sim.rest()
-    t.same([...new Set(everSaw(left))].sort(), ['bad left', 'use x'])
-    t.same([...new Set(everSaw(right))], ['bad right'])
-  })
+  t.test(
+    `no window ever sees another's errors, with ${Object.keys(options)[0] ?? 'a quick server'}`,
+    async (t) => {
+      const [sim, left, right] = simulate(2, { 'a.rs': 'def x\n', 'b.rs': 'use x\n' }, options)
+      for (let round = 0; round < 6; round++) {
+        if (round === 0) left.replace('a.rs', 'def x', 'bad left')
+        right.type('a.rs', round === 0 ? 'bad right\n' : '\n')
+        sim.hover(left, 'a.rs')
+        sim.advance(round * 150)
+      }
+      sim.rest()
+      t.same([...new Set(everSaw(left))].sort(), ['bad left', 'use x'])
+      t.same([...new Set(everSaw(right))], ['bad right'])
+    },
+  )
 }
 
 t.test("diagnostics carry the window's own version", async (t) => {
@@ -24,7 +30,11 @@ t.test("diagnostics carry the window's own version", async (t) => {
   right.type('lib.rs', '\n')
   right.type('lib.rs', 'bad')
   sim.rest()
-  for (const window of [left, right]) t.match(window.publications('lib.rs').at(-1), { version: window.version('lib.rs'), diagnostics: [{ message: 'bad' }] })
+  for (const window of [left, right])
+    t.match(window.publications('lib.rs').at(-1), {
+      version: window.version('lib.rs'),
+      diagnostics: [{ message: 'bad' }],
+    })
 })
 
 t.test('a window on its own gets them without delay', async (t) => {
@@ -37,7 +47,10 @@ t.test('a window on its own gets them without delay', async (t) => {
 t.test('a late window has them at once, and again under its version when it opens the file', async (t) => {
   const [sim] = simulate(1, { 'lib.rs': 'bad' })
   const late = sim.window(['lib.rs'])
-  t.strictSame(late.publications('lib.rs').map(({ version }) => version), [undefined, late.version('lib.rs')])
+  t.strictSame(
+    late.publications('lib.rs').map(({ version }) => version),
+    [undefined, late.version('lib.rs')],
+  )
   t.same(late.diagnostics('lib.rs'), ['bad'])
 })
 
@@ -49,7 +62,10 @@ t.test('the results of a check that ends long after a save reach a window that i
   sim.serverSays('$/progress', { token: 'check', value: { kind: 'begin', title: 'check' } })
   sim.advance(30_000)
   sim.hover(saver, 'a.rs')
-  sim.serverSays('textDocument/publishDiagnostics', { uri: saver.uri('c.rs'), diagnostics: [{ message: 'from cargo' }] })
+  sim.serverSays('textDocument/publishDiagnostics', {
+    uri: saver.uri('c.rs'),
+    diagnostics: [{ message: 'from cargo' }],
+  })
   sim.serverSays('$/progress', { token: 'check', value: { kind: 'end' } })
   sim.rest()
   for (const window of [saver, other]) t.same(window.diagnostics('c.rs'), ['from cargo'])

@@ -27,7 +27,8 @@ for (const config of [{ max_instances: 1 }, { max_memory_mb: 1, gc_interval: 1 }
 
 t.test('the longest idle goes first, and no more than need to', async (t) => {
   const all = [10, undefined, 400, 30].map((idleSeconds) => ({ idleSeconds, memoryMb: 100 }))
-  const evicted = (config) => chooseEvictions(all, { ...DEFAULTS, ...config }).map(([{ idleSeconds }]) => idleSeconds)
+  const evicted = (config) =>
+    chooseEvictions(all, { ...DEFAULTS, ...config }).map(([{ idleSeconds }]) => idleSeconds)
   t.same(evicted({}), [400])
   t.same(evicted({ instance_timeout: false }), [])
   t.same(evicted({ instance_timeout: false, max_instances: 2 }), [400, 30])

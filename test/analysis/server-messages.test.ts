@@ -37,7 +37,10 @@ t.test('with no window that offered to handle it, the daemon answers', async (t)
   sim.serverAsks('workspace/codeLens/refresh')
   sim.serverAsks('window/workDoneProgress/create', { token: 1 })
   sim.serverAsks('client/registerCapability', { registrations: [FORMAT] })
-  t.same(plain.received.filter(({ method }) => method), [])
+  t.same(
+    plain.received.filter(({ method }) => method),
+    [],
+  )
   plain.die()
   t.match(sim.serverAsks('odd/question').response.error, { code: -32601 })
   t.equal(sim.server.unanswered, 0)
@@ -50,7 +53,10 @@ t.test('an edit is not offered to a second window, nor is that of a command whos
   const edit = sim.serverAsks('workspace/applyEdit', { edit: {} })
   asked.die()
   sim.server.canned.set('workspace/executeCommand', undefined)
-  sim.server.world.send = ((send) => (message) => typeof message.id === 'number' || send(message))(sim.server.world.send)
+  sim.server.world.send = (
+    (send) => (message) =>
+      typeof message.id === 'number' || send(message)
+  )(sim.server.world.send)
   commander.ask('workspace/executeCommand', {}, () => {})
   commander.die()
   const late = sim.serverAsks('workspace/applyEdit', { edit: {} })
@@ -69,7 +75,11 @@ t.test('settings come from the window that changed them last, and the others are
   t.match(right.got('window/logMessage'), [{ message: /settings differ from those in force \(check\)/ }])
   t.same(left.got('window/logMessage'), [])
   for (const window of [left, right]) window.die()
-  t.same(sim.serverAsks('workspace/configuration', ITEMS).response.result, [{ check: 'clippy' }], 'the last answer stands')
+  t.same(
+    sim.serverAsks('workspace/configuration', ITEMS).response.result,
+    [{ check: 'clippy' }],
+    'the last answer stands',
+  )
 })
 
 t.test('a suspended window does not keep the server waiting for settings', async (t) => {
@@ -93,19 +103,25 @@ t.test('a late window is replayed registrations, running progress and status', a
   const [sim, early] = simulate(1)
   sim.serverAsks('client/registerCapability', { registrations: [FORMAT, { ...FORMAT, id: 'gone' }] })
   sim.serverAsks('client/unregisterCapability', { unregisterations: [{ ...FORMAT, id: 'gone' }] })
-  for (const [token, ...kinds] of [['done', 'begin', 'end'], ['rust-analyzer/flycheck', 'begin', 'report', 'report']]) {
+  for (const [token, ...kinds] of [
+    ['done', 'begin', 'end'],
+    ['rust-analyzer/flycheck', 'begin', 'report', 'report'],
+  ]) {
     sim.serverAsks('window/workDoneProgress/create', { token })
     kinds.forEach((kind, percentage) => sim.serverSays('$/progress', { token, value: { kind, percentage } }))
   }
   sim.serverSays('experimental/serverStatus', { health: 'warning', quiescent: true, message: 'no sysroot' })
   const late = sim.window()
-  t.same(late.received.slice(1).map(({ params }) => params), [
-    { registrations: [FORMAT] },
-    { token: 'rust-analyzer/flycheck' },
-    { token: 'rust-analyzer/flycheck', value: { kind: 'begin', percentage: 0 } },
-    { token: 'rust-analyzer/flycheck', value: { kind: 'report', percentage: 2 } },
-    { health: 'warning', quiescent: true, message: 'no sysroot' },
-  ])
+  t.same(
+    late.received.slice(1).map(({ params }) => params),
+    [
+      { registrations: [FORMAT] },
+      { token: 'rust-analyzer/flycheck' },
+      { token: 'rust-analyzer/flycheck', value: { kind: 'begin', percentage: 0 } },
+      { token: 'rust-analyzer/flycheck', value: { kind: 'report', percentage: 2 } },
+      { health: 'warning', quiescent: true, message: 'no sysroot' },
+    ],
+  )
   t.equal(early.got('$/progress').length, 5)
   t.same(sim.window([], realEditor('eglot')).got('window/showMessage'), [{ type: 2, message: 'no sysroot' }])
 })
@@ -113,7 +129,11 @@ t.test('a late window is replayed registrations, running progress and status', a
 t.test("watchers are the daemon's, until it cannot watch", async (t) => {
   const [sim, window] = simulate(1)
   for (const globPattern of ['*.toml', '*.rs']) {
-    const registration = { id: 'w', method: 'workspace/didChangeWatchedFiles', registerOptions: { watchers: [{ globPattern }] } }
+    const registration = {
+      id: 'w',
+      method: 'workspace/didChangeWatchedFiles',
+      registerOptions: { watchers: [{ globPattern }] },
+    }
     sim.serverAsks('client/registerCapability', { registrations: [registration] })
   }
   t.same([sim.watchers, window.got('client/registerCapability')], [[{ globPattern: '*.rs' }], []])
@@ -123,16 +143,20 @@ t.test("watchers are the daemon's, until it cannot watch", async (t) => {
   t.match(window.got('window/logMessage'), [{ message: /the limit is reached/ }])
 })
 
-t.test("progress under colliding tokens reaches its own window, and ends with the request", async (t) => {
+t.test('progress under colliding tokens reaches its own window, and ends with the request', async (t) => {
   const [sim, ...windows] = simulate(2)
-  for (const window of windows) window.ask('textDocument/references', { workDoneToken: 1, delay: 100 }, () => {})
+  for (const window of windows)
+    window.ask('textDocument/references', { workDoneToken: 1, delay: 100 }, () => {})
   sim.advance(5)
   for (const [index, { params }] of sim.serverGot('textDocument/references').entries()) {
     sim.serverSays('$/progress', { token: params.workDoneToken, value: { kind: 'begin', title: `${index}` } })
   }
   sim.rest()
   windows.forEach((window, index) =>
-    t.same(window.got('$/progress'), [{ token: 1, value: { kind: 'begin', title: `${index}` } }, { token: 1, value: { kind: 'end' } }]),
+    t.same(window.got('$/progress'), [
+      { token: 1, value: { kind: 'begin', title: `${index}` } },
+      { token: 1, value: { kind: 'end' } },
+    ]),
   )
 })
 
@@ -153,6 +177,10 @@ t.test('a crash ends progress, withdraws questions and gives the new server the 
   sim.rest()
   t.same(window.got('$/progress').at(-1), { token: 't', value: { kind: 'end' } })
   t.same(counts([window], '$/cancelRequest'), [1])
-  t.same(window.got('client/unregisterCapability'), [{ unregisterations: [FORMAT] }], 'what it does not register again goes')
+  t.same(
+    window.got('client/unregisterCapability'),
+    [{ unregisterations: [FORMAT] }],
+    'what it does not register again goes',
+  )
   t.match(sim.serverGot('workspace/didChangeConfiguration'), [{ params: { settings: { a: 1 } } }])
 })

@@ -9,14 +9,28 @@ const DISK = { 'a.rs': 'def x\nuse y\n', 'b.rs': 'use x\r\ndef y\r\n' }
 const FILES = [...Object.keys(DISK), 'new.rs']
 const PIECES = ['', 'z', '𝒳😀', '\n', '\r\n', 'é', 'bad', '\nuse q\n', 'def q']
 const KINDS = {
-  open: 4, edit: 8, revert: 2, save: 2, close: 2, checkout: 1, ask: 10, action: 2, resolve: 2,
-  command: 1, question: 1, cancel: 2, die: 1, wait: 5,
+  open: 4,
+  edit: 8,
+  revert: 2,
+  save: 2,
+  close: 2,
+  checkout: 1,
+  ask: 10,
+  action: 2,
+  resolve: 2,
+  command: 1,
+  question: 1,
+  cancel: 2,
+  die: 1,
+  wait: 5,
 }
 
 const steps = (kinds) =>
   fc.array(
     fc.record({
-      kind: fc.oneof(...Object.entries(kinds).map(([kind, weight]) => ({ arbitrary: fc.constant(kind), weight }))),
+      kind: fc.oneof(
+        ...Object.entries(kinds).map(([kind, weight]) => ({ arbitrary: fc.constant(kind), weight })),
+      ),
       who: fc.nat(2),
       file: fc.constantFrom(...FILES),
       piece: fc.constantFrom(...PIECES),
@@ -26,7 +40,8 @@ const steps = (kinds) =>
   )
 
 /** Moves an offset out of a surrogate pair or a CRLF, where no editor puts its cursor. */
-const boundary = (text, at) => (/[\udc00-\udfff]/.test(text[at] ?? '') || text.slice(at - 1, at + 1) === '\r\n' ? at - 1 : at)
+const boundary = (text, at) =>
+  /[\udc00-\udfff]/.test(text[at] ?? '') || text.slice(at - 1, at + 1) === '\r\n' ? at - 1 : at
 
 function play(script, lags, options) {
   let turn = 0
@@ -51,7 +66,8 @@ function play(script, lags, options) {
       if (editor.dead) return
       if (error?.code === -32800) return assert.ok(editor.cancelled.has(id), 'cancelled only on request')
       if (error && crashes - crashesThen >= (method.includes('Command') ? 1 : 2)) return
-      if (error) return assert.ok(editor.edits !== edits, `${method} failed for another's sake: ${error.message}`)
+      if (error)
+        return assert.ok(editor.edits !== edits, `${method} failed for another's sake: ${error.message}`)
       // As with a server of its own, a completion follows the window's own typing, and the disk moves on.
       if (editor.edits !== edits && method !== 'textDocument/references') return
       if (check) check(result)
@@ -68,7 +84,10 @@ function play(script, lags, options) {
     const text = editor.text(file)
     const isOpen = text !== undefined
     const own = { textDocument: { uri, version: editor.version(file) }, edits: [text] }
-    const editIn = ({ documentChanges: [{ textDocument, edits }] }) => ({ textDocument, edits: edits.map(({ newText }) => newText) })
+    const editIn = ({ documentChanges: [{ textDocument, edits }] }) => ({
+      textDocument,
+      edits: edits.map(({ newText }) => newText),
+    })
     if (kind === 'open' && !isOpen) editor.open(file, n % 5 ? undefined : piece)
     else if (kind === 'edit' && isOpen) {
       const from = boundary(text, n % (text.length + 1))
@@ -77,15 +96,23 @@ function play(script, lags, options) {
     else if (kind === 'close' && isOpen) editor.close(file)
     else if (kind === 'save' && isOpen) sim.save(editor, file)
     else if (kind === 'checkout') sim.writeDisk(uri, `${piece}def x\n`)
-    else if (kind === 'ask') ask(editor, n % 2 ? 'textDocument/references' : 'textDocument/completion', { delay: n % 3 ? n : 0 })
+    else if (kind === 'ask')
+      ask(editor, n % 2 ? 'textDocument/references' : 'textDocument/completion', { delay: n % 3 ? n : 0 })
     else if (kind === 'action' && isOpen) {
       const { edits } = editor
-      ask(editor, 'textDocument/codeAction', editor.at(file), ([action]) => (editor.action = { action, own, edits }))
+      ask(
+        editor,
+        'textDocument/codeAction',
+        editor.at(file),
+        ([action]) => (editor.action = { action, own, edits }),
+      )
     } else if (kind === 'resolve' && editor.action?.edits === editor.edits) {
       const { action, own: then } = editor.action
       ask(editor, 'codeAction/resolve', action, ({ edit }) => assert.deepEqual(editIn(edit), then))
     } else if (kind === 'command' && isOpen) {
-      ask(editor, 'workspace/executeCommand', { arguments: [uri] }, (result) => assert.ok('applied' in result))
+      ask(editor, 'workspace/executeCommand', { arguments: [uri] }, (result) =>
+        assert.ok('applied' in result),
+      )
     } else if (kind === 'question' && sim.router.server.isUp) {
       sim.server.ask(n % 2 ? 'workspace/configuration' : 'odd/question', { items: [{}] })
     } else if (kind === 'cancel') {
@@ -111,7 +138,11 @@ function play(script, lags, options) {
     assert.deepEqual(editor.strays, [])
     const view = viewOf(editor)
     for (const file of FILES) {
-      assert.deepEqual(editor.diagnostics(file), diagnose(view[editor.uri(file)], Object.values(view)), `diagnostics of ${file}`)
+      assert.deepEqual(
+        editor.diagnostics(file),
+        diagnose(view[editor.uri(file)], Object.values(view)),
+        `diagnostics of ${file}`,
+      )
     }
     for (const { version } of editor.got('textDocument/publishDiagnostics')) {
       assert.ok(version === undefined || version >= 1000, "versions are the window's own")

@@ -8,7 +8,12 @@ const pidOf = async (opening) => (await (await opening).server()).pid
 const folders = (window, ...names) => names.map((name) => ({ uri: window.uri(name), name }))
 
 t.test('windows share unless they differ in what changes the analysis', async (t) => {
-  const [first, box] = await openWindows(t, 1, { 'Cargo.toml': '[workspace]' }, { config: { pass_environment: ['MINE'] } })
+  const [first, box] = await openWindows(
+    t,
+    1,
+    { 'Cargo.toml': '[workspace]' },
+    { config: { pass_environment: ['MINE'] } },
+  )
   const { pid } = await first.server()
   symlinkSync(join(box.bin, 'fake'), join(box.bin, 'link'))
   const options = (initializationOptions) => ({ params: { initializationOptions } })
@@ -23,28 +28,41 @@ t.test('windows share unless they differ in what changes the analysis', async (t
     [false, { lspMux: { env: { MINE: '1' } } }],
     [false, { lspMux: { args: ['-v'] } }],
     [false, { root: box.home }],
-  ]) t.equal((await pidOf(box.window(variation))) === pid, shares, JSON.stringify(variation))
+  ])
+    t.equal((await pidOf(box.window(variation))) === pid, shares, JSON.stringify(variation))
   t.equal(await pidOf(box.pipedWindow()), pid, 'a piped window shares with a TCP one')
-  t.same((await box.status()).instances[0].differsBy.sort(), ['arguments', 'option cargo.features', 'variable MINE', 'variable RUSTFLAGS'])
+  t.same((await box.status()).instances[0].differsBy.sort(), [
+    'arguments',
+    'option cargo.features',
+    'variable MINE',
+    'variable RUSTFLAGS',
+  ])
 })
 
-t.test("the server gets the first window's environment, the widened root and the daemon's process id", async (t) => {
-  const box = await Sandbox.create(t, { files: { 'Cargo.toml': '[workspace]', 'a/Cargo.toml': '' } })
-  await box.startDaemon({ env: { RUSTFLAGS: "the daemon's", DAEMON: '1' } })
-  box.fake('../own/private')
-  const window = await box.pipedWindow({
-    root: join(box.root, 'a'),
-    args: ['--server', 'private', '--clientProcessId', '1'],
-    env: { PATH: `${box.folder}/own:${box.env.PATH}`, OWN: '1' },
-    params: { initializationOptions: { mine: true } },
-  })
-  const { env, cwd, args, got } = await window.server()
-  t.strictSame([env.OWN, env.DAEMON, env.RUSTFLAGS], ['1', '1', undefined])
-  t.same([cwd, args], [box.root, ['--clientProcessId', String(box.daemon.pid)]])
-  const [{ params }] = got('initialize')
-  t.match(params, { processId: box.daemon.pid, rootPath: box.root, workspaceFolders: [{ uri: `file://${box.root}` }] })
-  t.same(params.initializationOptions, { mine: true })
-})
+t.test(
+  "the server gets the first window's environment, the widened root and the daemon's process id",
+  async (t) => {
+    const box = await Sandbox.create(t, { files: { 'Cargo.toml': '[workspace]', 'a/Cargo.toml': '' } })
+    await box.startDaemon({ env: { RUSTFLAGS: "the daemon's", DAEMON: '1' } })
+    box.fake('../own/private')
+    const window = await box.pipedWindow({
+      root: join(box.root, 'a'),
+      args: ['--server', 'private', '--clientProcessId', '1'],
+      env: { PATH: `${box.folder}/own:${box.env.PATH}`, OWN: '1' },
+      params: { initializationOptions: { mine: true } },
+    })
+    const { env, cwd, args, got } = await window.server()
+    t.strictSame([env.OWN, env.DAEMON, env.RUSTFLAGS], ['1', '1', undefined])
+    t.same([cwd, args], [box.root, ['--clientProcessId', String(box.daemon.pid)]])
+    const [{ params }] = got('initialize')
+    t.match(params, {
+      processId: box.daemon.pid,
+      rootPath: box.root,
+      workspaceFolders: [{ uri: `file://${box.root}` }],
+    })
+    t.same(params.initializationOptions, { mine: true })
+  },
+)
 
 t.test('several folders are a set', async (t) => {
   const [first, box] = await openWindows(t, 1)
@@ -58,13 +76,17 @@ t.test('a window that changes its folders moves, with its buffers', async (t) =>
   mover.type('lib.rs', 'bad ')
   await until(() => mover.diagnostics('lib.rs').length > 0)
   const running = mover.request('textDocument/hover', { ...mover.at('lib.rs'), delay: 300 })
-  mover.notify('workspace/didChangeWorkspaceFolders', { event: { added: folders(mover, '../home'), removed: [] } })
+  mover.notify('workspace/didChangeWorkspaceFolders', {
+    event: { added: folders(mover, '../home'), removed: [] },
+  })
   t.same(await running, { contents: 'bad one' })
   t.not(await pidOf(mover), await pidOf(stayer))
   t.equal(await stayer.hover('lib.rs'), 'one')
   await until(() => mover.publications('lib.rs').length === 3)
   t.same(mover.diagnostics('lib.rs'), ['bad one'])
-  mover.notify('workspace/didChangeWorkspaceFolders', { event: { added: [], removed: folders(mover, '../home') } })
+  mover.notify('workspace/didChangeWorkspaceFolders', {
+    event: { added: [], removed: folders(mover, '../home') },
+  })
   t.equal(await pidOf(mover), await pidOf(stayer), 'and back')
   t.equal(await mover.hover('lib.rs'), 'bad one')
   t.same([(await stayer.server()).violations, box.starts], [[], 2])

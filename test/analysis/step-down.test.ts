@@ -12,7 +12,8 @@ const PLAIN = { capabilities: { textDocument: { hover: { contentFormat: ['plaint
 function answer(editor, method, result, name = 'rust-analyzer', more = {}) {
   const sim = new Simulation({ 'lib.rs': 'one' }, { name })
   const window = sim.window(['lib.rs'], typeof editor === 'string' ? realEditor(editor) : editor)
-  for (const [key, value] of Object.entries({ [method]: result, ...more })) sim.server.canned.set(key, { result: value })
+  for (const [key, value] of Object.entries({ [method]: result, ...more }))
+    sim.server.canned.set(key, { result: value })
   const response = sim.call(window, method, window.at('lib.rs'))
   return response.error ?? response.result
 }
@@ -39,7 +40,12 @@ t.test('symbol trees', async (t) => {
 })
 
 t.test('completions', async (t) => {
-  const call = { label: 'f', labelDetails: { detail: '(…)' }, insertTextFormat: 2, textEdit: { newText: 'f(${1:x})$0', insert: RANGE, replace: WIDE } }
+  const call = {
+    label: 'f',
+    labelDetails: { detail: '(…)' },
+    insertTextFormat: 2,
+    textEdit: { newText: 'f(${1:x})$0', insert: RANGE, replace: WIDE },
+  }
   const unimported = { label: 'Map', data: { imports: [{ full_import_path: 'Map' }] } }
   const list = { isIncomplete: true, items: [call, unimported] }
   t.same(answer('vscode', 'textDocument/completion', list), list)
@@ -48,7 +54,12 @@ t.test('completions', async (t) => {
   ])
   const additionalTextEdits = [{ range: RANGE, newText: 'import os' }]
   const lazy = [{ label: 'os', data: { autoImportText: 'import os' } }]
-  t.match(answer(PLAIN, 'textDocument/completion', lazy, 'pyright', { 'completionItem/resolve': { additionalTextEdits } }), [{ label: 'os', additionalTextEdits }])
+  t.match(
+    answer(PLAIN, 'textDocument/completion', lazy, 'pyright', {
+      'completionItem/resolve': { additionalTextEdits },
+    }),
+    [{ label: 'os', additionalTextEdits }],
+  )
 })
 
 t.test('snippets become the text that they insert', async (t) => {
@@ -58,16 +69,30 @@ t.test('snippets become the text that they insert', async (t) => {
     ['${1|one,two|} \\$1 \\} \\\\n', 'one $1 } \\n'],
     ['${1:Foo { x \\}}', 'Foo { x }'],
     ['m!($x)', 'm!($x)'],
-  ]) t.equal(snippetToText(snippet), text)
+  ])
+    t.equal(snippetToText(snippet), text)
 })
 
 t.test('code actions are resolved for a window that cannot, and lose groups and snippets', async (t) => {
-  const actions = [{ title: 'Extract', group: 'Extract into', data: 1 }, { title: 'Off', disabled: { reason: '' } }]
-  const edit = { documentChanges: [{ textDocument: { uri: URI, version: null }, edits: [{ range: RANGE, newText: 'let $0x', insertTextFormat: 2 }] }] }
+  const actions = [
+    { title: 'Extract', group: 'Extract into', data: 1 },
+    { title: 'Off', disabled: { reason: '' } },
+  ]
+  const edit = {
+    documentChanges: [
+      {
+        textDocument: { uri: URI, version: null },
+        edits: [{ range: RANGE, newText: 'let $0x', insertTextFormat: 2 }],
+      },
+    ],
+  }
   t.same(answer('vscode', 'textDocument/codeAction', actions), actions)
-  t.same(answer(PLAIN, 'textDocument/codeAction', actions, 'fake', { 'codeAction/resolve': { ...actions[0], edit } }), [
-    { title: 'Extract', data: 1, edit: { changes: { [URI]: [{ range: RANGE, newText: 'let x' }] } } },
-  ])
+  t.same(
+    answer(PLAIN, 'textDocument/codeAction', actions, 'fake', {
+      'codeAction/resolve': { ...actions[0], edit },
+    }),
+    [{ title: 'Extract', data: 1, edit: { changes: { [URI]: [{ range: RANGE, newText: 'let x' }] } } }],
+  )
 })
 
 t.test('an edit that the editor cannot carry out is an error, not half an edit', async (t) => {
@@ -76,15 +101,23 @@ t.test('an edit that the editor cannot carry out is an error, not half an edit',
   t.match(answer(PLAIN, 'textDocument/rename', edit), { code: -32803, message: /rename a file/ })
 })
 
-t.test("hovers, signatures, lenses and links to docs", async (t) => {
+t.test('hovers, signatures, lenses and links to docs', async (t) => {
   const run = { title: 'Run', command: 'rust-analyzer.runSingle' }
-  const hover = { contents: { kind: 'markdown', value: '```rust\nfn f()\n```\nSee [g](https://example.com/g).' }, actions: [{ commands: [run] }] }
+  const hover = {
+    contents: { kind: 'markdown', value: '```rust\nfn f()\n```\nSee [g](https://example.com/g).' },
+    actions: [{ commands: [run] }],
+  }
   t.same(answer('vscode', 'textDocument/hover', hover), hover)
-  t.same(answer(PLAIN, 'textDocument/hover', hover), { contents: { kind: 'plaintext', value: 'fn f()\nSee g.' } })
+  t.same(answer(PLAIN, 'textDocument/hover', hover), {
+    contents: { kind: 'plaintext', value: 'fn f()\nSee g.' },
+  })
   const help = { signatures: [{ label: 'f(a: u8)', parameters: [{ label: [2, 7] }] }] }
   t.same(answer(PLAIN, 'textDocument/signatureHelp', help).signatures[0].parameters, [{ label: 'a: u8' }])
   t.same(answer(PLAIN, 'textDocument/codeLens', [{ range: RANGE, command: run }]), [])
-  t.equal(answer(PLAIN, 'experimental/externalDocs', { web: 'https://example.com', local: null }), 'https://example.com')
+  t.equal(
+    answer(PLAIN, 'experimental/externalDocs', { web: 'https://example.com', local: null }),
+    'https://example.com',
+  )
 })
 
 t.test('an answer of an odd shape passes as it is', async (t) => {

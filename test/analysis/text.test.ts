@@ -7,7 +7,10 @@ import { holds } from '../support/property.js'
 
 const text = fc.string({ unit: fc.constantFrom('a', 'é', '\n', '\r', '\r\n') })
 const position = fc.record({ line: fc.nat(6), character: fc.nat(4) })
-const change = fc.record({ text, range: fc.record({ start: position, end: position }) }, { requiredKeys: ['text'] })
+const change = fc.record(
+  { text, range: fc.record({ start: position, end: position }) },
+  { requiredKeys: ['text'] },
+)
 
 t.test("edits give the same text as VS Code's library, also with ranges out of bounds", async (t) => {
   const property = fc.property(text, fc.array(change), (start, changes) => {
@@ -23,12 +26,21 @@ t.test("edits give the same text as VS Code's library, also with ranges out of b
 })
 
 t.test('a range that a server might read otherwise is pointed out', async (t) => {
-  const at = (line, character) => ({ text: 'x', range: { start: { line, character }, end: { line, character } } })
-  t.same([at(0, 2), at(0, 1), at(0, 3), at(5, 0)].map((each) => new Text('😀\n').apply(each)), [true, false, false, false])
+  const at = (line, character) => ({
+    text: 'x',
+    range: { start: { line, character }, end: { line, character } },
+  })
+  t.same(
+    [at(0, 2), at(0, 1), at(0, 3), at(5, 0)].map((each) => new Text('😀\n').apply(each)),
+    [true, false, false, false],
+  )
 })
 
 t.test('a very long paste is applied', async (t) => {
   const ours = new Text('a\nb')
-  ours.apply({ text: 'x\n'.repeat(300_000), range: { start: { line: 1, character: 0 }, end: { line: 1, character: 0 } } })
+  ours.apply({
+    text: 'x\n'.repeat(300_000),
+    range: { start: { line: 1, character: 0 }, end: { line: 1, character: 0 } },
+  })
   t.ok(ours.is(`a\n${'x\n'.repeat(300_000)}b`))
 })

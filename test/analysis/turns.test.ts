@@ -4,7 +4,9 @@ import { simulate } from '../support/simulation.js'
 // The times here are simulated ones.
 function start(sim, window, method, params) {
   const call = {}
-  call.id = window.ask(method, { ...window.at('lib.rs'), ...params }, (response) => Object.assign(call, response))
+  call.id = window.ask(method, { ...window.at('lib.rs'), ...params }, (response) =>
+    Object.assign(call, response),
+  )
   sim.advance(5)
   return call
 }
@@ -62,18 +64,27 @@ t.test('a request that made way is void once its own window has edited', async (
 
 t.test('a command is sent once, and its edit reaches its own window only', async (t) => {
   const [sim, commander, typist] = simulate(2, { 'lib.rs': 'one' })
-  const command = start(sim, commander, 'workspace/executeCommand', { delay: 2000, arguments: ['file:///work/other.rs'] })
+  const command = start(sim, commander, 'workspace/executeCommand', {
+    delay: 2000,
+    arguments: ['file:///work/other.rs'],
+  })
   typist.type('lib.rs', 'x')
   t.ok(sim.call(typist, 'textDocument/hover', typist.at('lib.rs')).took < 450)
   sim.rest()
   t.same(command.result, { applied: true })
   t.equal(sim.serverGot('workspace/executeCommand').length, 1)
-  t.same([commander, typist].map((window) => window.got('workspace/applyEdit').length), [1, 0])
+  t.same(
+    [commander, typist].map((window) => window.got('workspace/applyEdit').length),
+    [1, 0],
+  )
 })
 
 t.test("an edit that was made for another window's text is not applied", async (t) => {
   const [sim, commander, typist] = simulate(2, { 'lib.rs': 'one' })
-  const command = start(sim, commander, 'workspace/executeCommand', { delay: 900, arguments: [typist.uri('lib.rs')] })
+  const command = start(sim, commander, 'workspace/executeCommand', {
+    delay: 900,
+    arguments: [typist.uri('lib.rs')],
+  })
   typist.type('lib.rs', 'x')
   sim.hover(typist, 'lib.rs')
   sim.rest()

@@ -2,7 +2,8 @@ import t from 'tap'
 import { simulate } from '../support/simulation.js'
 
 const LIB = { 'lib.rs': 'one' }
-const syncs = (sim, from = 0) => sim.server.received.slice(from).filter(({ method }) => /\/did/.test(method ?? ''))
+const syncs = (sim, from = 0) =>
+  sim.server.received.slice(from).filter(({ method }) => /\/did/.test(method ?? ''))
 
 t.test('each window is answered from its own unsaved text', async (t) => {
   const [sim, left, right] = simulate(2, LIB)
@@ -17,11 +18,14 @@ t.test('equal views cost the server nothing, and edits go out as they came', asy
   for (const window of [left, right, left]) sim.hover(window, 'lib.rs')
   left.type('lib.rs', 'x')
   sim.hover(left, 'lib.rs')
-  t.match(syncs(sim), [{ method: 'textDocument/didOpen' }, { params: { contentChanges: [{ range: Object, text: 'x' }] } }])
+  t.match(syncs(sim), [
+    { method: 'textDocument/didOpen' },
+    { params: { contentChanges: [{ range: Object, text: 'x' }] } },
+  ])
   t.equal(syncs(sim).length, 2)
 })
 
-t.test("a stale buffer does not hide the disk from others", async (t) => {
+t.test('a stale buffer does not hide the disk from others', async (t) => {
   const [sim, stale] = simulate(1, LIB)
   const other = sim.window()
   sim.writeDisk(stale.uri('lib.rs'), 'checked out')
@@ -36,7 +40,10 @@ t.test("unsaved text leaves with its window: first changed to the disk's, then c
   const before = sim.server.received.length
   window.die()
   sim.rest()
-  t.match(syncs(sim, before), [{ params: { contentChanges: [{ text: 'one' }] } }, { method: 'textDocument/didClose' }])
+  t.match(syncs(sim, before), [
+    { params: { contentChanges: [{ text: 'one' }] } },
+    { method: 'textDocument/didClose' },
+  ])
 })
 
 t.test('a file stays open until its last window closes it', async (t) => {
@@ -55,7 +62,10 @@ t.test("a code action resolves after another window's turn, with the asker's ver
   right.type('lib.rs', 'x')
   right.type('lib.rs', '', 0, 1)
   const [other] = sim.call(right, 'textDocument/codeAction', right.at('lib.rs')).result
-  for (const [window, fetched] of [[left, action], [right, other]]) {
+  for (const [window, fetched] of [
+    [left, action],
+    [right, other],
+  ]) {
     const { result } = sim.call(window, 'codeAction/resolve', fetched)
     t.equal(result.edit.documentChanges[0].textDocument.version, window.version('lib.rs'))
   }
@@ -64,8 +74,14 @@ t.test("a code action resolves after another window's turn, with the asker's ver
 t.test("a rename carries the asker's version, or none for a file that it has not opened", async (t) => {
   const [sim, left, right] = simulate(2, LIB)
   left.type('lib.rs', 'x')
-  const version = (window) => sim.call(window, 'textDocument/rename', window.at('lib.rs')).result.documentChanges[0].textDocument.version
-  t.strictSame([left, right, sim.window()].map(version), [left.version('lib.rs'), right.version('lib.rs'), null])
+  const version = (window) =>
+    sim.call(window, 'textDocument/rename', window.at('lib.rs')).result.documentChanges[0].textDocument
+      .version
+  t.strictSame([left, right, sim.window()].map(version), [
+    left.version('lib.rs'),
+    right.version('lib.rs'),
+    null,
+  ])
 })
 
 t.test('two spellings of a URI are one document, and each window gets its own', async (t) => {
@@ -83,6 +99,10 @@ t.test('two spellings of a URI are one document, and each window gets its own', 
 
 t.test("semantic tokens are never a delta against another window's", async (t) => {
   const [sim, left, right] = simulate(2, LIB)
-  const base = (window) => sim.call(window, 'textDocument/semanticTokens/full/delta', { ...window.at('lib.rs'), previousResultId: '1' }).result.previousResultId
+  const base = (window) =>
+    sim.call(window, 'textDocument/semanticTokens/full/delta', {
+      ...window.at('lib.rs'),
+      previousResultId: '1',
+    }).result.previousResultId
   t.same([left, left, right, left].map(base), ['none', '1', 'none', 'none'])
 })

@@ -8,8 +8,15 @@ import { until } from '../support/until.js'
 const linuxOnly = { skip: !existsSync('/proc/self/fdinfo') && 'needs Linux' }
 
 function watch(window, globPattern = '**/*.rs') {
-  const registration = { id: 'w', method: 'workspace/didChangeWatchedFiles', registerOptions: { watchers: [{ globPattern }] } }
-  return window.request('fake/ask', { method: 'client/registerCapability', params: { registrations: [registration] } })
+  const registration = {
+    id: 'w',
+    method: 'workspace/didChangeWatchedFiles',
+    registerOptions: { watchers: [{ globPattern }] },
+  }
+  return window.request('fake/ask', {
+    method: 'client/registerCapability',
+    params: { registrations: [registration] },
+  })
 }
 
 /** All events up to that of a last file, which this writes. */
@@ -17,9 +24,17 @@ async function events(box, window) {
   const last = `last-${Math.random()}.rs`
   box.write({ [last]: '' })
   return until(async () => {
-    const changes = (await window.server()).got('workspace/didChangeWatchedFiles').flatMap(({ params }) => params.changes)
-    const all = changes.map(({ uri, type }) => `${['', 'created', 'changed', 'deleted'][type]} ${uri.slice(window.uri('').length + 1)}`)
-    return all.includes(`created ${last}`) && (await window.request('fake/forget'), all.filter((event) => !event.includes('last-')).sort())
+    const changes = (await window.server())
+      .got('workspace/didChangeWatchedFiles')
+      .flatMap(({ params }) => params.changes)
+    const all = changes.map(
+      ({ uri, type }) =>
+        `${['', 'created', 'changed', 'deleted'][type]} ${uri.slice(window.uri('').length + 1)}`,
+    )
+    return (
+      all.includes(`created ${last}`) &&
+      (await window.request('fake/forget'), all.filter((event) => !event.includes('last-')).sort())
+    )
   })
 }
 
@@ -27,7 +42,8 @@ t.test('a change reaches the server once, however many windows report it', async
   const [left, right, box] = await openWindows(t, 2, { 'lib.rs': '' })
   await watch(left)
   box.write({ 'lib.rs': 'new', 'notes.txt': '' })
-  for (const window of [left, right]) window.notify('workspace/didChangeWatchedFiles', { changes: [{ uri: left.uri('lib.rs'), type: 2 }] })
+  for (const window of [left, right])
+    window.notify('workspace/didChangeWatchedFiles', { changes: [{ uri: left.uri('lib.rs'), type: 2 }] })
   t.same(await events(box, left), ['changed lib.rs'])
 })
 
@@ -52,32 +68,52 @@ t.test('the watcher runs while no window is attached', async (t) => {
 
 t.test('a huge target folder costs no watches', linuxOnly, async (t) => {
   const [window, box] = await openWindows(t, 1)
-  box.write(Object.fromEntries(Array.from({ length: 500 }, (_, n) => [`${n % 2 ? '' : 'member/'}target/${n}/x.rs`, ''])))
+  box.write(
+    Object.fromEntries(
+      Array.from({ length: 500 }, (_, n) => [`${n % 2 ? '' : 'member/'}target/${n}/x.rs`, '']),
+    ),
+  )
   box.write({ 'member/Cargo.toml': '' })
   await watch(window)
   await events(box, window)
   const info = `/proc/${box.daemon.pid}/fdinfo`
   const read = (fd) => (existsSync(join(info, fd)) ? readFileSync(join(info, fd), 'utf8') : '')
-  t.equal(readdirSync(info).map(read).join('').match(/^inotify wd/gm).length, 2)
+  t.equal(
+    readdirSync(info)
+      .map(read)
+      .join('')
+      .match(/^inotify wd/gm).length,
+    2,
+  )
 })
 
 t.test("at the system's watch limit the editors' own events take over", async (t) => {
   const [, box] = await openWindows(t, 1)
   await box.run(['stop'])
-  box.write({ '../no-watches.cjs': "require('fs').watch = () => { throw Object.assign(new Error('ENOSPC: limit reached'), { code: 'ENOSPC' }) }" })
-  await box.startDaemon({ command: process.execPath, args: ['-r', '../no-watches.cjs', box.program, 'server'] })
+  box.write({
+    '../no-watches.cjs':
+      "require('fs').watch = () => { throw Object.assign(new Error('ENOSPC: limit reached'), { code: 'ENOSPC' }) }",
+  })
+  await box.startDaemon({
+    command: process.execPath,
+    args: ['-r', '../no-watches.cjs', box.program, 'server'],
+  })
   const [left, right] = [await box.window(), await box.window()]
   await watch(left)
   t.match(await right.waitFor('window/logMessage'), { message: /cannot watch files \(ENOSPC/ })
   t.match(await right.waitFor('client/registerCapability'), { registrations: [{ id: 'w' }] })
   t.match(box.log, /WARN .*cannot watch files/)
   box.write({ 'lib.rs': 'one' })
-  for (const window of [left, right]) window.notify('workspace/didChangeWatchedFiles', { changes: [{ uri: left.uri('lib.rs'), type: 1 }] })
+  for (const window of [left, right])
+    window.notify('workspace/didChangeWatchedFiles', { changes: [{ uri: left.uri('lib.rs'), type: 1 }] })
   t.equal(await until(async () => (await left.server()).got('workspace/didChangeWatchedFiles').length), 1)
   left.open('lib.rs')
   await left.server()
   box.write({ 'lib.rs': 'checked out' })
-  t.ok(await until(async () => (await right.hover('lib.rs')) === 'checked out'), 'a stale buffer is noticed all the same')
+  t.ok(
+    await until(async () => (await right.hover('lib.rs')) === 'checked out'),
+    'a stale buffer is noticed all the same',
+  )
 })
 
 t.test('a buffer that a checkout made stale is noticed, though the server watches nothing', async (t) => {
@@ -95,6 +131,9 @@ t.test('a buffer that a checkout made stale is noticed, though the server watche
 t.test("globs are read as LSP's", async (t) => {
   const [absolute] = patternsOf({ globPattern: '/c++ (old)/**/Cargo.{lock,toml}', kind: 2 }, ['/root'])
   t.match(absolute, { base: '/c++ (old)', deep: true })
-  t.same([2, 1].map((type) => absolute.matches('/c++ (old)/.a/Cargo.lock', type)), [true, false])
+  t.same(
+    [2, 1].map((type) => absolute.matches('/c++ (old)/.a/Cargo.lock', type)),
+    [true, false],
+  )
   t.match(patternsOf({ globPattern: '/etc/one.toml' }, []), [{ base: '/etc', deep: false }])
 })

@@ -9,29 +9,48 @@ import { until } from '../support/until.js'
 
 t.test('each command has help with an example, and says when no daemon runs', async (t) => {
   const box = await Sandbox.create(t)
-  const listed = [...(await box.run(['--help'])).stdout.matchAll(/^ {2}([a-z]+)(?![\w-])/gm)].map(([, name]) => name)
+  const listed = [...(await box.run(['--help'])).stdout.matchAll(/^ {2}([a-z]+)(?![\w-])/gm)].map(
+    ([, name]) => name,
+  )
   t.same(listed.sort(), ['client', ...COMMANDS].sort())
   for (const name of listed.filter((each) => each !== 'help')) {
-    t.match(await box.run([name, '--help']), { code: 0, stdout: new RegExp(`Example:\n  ra-multiplex ${name}`) })
+    t.match(await box.run([name, '--help']), {
+      code: 0,
+      stdout: new RegExp(`Example:\n  ra-multiplex ${name}`),
+    })
   }
-  for (const name of ['status', 'reload', 'restart', 'stop', 'logs']) t.match(await box.run([name]), { code: 3, stderr: /no daemon is running/ })
+  for (const name of ['status', 'reload', 'restart', 'stop', 'logs'])
+    t.match(await box.run([name]), { code: 3, stderr: /no daemon is running/ })
   t.match(await box.run(['status', '--wrong']), { code: 2, stderr: /unknown option/ })
 })
 
 t.test('status', async (t) => {
   const [left, , box] = await openWindows(t, 2, { 'lib.rs': '' })
   await (await box.window({ lspMux: { env: { RUSTFLAGS: '-O' } } })).request('shutdown')
-  await left.request('fake/notify', { method: 'experimental/serverStatus', params: { health: 'ok', quiescent: false } })
+  await left.request('fake/notify', {
+    method: 'experimental/serverStatus',
+    params: { health: 'ok', quiescent: false },
+  })
   const { instances, savedMb } = await box.status()
   const client = { id: Number, files: [left.uri('lib.rs')], editor: 'Visual Studio Code' }
   t.match(instances, [
-    { pid: (await left.server()).pid, server: /fake$/, args: [], workspaceRoot: box.root, registeredDynCapabilities: [], clients: [client, client] },
+    {
+      pid: (await left.server()).pid,
+      server: /fake$/,
+      args: [],
+      workspaceRoot: box.root,
+      registeredDynCapabilities: [],
+      clients: [client, client],
+    },
     { env: { RUSTFLAGS: '-O' }, clients: [], state: 'ready', savedMb: 0 },
   ])
   t.ok(Math.abs(instances[0].lastUsed - Date.now() / 1000) < 300)
   t.ok(savedMb > 5 && savedMb === instances[0].memoryMb)
   const { stdout } = await box.run(['status'])
-  t.match(stdout, /work +fake +\d+ +indexing +2 \(Visual Studio Code x2\) +\d+ MB +- +-\n.*ready +0 +\d+ MB +\d+s +\dm\d+s\n/)
+  t.match(
+    stdout,
+    /work +fake +\d+ +indexing +2 \(Visual Studio Code x2\) +\d+ MB +- +-\n.*ready +0 +\d+ MB +\d+s +\dm\d+s\n/,
+  )
   t.match(stdout, /differs by: variable RUSTFLAGS.*Sharing saves about \d+ MB/s)
 })
 
@@ -39,11 +58,18 @@ t.test('status and doctor point out a daemon of another version', async (t) => {
   const box = await Sandbox.create(t)
   const instance = { pid: 1, server: 'rust-analyzer', workspaceRoot: '/old', clients: [] }
   let result = { instances: [instance], daemon: { pid: 1, version: '0.9.0' } }
-  const old = createServer((socket) => socket.on('error', () => {}).once('data', () => socket.end(frame(JSON.stringify({ jsonrpc: '2.0', id: 0, result })))))
+  const old = createServer((socket) =>
+    socket
+      .on('error', () => {})
+      .once('data', () => socket.end(frame(JSON.stringify({ jsonrpc: '2.0', id: 0, result })))),
+  )
   t.teardown(() => old.close())
   old.listen(box.port, '127.0.0.1')
   t.match((await box.run(['status'])).stdout, /daemon is version 0.9.0, but this command is/)
-  t.match((await box.run(['doctor', '--server', 'absent'])).stdout, /note +daemon +The daemon is version 0.9.0/)
+  t.match(
+    (await box.run(['doctor', '--server', 'absent'])).stdout,
+    /note +daemon +The daemon is version 0.9.0/,
+  )
   result = { instances: [instance] }
   t.match((await box.run(['status'])).stdout, /\/old +rust-analyzer.*older Rust/s)
 })
@@ -53,7 +79,12 @@ t.test('reload reaches the instance with the longest root', async (t) => {
   mkdirSync(join(box.root, 'inner/deep'), { recursive: true })
   mkdirSync(join(box.root, 'inner2'))
   const inner = await box.window({ root: join(box.root, 'inner') })
-  const reloads = () => Promise.all([outer, inner].map(async (window) => (await window.server()).got('rust-analyzer/reloadWorkspace').length))
+  const reloads = () =>
+    Promise.all(
+      [outer, inner].map(
+        async (window) => (await window.server()).got('rust-analyzer/reloadWorkspace').length,
+      ),
+    )
   await box.run(['reload'], { cwd: join(box.root, 'inner/deep') })
   t.same(await reloads(), [0, 1])
   await box.run(['reload'], { cwd: join(box.root, 'inner2') })
@@ -93,12 +124,17 @@ t.test('config prints TOML that reads back the same, with the path', async (t) =
   box.write({ [box.configFile]: stdout })
   t.same(await box.run(['config']), { code: 0, stdout, stderr: '' })
   box.configure({ gc_interval: 0 })
-  for (const name of ['config', 'server']) t.match(await box.run([name]), { code: 1, stderr: /config.toml.*gc_interval must be/ })
+  for (const name of ['config', 'server'])
+    t.match(await box.run([name]), { code: 1, stderr: /config.toml.*gc_interval must be/ })
 })
 
 t.test('logs follow the filters, and RUST_LOG overrides them', async (t) => {
   const box = await Sandbox.create(t, { config: { log_filters: 'off' } })
-  await box.startDaemon({ command: PROGRAM.replace('.cjs', '-server.cjs'), args: [], env: { RUST_LOG: 'warn,server=info' } })
+  await box.startDaemon({
+    command: PROGRAM.replace('.cjs', '-server.cjs'),
+    args: [],
+    env: { RUST_LOG: 'warn,server=info' },
+  })
   await box.window()
   t.match((await box.run(['logs'])).stdout, /^\S+ INFO +server: .* is listening on .*\n$/)
 })
@@ -109,20 +145,31 @@ t.test('the log file is bounded, and logs -f follows it past a rotation', async 
   let seen = ''
   follower.stdout.on('data', (chunk) => (seen = (seen + chunk).slice(-100_000)))
   await until(() => seen.includes('joined'))
-  box.script('noisy', 'yes "a line of noise that is long enough to add up" | head -n 50000 >&2; echo the-last-line >&2')
+  box.script(
+    'noisy',
+    'yes "a line of noise that is long enough to add up" | head -n 50000 >&2; echo the-last-line >&2',
+  )
   await t.rejects(box.window({ lspMux: { server: 'noisy' } }))
   await until(() => seen.includes('the-last-line'))
-  for (const name of ['daemon.log', 'daemon.log.1']) t.ok(statSync(join(box.stateFolder, name)).size <= 2 * 2 ** 20)
+  for (const name of ['daemon.log', 'daemon.log.1'])
+    t.ok(statSync(join(box.stateFolder, name)).size <= 2 * 2 ** 20)
 })
 
 t.test('doctor', async (t) => {
   const box = await Sandbox.create(t, { files: { 'Cargo.toml': '[workspace]', 'a/lib.rs': '' } })
   t.match(await box.run(['doctor', '--server-path', 'fake'], { cwd: join(box.root, 'a') }), {
     code: 0,
-    stdout: /ok +config.*ok +root +\S+work, because its Cargo.toml has \[workspace\].*one was started.*ok +server .*starts and answers/s,
+    stdout:
+      /ok +config.*ok +root +\S+work, because its Cargo.toml has \[workspace\].*one was started.*ok +server .*starts and answers/s,
   })
-  box.script('rust-analyzer', `echo "error: Unknown binary 'rust-analyzer' in official toolchain" >&2; exit 1`)
-  t.match(await box.run(['doctor']), { code: 1, stdout: /FAIL +server.*Unknown binary.*rustup component add rust-analyzer/s })
+  box.script(
+    'rust-analyzer',
+    `echo "error: Unknown binary 'rust-analyzer' in official toolchain" >&2; exit 1`,
+  )
+  t.match(await box.run(['doctor']), {
+    code: 1,
+    stdout: /FAIL +server.*Unknown binary.*rustup component add rust-analyzer/s,
+  })
   box.configure({ gc_interval: 0 })
   t.match(await box.run(['doctor']), { code: 1, stdout: /FAIL +config.*gc_interval must be/ })
 })

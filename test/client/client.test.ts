@@ -14,15 +14,22 @@ function shadow(box, make) {
 
 for (const [way, make] of Object.entries({
   link: () => (path) => symlinkSync(PROGRAM, path),
-  'wrapper script': (box) => (path) => box.script(path, `exec "${PROGRAM}" client --server-path rust-analyzer -- "$@"`),
+  'wrapper script': (box) => (path) =>
+    box.script(path, `exec "${PROGRAM}" client --server-path rust-analyzer -- "$@"`),
 })) {
   t.test(`a ${way} named rust-analyzer stands in for the real one`, async (t) => {
     const box = await Sandbox.create(t)
     const command = shadow(box, make(box))
     t.same(await box.run(['--version'], { command }), { code: 0, stdout: 'fake --version\n', stderr: '' })
-    t.match(await box.run(['analysis-stats', '.'], { command }), { code: 7, stdout: 'fake analysis-stats .\n' })
+    t.match(await box.run(['analysis-stats', '.'], { command }), {
+      code: 7,
+      stdout: 'fake analysis-stats .\n',
+    })
     t.equal(box.log, '', 'those need no daemon')
-    const windows = [await box.pipedWindow({ command, args: [] }), await box.pipedWindow({ command, args: [] })]
+    const windows = [
+      await box.pipedWindow({ command, args: [] }),
+      await box.pipedWindow({ command, args: [] }),
+    ]
     t.equal((await windows[0].server()).pid, (await windows[1].server()).pid)
   })
 }
@@ -34,7 +41,7 @@ t.test('our own --version and --help need neither daemon nor config', async (t) 
   t.match(await box.run(['--help']), { code: 0, stdout: /Usage: ra-multiplex/, stderr: /^$/ })
 })
 
-t.test("a daemon that it starts outlives it, and passes its environment to no other window", async (t) => {
+t.test('a daemon that it starts outlives it, and passes its environment to no other window', async (t) => {
   const box = await Sandbox.create(t)
   const first = await box.pipedWindow({ env: { FIRST: '1' } })
   first.notify('exit')
@@ -76,11 +83,21 @@ t.test('it exits non-zero when the daemon dies', async (t) => {
 
 t.test('a whole session may come at once, from a pipe or a file', async (t) => {
   const box = await Sandbox.create(t)
-  const session = [{ id: 1, method: 'initialize', params: {} }, { method: 'initialized' }, { id: 2, method: 'shutdown' }, { method: 'exit' }]
+  const session = [
+    { id: 1, method: 'initialize', params: {} },
+    { method: 'initialized' },
+    { id: 2, method: 'shutdown' },
+    { method: 'exit' },
+  ]
   const input = session.map((message) => frame(JSON.stringify(message))).join('')
-  t.match(await box.run(['--server', 'fake'], { input }), { code: 0, stdout: /"id":1,"result":{.*"id":2,"result":null}$/s })
+  t.match(await box.run(['--server', 'fake'], { input }), {
+    code: 0,
+    stdout: /"id":1,"result":{.*"id":2,"result":null}$/s,
+  })
   box.write({ session: input })
-  const child = box.spawn(PROGRAM, ['--server', 'fake'], { stdio: [openSync(join(box.root, 'session')), 'pipe', 'pipe'] })
+  const child = box.spawn(PROGRAM, ['--server', 'fake'], {
+    stdio: [openSync(join(box.root, 'session')), 'pipe', 'pipe'],
+  })
   t.match((await child.stdout.toArray()).join(''), /"id":2,"result":null}$/)
   t.equal(await child.ended, 0)
 })

@@ -7,10 +7,16 @@ import { loadConfig } from '../../src/config/load.js'
 import { levelOf, parseLogFilter } from '../../src/config/log-filter.js'
 import { DEFAULTS } from '../../src/config/schema.js'
 
-const load = (t, content) => loadConfig(join(t.testdir({ 'config.toml': Buffer.from(content) }), 'config.toml'))
+const load = (t, content) =>
+  loadConfig(join(t.testdir({ 'config.toml': Buffer.from(content) }), 'config.toml'))
 
 t.test('without a file there are the defaults', async (t) => {
-  t.strictSame(loadConfig('/nowhere/config.toml'), { config: DEFAULTS, path: '/nowhere/config.toml', found: false, warnings: [] })
+  t.strictSame(loadConfig('/nowhere/config.toml'), {
+    config: DEFAULTS,
+    path: '/nowhere/config.toml',
+    found: false,
+    warnings: [],
+  })
 })
 
 t.test('the example and the docs have every key, and the example its default', async (t) => {
@@ -21,14 +27,27 @@ t.test('the example and the docs have every key, and the example its default', a
 })
 
 t.test("the Rust tool's configs read whole", async (t) => {
-  const { config, warnings } = load(t, 'instance_timeout = false\narg_parsing = true\nlisten = ["::1", 1]\nconnect = "/run/mux"\npass_environment = ["PATH"]')
-  t.match(config, { instance_timeout: false, listen: { host: '::1', port: 1 }, connect: { path: '/run/mux' }, pass_environment: ['PATH'] })
+  const { config, warnings } = load(
+    t,
+    'instance_timeout = false\narg_parsing = true\nlisten = ["::1", 1]\nconnect = "/run/mux"\npass_environment = ["PATH"]',
+  )
+  t.match(config, {
+    instance_timeout: false,
+    listen: { host: '::1', port: 1 },
+    connect: { path: '/run/mux' },
+    pass_environment: ['PATH'],
+  })
   t.same(warnings, [])
 })
 
 t.test('a file reads the same however it was saved', async (t) => {
   const text = '# café\ngc_interval = 7\nlisten = ["localhost", 9]\nconnect = "~/mux.sock"\n'
-  const expected = { ...DEFAULTS, gc_interval: 7, listen: { host: '127.0.0.1', port: 9 }, connect: { path: join(homedir(), 'mux.sock') } }
+  const expected = {
+    ...DEFAULTS,
+    gc_interval: 7,
+    listen: { host: '127.0.0.1', port: 9 },
+    connect: { path: join(homedir(), 'mux.sock') },
+  }
   const saved = {
     plain: text,
     'byte-order mark': `\ufeff${text}`,
@@ -62,7 +81,9 @@ t.test('a bad value names the file, the line, the key and what is allowed', asyn
 })
 
 t.test('an unknown key is a warning that suggests the nearest', async (t) => {
-  t.match(load(t, '\ninstance_timout = 1').warnings, [/line 2: .*"instance_timout".*Did you mean instance_timeout\?/])
+  t.match(load(t, '\ninstance_timout = 1').warnings, [
+    /line 2: .*"instance_timout".*Did you mean instance_timeout\?/,
+  ])
   t.match(load(t, '[server]\ngc_interval = 1').warnings, [/table \[server\] is ignored.*gc_interval/])
 })
 

@@ -14,7 +14,9 @@ function read(chunks, handler = {}) {
 const TYPE = 'Content-Type: application/vscode-jsonrpc; charset=utf-8\r\n'
 const frames = fc.array(
   fc.record({
-    body: fc.tuple(fc.string({ unit: 'binary' }), fc.constantFrom(1, 1, 1, 900)).map(([text, times]) => text.repeat(times)),
+    body: fc
+      .tuple(fc.string({ unit: 'binary' }), fc.constantFrom(1, 1, 1, 900))
+      .map(([text, times]) => text.repeat(times)),
     name: fc.mixedCase(fc.constant('Content-Length')),
     space: fc.constantFrom(' ', '', '  '),
     gap: fc.constantFrom('', '\r\n', '\n', '\r\n\r\n'),
@@ -24,8 +26,14 @@ const frames = fc.array(
 
 t.test('frames come out as they went in, however they are written and cut', async (t) => {
   const property = fc.property(frames, cuts, (list, sizes) => {
-    const wire = list.map(({ body, name, space, gap, type }) => `${gap}${type[0]}${name}:${space}${Buffer.byteLength(body)}\r\n${type[1]}\r\n${body}`)
-    assert.deepEqual(read(chunked(Buffer.from(wire.join('')), sizes)), list.map(({ body }) => body))
+    const wire = list.map(
+      ({ body, name, space, gap, type }) =>
+        `${gap}${type[0]}${name}:${space}${Buffer.byteLength(body)}\r\n${type[1]}\r\n${body}`,
+    )
+    assert.deepEqual(
+      read(chunked(Buffer.from(wire.join('')), sizes)),
+      list.map(({ body }) => body),
+    )
   })
   holds(t, property, 300)
 })

@@ -7,7 +7,15 @@ import { Writable } from 'node:stream'
 
 t.test('bad messages get errors, and the window goes on', async (t) => {
   const [window] = await openWindows(t, 1, { 'lib.rs': 'one' })
-  const bad = ['{"id":1,', '', '[]', '{"id":"a"}', '{"id":{},"method":"m"}', '{"id":"b","method":"m","params":1}', `{"id":"c","method":"m","params":${'['.repeat(1e5)}${']'.repeat(1e5)}}`]
+  const bad = [
+    '{"id":1,',
+    '',
+    '[]',
+    '{"id":"a"}',
+    '{"id":{},"method":"m"}',
+    '{"id":"b","method":"m","params":1}',
+    `{"id":"c","method":"m","params":${'['.repeat(1e5)}${']'.repeat(1e5)}}`,
+  ]
   window.write(bad.map(frame).join(''))
   window.notify('textDocument/didChange', { ...window.at('lib.rs'), contentChanges: 5 })
   window.notify('textDocument/didOpen', {})
@@ -15,7 +23,10 @@ t.test('bad messages get errors, and the window goes on', async (t) => {
   window.notify('textDocument/didSave', window.at('never-opened.rs'))
   await t.rejects(window.request('initialize', {}), /already initialized/)
   t.equal(await window.hover('lib.rs'), 'one')
-  t.same(window.strays.map(({ id, error }) => `${id} ${error.code}`), ['null -32700', 'null -32700', 'null -32600', 'a -32600', 'null -32600', 'b -32600', 'c -32600'])
+  t.same(
+    window.strays.map(({ id, error }) => `${id} ${error.code}`),
+    ['null -32700', 'null -32700', 'null -32600', 'a -32600', 'null -32600', 'b -32600', 'c -32600'],
+  )
   t.equal(window.got('window/logMessage').length, 4)
   t.same((await window.server()).violations, [])
 })
@@ -50,7 +61,8 @@ t.test('a suspended editor stalls nobody, is spared the chatter, and works when 
   await sleeper.server()
   sleeper.child.kill('SIGSTOP')
   const flood = (method, params, times) => other.request('fake/notify', { method, params, times })
-  const publish = (message, times) => flood('textDocument/publishDiagnostics', { uri: other.uri('lib.rs'), diagnostics: [{ message }] }, times)
+  const publish = (message, times) =>
+    flood('textDocument/publishDiagnostics', { uri: other.uri('lib.rs'), diagnostics: [{ message }] }, times)
   await flood('window/logMessage', { type: 4, message: 'x'.repeat(20_000) }, 2000)
   await publish('x'.repeat(20_000), 500)
   await publish('the last', 1)
@@ -70,35 +82,46 @@ t.test('past 128 MiB that cannot be shed, a window is given up', async (t) => {
   t.equal(givenUpAt, 130)
 })
 
-t.test('after a thousand windows, memory, descriptors and documents are back', { skip: !existsSync('/proc/self/fd') && 'needs Linux' }, async (t) => {
-  const [, box] = await openWindows(t, 1)
-  await box.run(['stop'])
-  box.write({ 'lib.rs': 'one', '../heap.cjs': "process.on('SIGUSR2', () => (gc(), console.error('heap', process.memoryUsage().heapUsed)))" })
-  const daemon = await box.startDaemon({ command: process.execPath, args: ['--expose-gc', '-r', '../heap.cjs', box.program, 'server'] })
-  const stays = await box.window()
-  const visit = async (n) => {
-    const window = await box.window()
-    window.open('lib.rs')
-    window.open(`new-${n}.rs`, 'bad '.repeat(500))
-    await window.hover('lib.rs')
-    window.ask('textDocument/hover', { hold: true }, () => {})
-    if (n % 2) window.socket.resetAndDestroy()
-    else window.notify('exit')
-    await window.closed
-  }
-  const measure = async (from, to) => {
-    for (let n = from; n < to; n++) await visit(n)
-    await until(async () => (await box.status()).instances[0].clients.length === 1)
-    await stays.request('fake/forget')
-    daemon.errors = ''
-    daemon.kill('SIGUSR2')
-    const [, heap] = await until(() => /heap (\d+)\n/.exec(daemon.errors))
-    return { heap: Number(heap), descriptors: readdirSync(`/proc/${daemon.pid}/fd`).length }
-  }
-  const before = await measure(0, 100)
-  const after = await measure(100, 1100)
-  t.equal(after.descriptors, before.descriptors)
-  t.ok(after.heap - before.heap < 1.5e6, `the heap grew by ${after.heap - before.heap} bytes`)
-  const { running, documents } = await stays.server()
-  t.same([running, documents], [0, {}])
-})
+t.test(
+  'after a thousand windows, memory, descriptors and documents are back',
+  { skip: !existsSync('/proc/self/fd') && 'needs Linux' },
+  async (t) => {
+    const [, box] = await openWindows(t, 1)
+    await box.run(['stop'])
+    box.write({
+      'lib.rs': 'one',
+      '../heap.cjs':
+        "process.on('SIGUSR2', () => (gc(), console.error('heap', process.memoryUsage().heapUsed)))",
+    })
+    const daemon = await box.startDaemon({
+      command: process.execPath,
+      args: ['--expose-gc', '-r', '../heap.cjs', box.program, 'server'],
+    })
+    const stays = await box.window()
+    const visit = async (n) => {
+      const window = await box.window()
+      window.open('lib.rs')
+      window.open(`new-${n}.rs`, 'bad '.repeat(500))
+      await window.hover('lib.rs')
+      window.ask('textDocument/hover', { hold: true }, () => {})
+      if (n % 2) window.socket.resetAndDestroy()
+      else window.notify('exit')
+      await window.closed
+    }
+    const measure = async (from, to) => {
+      for (let n = from; n < to; n++) await visit(n)
+      await until(async () => (await box.status()).instances[0].clients.length === 1)
+      await stays.request('fake/forget')
+      daemon.errors = ''
+      daemon.kill('SIGUSR2')
+      const [, heap] = await until(() => /heap (\d+)\n/.exec(daemon.errors))
+      return { heap: Number(heap), descriptors: readdirSync(`/proc/${daemon.pid}/fd`).length }
+    }
+    const before = await measure(0, 100)
+    const after = await measure(100, 1100)
+    t.equal(after.descriptors, before.descriptors)
+    t.ok(after.heap - before.heap < 1.5e6, `the heap grew by ${after.heap - before.heap} bytes`)
+    const { running, documents } = await stays.server()
+    t.same([running, documents], [0, {}])
+  },
+)

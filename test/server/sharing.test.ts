@@ -19,17 +19,29 @@ t.test('what the server says before its result is delivered', async (t) => {
 t.test('colliding ids of any type come back to their own window', async (t) => {
   const [left, right] = await openWindows(t, 2)
   const ids = [1, '1', '', 'é"', -5, 1.5, 2 ** 40]
-  const echoes = (window, name) => Promise.all(ids.map((id) => window.request('odd/echo', { name, id, delay: 20 }, id)))
+  const echoes = (window, name) =>
+    Promise.all(ids.map((id) => window.request('odd/echo', { name, id, delay: 20 }, id)))
   const [ours, theirs] = await Promise.all([echoes(left, 'left'), echoes(right, 'right')])
-  t.strictSame(ours, ids.map((id) => ({ name: 'left', id, delay: 20 })))
-  t.strictSame(theirs, ids.map((id) => ({ name: 'right', id, delay: 20 })))
+  t.strictSame(
+    ours,
+    ids.map((id) => ({ name: 'left', id, delay: 20 })),
+  )
+  t.strictSame(
+    theirs,
+    ids.map((id) => ({ name: 'right', id, delay: 20 })),
+  )
 })
 
 t.test('unknown methods and 64-bit numbers pass unchanged', async (t) => {
   const [window] = await openWindows(t, 1)
-  window.write(frame('{ "params":[9007199254740993, 1.0],"method":"fake/verbatim", "id":18446744073709551614 }'))
+  window.write(
+    frame('{ "params":[9007199254740993, 1.0],"method":"fake/verbatim", "id":18446744073709551614 }'),
+  )
   await until(() => window.strays.length)
-  t.match(window.strays[0].result, /^{ "params":\[9007199254740993, 1\.0\],"method":"fake\/verbatim", "id":\d{1,3} }$/)
+  t.match(
+    window.strays[0].result,
+    /^{ "params":\[9007199254740993, 1\.0\],"method":"fake\/verbatim", "id":\d{1,3} }$/,
+  )
   t.match(window.lastText, /"wide":18446744073709551615,"id":18446744073709551614}$/)
 })
 
@@ -44,7 +56,10 @@ t.test("a cancel stops only the sender's request", async (t) => {
 })
 
 const WAYS_TO_GO = {
-  'shutdown and exit, written together': [0, (window) => window.write(frame('{"id":"s","method":"shutdown"}') + frame('{"method":"exit"}'))],
+  'shutdown and exit, written together': [
+    0,
+    (window) => window.write(frame('{"id":"s","method":"shutdown"}') + frame('{"method":"exit"}')),
+  ],
   'shutdown, and then exit': [0, (window) => window.request('shutdown').then(() => window.notify('exit'))],
   'exit alone': [0, (window) => window.notify('exit')],
   'the end of its input': [0, (window) => window.child.stdin.end()],

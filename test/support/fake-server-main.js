@@ -10,7 +10,8 @@ import { FakeServer } from './fake-server.js'
 const args = process.argv.slice(2)
 const flags = [...args, ...(existsSync('flags') ? readFileSync('flags', 'utf8').split(' ') : [])]
 const has = (flag) => flags.includes(flag)
-const note = (event) => process.env.FAKE_JOURNAL && appendFileSync(process.env.FAKE_JOURNAL, `${process.pid} ${event}\n`)
+const note = (event) =>
+  process.env.FAKE_JOURNAL && appendFileSync(process.env.FAKE_JOURNAL, `${process.pid} ${event}\n`)
 const write = (text) => process.stdout.write(`Content-Length: ${Buffer.byteLength(text)}\r\n\r\n${text}`)
 
 function die() {
@@ -30,15 +31,29 @@ if (has('--stubborn')) {
   process.on('SIGTERM', () => note('SIGTERM'))
   setInterval(() => {}, 1000)
 }
-const children = has('--children') ? [false, true].map((detached) => spawn('sleep', ['600'], { detached, stdio: 'ignore' })) : []
+const children = has('--children')
+  ? [false, true].map((detached) => spawn('sleep', ['600'], { detached, stdio: 'ignore' }))
+  : []
 
 const server = new FakeServer(
   {
     send: (message) => write(JSON.stringify({ jsonrpc: '2.0', ...message })),
     after: (ms, call) => setTimeout(call, ms),
-    readDisk: (uri) => (uri.startsWith('file:') && existsSync(fileURLToPath(uri)) ? readFileSync(fileURLToPath(uri), 'utf8') : undefined),
-    diskUris: () => readdirSync('.').filter((name) => name.endsWith('.rs')).map((name) => pathToFileURL(resolve(name)).href),
-    facts: { pid: process.pid, args, env: process.env, cwd: process.cwd(), children: children.map(({ pid }) => pid) },
+    readDisk: (uri) =>
+      uri.startsWith('file:') && existsSync(fileURLToPath(uri))
+        ? readFileSync(fileURLToPath(uri), 'utf8')
+        : undefined,
+    diskUris: () =>
+      readdirSync('.')
+        .filter((name) => name.endsWith('.rs'))
+        .map((name) => pathToFileURL(resolve(name)).href),
+    facts: {
+      pid: process.pid,
+      args,
+      env: process.env,
+      cwd: process.cwd(),
+      children: children.map(({ pid }) => pid),
+    },
   },
   { silent: has('--silent') },
 )
@@ -49,11 +64,15 @@ function receive(message, text) {
   if (has('--stubborn') && (method === 'shutdown' || method === 'exit')) return
   if (method === 'exit') process.exit(0)
   if (method === 'textDocument/crash' || (method === 'initialized' && has('--crash-loop'))) die()
-  if (method === 'fake/verbatim') return write(`{"result":${JSON.stringify(text)},"wide":18446744073709551615,"id":${id}}`)
-  if (method === 'fake/large') return write(`{"jsonrpc":"2.0","id":${id},"result":"${'é'.repeat(params.length)}"}`)
+  if (method === 'fake/verbatim')
+    return write(`{"result":${JSON.stringify(text)},"wide":18446744073709551615,"id":${id}}`)
+  if (method === 'fake/large')
+    return write(`{"jsonrpc":"2.0","id":${id},"result":"${'é'.repeat(params.length)}"}`)
   if (method === 'fake/forget') server.received.length = 0
-  if (method === 'initialize' && has('--greet')) server.notify('window/logMessage', { type: 3, message: 'early' })
-  if (method === 'initialize' && has('--refuse')) server.canned.set(method, { error: { code: 1, message: 'no thanks' } })
+  if (method === 'initialize' && has('--greet'))
+    server.notify('window/logMessage', { type: 3, message: 'early' })
+  if (method === 'initialize' && has('--refuse'))
+    server.canned.set(method, { error: { code: 1, message: 'no thanks' } })
   if (method === 'initialize' && has('--wait-for-go') && !existsSync('go')) {
     const go = () => existsSync('go') && (watcher.close(), server.receive(message))
     const watcher = watch('.', go)
@@ -68,6 +87,8 @@ function receive(message, text) {
 }
 
 const decode = async (bytes) => ({ text: Buffer.from(bytes).toString() })
-const reader = new StreamMessageReader(process.stdin, { contentTypeDecoder: { name: 'application/json', decode } })
+const reader = new StreamMessageReader(process.stdin, {
+  contentTypeDecoder: { name: 'application/json', decode },
+})
 reader.listen(({ text }) => receive(JSON.parse(text), text))
 reader.onClose(() => has('--stubborn') || setTimeout(() => process.exit(0), 100))

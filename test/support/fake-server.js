@@ -17,7 +17,8 @@ export const CAPABILITIES = {
 /** A line that says "bad" is an error; so is "use x" while no file says "def x". */
 export function diagnose(text, allTexts) {
   const isError = (line) =>
-    line.includes('bad') || (/^use \w/.test(line) && !allTexts.some((other) => other?.includes(`def ${line[4]}`)))
+    line.includes('bad') ||
+    (/^use \w/.test(line) && !allTexts.some((other) => other?.includes(`def ${line[4]}`)))
   return (text ?? '').split(/\r\n|\r|\n/).filter(isError)
 }
 
@@ -71,7 +72,8 @@ export class FakeServer {
       if (!this.#asked.delete(id)) return this.violations.push(`a second or stray response to ${id}`)
       return take(message)
     }
-    if (this.#phase === 'answered' && method !== 'initialized') this.violations.push(`${method} before initialized`)
+    if (this.#phase === 'answered' && method !== 'initialized')
+      this.violations.push(`${method} before initialized`)
     if (id === undefined) return this.#notified(method, params)
     if (id !== (id | 0) || this.running.has(id)) return this.violations.push(`the id ${id}`)
     if (!params?.hold && !params?.delay) return this.#answer(message)
@@ -87,11 +89,13 @@ export class FakeServer {
       if (this.#phase !== 'answered') this.violations.push('a stray initialized')
       this.#phase = 'running'
     } else if (method === '$/cancelRequest') {
-      if (this.running.delete(params.id)) this.world.send({ id: params.id, error: { code: -32800, message: 'cancelled' } })
+      if (this.running.delete(params.id))
+        this.world.send({ id: params.id, error: { code: -32800, message: 'cancelled' } })
     } else if (method === 'textDocument/didOpen') {
       if (document) this.violations.push(`a second didOpen of ${uri}`)
       this.documents.set(uri, TextDocument.create(uri, 'fake', version, params.textDocument.text))
-    } else if (method.startsWith('textDocument/did') && !document) this.violations.push(`${method} of the closed ${uri}`)
+    } else if (method.startsWith('textDocument/did') && !document)
+      this.violations.push(`${method} of the closed ${uri}`)
     else if (method === 'textDocument/didChange') {
       if (version <= document.version) this.violations.push(`version ${version} after ${document.version}`)
       TextDocument.update(document, params.contentChanges, version)
@@ -157,7 +161,9 @@ export class FakeServer {
         }
         return reply({ ...params, edit: this.#editOf(params.data.uri) })
       case 'workspace/executeCommand':
-        return this.ask('workspace/applyEdit', { edit: this.#editOf(params.arguments[0]) }, ({ result }) => reply(result))
+        return this.ask('workspace/applyEdit', { edit: this.#editOf(params.arguments[0]) }, ({ result }) =>
+          reply(result),
+        )
       case 'fake/state': {
         const { received, violations } = this
         const documents = Object.fromEntries([...this.documents].map(([key, each]) => [key, each.getText()]))

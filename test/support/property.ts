@@ -5,7 +5,11 @@ export function holds(t, property, runs) {
   const { SEED = 20261218, RUNS = runs } = process.env
   const details = fc.check(property, { seed: Number(SEED), numRuns: Number(RUNS) })
   const { failed, numRuns, errorInstance, counterexample } = details
-  t.notOk(failed, `holds in ${numRuns} runs`, failed ? { why: String(errorInstance), input: fc.stringify(counterexample) } : {})
+  t.notOk(
+    failed,
+    `holds in ${numRuns} runs`,
+    failed ? { why: String(errorInstance), input: fc.stringify(counterexample) } : {},
+  )
 }
 
 /** Sizes to cut a stream into, used in turn. */
@@ -13,6 +17,7 @@ export const cuts = fc.array(fc.oneof(fc.integer({ min: 1, max: 40 }), fc.consta
 
 export function chunked(bytes, sizes) {
   const chunks = []
-  for (let at = 0; at < bytes.length; ) chunks.push(bytes.subarray(at, (at += sizes[chunks.length % sizes.length])))
+  for (let at = 0; at < bytes.length;)
+    chunks.push(bytes.subarray(at, (at += sizes[chunks.length % sizes.length])))
   return chunks
 }

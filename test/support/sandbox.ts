@@ -1,7 +1,16 @@
 // A home folder, a port and a workspace of a test's own, with the built commands running in them.
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { chmodSync, existsSync, mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs'
+import {
+  chmodSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readFileSync,
+  realpathSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs'
 import { connect, createServer } from 'node:net'
 import { homedir, tmpdir } from 'node:os'
 import { delimiter, dirname, join, resolve } from 'node:path'
@@ -30,7 +39,10 @@ async function freePort() {
   for (;;) {
     const port = 10_000 + Math.floor(Math.random() * 17_000)
     const server = createServer().listen(port, '127.0.0.1')
-    const isFree = await once(server, 'listening').then(() => true, () => false)
+    const isFree = await once(server, 'listening').then(
+      () => true,
+      () => false,
+    )
     if (isFree) return new Promise((resolve) => server.close(() => resolve(port)))
   }
 }
@@ -40,8 +52,16 @@ export class Sandbox {
   home = join(this.folder, 'home')
   root = join(this.folder, 'work')
   bin = join(this.folder, 'bin')
-  configFile = join(this.home, process.platform === 'darwin' ? 'Library/Application Support' : '.config', 'ra-multiplex/config.toml')
-  stateFolder = join(this.home, process.platform === 'darwin' ? 'Library/Logs' : '.local/state', 'ra-multiplex')
+  configFile = join(
+    this.home,
+    process.platform === 'darwin' ? 'Library/Application Support' : '.config',
+    'ra-multiplex/config.toml',
+  )
+  stateFolder = join(
+    this.home,
+    process.platform === 'darwin' ? 'Library/Logs' : '.local/state',
+    'ra-multiplex',
+  )
   env = {
     PATH: [this.bin, dirname(process.execPath), process.env.PATH].join(delimiter),
     HOME: this.home,
@@ -94,7 +114,10 @@ export class Sandbox {
   /** What the fake servers noted, as [pid, event]. */
   get journal() {
     const text = existsSync(this.env.FAKE_JOURNAL) ? readFileSync(this.env.FAKE_JOURNAL, 'utf8') : ''
-    return text.split('\n').filter(Boolean).map((line) => line.split(' '))
+    return text
+      .split('\n')
+      .filter(Boolean)
+      .map((line) => line.split(' '))
   }
 
   get starts() {
@@ -144,7 +167,9 @@ export class Sandbox {
       editor.lastText = Buffer.from(bytes).toString()
       return JSON.parse(editor.lastText)
     }
-    const reader = new StreamMessageReader(input, { contentTypeDecoder: { name: 'application/json', decode } })
+    const reader = new StreamMessageReader(input, {
+      contentTypeDecoder: { name: 'application/json', decode },
+    })
     reader.partialMessageTimeout = 0
     reader.listen((message) => editor.receive(message))
     return Object.assign(editor, { write: (bytes) => output.write(bytes) })
@@ -169,7 +194,10 @@ export class Sandbox {
   }
 
   window({ params = {}, lspMux = {}, ...options } = {}) {
-    const initializationOptions = { ...params.initializationOptions, lspMux: { version: '1', method: 'connect', server: 'fake', ...lspMux } }
+    const initializationOptions = {
+      ...params.initializationOptions,
+      lspMux: { version: '1', method: 'connect', server: 'fake', ...lspMux },
+    }
     return this.socket(options).initialize({ ...params, initializationOptions })
   }
 
@@ -180,7 +208,9 @@ export class Sandbox {
       child.kill()
     }
     // A daemon that a client started is not our child, but its log names it.
-    const detached = [...this.log.matchAll(/is listening on .* as process (\d+)/g)].map(([, pid]) => Number(pid)).filter(isAlive)
+    const detached = [...this.log.matchAll(/is listening on .* as process (\d+)/g)]
+      .map(([, pid]) => Number(pid))
+      .filter(isAlive)
     for (const pid of detached) process.kill(pid)
     await until(() => ![...detached, ...this.#children.map(({ pid }) => pid)].some(isAlive))
     rmSync(this.folder, { recursive: true, force: true, maxRetries: 10 })

@@ -45,7 +45,11 @@ export class Simulation {
 
   /** Lets time pass until nothing is left to happen. Throws if that never comes. */
   rest() {
-    for (const deadline = this.now + 300_000; this.#timers.length > 0; this.advance(this.#timers[0].at - this.now)) {
+    for (
+      const deadline = this.now + 300_000;
+      this.#timers.length > 0;
+      this.advance(this.#timers[0].at - this.now)
+    ) {
       if (this.now > deadline) throw new Error('the traffic does not stop')
     }
   }

@@ -9,6 +9,7 @@ import { statOrNothing } from '../watching/signature.js'
 import { secretHider } from '../workspace/environment.js'
 import type { Launch } from '../workspace/launch.js'
 import { ancestors } from '../workspace/roots.js'
+import { noteRead } from './garbage.js'
 import { listProcesses, treeOf, type ProcessInfo } from './process-tree.js'
 
 /** The time for `shutdown`, for `exit`, and for SIGTERM. */
@@ -140,6 +141,7 @@ export class ServerProcess {
       MAX_SERVER_FRAME_BYTES,
     )
     this.child.stdout.on('data', (chunk: Buffer) => {
+      noteRead(chunk.length)
       try {
         reader.push(chunk)
       } catch (error) {

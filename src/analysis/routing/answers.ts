@@ -34,10 +34,10 @@ export class Answers {
     const body = withId(response, call.message.id)
     const { method } = call.message
     const steps = call.window.steps.get(method)
-    if (!steps || response.error || call.receiver) return call.answer(body)
+    const field = LAZY_FIELDS.get(method)
+    if (!steps || (steps.length === 0 && !field) || response.error || call.receiver) return call.answer(body)
     const mentions = ({ words }: { words: string[] }): boolean =>
       words.some((word) => bodyIncludes(body, word))
-    const field = LAZY_FIELDS.get(method)
     const lazy =
       field?.needed(call.window.features, this.server.isRustAnalyzer) && mentions(field) ? field : undefined
     if (!lazy && !steps.some(mentions)) return call.answer(body)

@@ -14,6 +14,8 @@ export class Call {
   done = false
   /** The id under which the server is working on it. */
   serverId: number | undefined
+  /** Whether the server must keep its view for it. */
+  holds = false
   /** The window's count of edits when it was first sent. */
   edits: number | undefined
   /** How often it had to make way for another view, and when first. */

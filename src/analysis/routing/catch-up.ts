@@ -34,7 +34,6 @@ interface Parts {
 export class CatchUp {
   private readonly diagnostics: Diagnostics
   private readonly debts = new Map<Window, Debt>()
-  private serverSpeaks = false
   /** How long the server last took from a change to its diagnostics. */
   private latency = 0
   private timedChanges = 0
@@ -100,7 +99,7 @@ export class CatchUp {
   publish(params: unknown): void {
     const key = this.diagnostics.store(params)
     if (key === undefined) return
-    this.heard()
+    this.schedule()
     const { views, clock } = this.parts
     if (this.timedChanges !== views.lastChange.changes) {
       this.timedChanges = views.lastChange.changes
@@ -114,7 +113,7 @@ export class CatchUp {
 
   /** A switch makes servers ask for a refresh. A window that obeyed each would switch back for ever. */
   refresh(method: string): void {
-    this.heard()
+    this.schedule()
     const { views } = this.parts
     const capability = `workspace.${method.split('/')[1]}.refreshSupport`
     const afterSwitch = !this.isOver(views.lastSwitch.time)
@@ -127,7 +126,7 @@ export class CatchUp {
 
   /** Makes sure that the debts are looked at once the server has had its time. */
   schedule(): void {
-    if (this.cancelTimer || !this.serverSpeaks) return
+    if (this.cancelTimer || this.debts.size === 0) return
     const { views, clock } = this.parts
     const left = (time: number): number => time + this.grace - clock.now()
     const waits = [left(views.lastSwitch.time), left(Math.max(views.lastChange.time, this.lastCause))]
@@ -136,7 +135,6 @@ export class CatchUp {
 
   dispose(): void {
     this.cancelTimer?.()
-    this.serverSpeaks = false
   }
 
   private get grace(): number {
@@ -148,11 +146,6 @@ export class CatchUp {
 
   private isOver(time: number): boolean {
     return this.parts.clock.now() - time >= this.grace
-  }
-
-  private heard(): void {
-    this.serverSpeaks = true
-    this.schedule()
   }
 
   private trust(window: Window): Trust {

@@ -57,10 +57,10 @@ export const FROM_WINDOW = new Map<string, Handler>(
       if (stillInUse) parts.catchUp.viewChanged(window)
       else viewChanged(parts, window)
     },
-    'textDocument/didSave'({ disk, catchUp }, _, params) {
+    'textDocument/didSave'({ disk, catchUp }, window, params) {
       disk.check(keyOf(params))
       catchUp.worldChanged()
-      return false
+      return !isOpen(window, 'didSave', params)
     },
     'workspace/didChangeWatchedFiles'({ disk, files }, _, { changes }: DidChangeWatchedFilesParams) {
       for (const { uri } of changes) disk.check(uriKey(uri))

@@ -34,6 +34,8 @@ export class Inboxes {
   constructor(private readonly parts: Parts) {}
 
   add(window: Window, item: Call | Notification): void {
+    // Mostly nothing waits, and the message need not be queued at all.
+    if (window.inbox.length === 0 && this.mayWork(window) && this.process(window, item)) return
     window.inbox.push(item)
     this.filled.add(window)
   }
@@ -68,18 +70,26 @@ export class Inboxes {
     }
   }
 
+  private mayWork(window: Window): boolean {
+    return window.phase !== 'waiting' && (this.parts.server.isUp || this.outage !== undefined)
+  }
+
   private drain(window: Window): void {
-    if (window.phase === 'waiting' || (!this.parts.server.isUp && this.outage === undefined)) return
-    for (let item = window.inbox.shift(); item; item = window.inbox.shift()) {
-      if (item.kind === 'call' && item.done) this.parts.turns.stopWaiting(window)
-      else if (this.parts.consume(window, item)) {
-        // It may have left, or moved with the rest of its inbox.
-        if (!this.filled.has(window)) return
-      } else if (!(item.kind === 'call' ? this.sendCall(item) : this.sendNotification(window, item))) {
-        return window.inbox.unshift(item)
-      }
+    if (!this.mayWork(window)) return
+    // A message may make the window leave, or move with the rest of its inbox.
+    while (this.filled.has(window)) {
+      const item = window.inbox.shift()
+      if (!item) this.filled.delete(window)
+      else if (!this.process(window, item)) return window.inbox.unshift(item)
     }
-    this.filled.delete(window)
+  }
+
+  /** Returns false if the message has to wait. */
+  private process(window: Window, item: Call | Notification): boolean {
+    if (item.kind === 'notification')
+      return this.parts.consume(window, item) || this.sendNotification(window, item)
+    if (item.done) this.parts.turns.stopWaiting(window)
+    return item.done || this.parts.consume(window, item) || this.sendCall(item)
   }
 
   private sendCall(call: Call): boolean {

@@ -9,20 +9,16 @@ import { dig } from '../../protocol/json.js'
 export type Nature = 'pure' | 'effect' | 'unknown'
 
 const NATURES: [RegExp, Nature][] = [
+  [/^textDocument\//, 'pure'],
   [/^workspace\/executeCommand$/, 'effect'],
   [/^rust-analyzer\/(reloadWorkspace|rebuildProcMacros|memoryUsage)$|^experimental\/runTest$/, 'effect'],
-  [/^(textDocument|callHierarchy|typeHierarchy|experimental|rust-analyzer)\//, 'pure'],
+  [/^(callHierarchy|typeHierarchy|experimental|rust-analyzer)\//, 'pure'],
   [/^workspace\/(symbol|will\w+Files|textDocumentContent)$|\/resolve$/, 'pure'],
 ]
 
-const known = new Map<string, Nature | undefined>()
-
 export function natureOf(method: string, params: unknown): Nature {
-  if (!known.has(method)) {
-    if (known.size > 1000) known.clear()
-    known.set(method, NATURES.find(([pattern]) => pattern.test(method))?.[1])
-  }
-  return known.get(method) ?? (documentUri(params) === undefined ? 'unknown' : 'pure')
+  for (const [pattern, nature] of NATURES) if (pattern.test(method)) return nature
+  return documentUri(params) === undefined ? 'unknown' : 'pure'
 }
 
 /** Requests whose answers may carry the document's version, with the server capability that says so. */

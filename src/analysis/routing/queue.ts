@@ -7,12 +7,6 @@ export class Queue<T> {
     return this.front.length + this.back.length
   }
 
-  get head(): T | undefined {
-    if (this.front.length === 0 && this.back.length > 0)
-      [this.front, this.back] = [this.back.reverse(), this.front]
-    return this.front[this.front.length - 1]
-  }
-
   push(item: T): void {
     this.back.push(item)
   }
@@ -22,6 +16,7 @@ export class Queue<T> {
   }
 
   shift(): T | undefined {
-    return this.head === undefined ? undefined : this.front.pop()
+    if (this.front.length === 0) [this.front, this.back] = [this.back.reverse(), this.front]
+    return this.front.pop()
   }
 }

@@ -15,8 +15,8 @@ const MAX_TOKEN_DOCUMENTS = 10_000
 /** The windows' requests that the server is working on. Taking one out is the only way to its answer. */
 export class RunningCalls {
   private readonly byId = new Map<number, Call>()
-  /** Those that need the server to keep the view it has, by window. */
-  private readonly holding = new Map<Window, Set<Call>>()
+  /** How many of them need the server to keep the view it has. */
+  private holds = 0
   /** The windows' commands, oldest first: an edit that the server sends belongs to one of them. */
   readonly commands = new Set<Call>()
   /** By document, the window whose semantic tokens the server remembers. */
@@ -30,16 +30,16 @@ export class RunningCalls {
   ) {}
 
   get areHolding(): boolean {
-    return this.holding.size > 0
+    return this.holds > 0
   }
 
   /** Whether a change for this window would spoil a request of another. */
   areHoldingAgainst(window: Window): boolean {
-    return this.holding.size > (this.holding.has(window) ? 1 : 0)
+    return this.holds > window.holds
   }
 
   holdingAgainst(window: Window): Call[] {
-    return [...this.holding].flatMap(([other, calls]) => (other === window ? [] : [...calls]))
+    return [...this.byId.values()].filter((call) => call.holds && call.window !== window)
   }
 
   send(call: Call): void {
@@ -47,9 +47,7 @@ export class RunningCalls {
     const id = (call.serverId = this.server.nextId())
     call.edits ??= window.edits
     this.byId.set(id, call)
-    const held = this.holding.get(window)
-    if (held) held.add(call)
-    else this.holding.set(window, new Set<Call>().add(call))
+    this.setHolds(call, true)
     if (message.method === 'workspace/executeCommand') this.commands.add(call)
     const params = withServerTokens(this.withoutForeignBase(call), id)
     this.server.send(
@@ -110,7 +108,7 @@ export class RunningCalls {
     // The command of a window that left may still send an edit, which must reach no other.
     if (this.commands.has(call)) {
       this.server.notify('$/cancelRequest', { id: call.serverId })
-      this.release(call)
+      this.setHolds(call, false)
     } else this.recall(call)
     endProgress(call)
     call.fail(error)
@@ -118,7 +116,7 @@ export class RunningCalls {
 
   /** Lets the view change. A pure call is stopped, to be sent again; another runs on regardless. */
   makeWay(call: Call, now: number): void {
-    if (call.nature !== 'pure') return this.release(call)
+    if (call.nature !== 'pure') return this.setHolds(call, false)
     this.recall(call)
     if (call.setbacks++ === 0) call.firstSetback = now
     this.requeue(call)
@@ -145,12 +143,14 @@ export class RunningCalls {
     this.byId.delete(call.serverId ?? 0)
     call.serverId = undefined
     if (this.commands.size > 0) this.commands.delete(call)
-    this.release(call)
+    this.setHolds(call, false)
   }
 
-  private release(call: Call): void {
-    const held = this.holding.get(call.window)
-    if (held?.delete(call) && held.size === 0) this.holding.delete(call.window)
+  private setHolds(call: Call, holds: boolean): void {
+    const change = Number(holds) - Number(call.holds)
+    call.holds = holds
+    call.window.holds += change
+    this.holds += change
   }
 
   /**

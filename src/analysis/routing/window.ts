@@ -32,6 +32,8 @@ export class Window {
   readonly inbox = new Queue<Call | Notification>()
   /** Its requests that are not yet answered. */
   readonly calls = new Set<Call>()
+  /** How many of those hold the server to its view. */
+  holds = 0
   /** How often it has changed its own view. */
   edits = 0
   lastActive = 0

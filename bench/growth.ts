@@ -1,0 +1,60 @@
+// Whether idle windows, untouched files and long files make a keystroke or a request dearer.
+import { contender, leanEditor, sourceOf, typist } from './contenders.js'
+import { interleaved, ms, printTable, timed } from './measure.js'
+
+const FILE = 'big.rs'
+const CASES = [
+  [1, 1, 5000],
+  [10, 1, 5000],
+  [100, 1, 5000],
+  [1, 50, 5000],
+  [1, 500, 5000],
+  [1, 1, 50_000],
+  [100, 500, 50_000],
+]
+
+export async function growth(): Promise<void> {
+  const all = []
+  for (const [windows, fileCount, lines] of CASES) {
+    const others = Array.from({ length: fileCount - 1 }, (_, n) => [`file-${n}.rs`, sourceOf(200)])
+    const files = { [FILE]: sourceOf(lines), ...Object.fromEntries(others) }
+    const each = await contender(undefined, files)
+    const editor = await leanEditor(each).initialize()
+    for (const file of Object.keys(files)) editor.open(file)
+    for (let n = 1; n < windows; n++) {
+      const idle = await each.box.window({ lspMux: { server: 'server' } })
+      idle.open(FILE)
+      await idle.hover(FILE)
+    }
+    // The idle windows' text then differs from the typist's throughout, which is the dearer case.
+    editor.type(FILE, '// unsaved\n')
+    all.push({ hover: () => editor.hover(FILE), type: typist(editor, FILE, lines) })
+  }
+  const requests = await interleaved(
+    all.map(
+      ({ hover }) =>
+        () =>
+          timed(hover),
+    ),
+    200,
+    25,
+  )
+  const keystrokes = await interleaved(
+    all.map(
+      ({ hover, type }) =>
+        () =>
+          timed(() => (type(), hover())),
+    ),
+    200,
+    25,
+  )
+  printTable(
+    'Growth',
+    ['windows', 'open files', 'lines', 'request', 'keystroke, then request'],
+    CASES.map((sizes, n) => [
+      ...sizes.map((size) => size.toLocaleString('en')),
+      ms(requests[n]),
+      ms(keystrokes[n]),
+    ]),
+  )
+}

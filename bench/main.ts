@@ -1,0 +1,35 @@
+// `npm run bench`. See docs/performance.md.
+import { cpus, totalmem } from 'node:os'
+import { resolve } from 'node:path'
+import { Argument, program } from 'commander'
+import { cleanUp } from './contenders.js'
+import { growth } from './growth.js'
+import { relay } from './relay.js'
+import { rustAnalyzer } from './rust-analyzer.js'
+
+const PARTS = {
+  relay: ({ peer }) => relay(peer),
+  growth,
+  'rust-analyzer': ({ workspace, file }) => rustAnalyzer(workspace && { root: resolve(workspace), file }),
+}
+
+program
+  .name('npm run bench --')
+  .addArgument(new Argument('[parts...]', 'what to measure (default: all)').choices(Object.keys(PARTS)))
+  .option(
+    '--peer <executable>',
+    'lspmux, the Rust ra-multiplex or drey; may be repeated',
+    (path, all) => [...all, resolve(path)],
+    [],
+  )
+  .option('--workspace <folder>', 'a Cargo workspace for rust-analyzer, in place of the sample')
+  .option('--file <path>', 'the file to open in that workspace', 'src/lib.rs')
+  .parse()
+
+if (process.platform !== 'linux') program.error('The benchmark reads /proc, so it needs Linux.')
+process.on('SIGINT', () => cleanUp().finally(() => process.exit(130)))
+console.log(
+  `${cpus().length} × ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GB, Node ${process.version}`,
+)
+for (const part of program.args.length > 0 ? program.args : Object.keys(PARTS))
+  await PARTS[part](program.opts()).finally(cleanUp)

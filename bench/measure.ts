@@ -1,0 +1,46 @@
+import { readFileSync } from 'node:fs'
+
+export function median(values: number[]): number {
+  return values.toSorted((a, b) => a - b)[values.length >> 1]
+}
+
+export async function timed(work: () => Promise<unknown>): Promise<number> {
+  const start = performance.now()
+  await work()
+  return performance.now() - start
+}
+
+/**
+ * The median of each piece of work, which returns its own time. They take turns, in an order that
+ * rotates, so that a slow moment of the machine hits all alike. The first tenth warms up.
+ */
+export async function interleaved(
+  works: (() => Promise<number>)[],
+  rounds: number,
+  perRound = 1,
+): Promise<number[]> {
+  const samples: number[][] = works.map(() => [])
+  for (let round = -Math.ceil(rounds / 10); round < rounds; round++) {
+    for (let turn = 0; turn < works.length; turn++) {
+      const index = (turn + rounds + round) % works.length
+      for (let n = 0; n < perRound; n++) {
+        const ms = await works[index]()
+        if (round >= 0) samples[index].push(ms)
+      }
+    }
+  }
+  return samples.map(median)
+}
+
+/** A field of /proc/PID/status, in MB. */
+export function statusMb(pid: number, field: string): number {
+  return Number(new RegExp(`${field}:\\s+(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) / 1024
+}
+
+export const ms = (value: number): string => `${value < 100 ? value.toPrecision(3) : Math.round(value)} ms`
+export const mb = (value: number): string => `${value.toFixed(value < 100 ? 1 : 0)} MB`
+
+export function printTable(title: string, header: string[], rows: string[][]): void {
+  const line = (cells: string[]) => `| ${cells.join(' | ')} |`
+  console.log([`\n### ${title}\n`, line(header), line(header.map(() => '---')), ...rows.map(line)].join('\n'))
+}

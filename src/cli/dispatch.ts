@@ -1,0 +1,23 @@
+// Decides what `ra-multiplex` is this time. Whatever an editor's start does not need is loaded on demand.
+import { fstatSync } from 'node:fs'
+import { runClient } from '../client/client.js'
+import { readInvocation } from '../client/invocation.js'
+import { LAUNCHED_VARIABLE } from '../config/executable.js'
+import { errorText } from '../protocol/message.js'
+
+async function main(): Promise<void> {
+  const [, program = '', ...argv] = process.argv
+  const atTerminal = (): boolean => fstatSync(0).isCharacterDevice() && process.stdin.isTTY
+  const invocation = readInvocation(program, argv, process.env, atTerminal)
+  if (invocation.kind === 'command') return (await import('./commands.js')).runCommand(invocation.args)
+  const { server, args } = invocation
+  // Started as a daemon's server, through a wrapper: connecting again would wait for ourselves.
+  if (invocation.kind === 'window' && !process.env[LAUNCHED_VARIABLE]) return runClient(server, args)
+  const { runDirectly } = await import('../client/direct.js')
+  process.exitCode = await runDirectly(server, args, invocation.kind === 'direct' && invocation.probe)
+}
+
+main().catch((error: unknown) => {
+  process.stderr.write(`ra-multiplex: ${errorText(error)}\n`)
+  process.exitCode = 1
+})
