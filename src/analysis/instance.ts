@@ -125,6 +125,7 @@ export class Instance {
     await this.endProcess(false)
     if (this.isRetired) throw new Error(`${this.name} in ${this.root} was stopped`)
     const outcome = new Promise<string | undefined>((resolve) => this.onOutcome.push(resolve))
+    this.router.adoptOptions()
     if (!this.process) this.start()
     const problem = await outcome
     if (problem !== undefined) throw new Error(problem)
@@ -197,7 +198,10 @@ export class Instance {
     )
     const loop = `ra-multiplex: the language server keeps crashing, and is started again less and less often. ${problem}`
     if (isNews) this.tellWindows(loop)
-    if (isLoop) this.router.serverUnavailable(loop)
+    if (isLoop) {
+      clearTimeout(this.outageTimer)
+      this.router.serverUnavailable(loop)
+    }
     this.restartTimer = setTimeout(() => this.start(), delay)
   }
 

@@ -52,7 +52,7 @@ export async function runDoctor(server: string, args: string[]): Promise<boolean
     const root = findRoot(process.cwd(), config.workspace_detection)
     report('ok', 'root', `${root.path}, because ${root.reason}`)
     subject = 'daemon'
-    await checkDaemon(config)
+    const before = await checkDaemon(config)
     subject = 'server'
     const executable = findServer(server, process.env, process.cwd())
     report(
@@ -60,6 +60,7 @@ export async function runDoctor(server: string, args: string[]): Promise<boolean
       subject,
       `${executable}${await askServer(executable, args)} starts and answers through the daemon`,
     )
+    await leaveNothing(config, root.path, before)
     return true
   } catch (error) {
     report('FAIL', subject, errorText(error))
@@ -69,7 +70,18 @@ export async function runDoctor(server: string, args: string[]): Promise<boolean
   }
 }
 
-async function checkDaemon(config: Config): Promise<void> {
+/** An instance that only this check has used would pass its empty settings on to the next editor. */
+async function leaveNothing(config: Config, root: string, before: AnyStatus): Promise<void> {
+  const here = ({ instances }: AnyStatus): AnyStatus['instances'] =>
+    instances.filter(({ workspaceRoot, workspaceRoots }) =>
+      (workspaceRoots ?? [workspaceRoot]).includes(root),
+    )
+  if (!before.daemon || here(before).length > 0) return
+  const now = here(await askDaemon<AnyStatus>(config, { method: 'status' }))
+  if (now.length === 1 && now[0]?.clients.length === 0) await askDaemon(config, { method: 'stop', cwd: root })
+}
+
+async function checkDaemon(config: Config): Promise<AnyStatus> {
   const ask = (): Promise<AnyStatus> => askDaemon<AnyStatus>(config, { method: 'status' })
   const status = await ask().catch(async (error: unknown) => {
     if (!(error instanceof NoDaemon)) throw error
@@ -82,6 +94,7 @@ async function checkDaemon(config: Config): Promise<void> {
   report('ok', 'daemon', `${who}at ${describeAddress(config.connect)}`)
   const mismatch = versionNote(status)
   if (mismatch) report('note', 'daemon', mismatch)
+  return status
 }
 
 /** Acts as an editor, through the real client. Returns the name and version that the server gives. */

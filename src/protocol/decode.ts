@@ -5,14 +5,19 @@ import { ErrorCode, errorText, type Failure, type Invalid, type Message, type Re
 
 /** rust-analyzer exits on a message nested deeper than 128. */
 export const MAX_NESTING = 120
+/** Parsed, many small values take twenty times the memory of their text. */
+const MAX_VALUES = 10_000_000
 const PEEK_BYTES = 256
 
 /** Checks all of a window's message, so that nothing reaches the server that could end it. */
 export function decodeFromWindow(frame: Frame): Message {
   const original = frameText(frame)
   const envelope = scanEnvelope(original, false)
-  if (envelope.depth > MAX_NESTING) {
-    const reason = `the message is nested deeper than the limit of ${MAX_NESTING} levels`
+  if (envelope.depth > MAX_NESTING || envelope.values > MAX_VALUES) {
+    const reason =
+      envelope.depth > MAX_NESTING
+        ? `the message is nested deeper than the limit of ${MAX_NESTING} levels`
+        : `the message is past the limit of ${MAX_VALUES} strings, arrays and objects`
     const id = original.slice(envelope.idStart, envelope.idEnd)
     return invalid(/^(0|-?[1-9]\d*|"[\w .:/-]*")$/.test(id) ? id : 'null', reason)
   }

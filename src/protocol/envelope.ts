@@ -6,6 +6,8 @@ export interface Envelope {
   /** Where the value of `result` starts, if the scan stopped there; else -1. */
   resultStart: number
   depth: number
+  /** How many strings, arrays and objects it has. */
+  values: number
   /** Whether a member that JSON-RPC defines stands twice. */
   repeated: boolean
 }
@@ -14,6 +16,8 @@ const QUOTE = 34
 const COMMA = 44
 const COLON = 58
 const BACKSLASH = 92
+const SPACE = 32
+const [OPEN_BRACKET, CLOSE_BRACKET, OPEN_BRACE, CLOSE_BRACE] = [91, 93, 123, 125]
 const MEMBERS = ['id', 'jsonrpc', 'method', 'params', 'result', 'error']
 
 /** The index after the string that opens at `start`. */
@@ -37,7 +41,7 @@ function memberName(text: string, start: number, end: number): string {
  * with nonsense. With `stopAtResult`, a result that follows the id is not read at all.
  */
 export function scanEnvelope(text: string, stopAtResult: boolean): Envelope {
-  const found: Envelope = { idStart: -1, idEnd: -1, resultStart: -1, depth: 0, repeated: false }
+  const found: Envelope = { idStart: -1, idEnd: -1, resultStart: -1, depth: 0, values: 0, repeated: false }
   let depth = 0
   let seen = 0
   let name: string | undefined
@@ -45,9 +49,11 @@ export function scanEnvelope(text: string, stopAtResult: boolean): Envelope {
     const code = text.charCodeAt(at)
     const start = at
     at = code === QUOTE ? skipString(text, at) : at + 1
-    if (code <= 32) continue
-    if (code === 123 || code === 91) found.depth = Math.max(found.depth, ++depth)
-    else if (code === 125 || code === 93) depth--
+    if (code <= SPACE) continue
+    const opens = code === OPEN_BRACE || code === OPEN_BRACKET
+    if (opens || code === QUOTE) found.values++
+    if (opens) found.depth = Math.max(found.depth, ++depth)
+    else if (code === CLOSE_BRACE || code === CLOSE_BRACKET) depth--
     else if (depth !== 1) continue
     else if (code === COMMA) name = undefined
     else if (name === undefined) {

@@ -2,7 +2,6 @@ import type { Socket } from 'node:net'
 import type { Pool, Seat } from '../analysis/pool.js'
 import type { Log, Shedding, WindowLink } from '../analysis/ports.js'
 import { noteRead } from '../analysis/process/garbage.js'
-import { SHUT_DOWN } from '../analysis/routing/call.js'
 import { Window } from '../analysis/routing/window.js'
 import type { Body } from '../protocol/body.js'
 import { decodeFromWindow } from '../protocol/decode.js'
@@ -30,6 +29,7 @@ const MAX_UNTRUSTED_BYTES = 1024 * 1024
 /** With this much waiting for a server that does not read, windows are not read either. */
 const MAX_BACKLOG_BYTES = 64 * 1024 * 1024
 const BACKLOG_POLL_MS = 50
+const SHUT_DOWN = { code: ErrorCode.InvalidRequest, message: 'this window has shut down' }
 
 export interface Services {
   pool: Pool

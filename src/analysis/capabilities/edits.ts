@@ -55,7 +55,9 @@ export function adaptEdit(edit: WorkspaceEdit, context: StepContext): WorkspaceE
     }
   }
   if (!annotates) delete edit.changeAnnotations
-  if (textEdits.length === edit.documentChanges?.length && !features.has(`${EDIT}.documentChanges`)) {
+  // Neovim offers only the operations, which come in the same list.
+  const knowsList = features.has(`${EDIT}.documentChanges`) || features.has(`${EDIT}.resourceOperations`)
+  if (edit.documentChanges && !knowsList) {
     const changes: Record<string, TextEdit[]> = (edit.changes = {})
     for (const { textDocument, edits } of textEdits) {
       changes[textDocument.uri] = (changes[textDocument.uri] ?? []).concat(edits as TextEdit[])

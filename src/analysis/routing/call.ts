@@ -5,7 +5,6 @@ import type { Window } from './window.js'
 
 export const CANCELLED: Failure = { code: ErrorCode.RequestCancelled, message: 'cancelled' }
 export const MODIFIED: Failure = { code: ErrorCode.ContentModified, message: 'content modified' }
-export const SHUT_DOWN: Failure = { code: ErrorCode.InvalidRequest, message: 'this window has shut down' }
 
 /** A window's request, from its arrival to its one answer. It may go to the server several times. */
 export class Call {

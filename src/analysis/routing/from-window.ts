@@ -67,7 +67,7 @@ export const FROM_WINDOW = new Map<string, Handler>(
       files.report(changes)
     },
     'workspace/didChangeConfiguration'({ settings, server, catchUp }, window, params: JsonObject) {
-      settings.changed(window, { settings: null, ...params })
+      settings.changed(window, params)
       server.notify('workspace/didChangeConfiguration', settings.lastChange)
       catchUp.worldChanged()
     },

@@ -1,5 +1,5 @@
 import { dig } from '../../protocol/json.js'
-import { ErrorCode, type Failure, type Notification } from '../../protocol/message.js'
+import { ErrorCode, type Notification } from '../../protocol/message.js'
 import { uriKey } from '../../protocol/uri.js'
 import type { Views } from '../views/views.js'
 import { MODIFIED, type Call } from './call.js'
@@ -10,14 +10,19 @@ import type { ServerLink } from './server-link.js'
 import type { Turns } from './turns.js'
 import type { Window } from './window.js'
 
-interface Parts {
+export interface Doorkeeper {
+  /** Deals with a message that is the daemon's business, or returns false. */
+  consume(window: Window, item: Call | Notification): boolean
+  /** Sends away a window whose message could not be handled. */
+  expel(window: Window, error: unknown): void
+}
+
+interface Parts extends Doorkeeper {
   server: ServerLink
   views: Views
   turns: Turns
   running: RunningCalls
   registrations: Registrations
-  /** Deals with a message that is the daemon's business, or returns false. */
-  consume(window: Window, item: Call | Notification): boolean
 }
 
 /**
@@ -86,19 +91,26 @@ export class Inboxes {
 
   /** Returns false if the message has to wait. */
   private process(window: Window, item: Call | Notification): boolean {
-    if (item.kind === 'notification')
-      return this.parts.consume(window, item) || this.sendNotification(window, item)
-    if (item.done) this.parts.turns.stopWaiting(window)
-    return item.done || this.parts.consume(window, item) || this.sendCall(item)
+    try {
+      if (item.kind === 'notification')
+        return this.parts.consume(window, item) || this.sendNotification(window, item)
+      return this.parts.consume(window, item) || this.sendCall(item)
+    } catch (error) {
+      // The call stack may be another window's, which must not pay for this one.
+      this.parts.expel(window, error)
+      return true
+    }
   }
 
   private sendCall(call: Call): boolean {
     const { views, turns, running } = this.parts
     const { window, message } = call
-    const outage: Failure | undefined =
-      this.outage === undefined ? undefined : { code: ErrorCode.RequestFailed, message: this.outage }
-    if (outage || call.isStale) {
-      running.abandon(call, outage ?? MODIFIED)
+    if (call.done || call.isStale || this.outage !== undefined) {
+      running.abandon(
+        call,
+        this.outage === undefined ? MODIFIED : { code: ErrorCode.RequestFailed, message: this.outage },
+      )
+      turns.stopWaiting(window)
       return true
     }
     if (this.isLazy(message.method)) views.claim(window, uriKey(documentUri(message.params) ?? ''))

@@ -1,12 +1,11 @@
 import type { JsonObject } from '../../protocol/json.js'
-import type { Notification } from '../../protocol/message.js'
 import type { Ports } from '../ports.js'
 import { Views } from '../views/views.js'
 import { Activity } from './activity.js'
 import { Answers } from './answers.js'
 import type { Call } from './call.js'
 import { CatchUp } from './catch-up.js'
-import { Inboxes } from './inboxes.js'
+import { Inboxes, type Doorkeeper } from './inboxes.js'
 import { Registrations } from './registrations.js'
 import { RunningCalls } from './running-calls.js'
 import { ServerLink } from './server-link.js'
@@ -45,10 +44,7 @@ export interface Parts extends Omit<RouterOptions, 'first'> {
 }
 
 /** Wires up the parts of one router. */
-export function assemble(
-  { first, ...options }: RouterOptions,
-  consume: (window: Window, item: Call | Notification) => boolean,
-): Parts {
+export function assemble({ first, ...options }: RouterOptions, doorkeeper: Doorkeeper): Parts {
   const { clock, disk, files, log } = options
   const windows = new Set<Window>()
   const server = new ServerLink()
@@ -58,7 +54,7 @@ export function assemble(
   const running = new RunningCalls(server, answers, requeue)
   const turns: Turns = new Turns(views, running, clock, () => inboxes.work())
   const registrations = new Registrations(windows, files, clock)
-  const inboxes: Inboxes = new Inboxes({ server, views, turns, running, registrations, consume })
+  const inboxes: Inboxes = new Inboxes({ server, views, turns, running, registrations, ...doorkeeper })
   const activity: Activity = new Activity(windows, () => catchUp.serverIdle())
   const settings = new Settings(first)
   const serverRequests = new ServerRequests({ windows, server, running, answers, settings, clock })

@@ -3,6 +3,7 @@ import type { Body } from '../../protocol/body.js'
 import { dig, parse } from '../../protocol/json.js'
 import {
   ErrorCode,
+  errorText,
   failure,
   notification,
   resultOf,
@@ -13,7 +14,7 @@ import {
   type Response,
 } from '../../protocol/message.js'
 import { withhold } from '../capabilities/offer.js'
-import { Call, CANCELLED, MODIFIED, SHUT_DOWN } from './call.js'
+import { Call, CANCELLED, MODIFIED } from './call.js'
 import { routeNotification, routeRequest } from './from-server.js'
 import { FROM_WINDOW } from './from-window.js'
 import { assemble, type Parts, type RouterOptions } from './parts.js'
@@ -30,7 +31,10 @@ export class Router {
   private ticks = 0
 
   constructor(options: RouterOptions) {
-    this.parts = assemble(options, (window, item) => this.consume(window, item))
+    this.parts = assemble(options, {
+      consume: (window, item) => this.consume(window, item),
+      expel: (window, error) => this.expel(window, error),
+    })
   }
 
   get windows(): ReadonlySet<Window> {
@@ -111,6 +115,14 @@ export class Router {
     const { server, initializeParams } = this.parts
     server.attach(write)
     server.ask('initialize', initializeParams, (response) => response && this.serverAnswered(response))
+  }
+
+  /** Makes the next process start with the options of the window that was last active. */
+  adoptOptions(): void {
+    const [window] = [...this.parts.windows].sort((a, b) => b.lastActive - a.lastActive)
+    if (!window) return
+    this.parts.initializeParams.initializationOptions = window.params.initializationOptions
+    this.parts.settings.adoptOptions(window)
   }
 
   /** After a crash, a request is tried once more: it may be the cause. */
@@ -210,14 +222,20 @@ export class Router {
     // Helix writes `exit` right behind `shutdown`.
     let exits = !shutdown
     for (let item = window.inbox.shift(); item; item = window.inbox.shift()) {
-      if (item.kind === 'notification') exits ||= item.method === 'exit'
-      else if (shutdown && item.edits === undefined && this.parts.server.isUp) item.fail(SHUT_DOWN)
+      exits ||= item.kind === 'notification' && item.method === 'exit'
     }
     if (shutdown) window.calls.delete(shutdown)
     this.leave(window)
     shutdown?.answer(success(shutdown.message.id, null))
     if (exits) window.link.close()
     return true
+  }
+
+  private expel(window: Window, error: unknown): void {
+    this.parts.log.error(`${String(window)} is disconnected: ${errorText(error)}`)
+    window.showMessage(MessageType.Error, `ra-multiplex: this window is disconnected: ${errorText(error)}`)
+    this.leave(window)
+    window.link.close()
   }
 
   private cancel(window: Window, id: unknown): void {

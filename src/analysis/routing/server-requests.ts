@@ -36,7 +36,8 @@ interface Route {
   patience?: number
   /** Rewrites the params for the window; throws if it cannot take them. */
   adapt?(window: Window, params: unknown): unknown
-  answered?(window: Window, params: unknown, result: unknown): void
+  /** Rewrites the window's result for the server. */
+  answered?(window: Window, params: unknown, result: unknown): unknown
   /** The result when no window gives one. Without, that is an error. */
   fallback?(params: unknown, reason: string): unknown
 }
@@ -111,8 +112,11 @@ export class ServerRequests {
     if (!question) return
     const { message, route } = question
     if (response.kind === 'invalid') return this.assign(question)
-    if (!response.error) route.answered?.(window, message.params, resultOf(response))
-    this.close(question, window.spelling.toServer(withId(response, message.id)))
+    const answer =
+      route.answered && !response.error
+        ? success(message.id, route.answered(window, message.params, resultOf(response)))
+        : withId(response, message.id)
+    this.close(question, window.spelling.toServer(answer))
   }
 
   /** The server no longer wants an answer, though it must still get one. */

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util'
-import { dig, isObject, stringify } from '../../protocol/json.js'
+import { dig, isObject, stringify, type JsonObject } from '../../protocol/json.js'
 import { MessageType, type Window } from './window.js'
 
 /** Settings reach a server in three ways, and only those that came the same way can be compared. */
@@ -16,6 +16,15 @@ function differences(a: unknown, b: unknown, path = ''): string[] {
   if (!isObject(left) || !isObject(right)) return isDeepStrictEqual(left, right) ? [] : [path || 'all']
   const names = new Set([...Object.keys(left), ...Object.keys(right)])
   return [...names].flatMap((name) => differences(left[name], right[name], path ? `${path}.${name}` : name))
+}
+
+/** rustaceanvim keeps `lspMux` among its settings, with or without a section around it. */
+function withoutLspMux(value: unknown, inSection = false): unknown {
+  if (!isObject(value)) return value
+  const entries = Object.entries(value).filter(([name]) => name !== 'lspMux')
+  return Object.fromEntries(
+    entries.map(([name, item]) => [name, inSection ? item : withoutLspMux(item, true)]),
+  )
 }
 
 /** An instance has one set of settings. This keeps it, and tells windows that wanted others. */
@@ -43,17 +52,28 @@ export class Settings {
     if (this.author === window) this.author = undefined
   }
 
-  changed(window: Window, params: unknown): void {
+  /** The next server process is initialized with this window's options. */
+  adoptOptions(window: Window): void {
+    this.set(window, 'options', window.params.initializationOptions)
+  }
+
+  changed(window: Window, params: JsonObject): void {
+    const settings = withoutLspMux(params.settings ?? null)
     this.author = window
-    this.lastChange = params
+    this.lastChange = { ...params, settings }
     // VS Code sends none, and means that the server should ask.
-    const settings = dig(params, 'settings')
     if (isObject(settings) && Object.keys(settings).length > 0) this.set(window, 'pushed', settings)
   }
 
-  /** Notes a window's answer to `workspace/configuration`. */
-  answered(window: Window, params: unknown, result: unknown): void {
-    if (Array.isArray(result)) ways(params).forEach((way, index) => this.set(window, way, result[index]))
+  /** Notes a window's answer to `workspace/configuration`, and returns it as the server should get it. */
+  answered(window: Window, params: unknown, result: unknown): unknown {
+    if (!Array.isArray(result)) return this.lastAnswer(params)
+    const values = result.map((value) => withoutLspMux(value))
+    for (const [index, way] of ways(params).entries()) {
+      // Helix and Eglot answer null, and mean that their initialization options stand.
+      if (differences(values[index], null).length > 0) this.set(window, way, values[index])
+    }
+    return values
   }
 
   lastAnswer(params: unknown): unknown[] {
@@ -80,7 +100,8 @@ export class Settings {
     window.log(
       MessageType.Warning,
       `this window's settings differ from those in force (${list}), which ${setting.by} set. ` +
-        'Windows that share a server share its settings; see split_on_options in the config.',
+        "Windows that share a server share its settings. `ra-multiplex restart` applies the last active window's; " +
+        'split_on_options in the config keeps windows apart.',
     )
   }
 }

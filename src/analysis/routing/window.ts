@@ -17,6 +17,9 @@ import { Spelling } from '../views/spelling.js'
 import type { Call } from './call.js'
 import { Queue } from './queue.js'
 
+/** With more, one window could use up the daemon's memory. */
+const MAX_TEXT_LENGTH = 128 * 1024 * 1024
+
 export const MessageType = { Error: 1, Warning: 2, Info: 3, Log: 4 } as const
 
 /** One editor connection, with all that it takes along when it moves to another instance. */
@@ -38,6 +41,7 @@ export class Window {
   edits = 0
   lastActive = 0
   private lastId = 0
+  private textLength = 0
 
   constructor(
     readonly id: number,
@@ -57,6 +61,13 @@ export class Window {
 
   toString(): string {
     return `window ${this.id}${this.editor ? ` (${this.editor})` : ''}`
+  }
+
+  /** Notes that its buffers grew or shrank by so many characters. Throws past the limit. */
+  countText(change: number): void {
+    this.textLength += change
+    if (this.textLength <= MAX_TEXT_LENGTH) return
+    throw new Error(`its open files are past the limit of ${MAX_TEXT_LENGTH} characters`)
   }
 
   send(body: Body, shedding?: Shedding): void {

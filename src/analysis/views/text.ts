@@ -21,7 +21,7 @@ function splitsPair(line: string, at: number): boolean {
 export class Text {
   private whole: string | undefined
   private lines: string[] | undefined
-  private length: number
+  length: number
 
   constructor(text: string) {
     this.whole = text

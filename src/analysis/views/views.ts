@@ -53,6 +53,7 @@ export class Views {
   }
 
   open(window: Window, key: string, item: TextDocumentItem): void {
+    window.countText(item.text.length)
     const buffer = new OpenBuffer(item)
     this.touch(window)
     window.buffers.set(key, buffer)
@@ -69,23 +70,28 @@ export class Views {
     const { shown } = document
     if (shown && (forward || document.shows(buffer))) buffer.knownAs(shown.version)
     if (!forward) document.detach(buffer)
+    const { length } = buffer.text
     let exact = true
     for (const change of params.contentChanges) exact = buffer.text.apply(change) && exact
     buffer.version = params.textDocument.version
     buffer.claim = undefined
     window.edits++
     this.unsettled.add(document)
-    if (!forward || !shown) return
-    this.noteChange(window)
-    if (exact) document.change(buffer.text, params.contentChanges)
-    else document.replace(buffer.text)
-    buffer.knownAs(shown.version)
-    this.standing(window).shownAt = this.epoch
+    if (forward && shown) {
+      this.noteChange(window)
+      if (exact) document.change(buffer.text, params.contentChanges)
+      else document.replace(buffer.text)
+      buffer.knownAs(shown.version)
+      this.standing(window).shownAt = this.epoch
+    }
+    window.countText(buffer.text.length - length)
   }
 
   /** Returns whether another window keeps the server's text of it in use. */
   close(window: Window, key: string): boolean {
-    if (!window.buffers.get(key)?.text.is(this.documents.get(key)?.onDisk)) window.edits++
+    const text = window.buffers.get(key)?.text
+    if (!text?.is(this.documents.get(key)?.onDisk)) window.edits++
+    window.countText(-(text?.length ?? 0))
     this.touch(window)
     this.release(window, key)
     window.buffers.delete(key)
