@@ -82,6 +82,17 @@ t.test('settings come from the window that changed them last, and the others are
   )
 })
 
+t.test('lspMux does not reach the server among the settings either', async (t) => {
+  const [sim, window] = simulate(1)
+  const section = { lspMux: { token: 'secret' }, check: 1 }
+  window.handlers['workspace/configuration'] = () => [section]
+  window.notify('workspace/didChangeConfiguration', { settings: { 'rust-analyzer': section } })
+  t.same(sim.serverAsks('workspace/configuration', ITEMS).response.result, [{ check: 1 }])
+  t.same(sim.serverGot('workspace/didChangeConfiguration')[0].params, {
+    settings: { 'rust-analyzer': { check: 1 } },
+  })
+})
+
 t.test('a suspended window does not keep the server waiting for settings', async (t) => {
   const [sim, awake, suspended] = simulate(2)
   awake.handlers['workspace/configuration'] = () => ['awake']

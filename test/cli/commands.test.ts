@@ -105,6 +105,15 @@ t.test('restart gives a new process; windows stay, with their unsaved text', asy
   t.match(await box.run(['restart', 'lib.rs']), { code: 1, stderr: /cannot go on/ })
 })
 
+t.test('restart applies the options of the window that was last active', async (t) => {
+  const [first, box] = await openWindows(t, 1)
+  const second = await box.window({ params: { initializationOptions: { check: 'clippy' } } })
+  await second.server()
+  await box.run(['restart'])
+  t.same((await first.server()).got('initialize')[0].params.initializationOptions, { check: 'clippy' })
+  t.match(first.got('window/logMessage'), [{ message: /differ from those in force \(check\)/ }])
+})
+
 t.test('stop ends one instance, or the daemon and all', async (t) => {
   const [window, box] = await openWindows(t, 1)
   const other = await box.window({ root: box.home })
@@ -162,6 +171,7 @@ t.test('doctor', async (t) => {
     stdout:
       /ok +config.*ok +root +\S+work, because its Cargo.toml has \[workspace\].*one was started.*ok +server .*starts and answers/s,
   })
+  t.same((await box.status()).instances, [], 'it leaves no instance behind')
   box.script(
     'rust-analyzer',
     `echo "error: Unknown binary 'rust-analyzer' in official toolchain" >&2; exit 1`,

@@ -55,6 +55,17 @@ t.test('30 MB pass each way', async (t) => {
   t.ok((await window.request('fake/large', { length: 15e6 })) === 'é'.repeat(15e6))
 })
 
+t.test("a window that would use up the daemon's memory is stopped, and no other", async (t) => {
+  const [greedy, other] = await openWindows(t, 2, { 'lib.rs': 'one' })
+  greedy.write(frame(`{"id":"many","method":"m","params":[${'{},'.repeat(10e6)}0]}`))
+  t.match(await until(() => greedy.strays[0]), { id: 'many', error: { message: /past the limit/ } })
+  other.ask('textDocument/hover', { hold: true }, () => {})
+  await other.server()
+  for (const file of ['a.rs', 'b.rs']) greedy.open(file, 'x'.repeat(70e6))
+  t.match(await greedy.waitFor('window/showMessage'), { message: /open files are past the limit/ })
+  t.equal(await other.hover('lib.rs'), 'one')
+})
+
 t.test('a suspended editor stalls nobody, is spared the chatter, and works when it resumes', async (t) => {
   const [other, box] = await openWindows(t, 1, { 'lib.rs': 'one' })
   const sleeper = await box.pipedWindow()
