@@ -1,7 +1,7 @@
 // Bundles the commands into dist/. It first installs the dev dependencies where they are missing: in a
 // fresh clone, and under `npm install -g <git url>`, which runs `prepare` without them.
 import { execSync } from 'node:child_process'
-import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
 import { setFlagsFromString } from 'node:v8'
 import { Script } from 'node:vm'
@@ -50,8 +50,9 @@ const common = {
 }
 
 rmSync('dist', { recursive: true, force: true })
-await build({
+const { metafile } = await build({
   ...common,
+  metafile: true,
   entryPoints: {
     'ra-multiplex': 'src/cli/main.ts',
     'ra-multiplex-server': 'src/cli/server-main.ts',
@@ -69,6 +70,19 @@ await build({
   banner: { js: '(function (require) {' },
   footer: { js: '})' },
 })
+
+// The libraries are bundled, so their licences must ship too. The commands use all that the client does.
+const libraries = new Set(
+  Object.keys(metafile.inputs).flatMap((path) => /.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []),
+)
+const notices = [...libraries].sort().map((folder) => {
+  const { name, license } = JSON.parse(readFileSync(`${folder}/package.json`, 'utf8'))
+  const files = readdirSync(folder).filter((file) => /^licen[cs]e/i.test(file))
+  return [`## ${name} (${license})`, ...files.map((file) => readFileSync(`${folder}/${file}`, 'utf8'))].join(
+    '\n\n',
+  )
+})
+writeFileSync('dist/LICENSES.txt', notices.join('\n\n'))
 
 // The bytecode that src/cli/main.ts looks for. V8 takes it only under the flags that it was made with.
 setFlagsFromString('--no-lazy')
