@@ -1,4 +1,5 @@
 import { spawn, type ChildProcessWithoutNullStreams } from 'node:child_process'
+import type { Readable } from 'node:stream'
 import { markLaunched } from '../../config/executable.js'
 import { decodeFromServer } from '../../protocol/decode.js'
 import { FrameReader } from '../../protocol/framing.js'
@@ -11,6 +12,7 @@ import type { Launch } from '../workspace/launch.js'
 import { ancestors } from '../workspace/roots.js'
 import { noteRead } from './garbage.js'
 import { listProcesses, treeOf, type ProcessInfo } from './process-tree.js'
+import { readPipe } from './read-pipe.js'
 
 /** The time for `shutdown`, for `exit`, and for SIGTERM. */
 const STEP_MS = 2000
@@ -51,22 +53,31 @@ export class ServerProcess {
       detached: true,
       windowsHide: true,
     }))
-    this.ended = new Promise<string>((resolve) => {
-      child.on('error', (error) => resolve(`could not be started (${error.message})`))
+    const failed = new Promise<Error>((resolve) => child.on('error', resolve))
+    // Node then leaves the pipes out, whatever its types say.
+    if (!child.stdin) throw new Error('the daemon is out of file descriptors')
+    this.writer = new FrameWriter(child.stdin.on('error', () => {}))
+    const stdout = this.read()
+    const stderr = child.stderr.setEncoding('utf8').on('data', (text: string) => this.takeStderr(text))
+    const drained = Promise.all(
+      [stdout, stderr].map((pipe) => new Promise((resolve) => pipe.on('close', resolve))),
+    )
+    const exited = new Promise<string>((resolve) =>
       child.on('exit', (code, signal) => {
         this.signalGroup('SIGKILL')
         const done = (): void => resolve(signal ? `was killed by ${signal}` : `exited with code ${code}`)
-        child.on('close', done)
+        void drained.then(done)
         setTimeout(done, DRAIN_MS)
-      })
-    }).then((how) => {
-      for (const pipe of child.stdio ?? []) pipe?.destroy()
+      }),
+    )
+    this.ended = Promise.race([
+      exited,
+      failed.then(({ message }) => `could not be started (${message})`),
+    ]).then((how) => {
+      for (const pipe of [child.stdin, stdout, stderr]) pipe.destroy()
       this.takeStderr('\n')
       this.listener.ended(how)
     })
-    this.writer = new FrameWriter(child.stdin.on('error', () => {}))
-    child.stderr.setEncoding('utf8').on('data', (text: string) => this.takeStderr(text))
-    this.read()
   }
 
   get pid(): number {
@@ -126,7 +137,7 @@ export class ServerProcess {
     }
   }
 
-  private read(): void {
+  private read(): Readable {
     const reader = new FrameReader(
       {
         frame: (frame) => {
@@ -140,19 +151,19 @@ export class ServerProcess {
       },
       MAX_SERVER_FRAME_BYTES,
     )
-    this.child.stdout.on('data', (chunk: Buffer) => {
+    const stdout = readPipe(this.child.stdout, (chunk) => {
       noteRead(chunk.length)
       try {
         reader.push(chunk)
       } catch (error) {
         this.takeStderr(`ra-multiplex: ${errorText(error)}\n`)
-        this.child.stdout.destroy()
+        stdout.destroy()
       }
     })
     // A server that can no longer answer is as good as dead. One that is exiting has a moment to finish.
-    this.child.stdout.on('close', () =>
-      setTimeout(() => this.isRunning && this.signalGroup('SIGKILL'), STEP_MS).unref(),
-    )
+    return stdout
+      .on('error', () => {})
+      .on('close', () => setTimeout(() => this.isRunning && this.signalGroup('SIGKILL'), STEP_MS).unref())
   }
 
   private takeStderr(text: string): void {
