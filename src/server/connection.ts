@@ -149,7 +149,7 @@ export class Connection implements WindowLink {
     else if (this.stage === 'opening') {
       const opening = readOpening(frame)
       if (opening.kind === 'initialize') this.open(opening.request)
-      else if (opening.kind === 'exit') this.close()
+      else if (opening.kind === 'exit' || this.peer.kind === 'stranger') this.close()
       else if (opening.reply) this.send(opening.reply)
     }
     return this.stage !== 'closed'

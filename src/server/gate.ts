@@ -32,7 +32,8 @@ export class Gate {
   identify(socket: Socket, viaUnixSocket: boolean): Peer {
     // The file's mode has kept everyone else out.
     if (!this.checksUser || viaUnixSocket) return { kind: 'owner' }
-    const uid = peerUid(socket)
+    // A row can be missed when other sockets close while the table is read.
+    const uid = peerUid(socket) ?? peerUid(socket)
     if (uid === undefined) return { kind: 'unknown' }
     return uid === process.getuid?.() ? { kind: 'owner' } : { kind: 'stranger', uid }
   }

@@ -27,8 +27,9 @@ export class Outbox {
 
   send(body: Body, shedding?: Shedding): void {
     if (this.kept.size === 0 && !this.isCongested()) return this.writer.write(body)
-    if (shedding === 'drop') return
-    const key = shedding?.latest ?? this.count++
+    // A window that is only busy with one large message loses nothing.
+    if (shedding === 'drop' && this.keptBytes > CONGESTED_BYTES) return
+    const key = typeof shedding === 'object' ? shedding.latest : this.count++
     this.remove(key)
     if (this.keptBytes > MAX_WAITING_BYTES) {
       this.kept.clear()

@@ -71,6 +71,21 @@ t.test('the results of a check that ends long after a save reach a window that i
   for (const window of [saver, other]) t.same(window.diagnostics('c.rs'), ['from cargo'])
 })
 
+t.test(
+  "after others have had their turn, the server's slow findings reach the window last typed in",
+  async (t) => {
+    const [sim, other, typist] = simulate(2, { 'a.rs': '', 'b.rs': '' })
+    other.type('a.rs', 'unsaved')
+    typist.type('b.rs', 'unsaved')
+    sim.rest()
+    sim.serverSays('textDocument/publishDiagnostics', {
+      uri: typist.uri('c.rs'),
+      diagnostics: [{ message: 'slow' }],
+    })
+    t.same([typist.diagnostics('c.rs'), other.diagnostics('c.rs')], [['slow'], []])
+  },
+)
+
 for (const delay of [0, 400, 1500]) {
   t.test(`windows that obey each refresh after ${delay} ms do not wake each other for ever`, async (t) => {
     const [sim, ...windows] = simulate(3, { 'lib.rs': '' }, { refresh: true })

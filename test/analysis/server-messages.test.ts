@@ -102,6 +102,16 @@ t.test('a suspended window does not keep the server waiting for settings', async
   t.same(question.response.result, ['awake'])
 })
 
+t.test('a slow window that is alone is waited for', async (t) => {
+  const [sim, slow] = simulate(1)
+  slow.handlers['workspace/configuration'] = () => undefined
+  const question = sim.serverAsks('workspace/configuration', ITEMS)
+  sim.advance(10_000)
+  slow.send({ id: slow.received.at(-1).id, result: ['late'] })
+  sim.rest()
+  t.same(question.response.result, ['late'])
+})
+
 t.test('a window whose initialization options are not in force is told which', async (t) => {
   const sim = new Simulation()
   const options = (command) => ({ ...PLAIN, initializationOptions: { check: { command }, same: 1 } })

@@ -74,6 +74,7 @@ t.test('several folders are a set', async (t) => {
 t.test('a window that changes its folders moves, with its buffers', async (t) => {
   const [mover, stayer, box] = await openWindows(t, 2, { 'lib.rs': 'one' })
   mover.type('lib.rs', 'bad ')
+  mover.notify('workspace/didChangeConfiguration', { settings: { a: 1 } })
   await until(() => mover.diagnostics('lib.rs').length > 0)
   const running = mover.request('textDocument/hover', { ...mover.at('lib.rs'), delay: 300 })
   mover.notify('workspace/didChangeWorkspaceFolders', {
@@ -82,6 +83,9 @@ t.test('a window that changes its folders moves, with its buffers', async (t) =>
   t.same(await running, { contents: 'bad one' })
   t.not(await pidOf(mover), await pidOf(stayer))
   t.equal(await stayer.hover('lib.rs'), 'one')
+  t.match((await mover.server()).got('workspace/didChangeConfiguration'), [
+    { params: { settings: { a: 1 } } },
+  ])
   await until(() => mover.publications('lib.rs').length === 3)
   t.same(mover.diagnostics('lib.rs'), ['bad one'])
   mover.notify('workspace/didChangeWorkspaceFolders', {

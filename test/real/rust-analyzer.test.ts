@@ -228,3 +228,64 @@ t.test(
     }
   },
 )
+
+t.test(
+  "typing in one window leaves another's answers whole, and then the traffic stops",
+  needs('rust-analyzer'),
+  async (t) => {
+    const box = await Sandbox.create(t, { files: WORKSPACE })
+    const [typist, asker] = [await open(box), await open(box)]
+    for (const window of [typist, asker]) {
+      const range = { start: { line: 0, character: 0 }, end: { line: 5, character: 0 } }
+      const refetch = (method) => () => (
+        window.ask(`textDocument/${method}`, { ...window.at(LIB), range }, () => {}),
+        null
+      )
+      window.handlers['workspace/inlayHint/refresh'] = refetch('inlayHint')
+      window.handlers['workspace/semanticTokens/refresh'] = refetch('semanticTokens/full')
+    }
+    let typing = true
+    const typed = until(() => (typist.type(LIB, '// x\n'), !typing))
+    const labels = new Set()
+    for (let round = 0; round < 100; round++) {
+      const { items } = await asker.request('textDocument/completion', asker.atWord(LIB, 'side()'))
+      labels.add(items.map(({ filterText }) => filterText).join())
+    }
+    typing = false
+    await typed
+    t.same([...labels], ['side'])
+
+    let last = { count: 0, time: 0 }
+    const isQuiet = () => {
+      const count = typist.received.length + asker.received.length
+      if (count !== last.count) last = { count, time: Date.now() }
+      return Date.now() - last.time > 3000
+    }
+    t.ok(await until(isQuiet))
+  },
+)
+
+t.test(
+  'the results of cargo check reach a window with other unsaved text',
+  needs('rust-analyzer', 'cargo'),
+  async (t) => {
+    const box = await Sandbox.create(t, { files: WORKSPACE })
+    const options = { ...QUICK, checkOnSave: true }
+    const [saver, other] = [await open(box, { options }), await open(box, { options })]
+    other.type(LIB, '// unsaved\n')
+    saver.open(SHAPES)
+    saver.type(SHAPES, 'compile_error!("seen by cargo");\n')
+    box.write({ [SHAPES]: saver.text(SHAPES) })
+    saver.notify('textDocument/didSave', saver.at(SHAPES))
+    for (const window of [saver, other]) {
+      t.ok(
+        await until(() =>
+          window
+            .publications(SHAPES)
+            .at(-1)
+            ?.diagnostics.some(({ source }) => source === 'rustc'),
+        ),
+      )
+    }
+  },
+)

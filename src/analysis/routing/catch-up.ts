@@ -4,7 +4,7 @@ import { Diagnostics, type Trust } from './diagnostics.js'
 import type { Window } from './window.js'
 
 /** Bounds on the time that a server is given to speak up after a change. */
-const MIN_GRACE_MS = 1000
+const MIN_GRACE_MS = 700
 const BUSY_GRACE_MS = 2000
 const MAX_GRACE_MS = 5000
 /** How many more turns a window gets when work ends, such as the `cargo check` after a save. */
@@ -38,6 +38,9 @@ export class CatchUp {
   private latency = 0
   private timedChanges = 0
   private lastCause = -Infinity
+  /** The window that was last edited in, and whether a turn for another has taken the server from it. */
+  private typist: Window | undefined
+  private isAway = false
   private cancelTimer: (() => void) | undefined
 
   constructor(private readonly parts: Parts) {
@@ -47,12 +50,13 @@ export class CatchUp {
   /** Called when the window is ready to be told. */
   join(window: Window): void {
     this.debts.set(window, { owed: true, rechecks: RECHECKS, missed: new Set(), refreshed: new Set() })
-    this.viewChanged(window)
+    this.owe(window)
     if (this.parts.views.isShown(window)) this.diagnostics.offerAll(window, this.trust(window))
   }
 
   leave(window: Window): void {
     this.debts.delete(window)
+    if (this.typist === window) this.typist = undefined
     this.schedule()
   }
 
@@ -61,12 +65,8 @@ export class CatchUp {
   }
 
   viewChanged(window: Window): void {
-    const debt = this.debts.get(window)
-    if (!debt) return
-    debt.owed = true
-    if (debt.refreshed.size > 0) debt.refreshed.clear()
-    this.lastCause = this.parts.clock.now()
-    this.schedule()
+    this.typist = window
+    this.owe(window)
   }
 
   /** The server says nothing on a document that it already has open with this text. */
@@ -79,7 +79,7 @@ export class CatchUp {
   worldChanged(): void {
     for (const [window, debt] of this.debts) {
       debt.rechecks = RECHECKS
-      this.viewChanged(window)
+      this.owe(window)
     }
   }
 
@@ -101,13 +101,13 @@ export class CatchUp {
     if (key === undefined) return
     this.schedule()
     const { views, clock } = this.parts
+    for (const window of this.debts.keys()) {
+      if (views.isShown(window)) this.diagnostics.offer(window, key, this.trust(window), true)
+    }
     if (this.timedChanges !== views.lastChange.changes) {
       this.timedChanges = views.lastChange.changes
       const latency = clock.now() - views.lastChange.time
       if (!this.parts.isBusy() && latency < MAX_GRACE_MS) this.latency = latency
-    }
-    for (const window of this.debts.keys()) {
-      if (views.isShown(window)) this.diagnostics.offer(window, key, this.trust(window), true)
     }
   }
 
@@ -142,6 +142,15 @@ export class CatchUp {
       MAX_GRACE_MS,
       Math.max(2 * this.latency, this.parts.isBusy() ? BUSY_GRACE_MS : MIN_GRACE_MS),
     )
+  }
+
+  private owe(window: Window): void {
+    const debt = this.debts.get(window)
+    if (!debt) return
+    debt.owed = true
+    if (debt.refreshed.size > 0) debt.refreshed.clear()
+    this.lastCause = this.parts.clock.now()
+    this.schedule()
   }
 
   private isOver(time: number): boolean {
@@ -180,6 +189,9 @@ export class CatchUp {
     }
     if (!quiet) return this.schedule()
     this.diagnostics.prune()
-    if (next) this.parts.giveTurn(next)
+    // In the end the server goes back to where the user is, who then gets its slower findings at once.
+    const turn = next ?? (this.isAway ? this.typist : undefined)
+    this.isAway = next !== undefined
+    if (turn) this.parts.giveTurn(turn)
   }
 }

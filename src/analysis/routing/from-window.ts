@@ -34,6 +34,17 @@ function isOpen(window: Window, method: string, params: unknown): boolean {
   return false
 }
 
+export function changeSettings(
+  { settings, server, catchUp }: Parts,
+  window: Window,
+  params: JsonObject,
+): void {
+  window.settingsChange = params
+  settings.changed(window, params)
+  server.notify('workspace/didChangeConfiguration', settings.lastChange)
+  catchUp.worldChanged()
+}
+
 export const FROM_WINDOW = new Map<string, Handler>(
   Object.entries<Handler>({
     initialized() {},
@@ -66,11 +77,7 @@ export const FROM_WINDOW = new Map<string, Handler>(
       for (const { uri } of changes) disk.check(uriKey(uri))
       files.report(changes)
     },
-    'workspace/didChangeConfiguration'({ settings, server, catchUp }, window, params: JsonObject) {
-      settings.changed(window, params)
-      server.notify('workspace/didChangeConfiguration', settings.lastChange)
-      catchUp.worldChanged()
-    },
+    'workspace/didChangeConfiguration': changeSettings,
     'workspace/didChangeWorkspaceFolders'({ host }, window, params) {
       host.foldersChanged(window, dig(params, 'event'))
     },

@@ -16,7 +16,7 @@ import {
 import { withhold } from '../capabilities/offer.js'
 import { Call, CANCELLED, MODIFIED } from './call.js'
 import { routeNotification, routeRequest } from './from-server.js'
-import { FROM_WINDOW } from './from-window.js'
+import { changeSettings, FROM_WINDOW } from './from-window.js'
 import { assemble, type Parts, type RouterOptions } from './parts.js'
 import type { ServerLink } from './server-link.js'
 import { shapeProblem } from './shapes.js'
@@ -194,6 +194,8 @@ export class Router {
     activity.replay(window)
     catchUp.join(window)
     serverRequests.windowReady(window)
+    // It has moved here, and will not say them again.
+    if (window.settingsChange) changeSettings(this.parts, window, window.settingsChange)
   }
 
   private detach(window: Window): void {

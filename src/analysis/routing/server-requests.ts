@@ -149,10 +149,18 @@ export class ServerRequests {
     question.id = undefined
     if (!window) return this.giveUp(question, 'no editor window can handle it')
     question.tried.add(window)
-    const { patience } = question.route
-    if (patience) question.cancelTimer = this.parts.clock.after(patience, () => this.assign(question))
+    this.limit(question)
     // A question before the server's `initialize` result cannot wait for the window's `initialized`.
     if (window.phase !== 'answered') this.send(question, window)
+  }
+
+  /** A slow window that is alone keeps nobody waiting, and should not lose its say. */
+  private limit(question: Question): void {
+    const { patience } = question.route
+    if (!patience) return
+    question.cancelTimer = this.parts.clock.after(patience, () =>
+      this.parts.windows.size > 1 ? this.assign(question) : this.limit(question),
+    )
   }
 
   private choose({ message, route, tried }: Question): Window | undefined {

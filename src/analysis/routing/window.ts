@@ -40,6 +40,8 @@ export class Window {
   /** How often it has changed its own view. */
   edits = 0
   lastActive = 0
+  /** The params of its last `workspace/didChangeConfiguration`. */
+  settingsChange: JsonObject | undefined
   private lastId = 0
   private textLength = 0
 
