@@ -13,7 +13,7 @@ export interface Contender {
   args: string[]
 }
 
-export const cleanUps: (() => Promise<void>)[] = []
+const cleanUps: (() => Promise<void>)[] = []
 export const sandbox = (files = {}): Promise<Sandbox> =>
   Sandbox.create({ teardown: (dispose) => cleanUps.push(dispose) }, { files })
 

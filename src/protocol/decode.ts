@@ -4,7 +4,7 @@ import { isObject, parse, replaceLoneSurrogates, type JsonObject } from './json.
 import { ErrorCode, errorText, type Failure, type Invalid, type Message, type Response } from './message.js'
 
 /** rust-analyzer exits on a message nested deeper than 128. */
-export const MAX_NESTING = 120
+const MAX_NESTING = 120
 /** Parsed, many small values take twenty times the memory of their text. */
 const MAX_VALUES = 10_000_000
 const PEEK_BYTES = 256

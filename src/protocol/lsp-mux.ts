@@ -1,7 +1,7 @@
 // What travels in `initializationOptions.lspMux`, and the answers to it. See docs/wire-format.md.
 import { isObject, isStringList, type JsonObject } from './json.js'
 
-export const WIRE_VERSION = '1'
+const WIRE_VERSION = '1'
 
 export interface Connect {
   method: 'connect'

@@ -1,7 +1,7 @@
 import { closeSync, fstatSync, mkdirSync, openSync, renameSync, writeSync } from 'node:fs'
 import { LOG_FILE, OLD_LOG_FILE, STATE_FOLDER } from '../config/paths.js'
 
-export const MAX_LOG_BYTES = 2 * 1024 * 1024
+const MAX_LOG_BYTES = 2 * 1024 * 1024
 
 /** The daemon's log and one predecessor. A full or read-only disk loses lines, and nothing else. */
 export class LogFile {

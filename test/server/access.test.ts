@@ -1,5 +1,6 @@
 import { once } from 'node:events'
 import { chmodSync, existsSync, readFileSync, statSync } from 'node:fs'
+import { networkInterfaces } from 'node:os'
 import { join } from 'node:path'
 import t from 'tap'
 import { frame, openWindows, Sandbox } from '../support/sandbox.js'
@@ -86,7 +87,11 @@ t.test('where the system cannot tell who connects, the token is needed', async (
   t.ok(await box.window(), 'unless the check is turned off')
 })
 
-t.test('IPv6 works', async (t) => {
+const hasIpv6 = Object.values(networkInterfaces())
+  .flat()
+  .some(({ address }) => address === '::1')
+
+t.test('IPv6 works', { skip: !hasIpv6 && 'this machine has no ::1' }, async (t) => {
   const box = await Sandbox.create(t)
   box.configure({ listen: ['::1', box.port], connect: ['::1', box.port] })
   await box.startDaemon()

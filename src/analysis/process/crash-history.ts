@@ -3,7 +3,7 @@ const STABLE_MS = 60_000
 const LOOP_STRIKES = 6
 const MAX_DELAY_MS = 30_000
 /** A server that does answer between its crashes is worth starting again soon. */
-const MAX_USEFUL_DELAY_MS = 1000
+const MAX_USEFUL_DELAY_MS = 2000
 
 export interface Verdict {
   delay: number

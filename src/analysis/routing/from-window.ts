@@ -6,9 +6,9 @@ import type {
 } from 'vscode-languageserver-protocol'
 import { dig, type JsonObject } from '../../protocol/json.js'
 import { uriKey } from '../../protocol/uri.js'
-import { documentUri } from './methods.js'
+import { documentUri } from '../calls/methods.js'
 import type { Parts } from './parts.js'
-import { MessageType, type Window } from './window.js'
+import { MessageType, type Window } from '../window.js'
 
 /** The params have passed `shapeProblem`. Returns false to let the notification pass as well. */
 type Handler = (parts: Parts, window: Window, params: never) => boolean | void

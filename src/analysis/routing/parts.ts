@@ -1,18 +1,18 @@
 import type { JsonObject } from '../../protocol/json.js'
 import type { Ports } from '../ports.js'
 import { Views } from '../views/views.js'
-import { Activity } from './activity.js'
-import { Answers } from './answers.js'
-import type { Call } from './call.js'
-import { CatchUp } from './catch-up.js'
+import { Activity } from '../replay/activity.js'
+import { Answers } from '../calls/answers.js'
+import type { Call } from '../calls/call.js'
+import { CatchUp } from '../replay/catch-up.js'
 import { Inboxes, type Doorkeeper } from './inboxes.js'
-import { Registrations } from './registrations.js'
-import { RunningCalls } from './running-calls.js'
+import { Registrations } from '../replay/registrations.js'
+import { RunningCalls } from '../calls/running-calls.js'
 import { ServerLink } from './server-link.js'
 import { ServerRequests } from './server-requests.js'
-import { Settings } from './settings.js'
+import { Settings } from '../replay/settings.js'
 import { Turns } from './turns.js'
-import type { Window } from './window.js'
+import type { Window } from '../window.js'
 
 /** What a router needs from whoever owns it. */
 export interface Host {
@@ -62,7 +62,7 @@ export function assemble({ first, ...options }: RouterOptions, doorkeeper: Doork
     turns.want(window)
     inboxes.work()
   }
-  const catchUp: CatchUp = new CatchUp({ views, clock, isBusy: () => activity.isBusy, giveTurn })
+  const catchUp: CatchUp = new CatchUp({ views, clock, activity, giveTurn })
   const routing = { running, turns, inboxes, registrations, activity, settings, serverRequests, catchUp }
   return { ...options, windows, server, views, ...routing }
 }

@@ -14,16 +14,16 @@ import {
   type Response,
 } from '../../protocol/message.js'
 import { withhold } from '../capabilities/offer.js'
-import { Call, CANCELLED, MODIFIED } from './call.js'
+import { Call, CANCELLED, MODIFIED } from '../calls/call.js'
 import { routeNotification, routeRequest } from './from-server.js'
 import { changeSettings, FROM_WINDOW } from './from-window.js'
 import { assemble, type Parts, type RouterOptions } from './parts.js'
 import type { ServerLink } from './server-link.js'
 import { shapeProblem } from './shapes.js'
-import { MessageType, type Window } from './window.js'
+import { MessageType, type Window } from '../window.js'
 
 /** More than any editor has open; it bounds what a broken one can make the daemon keep. */
-export const MAX_OPEN_REQUESTS = 100_000
+const MAX_OPEN_REQUESTS = 100_000
 
 /** All that passes between the windows of one instance and its server, across restarts of the process. */
 export class Router {

@@ -1,6 +1,6 @@
 import type { TextDocumentContentChangeEvent } from 'vscode-languageserver-protocol'
 import type { Disk } from '../ports.js'
-import type { Window } from '../routing/window.js'
+import type { Window } from '../window.js'
 import type { OpenBuffer } from './open-buffer.js'
 import { Text } from './text.js'
 

@@ -1,6 +1,6 @@
 import type { DidChangeTextDocumentParams, TextDocumentItem } from 'vscode-languageserver-protocol'
 import type { Clock, Disk } from '../ports.js'
-import type { Window } from '../routing/window.js'
+import type { Window } from '../window.js'
 import { Document, type DocumentPorts } from './document.js'
 import { OpenBuffer } from './open-buffer.js'
 

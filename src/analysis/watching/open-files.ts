@@ -3,7 +3,7 @@ import { basename, dirname } from 'node:path'
 import { MAX_FRAME_BYTES } from '../../protocol/framing.js'
 import { uriPath } from '../../protocol/uri.js'
 import type { Disk } from '../ports.js'
-import { signatureOf, statOrNothing } from './signature.js'
+import { signatureOf, statOrNothing } from '../stat.js'
 
 /** Watches miss some changes: on network file systems, past the system's limit, of a renamed ancestor. */
 const SWEEP_MS = 1000

@@ -2,7 +2,7 @@ import type { FileEvent, FileSystemWatcher } from 'vscode-languageserver-protoco
 import { pathUri, uriKey, uriPath } from '../../protocol/uri.js'
 import type { FileWatch } from '../ports.js'
 import { outermost, patternsOf, type Pattern } from './patterns.js'
-import { signatureOf, statOrNothing } from './signature.js'
+import { signatureOf, statOrNothing } from '../stat.js'
 import { CHANGED, CREATED, DELETED, Tree, type ChangeType } from './tree.js'
 
 /** One save is several events: truncate and write, or write and rename. */

@@ -4,9 +4,9 @@ import { parse } from 'smol-toml'
 import { decodeText } from '../../config/encoding.js'
 import { dig, isStringList, type JsonObject } from '../../protocol/json.js'
 import { isWithin, uriPath } from '../../protocol/uri.js'
-import { statOrNothing } from '../watching/signature.js'
+import { statOrNothing } from '../stat.js'
 
-export const MARKER_FILE = '.ra-multiplex-workspace-root'
+const MARKER_FILE = '.ra-multiplex-workspace-root'
 
 export interface Root {
   path: string

@@ -1,7 +1,8 @@
 import type { Clock } from '../ports.js'
 import type { Views } from '../views/views.js'
+import type { Activity } from './activity.js'
 import { Diagnostics, type Trust } from './diagnostics.js'
-import type { Window } from './window.js'
+import type { Window } from '../window.js'
 
 /** Bounds on the time that a server is given to speak up after a change. */
 const MIN_GRACE_MS = 700
@@ -22,7 +23,7 @@ interface Debt {
 interface Parts {
   views: Views
   clock: Clock
-  isBusy(): boolean
+  activity: Activity
   giveTurn(window: Window): void
 }
 
@@ -107,7 +108,7 @@ export class CatchUp {
     if (this.timedChanges !== views.lastChange.changes) {
       this.timedChanges = views.lastChange.changes
       const latency = clock.now() - views.lastChange.time
-      if (!this.parts.isBusy() && latency < MAX_GRACE_MS) this.latency = latency
+      if (!this.parts.activity.isBusy && latency < MAX_GRACE_MS) this.latency = latency
     }
   }
 
@@ -116,7 +117,8 @@ export class CatchUp {
     this.schedule()
     const { views } = this.parts
     const capability = `workspace.${method.split('/')[1]}.refreshSupport`
-    const afterSwitch = !this.isOver(views.lastSwitch.time)
+    // The refresh with which rust-analyzer ends its loading is news, whatever else just happened.
+    const afterSwitch = !this.isOver(views.lastSwitch.time) && !this.parts.activity.isLoading
     for (const [window, debt] of this.debts) {
       if (!window.features.has(capability) || (afterSwitch && debt.refreshed.has(method))) continue
       debt.missed.add(method)
@@ -140,7 +142,7 @@ export class CatchUp {
   private get grace(): number {
     return Math.min(
       MAX_GRACE_MS,
-      Math.max(2 * this.latency, this.parts.isBusy() ? BUSY_GRACE_MS : MIN_GRACE_MS),
+      Math.max(2 * this.latency, this.parts.activity.isBusy ? BUSY_GRACE_MS : MIN_GRACE_MS),
     )
   }
 

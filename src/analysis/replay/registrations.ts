@@ -2,7 +2,7 @@ import type { FileSystemWatcher, Registration } from 'vscode-languageserver-prot
 import { dig, isObject, stringify } from '../../protocol/json.js'
 import { WITHHELD_METHODS } from '../capabilities/offer.js'
 import type { Clock, FileWatch } from '../ports.js'
-import type { Window } from './window.js'
+import type { Window } from '../window.js'
 
 const WATCHED_FILES = 'workspace/didChangeWatchedFiles'
 /** How long a restarted server has to register again what the last one had. */

@@ -2,7 +2,7 @@ import { dig, isObject, stringify } from '../../protocol/json.js'
 import { uriKey } from '../../protocol/uri.js'
 import type { Clock } from '../ports.js'
 import type { Views } from '../views/views.js'
-import type { Window } from './window.js'
+import type { Window } from '../window.js'
 
 /** What arrives this soon after a switch was probably on its way before it. */
 const IN_FLIGHT_MS = 250

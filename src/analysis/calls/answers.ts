@@ -15,8 +15,8 @@ import { Untranslatable, type StepContext } from '../capabilities/step.js'
 import type { Log } from '../ports.js'
 import type { Views } from '../views/views.js'
 import { Call, MODIFIED } from './call.js'
-import type { ServerLink } from './server-link.js'
-import type { Window } from './window.js'
+import type { ServerLink } from '../routing/server-link.js'
+import type { Window } from '../window.js'
 
 /** Each costs a request; items past this many are left out. */
 const MAX_RESOLVED = 100

@@ -1,6 +1,6 @@
 import { dig, isObject, stringify } from '../../protocol/json.js'
 import { notification, type Notification } from '../../protocol/message.js'
-import { MessageType, type Window } from './window.js'
+import { MessageType, type Window } from '../window.js'
 
 interface Work {
   token: unknown
@@ -20,8 +20,12 @@ export class Activity {
     private readonly onIdle: () => void,
   ) {}
 
+  get isLoading(): boolean {
+    return dig(this.status?.params, 'quiescent') === false
+  }
+
   get isBusy(): boolean {
-    if (dig(this.status?.params, 'quiescent') === false) return true
+    if (this.isLoading) return true
     for (const work of this.works.values()) if (work.begin) return true
     return false
   }
