@@ -3,7 +3,7 @@
 import { getHeapStatistics, setFlagsFromString } from 'node:v8'
 import { runInNewContext } from 'node:vm'
 
-const STEP_BYTES = 4 * 1024 * 1024
+const STEP_BYTES = 2 * 1024 * 1024
 const SLACK_BYTES = 8 * 1024 * 1024
 /** The message that tipped the count should have left by then. */
 const DELAY_MS = 5
@@ -12,11 +12,12 @@ type Collect = (options?: { type: 'minor' }) => void
 
 let collect: Collect | undefined
 let bytes = 0
-let heapAfterLast = 0
+/** The least that the heap has held since the last full collection. */
+let smallest = 0
 
-/** A burst of requests would grow the young generation from 2 MB to 32, for good. */
+/** A burst of requests would grow the young generation from 2 MB to 32, for good. A small one needs no threads. */
 export function keepHeapSmall(): void {
-  setFlagsFromString('--semi-space-growth-factor=1')
+  setFlagsFromString('--semi-space-growth-factor=1 --no-parallel-scavenge')
 }
 
 /** Notes that so many bytes were read, and collects between two turns of the event loop when it is time. */
@@ -29,12 +30,16 @@ export function noteRead(size: number): void {
 
 function sweep(): void {
   bytes = 0
-  setFlagsFromString('--expose-gc')
-  collect ??= runInNewContext('gc') as Collect
+  if (!collect) {
+    setFlagsFromString('--expose-gc')
+    collect = runInNewContext('gc') as Collect
+  }
   collect({ type: 'minor' })
-  if (heapSize() < 1.5 * heapAfterLast + SLACK_BYTES) return
+  // Buffers are freed in the background, so the size right after a full collection is too high.
+  smallest = Math.min(smallest, heapSize())
+  if (heapSize() < 1.25 * smallest + SLACK_BYTES) return
   collect()
-  heapAfterLast = heapSize()
+  smallest = heapSize()
 }
 
 function heapSize(): number {
