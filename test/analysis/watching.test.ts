@@ -47,6 +47,13 @@ t.test('a change reaches the server once, however many windows report it', async
   t.same(await events(box, left), ['changed lib.rs'])
 })
 
+t.test("an editor's own event reaches the server before its next request", async (t) => {
+  const [window] = await openWindows(t, 1)
+  const changes = [{ uri: window.uri('generated.rs'), type: 1 }]
+  window.notify('workspace/didChangeWatchedFiles', { changes })
+  t.match((await window.server()).got('workspace/didChangeWatchedFiles'), [{ params: { changes } }])
+})
+
 t.test('folders that appear, move and go are followed', async (t) => {
   const [window, box] = await openWindows(t, 1)
   await watch(window, { baseUri: window.uri(''), pattern: '**/*.{rs,toml}' })

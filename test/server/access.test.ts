@@ -69,7 +69,7 @@ t.test('where the system cannot tell who connects, the token is needed', async (
   const box = await Sandbox.create(t)
   box.write({
     '../no-proc.cjs':
-      "const fs = require('fs'), open = fs.openSync; fs.openSync = (path, ...rest) => open(String(path).replace('/proc/net', '/absent'), ...rest)",
+      "const fs = require('fs'), open = fs.openSync; fs.openSync = (path, ...rest) => open(String(path).startsWith('/proc/net') ? '/absent' : path, ...rest)",
   })
   box.env.NODE_OPTIONS = `--require ${join(box.folder, 'no-proc.cjs')}`
   const file = join(box.stateFolder, 'token')

@@ -13,7 +13,7 @@ export function installed(name) {
 /** The options for a test that needs these programs. */
 export function needs(...names) {
   const missing = names.filter((name) => !installed(name))
-  return { skip: missing.length > 0 && `${missing.join(' and ')} is not installed` }
+  return { skip: missing.length > 0 && `not installed: ${missing.join(', ')}` }
 }
 
 export const devServer = (name) => join(PROJECT, 'node_modules', '.bin', name)

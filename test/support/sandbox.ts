@@ -130,7 +130,14 @@ export class Sandbox {
   }
 
   spawn(command, args, options = {}) {
-    const child = spawn(command, args, { cwd: this.root, ...options, env: { ...this.env, ...options.env } })
+    const env = { ...this.env, ...options.env }
+    // tap loads itself into every child; through `env -i` a command runs as it does for a user.
+    const bare = ['-i', ...Object.entries(env).map((entry) => entry.join('=')), command, ...args]
+    const child = spawn(...(process.env.TAP ? ['env', bare] : [command, args]), {
+      cwd: this.root,
+      ...options,
+      env,
+    })
     child.errors = ''
     child.stderr?.on('data', (chunk) => (child.errors += chunk))
     child.stdin?.on('error', () => {})

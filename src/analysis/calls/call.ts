@@ -1,4 +1,5 @@
 import type { Body } from '../../protocol/body.js'
+import { parse } from '../../protocol/json.js'
 import { ErrorCode, failure, type Failure, type Request } from '../../protocol/message.js'
 import { natureOf, type Nature } from './methods.js'
 import type { Window } from '../window.js'
@@ -25,6 +26,7 @@ export class Call {
   crashes = 0
   /** The work-done progress that the window has seen begin and not end. */
   inProgress = false
+  private parsedId: unknown
 
   constructor(
     readonly window: Window,
@@ -39,6 +41,12 @@ export class Call {
   /** Whether the window has changed its view since it asked. */
   get isStale(): boolean {
     return this.edits !== undefined && this.edits !== this.window.edits
+  }
+
+  /** Whether the window's `$/cancelRequest` of this id means it. */
+  isCancelledBy(id: unknown): boolean {
+    this.parsedId ??= parse(this.message.id)
+    return this.parsedId === id && !this.receiver && this.message.method !== 'shutdown'
   }
 
   /** Only the first answer counts. */

@@ -1,6 +1,6 @@
 import type { FileEvent } from 'vscode-languageserver-protocol'
 import type { Body } from '../../protocol/body.js'
-import { dig, parse } from '../../protocol/json.js'
+import { dig } from '../../protocol/json.js'
 import {
   ErrorCode,
   errorText,
@@ -241,10 +241,7 @@ export class Router {
   }
 
   private cancel(window: Window, id: unknown): void {
-    for (const call of window.calls) {
-      if (call.receiver || call.message.method === 'shutdown' || parse(call.message.id) !== id) continue
-      return this.parts.running.cancel(call)
-    }
+    for (const call of window.calls) if (call.isCancelledBy(id)) return this.parts.running.cancel(call)
   }
 
   private rejectMessage(window: Window, message: Invalid): void {

@@ -45,6 +45,8 @@ export class WatchedFiles implements FileWatch {
 
   report(changes: FileEvent[]): void {
     for (const { uri, type } of changes) this.add(uri, type)
+    // The window's next request must find them known.
+    this.flush()
   }
 
   close(): void {
@@ -70,6 +72,7 @@ export class WatchedFiles implements FileWatch {
   }
 
   private flush(): void {
+    clearTimeout(this.timer)
     this.timer = undefined
     const time = performance.now()
     for (const [key, entry] of this.told) {
