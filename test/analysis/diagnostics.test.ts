@@ -37,6 +37,32 @@ t.test("diagnostics carry the window's own version", async (t) => {
     })
 })
 
+for (const [habit, earlier, delay] of [
+  ['what it has just found in the text before', [], 20],
+  ['the type errors of the text before, beside new syntax errors', ['theirs'], 600],
+]) {
+  t.test(`a server that publishes ${habit} under the new version misleads no window`, async (t) => {
+    const [sim, left, right] = simulate(2, { 'lib.rs': '' }, { silent: true })
+    const uri = left.uri('lib.rs')
+    const publish = (...messages) =>
+      sim.serverSays('textDocument/publishDiagnostics', {
+        uri,
+        version: sim.server.documents.get(uri).version,
+        diagnostics: messages.map((message) => ({ message })),
+      })
+    left.type('lib.rs', 'left')
+    sim.advance(5)
+    publish(...earlier)
+    right.type('lib.rs', 'right')
+    sim.advance(5)
+    publish('ours', 'theirs')
+    sim.advance(delay)
+    publish('ours')
+    sim.advance(300)
+    t.same(everSaw(right), ['ours'])
+  })
+}
+
 t.test('a window on its own gets them without delay', async (t) => {
   const [sim, window] = simulate(1, { 'lib.rs': '' })
   window.type('lib.rs', 'bad')

@@ -15,10 +15,13 @@ async function open(box, { own = false, editor = 'vscode', options = QUICK } = {
   delete params.capabilities.textDocument.diagnostic
   delete params.capabilities.workspace.fileOperations
   delete params.capabilities.general
+  // It may know a type before it has loaded all, and forget it for a moment; so each window follows its status.
+  params.capabilities.experimental = { ...params.capabilities.experimental, serverStatusNotification: true }
   const window = box.client(own ? { command: server, args: [] } : { args: ['--server-path', server] })
   window.handlers['workspace/configuration'] = () => [options]
   await window.initialize(params)
   window.open(LIB)
+  await quiescent(window)
   await typedHover(window, LIB, 'side =', 'u32')
   return window
 }
@@ -85,7 +88,6 @@ t.test(
 t.test('diagnostics, code actions and renames follow each window', needs('rust-analyzer'), async (t) => {
   const box = await Sandbox.create(t, { files: WORKSPACE })
   const [left, right] = [await open(box), await open(box)]
-  await quiescent(right)
   const errors = (window) => window.diagnostics(LIB).filter((message) => /expected/i.test(message))
   left.replace(LIB, 'own = 1u8', 'own: bool = 1u8')
   right.type(LIB, '// unsaved\n')

@@ -1,7 +1,8 @@
+import { Alarm } from '../alarm.js'
 import type { Clock } from '../ports.js'
 import type { Views } from '../views/views.js'
 import type { Activity } from './activity.js'
-import { Diagnostics, type Trust } from './diagnostics.js'
+import { Diagnostics, IN_FLIGHT_MS, type Trust } from './diagnostics.js'
 import type { Window } from '../window.js'
 
 /** Bounds on the time that a server is given to speak up after a change. */
@@ -42,10 +43,11 @@ export class CatchUp {
   /** The window that was last edited in, and whether a turn for another has taken the server from it. */
   private typist: Window | undefined
   private isAway = false
-  private cancelTimer: (() => void) | undefined
+  private readonly alarm: Alarm
 
   constructor(private readonly parts: Parts) {
     this.diagnostics = new Diagnostics(parts.views, parts.clock)
+    this.alarm = new Alarm(parts.clock, () => this.settle())
   }
 
   /** Called when the window is ready to be told. */
@@ -105,11 +107,11 @@ export class CatchUp {
     for (const window of this.debts.keys()) {
       if (views.isShown(window)) this.diagnostics.offer(window, key, this.trust(window), true)
     }
-    if (this.timedChanges !== views.lastChange.changes) {
-      this.timedChanges = views.lastChange.changes
-      const latency = clock.now() - views.lastChange.time
-      if (!this.parts.activity.isBusy && latency < MAX_GRACE_MS) this.latency = latency
-    }
+    // Servers publish in stages; a stage counts if it is the first, or follows on soon enough.
+    const latency = clock.now() - views.lastChange.time
+    const belongs = this.timedChanges !== views.lastChange.changes || latency < 2 * this.grace
+    this.timedChanges = views.lastChange.changes
+    if (belongs && latency < MAX_GRACE_MS && !this.parts.activity.isBusy) this.latency = latency
   }
 
   /** A switch makes servers ask for a refresh. A window that obeyed each would switch back for ever. */
@@ -128,15 +130,21 @@ export class CatchUp {
 
   /** Makes sure that the debts are looked at once the server has had its time. */
   schedule(): void {
-    if (this.cancelTimer || this.debts.size === 0) return
-    const { views, clock } = this.parts
-    const left = (time: number): number => time + this.grace - clock.now()
-    const waits = [left(views.lastSwitch.time), left(Math.max(views.lastChange.time, this.lastCause))]
-    this.cancelTimer = clock.after(Math.ceil(waits.find((wait) => wait > 0) ?? 0), () => this.settle())
+    if (this.debts.size === 0) return
+    const { lastSwitch, lastChange } = this.parts.views
+    const now = this.parts.clock.now()
+    const { grace } = this
+    const moments = [
+      lastSwitch.time + IN_FLIGHT_MS,
+      lastChange.time + IN_FLIGHT_MS,
+      lastSwitch.time + grace,
+      Math.max(lastChange.time, this.lastCause) + grace,
+    ].filter((moment) => moment > now)
+    this.alarm.ringBy(moments.length > 0 ? Math.min(...moments) : now)
   }
 
   dispose(): void {
-    this.cancelTimer?.()
+    this.alarm.cancel()
   }
 
   private get grace(): number {
@@ -178,7 +186,6 @@ export class CatchUp {
   }
 
   private settle(): void {
-    this.cancelTimer = undefined
     const { views } = this.parts
     const quiet = this.isOver(Math.max(views.lastChange.time, this.lastCause))
     let next: Window | undefined

@@ -1,11 +1,11 @@
-import { dig, isObject, stringify } from '../../protocol/json.js'
+import { isObject, parse, stringify } from '../../protocol/json.js'
 import { uriKey } from '../../protocol/uri.js'
 import type { Clock } from '../ports.js'
 import type { Views } from '../views/views.js'
 import type { Window } from '../window.js'
 
 /** What arrives this soon after a switch was probably on its way before it. */
-const IN_FLIGHT_MS = 250
+export const IN_FLIGHT_MS = 250
 const ANSI_COLOUR = /\\u001b\[[\d;]*m/g
 const NONE = '[]'
 
@@ -15,6 +15,8 @@ interface Entry {
   uri: string
   version: number | undefined
   json: string
+  /** Those of its diagnostics that were already there before the last switch. */
+  inherited: string[]
   /** When it arrived: the time, and how many changes the server had been sent. */
   time: number
   changes: number
@@ -56,15 +58,18 @@ export class Diagnostics {
     const { uri } = params
     const key = uriKey(uri)
     const version = typeof params.version === 'number' ? params.version : undefined
-    const json = stringify(dig(params, 'diagnostics') ?? [])
+    const list: unknown[] = Array.isArray(params.diagnostics) ? params.diagnostics : []
     this.serverGivesVersions ||= version !== undefined
+    const inherited = this.inheritedBy(list, this.latest.get(key))
+    const { changes } = this.views.lastChange
     this.latest.set(key, {
       key,
       uri,
       version,
-      json,
+      json: stringify(list),
+      inherited,
       time: this.clock.now(),
-      changes: this.views.lastChange.changes,
+      changes,
     })
     return key
   }
@@ -116,11 +121,23 @@ export class Diagnostics {
     this.latest.clear()
   }
 
+  /** rust-analyzer publishes new syntax errors together with the type errors of the text before. */
+  private inheritedBy(list: unknown[], previous: Entry | undefined): string[] {
+    if (!previous) return []
+    const isOlder = previous.changes < this.views.lastSwitch.changes
+    const before = new Set(isOlder ? (parse(previous.json) as unknown[]).map(stringify) : previous.inherited)
+    return before.size === 0 ? [] : list.map(stringify).filter((item) => before.has(item))
+  }
+
   /** Whether the server worked this out after it was shown the window's view. */
   private isFresh(window: Window, entry: Entry, current: boolean): boolean {
     const since = this.views.shownSince(window)
-    if (entry.changes < since.changes) return false
-    if (entry.version !== undefined && entry.version > since.version) return true
+    if (entry.changes < since.changes || entry.inherited.length > 0) return false
+    // rust-analyzer stamps the newest version on what it has just found in the text before, and then
+    // corrects itself. So even a new version has to stand for a moment.
+    if (entry.version !== undefined && entry.version > since.version) {
+      return this.clock.now() - since.time >= IN_FLIGHT_MS
+    }
     // rust-analyzer clears a document as it is closed, also when it is opened again at once.
     const isClearing = entry.version === undefined && entry.json === NONE && this.serverGivesVersions
     return (

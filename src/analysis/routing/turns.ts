@@ -1,3 +1,4 @@
+import { Alarm } from '../alarm.js'
 import type { Clock } from '../ports.js'
 import type { Views } from '../views/views.js'
 import type { Call } from '../calls/call.js'
@@ -24,14 +25,16 @@ export class Turns {
   private readonly waiting = new Map<Window, number>()
   /** Windows whose view should be shown as soon as that spoils nothing. */
   private readonly wanting = new Set<Window>()
-  private alarm: { at: number; cancel: () => void } | undefined
+  private readonly alarm: Alarm
 
   constructor(
     private readonly views: Views,
     private readonly running: RunningCalls,
     private readonly clock: Clock,
-    private readonly onAlarm: () => void,
-  ) {}
+    onAlarm: () => void,
+  ) {
+    this.alarm = new Alarm(clock, onAlarm)
+  }
 
   /** Shows the window's view and returns true, or returns false and raises the alarm when time is up. */
   take(window: Window, method: string): boolean {
@@ -79,7 +82,7 @@ export class Turns {
   }
 
   dispose(): void {
-    this.alarm?.cancel()
+    this.alarm.cancel()
   }
 
   private show(window: Window): void {
@@ -94,15 +97,8 @@ export class Turns {
   }
 
   private waitsUntil(at: number): boolean {
-    const delay = at - this.clock.now()
-    if (delay <= 0) return false
-    if (this.alarm && this.alarm.at <= at) return true
-    this.alarm?.cancel()
-    const cancel = this.clock.after(Math.ceil(delay), () => {
-      this.alarm = undefined
-      this.onAlarm()
-    })
-    this.alarm = { at, cancel }
+    if (at <= this.clock.now()) return false
+    this.alarm.ringBy(at)
     return true
   }
 }
