@@ -37,14 +37,15 @@ t.test("diagnostics carry the window's own version", async (t) => {
     })
 })
 
-for (const [habit, earlier, delay] of [
-  ['what it has just found in the text before', [], 20],
-  ['the type errors of the text before, beside new syntax errors', ['theirs'], 600],
+const [STALE, RIGHT] = [['ours', 'theirs'], ['ours']]
+for (const [habit, earlier, first, delay, second] of [
+  ['stamps the new version on what it found in the text before', [], STALE, 20, RIGHT],
+  ['repeats the old type errors beside new syntax errors', ['theirs'], STALE, 600, RIGHT],
 ]) {
-  t.test(`a server that publishes ${habit} under the new version misleads no window`, async (t) => {
-    const [sim, left, right] = simulate(2, { 'lib.rs': '' }, { silent: true })
+  t.test(`no window is misled when rust-analyzer ${habit}`, async (t) => {
+    const [sim, left, right] = simulate(2, { 'lib.rs': '' }, { silent: true, name: 'rust-analyzer' })
     const uri = left.uri('lib.rs')
-    const publish = (...messages) =>
+    const publish = (messages) =>
       sim.serverSays('textDocument/publishDiagnostics', {
         uri,
         version: sim.server.documents.get(uri).version,
@@ -52,16 +53,35 @@ for (const [habit, earlier, delay] of [
       })
     left.type('lib.rs', 'left')
     sim.advance(5)
-    publish(...earlier)
+    publish(earlier)
     right.type('lib.rs', 'right')
     sim.advance(5)
-    publish('ours', 'theirs')
+    publish(first)
     sim.advance(delay)
-    publish('ours')
-    sim.advance(300)
-    t.same(everSaw(right), ['ours'])
+    publish(second)
+    sim.advance(1000)
+    t.same(everSaw(right), RIGHT)
   })
 }
+
+t.test(
+  'rust-analyzer is made to forget the other text, and a publication that was overtaken is void',
+  async (t) => {
+    const [sim, left, right] = simulate(2, { 'lib.rs': '' }, { name: 'rust-analyzer' })
+    left.type('lib.rs', 'bad left')
+    sim.rest()
+    const before = sim.server.received.length
+    right.type('lib.rs', 'bad right')
+    sim.advance(5)
+    t.same(
+      sim.server.received.slice(before).map(({ method }) => method),
+      ['textDocument/didClose', 'textDocument/didOpen'],
+    )
+    sim.serverSays('textDocument/publishDiagnostics', { uri: left.uri('lib.rs'), diagnostics: [] })
+    sim.advance(300)
+    t.same(right.diagnostics('lib.rs'), ['bad right'])
+  },
+)
 
 t.test('a window on its own gets them without delay', async (t) => {
   const [sim, window] = simulate(1, { 'lib.rs': '' })

@@ -155,7 +155,12 @@ function play(script, lags, options) {
 }
 
 const lags = fc.array(fc.nat(25), { minLength: 1, maxLength: 7 })
-const servers = fc.record({ refresh: fc.boolean(), unversioned: fc.boolean(), diagnosticsDelay: fc.nat(150) })
+const servers = fc.record({
+  name: fc.constantFrom('fake', 'rust-analyzer'),
+  refresh: fc.boolean(),
+  unversioned: fc.boolean(),
+  diagnosticsDelay: fc.nat(150),
+})
 
 t.test('random sessions: every window is answered once, from its own view', async (t) => {
   holds(t, fc.property(steps(KINDS), lags, servers, play), 1000)

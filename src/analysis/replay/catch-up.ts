@@ -1,5 +1,6 @@
 import { Alarm } from '../alarm.js'
 import type { Clock } from '../ports.js'
+import type { ServerLink } from '../routing/server-link.js'
 import type { Views } from '../views/views.js'
 import type { Activity } from './activity.js'
 import { Diagnostics, IN_FLIGHT_MS, type Trust } from './diagnostics.js'
@@ -23,6 +24,7 @@ interface Debt {
 
 interface Parts {
   views: Views
+  server: ServerLink
   clock: Clock
   activity: Activity
   giveTurn(window: Window): void
@@ -46,7 +48,7 @@ export class CatchUp {
   private readonly alarm: Alarm
 
   constructor(private readonly parts: Parts) {
-    this.diagnostics = new Diagnostics(parts.views, parts.clock)
+    this.diagnostics = new Diagnostics(parts.views, parts.server, parts.clock)
     this.alarm = new Alarm(parts.clock, () => this.settle())
   }
 

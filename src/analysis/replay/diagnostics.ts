@@ -1,6 +1,7 @@
 import { isObject, parse, stringify } from '../../protocol/json.js'
 import { uriKey } from '../../protocol/uri.js'
 import type { Clock } from '../ports.js'
+import type { ServerLink } from '../routing/server-link.js'
 import type { Views } from '../views/views.js'
 import type { Window } from '../window.js'
 
@@ -49,15 +50,17 @@ export class Diagnostics {
 
   constructor(
     private readonly views: Views,
+    private readonly server: ServerLink,
     private readonly clock: Clock,
   ) {}
 
-  /** Stores a publication and returns its key. */
+  /** Stores a publication and returns its key, unless it is void. */
   store(params: unknown): string | undefined {
     if (!isObject(params) || typeof params.uri !== 'string') return undefined
     const { uri } = params
     const key = uriKey(uri)
     const version = typeof params.version === 'number' ? params.version : undefined
+    if (this.wasOvertaken(key, version)) return undefined
     const list: unknown[] = Array.isArray(params.diagnostics) ? params.diagnostics : []
     this.serverGivesVersions ||= version !== undefined
     const inherited = this.inheritedBy(list, this.latest.get(key))
@@ -119,6 +122,17 @@ export class Diagnostics {
 
   serverLost(): void {
     this.latest.clear()
+  }
+
+  /**
+   * rust-analyzer sends each publication from a thread of its own, so two may swap, and the stale one
+   * would stand for good. It always gives the version that the document had at the time.
+   */
+  private wasOvertaken(key: string, version: number | undefined): boolean {
+    const previous = this.latest.get(key)
+    const current = this.views.serverVersion(key)
+    if (!this.server.isRustAnalyzer || current === undefined || version === current) return false
+    return previous?.version === current && previous.changes >= this.views.lastSwitch.changes
   }
 
   /** rust-analyzer publishes new syntax errors together with the type errors of the text before. */

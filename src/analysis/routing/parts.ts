@@ -49,7 +49,7 @@ export function assemble({ first, ...options }: RouterOptions, doorkeeper: Doork
   const windows = new Set<Window>()
   const server = new ServerLink()
   const requeue = (call: Call): void => inboxes.addFirst(call)
-  const views: Views = new Views(server.notify.bind(server), disk, clock, () => catchUp.schedule())
+  const views: Views = new Views(server, disk, clock, () => catchUp.schedule())
   const answers = new Answers(server, views, log, requeue)
   const running = new RunningCalls(server, answers, requeue)
   const turns: Turns = new Turns(views, running, clock, () => inboxes.work())
@@ -62,7 +62,7 @@ export function assemble({ first, ...options }: RouterOptions, doorkeeper: Doork
     turns.want(window)
     inboxes.work()
   }
-  const catchUp: CatchUp = new CatchUp({ views, clock, activity, giveTurn })
+  const catchUp: CatchUp = new CatchUp({ views, server, clock, activity, giveTurn })
   const routing = { running, turns, inboxes, registrations, activity, settings, serverRequests, catchUp }
   return { ...options, windows, server, views, ...routing }
 }

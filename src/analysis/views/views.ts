@@ -1,5 +1,6 @@
 import type { DidChangeTextDocumentParams, TextDocumentItem } from 'vscode-languageserver-protocol'
 import type { Clock, Disk } from '../ports.js'
+import type { ServerLink } from '../routing/server-link.js'
 import type { Window } from '../window.js'
 import { Document, type DocumentPorts } from './document.js'
 import { OpenBuffer } from './open-buffer.js'
@@ -44,12 +45,12 @@ export class Views {
   private authorSince = this.lastChange
 
   constructor(
-    notify: DocumentPorts['notify'],
+    private readonly server: ServerLink,
     disk: Disk,
     private readonly clock: Clock,
     private readonly onChange: () => void,
   ) {
-    this.ports = { notify, disk, nextVersion: () => ++this.version }
+    this.ports = { notify: server.notify.bind(server), disk, nextVersion: () => ++this.version }
   }
 
   open(window: Window, key: string, item: TextDocumentItem): void {
@@ -238,8 +239,10 @@ export class Views {
 
   private switchTo(window: Window | undefined, documents: Document[]): void {
     if (documents.length > 0) this.noteChange(window)
+    // Only a close makes rust-analyzer forget the errors of the other text; clangd would lose its preamble.
+    const afresh = this.server.isRustAnalyzer && this.lastSwitch === this.lastChange
     for (const document of documents) {
-      document.showTo(window)
+      document.showTo(window, afresh)
       this.review(document)
     }
   }
