@@ -1,5 +1,5 @@
-import { once } from 'node:events'
-import type { Socket } from 'node:net'
+import { once, type EventEmitter } from 'node:events'
+import { setTimeout as pause } from 'node:timers/promises'
 import { createMessageConnection } from 'vscode-jsonrpc/node'
 import { connectToDaemon } from '../client/connect.js'
 import { describeAddress } from '../config/address.js'
@@ -51,9 +51,10 @@ export async function askDaemon<T>(config: Config, request: Control): Promise<T>
   }
 }
 
-async function hangUp(socket: Socket, complaint: string): Promise<never> {
-  await once(socket, 'close').catch(() => {})
+/** Fails with these words once a socket or child process has closed. */
+export async function hangUp(peer: EventEmitter, complaint: string): Promise<never> {
+  await once(peer, 'close').catch(() => {})
   // The answer may have come with the close, and is still on its way through the library's queue.
-  await new Promise((resolve) => setTimeout(resolve, 100))
+  await pause(100)
   throw new Error(complaint)
 }

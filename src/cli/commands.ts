@@ -1,7 +1,7 @@
 import { realpathSync } from 'node:fs'
 import { basename, resolve } from 'node:path'
 import { Command, Option } from 'commander'
-import { serverFromEnvironment } from '../client/invocation.js'
+import { DEFAULT_SERVER, serverFromEnvironment } from '../client/invocation.js'
 import { loadConfig, type LoadedConfig } from '../config/load.js'
 import { LOG_FILE } from '../config/paths.js'
 import { DEFAULTS, type Config } from '../config/schema.js'
@@ -159,7 +159,7 @@ function addSetUpCommands(program: Command): void {
     .addOption(serverOption())
     .argument('[args...]', 'arguments for the server')
     .action(async (args: string[], { server }: { server?: string }) => {
-      if (!(await runDoctor(server ?? serverFromEnvironment(process.env) ?? 'rust-analyzer', args)))
+      if (!(await runDoctor(server ?? serverFromEnvironment(process.env) ?? DEFAULT_SERVER, args)))
         process.exitCode = EXIT.failed
     })
   const service = command(

@@ -1,6 +1,4 @@
 import { spawn } from 'node:child_process'
-import { once } from 'node:events'
-import { setTimeout as pause } from 'node:timers/promises'
 import { createMessageConnection, ResponseError, type MessageConnection } from 'vscode-jsonrpc/node'
 import { findRoot } from '../analysis/workspace/roots.js'
 import { startDaemon } from '../client/auto-start.js'
@@ -12,7 +10,7 @@ import type { Config } from '../config/schema.js'
 import { dig } from '../protocol/json.js'
 import { errorText } from '../protocol/message.js'
 import { pathUri } from '../protocol/uri.js'
-import { askDaemon, NoDaemon, within } from './ask-daemon.js'
+import { askDaemon, hangUp, NoDaemon, within } from './ask-daemon.js'
 import { installedProgram } from '../client/program.js'
 import { print } from './output.js'
 import { versionNote, type AnyStatus } from './status.js'
@@ -103,10 +101,7 @@ async function askServer(executable: string, args: string[]): Promise<string> {
   const client = spawn(process.execPath, words, { stdio: ['pipe', 'pipe', 'ignore'] })
   const connection = createMessageConnection(client.stdout, client.stdin)
   connection.listen()
-  const gone = once(client, 'close').then(async () => {
-    await pause(100)
-    throw new Error('the client ended without an answer; see `ra-multiplex logs`')
-  })
+  const gone = hangUp(client, 'the client ended without an answer; see `ra-multiplex logs`')
   try {
     const silent = `${executable} did not answer within ${ANSWER_LIMIT_MS / 1000} seconds`
     return await within(ANSWER_LIMIT_MS, silent, Promise.race([converse(connection), gone]))

@@ -3,6 +3,7 @@ import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { installedProgram } from '../client/program.js'
 import type { Config } from '../config/schema.js'
+import { errorText } from '../protocol/message.js'
 import { askDaemon, NoDaemon } from './ask-daemon.js'
 import { print } from './output.js'
 import { LAUNCHD_LABEL, launchdFiles, systemdFiles, type ServiceFile } from './service-files.js'
@@ -69,8 +70,7 @@ async function makeWay(config: Config): Promise<string | undefined> {
     await askDaemon(config, { method: 'stop' })
     print('Stopped the running daemon, which held the address.')
   } catch (error) {
-    if (!(error instanceof NoDaemon))
-      return `another program holds the daemon's address: ${(error as Error).message}`
+    if (!(error instanceof NoDaemon)) return `another program holds the daemon's address: ${errorText(error)}`
   }
   return undefined
 }

@@ -21,22 +21,29 @@ export const COMMANDS = [
   'service',
   'help',
 ]
+export const DEFAULT_SERVER = 'rust-analyzer'
 const SERVER_FLAGS = ['--server-path', '--ra-mux-server', '--server']
 const PROBES = ['--version', '-V', '--help', '-h']
 
 /** Words that make a server do something other than speak LSP; others, like gopls's `serve`, do not. */
 const SERVER_COMMANDS = [
-  ...[
-    'analysis-stats',
-    'diagnostics',
-    'highlight',
-    'lsif',
-    'parse',
-    'prime-caches',
-    'proc-macro',
-    'run-tests',
-  ],
-  ...['rustc-tests', 'scip', 'search', 'ssr', 'symbols', 'unresolved-references', 'check', 'help', 'version'],
+  'analysis-stats',
+  'diagnostics',
+  'highlight',
+  'lsif',
+  'parse',
+  'prime-caches',
+  'proc-macro',
+  'run-tests',
+  'rustc-tests',
+  'scip',
+  'search',
+  'ssr',
+  'symbols',
+  'unresolved-references',
+  'check',
+  'help',
+  'version',
 ]
 const SERVER_COMMAND_FLAG = /^--(print-config-schema|check)(=|$)/
 
@@ -65,9 +72,9 @@ export function readInvocation(
     else flagged = value.length > 0 ? value.join('=') : (words.shift() ?? '')
   }
   // A variable that names rust-analyzer must not turn a link named clangd into it.
-  const otherLink = link === 'rust-analyzer' ? undefined : link
+  const otherLink = link === DEFAULT_SERVER ? undefined : link
   const named = flagged ?? otherLink ?? serverFromEnvironment(env) ?? link
-  const server = named ?? 'rust-analyzer'
+  const server = named ?? DEFAULT_SERVER
   const args = [...unknown, ...afterDashes]
 
   const ourProbe = named === undefined && unknown.find((word) => PROBES.includes(word))

@@ -1,5 +1,6 @@
 // How each request of a window may be treated.
 import { dig } from '../../protocol/json.js'
+import { uriKey } from '../../protocol/uri.js'
 
 /**
  * - `pure`: may be cancelled and sent again.
@@ -31,4 +32,8 @@ export const LAZY_PROVIDERS = new Map<string, string>([
 export function documentUri(params: unknown): string | undefined {
   const uri = dig(params, 'textDocument', 'uri')
   return typeof uri === 'string' ? uri : undefined
+}
+
+export function documentKey(params: unknown): string {
+  return uriKey(documentUri(params) ?? '')
 }

@@ -1,10 +1,9 @@
 import { dig, isObject } from '../../protocol/json.js'
 import { ErrorCode, request, withId, type Failure, type Response } from '../../protocol/message.js'
-import { uriKey } from '../../protocol/uri.js'
 import type { Answers } from './answers.js'
 import { endProgress, readToken, sendProgress, serverToken, withServerTokens } from './call-progress.js'
 import { CANCELLED, type Call } from './call.js'
-import { documentUri } from './methods.js'
+import { documentKey } from './methods.js'
 import type { ServerLink } from '../routing/server-link.js'
 import type { Window } from '../window.js'
 
@@ -159,7 +158,7 @@ export class RunningCalls {
    */
   private withoutForeignBase({ window, message: { method, params } }: Call): unknown {
     if (!method.startsWith('textDocument/semanticTokens/full') || !isObject(params)) return params
-    const key = uriKey(documentUri(params) ?? '')
+    const key = documentKey(params)
     const isOwn = this.lastTokens.get(key) === window.id
     if (this.lastTokens.size > MAX_TOKEN_DOCUMENTS) this.lastTokens.clear()
     this.lastTokens.set(key, window.id)

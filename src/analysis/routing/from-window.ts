@@ -6,16 +6,12 @@ import type {
 } from 'vscode-languageserver-protocol'
 import { dig, type JsonObject } from '../../protocol/json.js'
 import { uriKey } from '../../protocol/uri.js'
-import { documentUri } from '../calls/methods.js'
+import { documentKey, documentUri } from '../calls/methods.js'
 import type { Parts } from './parts.js'
 import { MessageType, type Window } from '../window.js'
 
 /** The params have passed `shapeProblem`. Returns false to let the notification pass as well. */
 type Handler = (parts: Parts, window: Window, params: never) => boolean | void
-
-function keyOf(params: unknown): string {
-  return uriKey(documentUri(params) ?? '')
-}
 
 function viewChanged({ views, turns, catchUp }: Parts, window: Window): void {
   catchUp.viewChanged(window)
@@ -26,7 +22,7 @@ function viewChanged({ views, turns, catchUp }: Parts, window: Window): void {
 
 /** Servers may crash on news of a document that they were not told is open. */
 function isOpen(window: Window, method: string, params: unknown): boolean {
-  if (window.buffers.has(keyOf(params))) return true
+  if (window.buffers.has(documentKey(params))) return true
   window.log(
     MessageType.Warning,
     `${method} was ignored, as this window has not opened ${documentUri(params)}`,
@@ -49,7 +45,7 @@ export const FROM_WINDOW = new Map<string, Handler>(
   Object.entries<Handler>({
     initialized() {},
     'textDocument/didOpen'(parts, window, params: DidOpenTextDocumentParams) {
-      const key = keyOf(params)
+      const key = documentKey(params)
       parts.disk.check(key)
       if (window.buffers.has(key)) parts.views.close(window, key)
       parts.views.open(window, key, params.textDocument)
@@ -58,18 +54,18 @@ export const FROM_WINDOW = new Map<string, Handler>(
     },
     'textDocument/didChange'(parts, window, params: DidChangeTextDocumentParams) {
       if (!isOpen(window, 'didChange', params)) return
-      parts.views.edit(window, keyOf(params), params, !parts.running.areHoldingAgainst(window))
+      parts.views.edit(window, documentKey(params), params, !parts.running.areHoldingAgainst(window))
       viewChanged(parts, window)
     },
     'textDocument/didClose'(parts, window, params) {
       if (!isOpen(window, 'didClose', params)) return
-      parts.disk.check(keyOf(params))
-      const stillInUse = parts.views.close(window, keyOf(params))
+      parts.disk.check(documentKey(params))
+      const stillInUse = parts.views.close(window, documentKey(params))
       if (stillInUse) parts.catchUp.viewChanged(window)
       else viewChanged(parts, window)
     },
     'textDocument/didSave'({ disk, catchUp }, window, params) {
-      disk.check(keyOf(params))
+      disk.check(documentKey(params))
       catchUp.worldChanged()
       return !isOpen(window, 'didSave', params)
     },

@@ -1,9 +1,8 @@
 import { dig } from '../../protocol/json.js'
 import { ErrorCode, type Notification } from '../../protocol/message.js'
-import { uriKey } from '../../protocol/uri.js'
 import type { Views } from '../views/views.js'
 import { MODIFIED, type Call } from '../calls/call.js'
-import { documentUri, LAZY_PROVIDERS } from '../calls/methods.js'
+import { documentKey, documentUri, LAZY_PROVIDERS } from '../calls/methods.js'
 import type { Registrations } from '../replay/registrations.js'
 import type { RunningCalls } from '../calls/running-calls.js'
 import type { ServerLink } from './server-link.js'
@@ -113,7 +112,7 @@ export class Inboxes {
       turns.stopWaiting(window)
       return true
     }
-    if (this.isLazy(message.method)) views.claim(window, uriKey(documentUri(message.params) ?? ''))
+    if (this.isLazy(message.method)) views.claim(window, documentKey(message.params))
     if (!turns.take(window, message.method)) return false
     running.send(call)
     return true

@@ -49,7 +49,7 @@ const SHAPES = new Map<string, [Check, string]>(
       'changes with uri and type',
     ],
     'workspace/didChangeWorkspaceFolders': [
-      // Neovim sends an empty table in place of an empty list of folders.
+      // Neovim 0.7 fills the list that should be empty with one empty table.
       (params) =>
         ['added', 'removed'].every((list) => optional(listOf(isObject))(dig(params, 'event', list))) &&
         present(dig(params, 'event')),

@@ -1,4 +1,4 @@
-import { dirname, isAbsolute, join, relative, resolve, sep } from 'node:path'
+import { dirname, isAbsolute, relative, resolve, sep } from 'node:path'
 import picomatch from 'picomatch'
 import type { FileSystemWatcher } from 'vscode-languageserver-protocol'
 import { dig } from '../../protocol/json.js'
@@ -43,7 +43,7 @@ export function outermost(patterns: Pattern[]): Pattern[] {
     const between: string[] = []
     for (let folder = base; folder !== dirname(folder); folder = dirname(folder)) {
       between.push(folder)
-      const outer = join(folder, '..')
+      const outer = dirname(folder)
       if (deepBases.has(outer)) return !between.some((inner) => isSkipped(outer, inner))
     }
     return false
