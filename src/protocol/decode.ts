@@ -2,15 +2,24 @@ import { scanEnvelope, type Envelope } from './envelope.js'
 import { frameText, type Frame } from './framing.js'
 import { isObject, parse, replaceLoneSurrogates, type JsonObject } from './json.js'
 import { ErrorCode, errorText, type Failure, type Invalid, type Message, type Response } from './message.js'
+import { readPlainRequest } from './plain-request.js'
 
 /** rust-analyzer exits on a message nested deeper than 128. */
 const MAX_NESTING = 120
 /** Parsed, many small values take twenty times the memory of their text. */
 const MAX_VALUES = 10_000_000
 const PEEK_BYTES = 256
+/** How rust-analyzer and the servers built on vscode-jsonrpc begin a result. */
+const USUAL_RESULT = /^\{"jsonrpc":"2\.0","id":\d+,"result":/
+const USUAL_ID_START = '{"jsonrpc":"2.0","id":'.length
 
 /** Checks all of a window's message, so that nothing reaches the server that could end it. */
 export function decodeFromWindow(frame: Frame): Message {
+  return (typeof frame === 'string' && readPlainRequest(frame)) || decodeWhole(frame)
+}
+
+/** The same by parsing, which takes any message and has no large pattern to compile first. */
+export function decodeWhole(frame: Frame): Message {
   const original = frameText(frame)
   const envelope = scanEnvelope(original, false)
   if (envelope.depth > MAX_NESTING || envelope.values > MAX_VALUES) {
@@ -38,11 +47,17 @@ export function decodeFromServer(frame: Frame): Message {
     }
   }
   const text = frameText(frame)
+  if (USUAL_RESULT.test(text))
+    return response(text, { idStart: USUAL_ID_START, idEnd: text.indexOf(',', USUAL_ID_START) }, undefined)
   const envelope = scanEnvelope(text, true)
   return envelope.resultStart >= 0 ? response(text, envelope, undefined) : decodeText(text, envelope)
 }
 
-function response(text: string, { idStart, idEnd }: Envelope, error: Failure | undefined): Response {
+function response(
+  text: string,
+  { idStart, idEnd }: Pick<Envelope, 'idStart' | 'idEnd'>,
+  error: Failure | undefined,
+): Response {
   const id = text.slice(idStart, idEnd)
   return { kind: 'response', id, before: text.slice(0, idStart), after: text.slice(idEnd), error }
 }

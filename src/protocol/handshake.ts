@@ -1,4 +1,4 @@
-import { decodeFromWindow } from './decode.js'
+import { decodeWhole } from './decode.js'
 import type { Frame } from './framing.js'
 import { ErrorCode, failure, type Request } from './message.js'
 
@@ -7,7 +7,7 @@ export type Opening =
   { kind: 'initialize'; request: Request } | { kind: 'exit' } | { kind: 'other'; reply: string | undefined }
 
 export function readOpening(frame: Frame): Opening {
-  const message = decodeFromWindow(frame)
+  const message = decodeWhole(frame)
   if (message.kind === 'notification' && message.method === 'exit') return { kind: 'exit' }
   if (message.kind === 'invalid' && !message.wasResponse) {
     return { kind: 'other', reply: failure(message.id, message.error) }

@@ -33,7 +33,9 @@ interface Spliced {
 export interface Request extends Spliced {
   kind: 'request'
   method: string
-  params: unknown
+  readonly params: unknown
+  /** Only on one whose params are parsed on demand: true if this run of letters is nowhere in them. */
+  lacks?(word: string): boolean
 }
 
 export interface Response extends Spliced {

@@ -1,7 +1,7 @@
 // Progress under a window's own tokens. Those of different windows may collide, so the server gets
 // tokens made from the request's id.
 import { dig, isObject, type JsonObject } from '../../protocol/json.js'
-import { notification } from '../../protocol/message.js'
+import { notification, request, type Request } from '../../protocol/message.js'
 import type { Call } from './call.js'
 
 const FIELDS = ['workDoneToken', 'partialResultToken'] as const
@@ -18,13 +18,16 @@ export function readToken(token: unknown): { field: Field; serverId: number } | 
   return match ? { field: match[1] as Field, serverId: Number(match[2]) } : undefined
 }
 
-/** The params with the server's tokens; the same object if they have none. */
-export function withServerTokens(params: unknown, serverId: number): unknown {
-  if (!isObject(params) || (params.workDoneToken ?? params.partialResultToken ?? null) === null) return params
+/** The request with the server's tokens; the same object if it has none. */
+export function withServerTokens(message: Request, serverId: number): Request {
+  if (message.lacks?.('Token')) return message
+  const { method, params } = message
+  if (!isObject(params) || (params.workDoneToken ?? params.partialResultToken ?? null) === null)
+    return message
   const replaced: JsonObject = { ...params }
   for (const field of FIELDS)
     if ((params[field] ?? null) !== null) replaced[field] = serverToken(field, serverId)
-  return replaced
+  return request(method, replaced)
 }
 
 export function sendProgress(call: Call, field: Field, value: unknown): void {

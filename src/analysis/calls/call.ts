@@ -34,7 +34,7 @@ export class Call {
     /** Takes the answer in the window's place, for a request that the daemon makes on its behalf. */
     readonly receiver?: (body: Body) => void,
   ) {
-    this.nature = natureOf(message.method, message.params)
+    this.nature = natureOf(message)
     window.calls.add(this)
   }
 

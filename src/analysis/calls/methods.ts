@@ -1,5 +1,6 @@
 // How each request of a window may be treated.
 import { dig } from '../../protocol/json.js'
+import type { Request } from '../../protocol/message.js'
 import { uriKey } from '../../protocol/uri.js'
 
 /**
@@ -17,9 +18,9 @@ const NATURES: [RegExp, Nature][] = [
   [/^workspace\/(symbol|will\w+Files|textDocumentContent)$|\/resolve$/, 'pure'],
 ]
 
-export function natureOf(method: string, params: unknown): Nature {
-  for (const [pattern, nature] of NATURES) if (pattern.test(method)) return nature
-  return documentUri(params) === undefined ? 'unknown' : 'pure'
+export function natureOf(request: Request): Nature {
+  for (const [pattern, nature] of NATURES) if (pattern.test(request.method)) return nature
+  return documentUri(request.params) === undefined ? 'unknown' : 'pure'
 }
 
 /** Requests whose answers may carry the document's version, with the server capability that says so. */

@@ -1,5 +1,12 @@
 import { dig, isObject } from '../../protocol/json.js'
-import { ErrorCode, request, withId, type Failure, type Response } from '../../protocol/message.js'
+import {
+  ErrorCode,
+  request,
+  withId,
+  type Failure,
+  type Request,
+  type Response,
+} from '../../protocol/message.js'
 import type { Answers } from './answers.js'
 import { endProgress, readToken, sendProgress, serverToken, withServerTokens } from './call-progress.js'
 import { CANCELLED, type Call } from './call.js'
@@ -48,12 +55,8 @@ export class RunningCalls {
     this.byId.set(id, call)
     this.setHolds(call, true)
     if (message.method === 'workspace/executeCommand') this.commands.add(call)
-    const params = withServerTokens(this.withoutForeignBase(call), id)
-    this.server.send(
-      window.spelling.toServer(
-        withId(params === message.params ? message : request(message.method, params), id),
-      ),
-    )
+    const adapted = withServerTokens(this.withoutForeignBase(call), id)
+    this.server.send(window.spelling.toServer(withId(adapted, id)))
   }
 
   /** Returns false if the response is to no window's request. */
@@ -156,12 +159,16 @@ export class RunningCalls {
    * A server remembers one set of semantic tokens per document, and clangd numbers them anew after
    * each opening. A delta is only right for the window that got the last set.
    */
-  private withoutForeignBase({ window, message: { method, params } }: Call): unknown {
-    if (!method.startsWith('textDocument/semanticTokens/full') || !isObject(params)) return params
+  private withoutForeignBase({ window, message }: Call): Request {
+    if (!message.method.startsWith('textDocument/semanticTokens/full')) return message
+    const { method, params } = message
+    if (!isObject(params)) return message
     const key = documentKey(params)
     const isOwn = this.lastTokens.get(key) === window.id
     if (this.lastTokens.size > MAX_TOKEN_DOCUMENTS) this.lastTokens.clear()
     this.lastTokens.set(key, window.id)
-    return isOwn || !('previousResultId' in params) ? params : { ...params, previousResultId: 'none' }
+    return isOwn || !('previousResultId' in params)
+      ? message
+      : request(method, { ...params, previousResultId: 'none' })
   }
 }
