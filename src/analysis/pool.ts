@@ -27,6 +27,8 @@ export class Pool implements InstanceOwner {
   private readonly seats = new WeakMap<Window, Seat>()
   private readonly stopping = new Set<Promise<void>>()
   private readonly timer: NodeJS.Timeout
+  /** A copy, as reading `process.env` is slow. */
+  private readonly env = { ...process.env }
   private isClosed = false
 
   constructor(
@@ -45,7 +47,7 @@ export class Pool implements InstanceOwner {
   /** Gives a window to the instance of its key. Throws what its user should be told. */
   admit(window: Window, connect: Connect): Seat {
     if (this.isClosed) throw new Error('the daemon is stopping. Start the language server again.')
-    const env = launchEnvironment(connect, process.env, this.startedByEditor, this.config.pass_environment)
+    const env = launchEnvironment(connect, this.env, this.startedByEditor, this.config.pass_environment)
     const folders = startingFolders(window.params, connect.cwd)
     const launch = planLaunch(connect, env, folders, window.params.initializationOptions, this.config)
     const seat = { instance: this.instanceFor(launch, window), connect, env, folders }

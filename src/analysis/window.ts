@@ -27,7 +27,6 @@ export class Window {
   /** Waiting for the `initialize` result; then for its own `initialized`; then at work. */
   phase: 'waiting' | 'answered' | 'ready' = 'waiting'
   readonly features: Features
-  readonly steps: Map<string, Step[]>
   /** By `uriKey`. */
   readonly buffers = new Map<string, OpenBuffer>()
   readonly spelling = new Spelling()
@@ -42,6 +41,7 @@ export class Window {
   lastActive = 0
   /** The params of its last `workspace/didChangeConfiguration`. */
   settingsChange: JsonObject | undefined
+  private knownSteps: Map<string, Step[]> | undefined
   private lastId = 0
   private textLength = 0
 
@@ -53,7 +53,11 @@ export class Window {
     readonly params: JsonObject,
   ) {
     this.features = new Features(params.capabilities)
-    this.steps = stepsFor(this.features)
+  }
+
+  /** By method, how its answers are stepped down. Its start does not wait for this. */
+  get steps(): Map<string, Step[]> {
+    return (this.knownSteps ??= stepsFor(this.features))
   }
 
   get editor(): string | null {

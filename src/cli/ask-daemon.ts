@@ -36,6 +36,7 @@ export async function askDaemon<T>(config: Config, request: Control): Promise<T>
   const { socket, token } = daemon
   const connection = createMessageConnection(socket, socket)
   connection.listen()
+  socket.resume()
   const params = {
     processId: null,
     capabilities: {},

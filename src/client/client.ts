@@ -8,10 +8,10 @@ import { framed } from '../protocol/framing.js'
 import { refusal } from '../protocol/handshake.js'
 import { isObject, type JsonObject } from '../protocol/json.js'
 import { lspMux, type Connect } from '../protocol/lsp-mux.js'
-import { errorText, request, withId, type Request } from '../protocol/message.js'
+import { errorText, request, withId } from '../protocol/message.js'
 import { connectToDaemon, type DaemonConnection } from './connect.js'
-import { awaitInitialize } from './opening.js'
-import { openStdin, stdoutSink, streamSink } from './stdio.js'
+import { awaitInitialize, type Initialize } from './opening.js'
+import { openStdin, sinkOf } from './stdio.js'
 
 /** What a pipe takes at once; more only makes writes fall short. */
 const BUFFER_BYTES = 64 * 1024
@@ -23,8 +23,7 @@ const LOST = 'the daemon closed the connection. See `ra-multiplex logs`.'
 export async function runClient(server: string, args: string[]): Promise<void> {
   let id = 'null'
   try {
-    const input = Buffer.allocUnsafeSlow(BUFFER_BYTES)
-    const opening = awaitInitialize(input)
+    const opening = awaitInitialize()
     if (!opening) return exit(0)
     id = opening.initialize.id
     let answered = false
@@ -32,11 +31,11 @@ export async function runClient(server: string, args: string[]): Promise<void> {
       buffer: Buffer.allocUnsafeSlow(BUFFER_BYTES),
       callback: (size, buffer) => ((answered = true), toEditor(size, buffer as Buffer)),
     })
-    const toEditor = stdoutSink(
+    const toEditor = sinkOf(
+      process.stdout.on('error', () => process.exit(0)),
       () => socket.resume(),
-      () => process.exit(0),
     )
-    const editorLeft = copyInput(input, opening.rest, socket)
+    const editorLeft = copyInput(opening.rest, socket)
     socket.on('close', () => (editorLeft() ? exit(0) : answered ? exit(1, LOST) : refuse(id, LOST)))
   } catch (error) {
     refuse(id, errorText(error))
@@ -45,7 +44,7 @@ export async function runClient(server: string, args: string[]): Promise<void> {
 
 /** Finds or starts the daemon, and sends it the `initialize`. */
 async function reachDaemon(
-  initialize: Request,
+  initialize: Initialize,
   name: string,
   args: string[],
   onread: OnReadOpts,
@@ -66,21 +65,23 @@ async function reachDaemon(
   const { socket, token } =
     (await connect()) ?? (await (await import('./auto-start.js')).startDaemon(config, connect))
   const params = withLspMux(isObject(initialize.params) ? initialize.params : {}, lspMux(options, token))
-  socket.write(framed(bodyText(withId(request('initialize', params), initialize.id))))
-  return socket
+  const bytes = Buffer.from(framed(bodyText(withId(request('initialize', params), initialize.id))))
+  const send = sinkOf(socket, () => {})
+  send(bytes.length, bytes)
+  return socket.resume()
 }
 
 /** Returns a function that tells whether the editor has said goodbye, or closed its end. */
-function copyInput(buffer: Buffer, first: Buffer, socket: Socket): () => boolean {
+function copyInput(first: Buffer, socket: Socket): () => boolean {
   const tail = new Uint8Array(TAIL_BYTES)
-  const toDaemon = streamSink(socket, () => stdin.resume())
+  const toDaemon = sinkOf(socket, () => stdin.resume())
   const forward = (size: number, bytes: Buffer): boolean => {
     const kept = Math.min(size, TAIL_BYTES)
     tail.copyWithin(0, kept)
     bytes.copy(tail, TAIL_BYTES - kept, size - kept, size)
     return toDaemon(size, bytes)
   }
-  const stdin: Readable = openStdin(buffer, forward)
+  const stdin: Readable = openStdin(Buffer.allocUnsafeSlow(BUFFER_BYTES), forward)
   if (first.length > 0) forward(first.length, first)
   const end = (): Socket => socket.end()
   stdin.on('end', end).on('error', end).resume()

@@ -1,9 +1,10 @@
 import { statSync } from 'node:fs'
-import { connect, type OnReadOpts, type Socket } from 'node:net'
+import type { OnReadOpts, Socket } from 'node:net'
 import { describeAddress } from '../config/address.js'
 import type { Config } from '../config/schema.js'
 import { readToken } from '../config/token.js'
 import { listenerUids } from '../protocol/socket-owner.js'
+import { dial } from './dial.js'
 
 export interface DaemonConnection {
   socket: Socket
@@ -11,20 +12,24 @@ export interface DaemonConnection {
   token: string | undefined
 }
 
-/** Connects to a daemon of this user. Returns undefined if nothing listens. */
+/**
+ * Connects to a daemon of this user. Returns undefined if nothing listens. The socket is paused, as
+ * setting up its reading can wait until the daemon is at work.
+ */
 export async function connectToDaemon(
   config: Config,
   onread?: OnReadOpts,
 ): Promise<DaemonConnection | undefined> {
   const address = config.connect
-  const socket = connect({ ...address, onread, noDelay: true })
-  const error = await new Promise<NodeJS.ErrnoException | void>((resolve) => {
-    socket.once('connect', resolve).on('error', resolve)
-  })
-  if (error) {
-    if (error.code === 'ECONNREFUSED' || error.code === 'ENOENT') return undefined
+  let socket: Socket
+  try {
+    socket = await dial(address, onread)
+  } catch (error) {
+    const { code } = error as NodeJS.ErrnoException
+    if (code === 'ECONNREFUSED' || code === 'ENOENT') return undefined
     throw new Error(
-      `cannot connect to the daemon at ${describeAddress(address)} (${error.code}). Check \`connect\` in the config.`,
+      `cannot connect to the daemon at ${describeAddress(address)} (${code}). Check \`connect\` in the config.`,
+      { cause: error },
     )
   }
   const owners = 'path' in address ? [statSync(address.path).uid] : listenerUids(socket)

@@ -1,4 +1,4 @@
-// The editor's two pipes, without the allocations and stream layers of process.stdin and process.stdout.
+// The client's pipes and socket, without the allocations and layers of Node's streams.
 import { writeSync } from 'node:fs'
 import { Socket, type SocketConstructorOpts } from 'node:net'
 import type { Readable, Writable } from 'node:stream'
@@ -16,8 +16,12 @@ export function openStdin(buffer: Buffer, sink: Sink): Readable {
   }
 }
 
-/** Writes to a stream; while that still holds the buffer, the source is paused until `resume`. */
-export function streamSink(stream: Writable, resume: () => void): Sink {
+/**
+ * Writes straight to the stream's descriptor as far as that takes the bytes, and the rest to the stream;
+ * while that holds the buffer, the source is paused until `resume`. It never blocks: an editor that writes
+ * much before it reads would wait for us while we wait for it.
+ */
+export function sinkOf(stream: Writable, resume: () => void): Sink {
   let paused = false
   const written = (): void => {
     if (!paused || stream.writableLength > 0) return
@@ -25,26 +29,22 @@ export function streamSink(stream: Writable, resume: () => void): Sink {
     resume()
   }
   return (size, buffer) => {
-    stream.write(buffer.subarray(0, size), written)
+    const taken = writeNow(stream, buffer, size)
+    if (taken === size) return true
+    stream.write(buffer.subarray(taken, size), written)
     paused = stream.writableLength > 0
     return !paused
   }
 }
 
-/**
- * Writes straight to the descriptor as far as it takes the bytes. It never blocks: an editor that
- * writes much before it reads would wait for us while we wait for it.
- */
-export function stdoutSink(resume: () => void, onClosed: () => void): Sink {
-  // Opening the stream is what makes the descriptor non-blocking.
-  const slowly = streamSink(process.stdout.on('error', onClosed), resume)
-  return (size, buffer) => {
-    let written = 0
-    try {
-      written = writeSync(1, buffer, 0, size)
-    } catch {
-      // Full, or closed: the stream waits for the one and reports the other.
-    }
-    return written === size || slowly(size - written, buffer.subarray(written))
+function writeNow(stream: Writable, buffer: Buffer, size: number): number {
+  // Node does not promise this field. Without it, all goes through the stream.
+  const fd = (stream as { _handle?: { fd?: number } | null })._handle?.fd ?? -1
+  if (fd < 0 || stream.writableLength > 0) return 0
+  try {
+    return writeSync(fd, buffer, 0, size)
+  } catch {
+    // Full, or closed: the stream waits for the one and reports the other.
+    return 0
   }
 }

@@ -16,23 +16,23 @@ export function markLaunched(env: Environment, path: string): Environment {
 
 /** The server's path under the name it was found by, as rustup's proxies dispatch on that. */
 export function findServer(name: string, env: Environment, cwd: string): string {
-  const isPath = basename(name) !== name
-  if (isPath && !isExecutable(resolve(cwd, name))) {
-    throw new Error(
-      `the language server ${resolve(cwd, name)} does not exist or is not executable. Check its path.`,
-    )
-  }
   const launched = env[LAUNCHED_VARIABLE]?.split(delimiter) ?? []
+  const isReal = (path: string): boolean => !launched.includes(path) && !isOurs(path)
+  if (basename(name) !== name) {
+    const path = resolve(cwd, name)
+    if (!isExecutable(path)) {
+      throw new Error(`the language server ${path} does not exist or is not executable. Check its path.`)
+    }
+    if (isReal(path)) return path
+  }
   const searchPath = env.PATH ?? env.Path ?? ''
   const endings = process.platform === 'win32' ? ['', '.exe'] : ['']
-  const onPath = searchPath.split(delimiter).filter(Boolean)
-  const candidates = onPath.flatMap((folder) =>
-    endings.map((end) => resolve(cwd, folder, basename(name) + end)),
-  )
-  const found = (isPath ? [resolve(cwd, name), ...candidates] : candidates).find(
-    (path) => isExecutable(path) && !launched.includes(path) && !isOurs(path),
-  )
-  if (found) return found
+  for (const folder of searchPath.split(delimiter).filter(Boolean)) {
+    for (const end of endings) {
+      const path = resolve(cwd, folder, basename(name) + end)
+      if (isExecutable(path) && isReal(path)) return path
+    }
+  }
   const install = basename(name) === 'rust-analyzer' ? ' (`rustup component add rust-analyzer`)' : ''
   throw new Error(
     `the language server ${basename(name)} was not found on PATH (${searchPath}). ` +

@@ -20,11 +20,13 @@ export interface Config {
   max_memory_mb: number | false
 }
 
+const LOOPBACK = '127.0.0.1'
+
 export const DEFAULTS: Config = {
   instance_timeout: 300,
   gc_interval: 10,
-  listen: { host: '127.0.0.1', port: 27631 },
-  connect: { host: '127.0.0.1', port: 27631 },
+  listen: { host: LOOPBACK, port: 27631 },
+  connect: { host: LOOPBACK, port: 27631 },
   log_filters: 'info',
   workspace_detection: true,
   pass_environment: [],
@@ -86,8 +88,10 @@ const address: Rule<Address> = {
     const [name, port] = value as unknown[]
     if (typeof name !== 'string' || typeof port !== 'number') return undefined
     // Not looked up: client and daemon must agree on it, whatever the resolver prefers.
-    const host = name.toLowerCase() === 'localhost' ? '127.0.0.1' : name.replace(/^\[(.*)\]$/, '$1')
-    return isIP(host) && Number.isInteger(port) && port >= 1 && port <= 65535 ? { host, port } : undefined
+    const host = name.toLowerCase() === 'localhost' ? LOOPBACK : name.replace(/^\[(.*)\]$/, '$1')
+    // `isIP` would make every client load `net` before it connects, and compile a large pattern.
+    const isHost = host === LOOPBACK || isIP(host) !== 0
+    return isHost && Number.isInteger(port) && port >= 1 && port <= 65535 ? { host, port } : undefined
   },
 }
 

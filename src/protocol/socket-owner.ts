@@ -7,7 +7,6 @@ const LISTEN = '0A'
 interface Row {
   local: string
   remote: string
-  state: string
   uid: number
   inode: string
 }
@@ -32,17 +31,20 @@ export function peerUid(socket: Socket): number | undefined {
   return undefined
 }
 
-/** The uids of all who listen where we connected to; none if the system does not tell. */
+/**
+ * The uids of those who listen where we connected to; none if the system does not tell. One who is bound
+ * to the very address gets the connection, and the system lets no other user bind it too.
+ */
 export function listenerUids(socket: Socket): number[] {
   const { remoteAddress, remotePort } = socket
   if (!remoteAddress || !remotePort || !isLoopback(remoteAddress)) return []
   const exact = spellings(remoteAddress, remotePort)
   const wildcards: number[] = []
   for (const table of ['tcp', 'tcp6']) {
-    const listeners = [...rows(table, remotePort, true)].filter((row) => row.state === LISTEN)
-    const bound = listeners.filter((row) => exact.includes(row.local))
-    if (bound.length > 0) return bound.map((row) => row.uid)
-    wildcards.push(...listeners.filter((row) => /^0+:/.test(row.local)).map((row) => row.uid))
+    for (const { local, uid } of rows(table, remotePort, true)) {
+      if (exact.includes(local)) return [uid]
+      if (/^0+:/.test(local)) wildcards.push(uid)
+    }
   }
   return wildcards
 }
@@ -84,8 +86,8 @@ function* rows(table: string, port: number, listenersOnly: boolean): Generator<R
       for (const line of lines) {
         if (!listenersOnly && !line.includes(suffix)) continue
         const [, local = '', remote = '', state = '', , , , uid, , inode = ''] = line.trim().split(/ +/)
-        if (local.endsWith(suffix)) yield { local, remote, state, uid: Number(uid), inode }
         if (listenersOnly && state !== LISTEN && local !== 'local_address') return
+        if (local.endsWith(suffix)) yield { local, remote, uid: Number(uid), inode }
       }
     }
   } finally {

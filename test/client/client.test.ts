@@ -1,4 +1,4 @@
-import { mkdirSync, openSync, symlinkSync } from 'node:fs'
+import { mkdirSync, openSync, readFileSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
 import { frame, isAlive, openWindows, PROGRAM, Sandbox } from '../support/sandbox.js'
@@ -117,4 +117,51 @@ t.test('initialization options that are no object reach the server', async (t) =
   const box = await Sandbox.create(t)
   const window = await box.pipedWindow({ params: { initializationOptions: ['a'] } })
   t.same((await window.server()).got('initialize')[0].params.initializationOptions, ['a'])
+})
+
+t.test('an initialize that the daemon cannot take gets its error', async (t) => {
+  const box = await Sandbox.create(t)
+  const initializationOptions = JSON.parse('['.repeat(200) + ']'.repeat(200))
+  await t.rejects(box.client().initialize({ initializationOptions }), /nested deeper than the limit of 120/)
+})
+
+t.test('an initialize may have any id, and be larger than a socket takes at once', async (t) => {
+  const box = await Sandbox.create(t)
+  const initializationOptions = { text: 'é'.repeat(5_000_000) }
+  for (const id of [7, 'seven']) {
+    const editor = box.client()
+    const answer = editor.response('initialize', { rootUri: editor.uri(''), initializationOptions }, id)
+    const echo = editor.request('odd/echo', { text: 'behind it' })
+    t.match(await answer, { id, result: { capabilities: {} } })
+    t.same(await echo, { text: 'behind it' })
+  }
+})
+
+/** A window whose client runs this script first, which may `note` what it sees. */
+async function watchedClient(t, script, flags = '') {
+  const [, box] = await openWindows(t, 1)
+  const notes = join(box.root, 'notes')
+  box.write({
+    notes: '',
+    'first.cjs': `const note = (s) => require('fs').appendFileSync('${notes}', s)\n${script}`,
+  })
+  const window = await box.pipedWindow({ env: { NODE_OPTIONS: `--require ${box.root}/first.cjs ${flags}` } })
+  t.same(await window.request('odd/echo', { text: 'hi' }), { text: 'hi' })
+  window.notify('exit')
+  t.same([await window.child.ended, window.child.errors], [0, ''])
+  return readFileSync(notes, 'utf8')
+}
+
+t.test('it begins its connection before it loads `net`, and warns of nothing', async (t) => {
+  const script = `
+    const { binding } = process
+    process.binding = (name) => (note(process.moduleLoadList.includes('NativeModule net') ? 'late' : 'early'), binding(name))`
+  t.equal(await watchedClient(t, script, '--pending-deprecation --throw-deprecation'), 'early')
+})
+
+t.test('it connects all the same on a Node without that way', async (t) => {
+  t.equal(
+    await watchedClient(t, `process.binding = () => { note('refused'); throw new Error('gone') }`),
+    'refused',
+  )
 })
