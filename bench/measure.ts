@@ -1,3 +1,4 @@
+import { randomInt } from 'node:crypto'
 import { readFileSync } from 'node:fs'
 
 export function median(values: number[]): number {
@@ -11,8 +12,9 @@ export async function timed(work: () => Promise<unknown>): Promise<number> {
 }
 
 /**
- * The median of each piece of work, which returns its own time. They take turns, in an order that
- * rotates, so that a slow moment of the machine hits all alike. The first tenth warms up.
+ * The median of each piece of work, which returns its own time. They take turns, so that a slow moment of
+ * the machine hits all alike, and in a shuffled order, so that none always follows the same other and
+ * pays for its garbage. The first tenth warms up.
  */
 export async function interleaved(
   works: (() => Promise<number>)[],
@@ -21,8 +23,8 @@ export async function interleaved(
 ): Promise<number[]> {
   const samples: number[][] = works.map(() => [])
   for (let round = -Math.ceil(rounds / 10); round < rounds; round++) {
-    for (let turn = 0; turn < works.length; turn++) {
-      const index = (turn + rounds + round) % works.length
+    for (const left = [...works.keys()]; left.length > 0;) {
+      const [index] = left.splice(randomInt(left.length), 1)
       for (let n = 0; n < perRound; n++) {
         const ms = await works[index]()
         if (round >= 0) samples[index].push(ms)

@@ -23,9 +23,9 @@ export async function relay(peers: string[]): Promise<void> {
   const rows = []
   for (const [name, rounds, perRound, work] of [
     ['small request and response', 200, 50, ask],
-    ['1.7 MB response', 100, 1, (each) => ask(each, 'references')],
+    ['1.7 MB response', 300, 1, (each) => ask(each, 'references')],
     ['1.7 MB completion list', 100, 1, (each) => ask(each, 'completion')],
-    ['2,000 requests at once', 60, 1, burst],
+    ['2,000 requests at once', 150, 1, burst],
     ['a keystroke in a 5,000-line file, then a request', 200, 25, (each) => (each.type(), ask(each))],
   ]) {
     const medians = await interleaved(
@@ -56,7 +56,7 @@ export async function relay(peers: string[]): Promise<void> {
     return time
   }
   const bareNode = () => timed(() => all[0].box.spawn(process.execPath, ['-e', '0']).ended)
-  const [node, ...starts] = await interleaved([bareNode, ...shared.map(start)], 100)
+  const [node, ...starts] = await interleaved([bareNode, ...shared.map(start)], 300)
   printTable(
     'Start and memory',
     ['', ...names.slice(1)],
