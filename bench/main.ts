@@ -27,7 +27,8 @@ program
   .parse()
 
 if (process.platform !== 'linux') program.error('The benchmark reads /proc, so it needs Linux.')
-process.on('SIGINT', () => cleanUp().finally(() => process.exit(130)))
+const abort = () => cleanUp().finally(() => process.exit(130))
+process.on('SIGINT', abort).stdout.on('error', abort)
 console.log(
   `${cpus().length} × ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GB, Node ${process.version}`,
 )

@@ -1,7 +1,7 @@
 // The client's pipes and socket, without the allocations and layers of Node's streams.
-import { writeSync } from 'node:fs'
 import { Socket, type SocketConstructorOpts } from 'node:net'
 import type { Readable, Writable } from 'node:stream'
+import { writeNow } from '../protocol/write-now.js'
 
 /** Takes the first `size` bytes of a buffer that will be reused. Returns false to pause the source. */
 export type Sink = (size: number, buffer: Buffer) => boolean
@@ -17,9 +17,8 @@ export function openStdin(buffer: Buffer, sink: Sink): Readable {
 }
 
 /**
- * Writes straight to the stream's descriptor as far as that takes the bytes, and the rest to the stream;
- * while that holds the buffer, the source is paused until `resume`. It never blocks: an editor that writes
- * much before it reads would wait for us while we wait for it.
+ * Writes to a stream; while that still holds the buffer, the source is paused until `resume`. It never
+ * blocks: an editor that writes much before it reads would wait for us while we wait for it.
  */
 export function sinkOf(stream: Writable, resume: () => void): Sink {
   let paused = false
@@ -29,22 +28,8 @@ export function sinkOf(stream: Writable, resume: () => void): Sink {
     resume()
   }
   return (size, buffer) => {
-    const taken = writeNow(stream, buffer, size)
-    if (taken === size) return true
-    stream.write(buffer.subarray(taken, size), written)
+    for (const rest of writeNow(stream, [buffer.subarray(0, size)])) stream.write(rest, written)
     paused = stream.writableLength > 0
     return !paused
-  }
-}
-
-function writeNow(stream: Writable, buffer: Buffer, size: number): number {
-  // Node does not promise this field. Without it, all goes through the stream.
-  const fd = (stream as { _handle?: { fd?: number } | null })._handle?.fd ?? -1
-  if (fd < 0 || stream.writableLength > 0) return 0
-  try {
-    return writeSync(fd, buffer, 0, size)
-  } catch {
-    // Full, or closed: the stream waits for the one and reports the other.
-    return 0
   }
 }

@@ -40,26 +40,38 @@ export function decodeFromServer(frame: Frame): Message {
   if (typeof frame !== 'string') {
     const [first = Buffer.alloc(0), ...rest] = frame
     const peek = first.toString('latin1', 0, PEEK_BYTES)
-    const envelope = scanEnvelope(peek, true)
-    const head = peek.slice(0, envelope.resultStart)
-    if (envelope.resultStart >= 0 && Buffer.byteLength(head) === head.length) {
-      return { ...response(head, envelope, undefined), tail: [first.subarray(head.length), ...rest] }
+    const found = findResult(peek)
+    const head = peek.slice(0, found.resultStart)
+    if (found.resultStart >= 0 && Buffer.byteLength(head) === head.length) {
+      return response(head, found, undefined, [first.subarray(head.length), ...rest])
     }
   }
   const text = frameText(frame)
-  if (USUAL_RESULT.test(text))
-    return response(text, { idStart: USUAL_ID_START, idEnd: text.indexOf(',', USUAL_ID_START) }, undefined)
-  const envelope = scanEnvelope(text, true)
+  const envelope = findResult(text)
   return envelope.resultStart >= 0 ? response(text, envelope, undefined) : decodeText(text, envelope)
+}
+
+function findResult(text: string): Envelope {
+  if (!USUAL_RESULT.test(text)) return scanEnvelope(text, true)
+  const idEnd = text.indexOf(',', USUAL_ID_START)
+  return {
+    idStart: USUAL_ID_START,
+    idEnd,
+    resultStart: idEnd + ',"result":'.length,
+    depth: 1,
+    values: 0,
+    repeated: false,
+  }
 }
 
 function response(
   text: string,
-  { idStart, idEnd }: Pick<Envelope, 'idStart' | 'idEnd'>,
+  { idStart, idEnd }: Envelope,
   error: Failure | undefined,
+  tail?: Buffer[],
 ): Response {
   const id = text.slice(idStart, idEnd)
-  return { kind: 'response', id, before: text.slice(0, idStart), after: text.slice(idEnd), error }
+  return { kind: 'response', id, before: text.slice(0, idStart), after: text.slice(idEnd), tail, error }
 }
 
 function invalid(id: string, message: string, code: number = ErrorCode.InvalidRequest): Invalid {

@@ -1,6 +1,7 @@
 import type { Writable } from 'node:stream'
 import { tailBytes, type Body } from './body.js'
 import { framed } from './framing.js'
+import { writeNow } from './write-now.js'
 
 /** Frames messages onto a stream; the small ones of one tick leave in one write. */
 export class FrameWriter {
@@ -17,18 +18,20 @@ export class FrameWriter {
     if (typeof body === 'string') {
       if (this.pending === '') process.nextTick(this.flush)
       this.pending += framed(body)
-    } else if (this.stream.writable) {
+    } else {
       this.pending += framed(body.head, tailBytes(body))
-      this.stream.cork()
-      this.flush()
-      for (const chunk of body.tail) this.stream.write(chunk)
-      this.stream.uncork()
+      this.send(body.tail)
     }
   }
 
   readonly flush = (): void => {
-    const text = this.pending
+    if (this.pending !== '') this.send([])
+  }
+
+  private send(tail: Buffer[]): void {
+    const head = Buffer.from(this.pending)
     this.pending = ''
-    if (text !== '' && this.stream.writable) this.stream.write(text)
+    if (!this.stream.writable) return
+    for (const chunk of writeNow(this.stream, [head, ...tail])) this.stream.write(chunk)
   }
 }
