@@ -84,17 +84,18 @@ export class Diagnostics {
     const current = entry.version === undefined || entry.version === this.views.serverVersion(key)
     const own = entry.version === undefined ? undefined : this.views.ownVersion(window, key, entry.version)
     const buffer = window.buffers.get(key)
-    // About another text: that it also holds for this one shows only in the server's silence.
-    if (!current && own === undefined && (live || !trust.quiet || (buffer && !trust.owed))) return
-    if (!trust.rested && !(trust.owed && this.isFresh(window, entry, current))) return
-    const version = entry.version === undefined ? undefined : trust.quiet && !live ? buffer?.version : own
+    const inSilence = trust.quiet && !live
+    const isAboutOtherText = !current && own === undefined
+    // That such an entry also holds for this text shows only in the server's silence.
+    if (isAboutOtherText && !(inSilence && (trust.owed || !buffer))) return
+    const isAboutThisView = trust.rested || (trust.owed && this.isFresh(window, entry, current))
+    if (!isAboutThisView) return
+    const version = entry.version === undefined ? undefined : inSilence ? buffer?.version : own
     const had = this.sentTo(window).get(key)
-    if (
-      had?.json === entry.json &&
-      !(live && trust.rested) &&
-      (had.version === version || !(current || live))
-    )
-      return
+    const needsNewVersion = had?.version !== version && (current || live)
+    // A server of the window's own would repeat itself too.
+    const isServersRepeat = live && trust.rested
+    if (had?.json === entry.json && !needsNewVersion && !isServersRepeat) return
     this.send(window, key, { uri: buffer?.uri ?? entry.uri, version, json: entry.json })
   }
 
