@@ -38,7 +38,7 @@ export function describeStatus(status: AnyStatus): string[] {
       ({ pid, differsBy }) =>
         `Process ${pid} shares its root or repository with another, but differs by: ${differsBy?.join(', ')}.`,
     )
-  notes.push(...worktreeNotes(instances))
+  notes.push(...splitNotes(instances), ...worktreeNotes(instances))
   if (daemon) {
     notes.push(
       `${savedMb ? `Sharing saves about ${savedMb} MB. ` : ''}The daemon is process ${daemon.pid}, version ${daemon.version}.`,
@@ -72,6 +72,16 @@ function table(instances: AnyInstance[]): string[] {
 function memory({ memoryMb, sharesProcessWith, pid }: AnyInstance): string | undefined {
   if (memoryMb === 0 && pid && sharesProcessWith?.length) return 'shared'
   return memoryMb === undefined ? undefined : `${memoryMb} MB`
+}
+
+function splitNotes(instances: AnyInstance[]): string[] {
+  const notes = instances.flatMap(({ pid, splitBecause, unsplitBecause }) => [
+    ...(splitBecause ? [`Process ${pid} was split off, as ${splitBecause}.`] : []),
+    ...(unsplitBecause
+      ? [`The windows of process ${pid} cost each other time, but ${printable(unsplitBecause)}.`]
+      : []),
+  ])
+  return [...new Set(notes)]
 }
 
 /** One note for each set of worktrees that share a process, or could. */

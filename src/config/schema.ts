@@ -20,6 +20,7 @@ export interface Config {
   max_memory_mb: number | false
   share_worktrees: boolean
   sleep_after: number | false
+  split_busy_windows: boolean
 }
 
 const LOOPBACK = '127.0.0.1'
@@ -39,6 +40,7 @@ export const DEFAULTS: Config = {
   max_memory_mb: false,
   share_worktrees: false,
   sleep_after: false,
+  split_busy_windows: true,
 }
 
 /** Keys of older configs, which are accepted and do nothing. */
@@ -118,4 +120,5 @@ export const RULES: { [Key in keyof Config]: Rule<Config[Key]> } = {
   max_memory_mb: orFalse(wholeNumber('megabytes', 1), 'no limit'),
   share_worktrees: flag,
   sleep_after: orFalse(wholeNumber('seconds', 1), 'never'),
+  split_busy_windows: flag,
 }

@@ -44,6 +44,10 @@ export interface InstanceStatus {
   reapInSeconds: number | null
   /** The parts of the sharing key that set it apart from other instances of the same root. */
   differsBy: string[]
+  /** Why its windows were given an instance of their own beside another with the same sharing key. */
+  splitBecause: string | null
+  /** Why its windows still share it, though that costs them time. */
+  unsplitBecause: string | null
   /** The other worktrees that its process serves. Only the first of them has the memory. */
   sharesProcessWith: string[]
   /** The roots of other instances that `share_worktrees` would merge with this one. */

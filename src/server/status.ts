@@ -1,6 +1,7 @@
 import type { Instance } from '../analysis/instances/instance.js'
 import type { Pool } from '../analysis/instances/pool.js'
 import { measure } from '../analysis/instances/reaper.js'
+import { SPLIT_REASONS } from '../analysis/instances/splits.js'
 import { heirOf, whyStaying } from '../analysis/instances/succession.js'
 import { secretHider, withoutSecrets } from '../analysis/workspace/environment.js'
 import { asWorktree, differingParts } from '../analysis/workspace/launch.js'
@@ -55,6 +56,8 @@ function rowsOf(
       idleSeconds: idleSeconds && Math.floor(idleSeconds),
       reapInSeconds:
         idleSeconds === null || timeout === false ? null : Math.max(0, Math.ceil(timeout - idleSeconds)),
+      splitBecause: instance.splitReason ? SPLIT_REASONS[instance.splitReason] : null,
+      unsplitBecause: instance.windows.size > 1 ? (instance.unsplitBecause ?? null) : null,
       sharesProcessWith: worktrees?.roots.filter((other) => other !== root) ?? [],
     }
   })
@@ -78,7 +81,13 @@ function differences(instance: Instance, roots: string[], all: Instance[]): stri
     : heir
       ? ['a successor that is still loading']
       : []
-  return [...new Set([...parts, ...obstacles])]
+  const siblings = all.filter(
+    (other) => other !== instance && differingParts(launch, other.launch).length === 0,
+  )
+  const conflicts = siblings.flatMap((other) =>
+    [...windows].flatMap((window) => other.conflict(window) ?? []),
+  )
+  return [...new Set([...parts, ...obstacles, ...conflicts])]
 }
 
 /** For each instance, the roots of those that would be worktrees of one process with it. */

@@ -56,6 +56,7 @@ const server = new FakeServer(
     },
   },
   {
+    name: has('--rust') ? 'rust-analyzer' : undefined,
     silent: has('--silent'),
     diagnostics: has('--pull') ? 'pull' : 'push',
     capabilities: existsSync('capabilities') ? JSON.parse(readFileSync('capabilities', 'utf8')) : {},

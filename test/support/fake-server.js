@@ -34,6 +34,8 @@ export class FakeServer {
   /** Requests that wait for their `delay`, or with `hold` for `fake/release`. */
   running = new Map()
   canned = new Map()
+  /** Its initialization options, or what it has fetched in their place. */
+  settings
   #asked = new Map()
   #published = new Map()
   #lastId = 0
@@ -113,12 +115,19 @@ export class FakeServer {
     if (method === 'initialized') {
       if (this.#phase !== 'answered') this.violations.push('a stray initialized')
       this.#phase = 'running'
+    } else if (method === 'workspace/didChangeConfiguration' && this.options.name === 'rust-analyzer') {
+      const items = [{ section: 'rust-analyzer' }]
+      this.ask('workspace/configuration', { items }, ({ result }) => (this.settings = result[0]))
     } else if (method === '$/cancelRequest') {
       if (this.running.delete(params.id))
         this.world.send({ id: params.id, error: { code: -32800, message: 'cancelled' } })
     } else if (method === 'textDocument/didOpen') {
       if (document) this.violations.push(`a second didOpen of ${uri}`)
-      this.documents.set(uri, TextDocument.create(uri, 'fake', version, params.textDocument.text))
+      if (this.options.openOnly) this.#published.set(uri, 'opened')
+      this.documents.set(
+        uri,
+        TextDocument.create(uri, params.textDocument.languageId, version, params.textDocument.text),
+      )
     } else if (method.startsWith('textDocument/did') && !document)
       this.violations.push(`${method} of the closed ${uri}`)
     else if (method === 'textDocument/didChange') {
@@ -148,7 +157,7 @@ export class FakeServer {
     return (this.options.diagnostics ?? 'push') !== 'push'
   }
 
-  /** With `openOnly` it judges no closed file, and with `repeats` it publishes for every version. */
+  /** With `openOnly` it judges no closed file and each that is opened, and with `repeats` it publishes for every version. */
   #diagnoseLater() {
     const { silent, diagnostics, diagnosticsDelay = 0, openOnly, repeats, unversioned } = this.options
     if (this.#diagnosing || silent || diagnostics === 'pull') return
@@ -187,6 +196,7 @@ export class FakeServer {
       case 'initialize':
         if (this.#phase !== 'new') this.violations.push('a second initialize')
         this.#phase = 'answered'
+        this.settings = params.initializationOptions
         return reply({
           capabilities: {
             ...CAPABILITIES,
@@ -206,6 +216,10 @@ export class FakeServer {
       case 'textDocument/completion':
       case 'textDocument/references':
         return reply(this.view)
+      case 'textDocument/inlayHint':
+        return reply([{ label: this.settings?.inlayHints?.label ?? 'default' }])
+      case 'textDocument/documentSymbol':
+        return reply([{ name: this.documents.get(uri)?.languageId }])
       case 'textDocument/rename':
         return reply(this.#editOf(uri))
       case 'textDocument/codeAction':

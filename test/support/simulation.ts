@@ -1,4 +1,4 @@
-// A router between test editors and the fake server, in one process and in simulated time.
+// Routers between test editors and fake servers, in one process and in simulated time.
 import { habitsOf } from '../../src/analysis/habits/index.js'
 import { offerFor } from '../../src/analysis/instances/offers.js'
 import { Router } from '../../src/analysis/routing/router.js'
@@ -17,8 +17,10 @@ export class Simulation {
   traffic = 0
   problems = []
   watchers = []
-  server
-  router
+  /** Each has a `router` and its `server`. Windows join the first, and get another when they are split off. */
+  instances = []
+  /** The reason for each split. */
+  splits = []
   #timers = []
   #options
   #windows = 0
@@ -27,6 +29,14 @@ export class Simulation {
   constructor(files = {}, options = {}) {
     for (const [name, text] of Object.entries(files)) this.disk.set(`file://${ROOT}/${name}`, text)
     this.#options = options
+  }
+
+  get router() {
+    return this.instances[0]?.router
+  }
+
+  get server() {
+    return this.instances[0]?.server
   }
 
   after = (ms, call) => {
@@ -89,8 +99,10 @@ export class Simulation {
   /** A change on disk, as the watcher reports it. */
   writeDisk(uri, text) {
     this.disk.set(uri, text)
-    this.router.diskChanged(uri)
-    this.router.filesChanged([{ uri, type: 2 }])
+    for (const { router } of [...this.instances]) {
+      router.diskChanged(uri)
+      router.filesChanged([{ uri, type: 2 }])
+    }
   }
 
   save(editor, file) {
@@ -99,11 +111,11 @@ export class Simulation {
   }
 
   /** A window that has shaken hands and opened these files. */
-  window(files = [], params = realEditor('vscode')) {
+  window(files = [], params = realEditor('vscode'), isAgent = false) {
     const id = ++this.#windows
     const toRouter = (text) => {
       this.traffic++
-      if (this.router?.windows.has(window)) this.router.fromWindow(window, decodeFromWindow(text))
+      this.#instanceOf(window)?.router.fromWindow(window, decodeFromWindow(text))
     }
     const readFile = (path) => this.disk.get(`file://${path}`) ?? ''
     const editor = new Editor(ROOT, toRouter, { readFile, firstVersion: id * 1000 })
@@ -111,28 +123,46 @@ export class Simulation {
       this.traffic++
       this.after(0, () => editor.receive(JSON.parse(bodyText(body))))
     }
-    const window = new Window(id, { send, close: () => {} }, '0', params)
+    const window = new Window(id, { send, close: () => {} }, '0', params, isAgent)
     editor.ask('initialize', params, ({ result }) => (editor.result = result), 0)
-    if (!this.router) this.#createRouter(window)
-    this.router.join(window)
+    const { router } =
+      this.instances.find((each) => !each.router.settings.conflict(window)) ?? this.#create(window)
+    router.join(window)
     while (!editor.result) this.advance(1)
     editor.notify('initialized', {})
     for (const file of files) editor.open(file)
     this.advance(5)
-    return Object.assign(editor, { die: () => this.router.leave(window) })
+    const instance = () => this.#instanceOf(window)
+    return Object.assign(editor, { instance, die: () => instance().router.leave(window) })
   }
 
   crashServer() {
     this.problems.push(...this.server.violations)
     this.router.serverLost(true)
-    this.#startServer()
+    this.#startServer(this.instances[0])
   }
 
-  #createRouter(first) {
+  #instanceOf(window) {
+    return this.instances.find(({ router }) => router.windows.has(window))
+  }
+
+  /** As the pool does, but without a wait for the new server. With `splitsForTime: false` it only notes those. */
+  #split(from, windows, reason) {
+    const movers = windows.filter((window) => from.windows.has(window))
+    if (movers.length === 0 || (reason === 'blocked' && !from.isBlocked(movers[0]))) return
+    if (movers.some((window) => from.workOf(window)))
+      return this.after(50, () => this.#split(from, movers, reason))
+    this.splits.push(reason)
+    if (this.#options.splitsForTime === false && /time|blocked/.test(reason)) return
+    const { router } = this.#create(movers[0])
+    for (const window of movers) router.join(window, from.release(window), 'unasked')
+  }
+
+  #create(first) {
     const ignore = () => {}
     const habits = habitsOf(this.#options.name)
     const complain = (message) => this.problems.push(message)
-    this.router = new Router({
+    const router = new Router({
       first,
       habits,
       offer: offerFor(first, habits),
@@ -142,8 +172,13 @@ export class Simulation {
         forget: ignore,
         check: ignore,
         stamp: (key) => this.disk.get(key),
+        age: () => Infinity,
       },
-      files: { watch: (watchers) => (this.watchers = watchers), report: ignore },
+      files: {
+        watch: (watchers) => (this.watchers = watchers),
+        report: ignore,
+        afterEvents: (call) => this.after(0, call),
+      },
       log: { debug: ignore, info: ignore, warn: complain, error: complain },
       host: {
         roots: () => [ROOT],
@@ -153,30 +188,38 @@ export class Simulation {
         worked: ignore,
         saved: ignore,
         loaded: ignore,
-        optionsChanged: (window) => this.router.settings.adopt(window),
+        settingsChanged: (window) =>
+          router.settings.conflict(window) && this.#split(router, [window], 'settings'),
+        split: (windows, reason) => this.after(0, () => this.#split(router, windows, reason)),
+        expected: () => [],
       },
     })
-    this.#startServer()
+    const instance = { router }
+    this.instances.push(instance)
+    this.#startServer(instance)
+    return instance
   }
 
-  #startServer() {
+  #startServer(instance) {
     // A pipe may be slow, but keeps its order; and it ends with its process.
     const pipe = (deliver) => {
       let free = 0
       return (message) => {
         free = Math.max(free, this.now + (this.#options.lag?.() ?? 1))
-        this.after(free - this.now, () => server === this.server && deliver(message))
+        this.after(free - this.now, () => server === instance.server && deliver(message))
       }
     }
-    const toRouter = pipe((text) => this.router.fromServer(decodeFromServer(text)))
+    const toRouter = pipe((text) => instance.router.fromServer(decodeFromServer(text)))
     const world = {
       send: (message) => toRouter(JSON.stringify(message)),
       after: this.after,
       readDisk: (uri) => this.disk.get(uri),
       diskUris: () => this.disk.keys(),
     }
-    const server = (this.server = new FakeServer(world, this.#options))
-    this.router.serverStarted(pipe((body) => (this.traffic++, server.receive(JSON.parse(bodyText(body))))))
+    const server = (instance.server = new FakeServer(world, this.#options))
+    instance.router.serverStarted(
+      pipe((body) => (this.traffic++, server.receive(JSON.parse(bodyText(body))))),
+    )
   }
 }
 

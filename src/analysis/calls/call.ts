@@ -46,6 +46,7 @@ export class Call {
     public nature: Nature,
     /** The window's unanswered calls, which this is among until its answer. */
     private readonly open: Set<Call>,
+    readonly askedAt: number,
     readonly receiver?: Receiver,
   ) {
     open.add(this)

@@ -3,13 +3,9 @@ import { Queue } from '../../util/queue.js'
 import type { Call } from './call.js'
 
 /** The daemon's wish to have a window's view on show, which waits in line as a request does. */
-export interface TurnRequest {
-  kind: 'turn'
-  isWanted(): boolean
-  granted(): void
-}
+export const TURN = { kind: 'turn' } as const
 
-export type Item = Call | Notification | TurnRequest
+export type Item = Call | Notification | typeof TURN
 
 /** What one window has sent and is not done with. It moves with the window to another instance. */
 export class Inbox {

@@ -7,13 +7,15 @@ import type { Window } from '../endpoints/window.js'
 import type { Registrations } from '../server-state/registrations.js'
 import type { Views } from '../views/views.js'
 import { Call, MODIFIED, type Receiver } from './call.js'
-import { Inbox, type Item, type TurnRequest } from './inbox.js'
+import { Inbox, TURN, type Item } from './inbox.js'
 import type { Menus } from './menus.js'
 import { documentKey, documentUri, EXECUTE_COMMAND, LAZY_METHODS, natureOf } from './methods.js'
 import type { RunningCalls } from './running-calls.js'
 import type { Turns } from './turns.js'
 
 export interface MessageHandler {
+  /** Returns false if the message has to wait. */
+  admit(window: Window, item: Call | Notification): boolean
   /** Deals with a message that is the daemon's business, or returns false. */
   handle(window: Window, item: Call | Notification): boolean
   /** Sends away a window whose message could not be handled. */
@@ -29,6 +31,8 @@ interface Dependencies {
   registrations: Registrations
   clock: Clock
   handler: MessageHandler
+  /** Whether it is not yet known that this window belongs on the instance. */
+  isHeldBack(window: Window): boolean
   /** Whether the server is not yet fit to answer this call at all. */
   isUnready(call: Call): boolean
   /** Whether a call whose view is on show must still wait for the server to catch up with that. */
@@ -73,13 +77,19 @@ export class Inboxes {
       message,
       natureOf(message, this.uses.server.habits),
       this.of(window).calls,
+      this.uses.clock.now(),
       receiver,
     )
   }
 
   /** A call that only readies the server for the window's next message. No other window comes between the two. */
   preparation(window: Window, message: Request): Call {
-    return this.call(window, message, { answer: () => (this.next = window) })
+    return this.call(window, message, { answer: () => this.putFirst(window) })
+  }
+
+  /** The server has been readied for this window's next message. */
+  putFirst(window: Window): void {
+    this.next = window
   }
 
   receive(window: Window, item: Call | Notification): void {
@@ -93,6 +103,11 @@ export class Inboxes {
   addLast(window: Window, item: Item): void {
     this.of(window).queue.push(item)
     this.noteFilled(window)
+  }
+
+  /** Has the window's view shown, in its turn. */
+  addTurn(window: Window): void {
+    this.addLast(window, TURN)
   }
 
   addFirst(call: Call): void {
@@ -125,14 +140,14 @@ export class Inboxes {
   }
 
   private mayWork(window: Window): boolean {
-    return window.phase !== 'waiting' && (this.uses.server.isUp || this.outage !== undefined)
+    const { server, isHeldBack } = this.uses
+    return window.phase !== 'waiting' && (server.isUp || this.outage !== undefined) && !isHeldBack(window)
   }
 
   private drain(window: Window): void {
-    if (!this.mayWork(window)) return
     const { queue } = this.of(window)
     // A message may make the window leave, or move with the rest of its inbox.
-    while (this.filled.has(window)) {
+    while (this.filled.has(window) && this.mayWork(window)) {
       const item = queue.shift()
       if (!item) this.filled.delete(window)
       else if (!this.process(window, item)) return queue.unshift(item)
@@ -143,7 +158,8 @@ export class Inboxes {
   private process(window: Window, item: Item): boolean {
     const { handler } = this.uses
     try {
-      if (item.kind === 'turn') return this.grant(window, item)
+      if (item.kind === 'turn') return !this.uses.server.isUp || this.uses.turns.take(window)
+      if (!handler.admit(window, item)) return false
       if (handler.handle(window, item)) return true
       return item.kind === 'call' ? this.sendCall(item) : this.sendNotification(window, item)
     } catch (error) {
@@ -151,14 +167,6 @@ export class Inboxes {
       handler.expel(window, error)
       return true
     }
-  }
-
-  private grant(window: Window, request: TurnRequest): boolean {
-    const { turns } = this.uses
-    if (!request.isWanted()) turns.stopWaiting(window)
-    else if (turns.take(window)) request.granted()
-    else return false
-    return true
   }
 
   private sendCall(call: Call): boolean {
@@ -199,10 +207,10 @@ export class Inboxes {
   }
 
   /** One that names a document, such as `didSave`, is about the window's own text of it. */
-  private sendNotification(window: Window, { method, params, text }: Notification): boolean {
+  private sendNotification(window: Window, { params, text }: Notification): boolean {
     const { server, turns } = this.uses
     if (!server.isUp) return true
-    if (documentUri(params) !== undefined && !turns.take(window, method)) return false
+    if (documentUri(params) !== undefined && !turns.take(window)) return false
     server.send(window.spelling.toServer(text))
     return true
   }

@@ -19,36 +19,38 @@ const CHOICES = new Map<string, string>([
 /** Another window may ask again before the choice is sent, but cannot put that off for ever. */
 const MAX_REPEATS = 3
 
+/** By method, each window's last request for a menu. It outlasts a move to another instance. */
+const lastMenus = new WeakMap<Window, Map<string, Call>>()
+/** By request for completions: the answer that its window got, and how the latest repeat compares. */
+const lists = new WeakMap<Request, { first: Response; repeated?: RepeatedList }>()
+
 /**
  * A server may keep only its last menu, and look a choice up in that: typescript-language-server and pylsp do so
  * with completions, and ESLint with fixes. If it may have lost a window's menu, that is asked for again first.
  */
 export class Menus {
-  /** By method: the request whose menu the server has, and each window's last. */
+  /** By method, the request whose menu the server has. */
   private readonly kept = new Map<string, Request>()
-  private readonly own = new WeakMap<Window, Map<string, Call>>()
   private readonly repeats = new WeakMap<Call, Call[]>()
-  /** By request for completions: the answer that its window got, and how the latest repeat compares. */
-  private readonly lists = new WeakMap<Request, { first: Response; repeated?: RepeatedList }>()
 
   sent(call: Call): void {
     const { window, message } = call
     if (message.method !== COMPLETION && message.method !== CODE_ACTION) return
     this.kept.set(message.method, message)
-    this.own.set(window, (this.own.get(window) ?? new Map<string, Call>()).set(message.method, call))
+    lastMenus.set(window, (lastMenus.get(window) ?? new Map<string, Call>()).set(message.method, call))
   }
 
   answered({ message }: Call, response: Response): void {
     if (message.method !== COMPLETION) return
-    const list = this.lists.get(message)
+    const list = lists.get(message)
     if (list) list.repeated = new RepeatedList(resultOf(list.first), resultOf(response))
-    else this.lists.set(message, { first: response })
+    else lists.set(message, { first: response })
   }
 
   /** The request in terms of the menu that the server has now; undefined if its item is no longer on that. */
   translate({ window, message }: Call): Request | undefined {
-    const menu = message.method === RESOLVE_ITEM && this.own.get(window)?.get(COMPLETION)
-    const repeated = menu && this.lists.get(menu.message)?.repeated
+    const menu = message.method === RESOLVE_ITEM && lastMenus.get(window)?.get(COMPLETION)
+    const repeated = menu && lists.get(menu.message)?.repeated
     if (!repeated || !isObject(message.params)) return message
     const item = repeated.update(message.params)
     return item && request(RESOLVE_ITEM, item)
@@ -57,6 +59,10 @@ export class Menus {
   /** pylsp keeps its completions with the document. */
   serverClosed(key: string): void {
     if (documentKey(this.kept.get(COMPLETION)?.params) === key) this.kept.delete(COMPLETION)
+  }
+
+  serverLost(): void {
+    this.kept.clear()
   }
 
   /** Whether the server is still working out the menu that was asked for again for this choice. */
@@ -68,7 +74,7 @@ export class Menus {
   repeatFor(choice: Call, ask: (message: Request) => Call): Call | undefined {
     const { window } = choice
     const method = CHOICES.get(choice.message.method)
-    const menu = method && this.own.get(window)?.get(method)
+    const menu = method && lastMenus.get(window)?.get(method)
     if (!menu || menu.message === this.kept.get(method)) return undefined
     // Editors keep a menu of completions open while the user types on.
     const isOpen =

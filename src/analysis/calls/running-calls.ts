@@ -15,6 +15,8 @@ export interface CallListener {
   /** Whether the server is loading, and this window must not be answered from what it has so far. */
   awaitsLoad(window: Window): boolean
   answered(call: Call, response: Response): void
+  /** The window no longer waits for it, whether or not it has the server's answer. */
+  ended(call: Call, isAnswered: boolean): void
   /** Puts a call back at the head of its window's inbox. */
   requeue(call: Call): void
 }
@@ -67,12 +69,13 @@ export class RunningCalls {
     this.take(call)
     if (call.done) return true
     const isPremature = call.nature === 'pure' && this.listener.awaitsLoad(call.window)
-    const mayRetry = isGivenUp(response.error) && !call.isStale && call.nature !== 'effect'
+    const mayRetry = isGivenUp(response.error) && !call.isStale && call.nature === 'pure'
     if (isPremature || (mayRetry && call.retries++ < MAX_RETRIES)) this.listener.requeue(call)
     else {
       endProgress(call)
       this.listener.answered(call, response)
       this.answers.give(call, response)
+      this.listener.ended(call, !response.error)
     }
     return true
   }
@@ -119,14 +122,8 @@ export class RunningCalls {
       this.setHolds(call, false)
     } else this.recall(call)
     endProgress(call)
+    if (!call.done) this.listener.ended(call, false)
     call.fail(error)
-  }
-
-  /** Lets the view change. Returns true for a pure call, which is stopped; another runs on regardless. */
-  interrupt(call: Call): boolean {
-    if (call.nature === 'pure') this.recall(call)
-    else this.setHolds(call, false)
-    return call.nature === 'pure'
   }
 
   /** Takes back the calls of a window that moves, or all when the process has ended. */
@@ -139,7 +136,8 @@ export class RunningCalls {
     }
   }
 
-  private recall(call: Call): void {
+  /** Stops a call without answering it. */
+  recall(call: Call): void {
     if (call.serverId === undefined) return
     this.server.notify('$/cancelRequest', { id: call.serverId })
     this.take(call)

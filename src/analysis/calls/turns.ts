@@ -1,8 +1,11 @@
 import { Alarm } from '../../util/alarm.js'
 import type { Clock } from '../../util/clock.js'
+import type { Splitter } from '../endpoints/ports.js'
 import type { Window } from '../endpoints/window.js'
+import type { Settings } from '../settings/settings.js'
 import type { Views } from '../views/views.js'
 import type { Call } from './call.js'
+import type { LostTime } from './lost-time.js'
 import { EXECUTE_COMMAND } from './methods.js'
 import type { RunningCalls } from './running-calls.js'
 
@@ -13,82 +16,89 @@ const MAX_PATIENCE_MS = 400
 const STARVING_MS = 5000
 /** A long poll's patience runs from when it was sent, so one that the server keeps open delays nobody. */
 const POLL_PATIENCE_MS = 50
-/** An edit does not say which command it comes from, so commands of two windows try not to overlap. */
-const COMMAND_PATIENCE_MS = 700
+/** A window that has waited this long behind a request that cannot be interrupted asks for another instance. */
+const BLOCKED_MS = 1000
+
+interface Dependencies {
+  views: Views
+  settings: Settings
+  running: RunningCalls
+  lostTime: LostTime
+  clock: Clock
+  split: Splitter<Window>
+  work(): void
+  requeue(call: Call): void
+  /** For a server that pushes: whether a window's view may be shown now, and what to do if it must be and may not. */
+  mayShow(window: Window): boolean
+  refused(window: Window): void
+}
 
 /** Decides when the server may be shown another window's view. */
 export class Turns {
   /** Windows whose next message waits, and since when. */
   private readonly waiting = new Map<Window, number>()
-  /** Windows that keep their view on show without a request, and until when. */
-  private readonly reserved = new Map<Window, number>()
+  /** Those of them that wait for the end of a request with effects. */
+  private readonly blocked = new Set<Window>()
   /** Long polls that had nothing to say. They go on when their view is on show for another reason. */
   private readonly parked = new Set<Call>()
   private readonly alarm: Alarm
 
-  constructor(
-    private readonly views: Views,
-    private readonly running: RunningCalls,
-    private readonly clock: Clock,
-    private readonly inboxes: { work(): void; requeue(call: Call): void },
-  ) {
-    this.alarm = new Alarm(clock, () => inboxes.work())
+  constructor(private readonly uses: Dependencies) {
+    this.alarm = new Alarm(uses.clock, uses.work)
   }
 
-  /** Whether a change for this window would spoil a request or a reservation of another. */
+  /** Whether a change for this window would spoil a request of another. */
   isHeldAgainst(window: Window): boolean {
-    return this.running.areHoldingAgainst(window) || this.reservedAgainst(window) > 0
+    return this.uses.running.areHoldingAgainst(window)
   }
 
-  /** Shows the window's view and returns true, or returns false and raises the alarm when time is up. */
+  isBlocked(window: Window): boolean {
+    return this.blocked.has(window)
+  }
+
+  /**
+   * Shows the window's text, and its settings as far as they matter to a request of this method. Returns false if
+   * the window has to wait; the inboxes are worked again when that is over.
+   */
   take(window: Window, method?: string): boolean {
-    if (
-      method === EXECUTE_COMMAND &&
-      [...this.running.commands].some((call) => call.window !== window && !call.done)
-    ) {
-      if (this.waitsUntil(this.waitingSince(window) + COMMAND_PATIENCE_MS)) return false
-    }
-    if (!this.views.isShown(window)) {
-      const rivals = this.running.holdingAgainst(window)
-      const since = Math.max(this.waitingSince(window), this.views.lastSwitch.time)
-      const deadline = rivals.reduce(
-        (latest, call) => Math.max(latest, this.deadlineOf(call, since)),
-        this.reservedAgainst(window),
-      )
-      if (this.waitsUntil(deadline)) return false
+    const { views, settings, lostTime, mayShow, refused } = this.uses
+    const needsText = !views.isShown(window)
+    const needsSettings = method !== undefined && settings.differFor(window, method)
+    if (needsText || needsSettings || method === EXECUTE_COMMAND) {
+      const rivals = this.rivalsOf(window, method, needsText, needsSettings)
+      if (rivals.some(({ nature }) => nature !== 'pure')) return this.block(window)
+      this.blocked.delete(window)
+      if (needsText && !mayShow(window)) return (refused(window), false)
+      const since = Math.max(this.waitingSince(window), lostTime.lastSwitch)
+      if (this.waitsUntil(Math.max(0, ...rivals.map((call) => this.deadlineOf(call, since))))) return false
       for (const call of rivals.reverse()) this.interrupt(call)
-      this.reserved.clear()
-      this.views.show(window)
+      if (needsText) this.show(window)
     }
     this.stopWaiting(window)
-    return true
+    if (!needsSettings) return true
+    lostTime.switched(window)
+    settings.show(window)
+    return false
   }
 
-  /** Shows the window's view if that costs no other window anything. */
+  /** Shows the window's text if that costs no other window anything. */
   takeIfFree(window: Window): void {
-    if (!this.views.isShown(window) && this.waiting.size === 0 && !this.isHeldAgainst(window))
-      this.views.show(window)
+    const { views, mayShow } = this.uses
+    if (!views.isShown(window) && this.waiting.size === 0 && !this.isHeldAgainst(window) && mayShow(window))
+      this.show(window)
   }
 
   stopWaiting(window: Window): void {
-    if (this.waiting.size > 0) this.waiting.delete(window)
-  }
-
-  /** The window's view must be on show. A reservation is not extended while another window waits. */
-  reserve(window: Window, until: number): void {
-    if (this.waiting.size > 0 && this.reserved.has(window)) return
-    this.reserved.set(window, until)
-    this.alarm.ringBy(until)
-  }
-
-  release(window: Window): void {
-    if (this.reserved.delete(window) && this.waiting.size > 0) this.alarm.ringBy(0)
+    if (this.waiting.size === 0) return
+    this.waiting.delete(window)
+    this.blocked.delete(window)
   }
 
   /** Does what had no hurry, as far as it spoils no request. */
   catchUp(): void {
-    if (!this.running.areHolding && this.reservedAgainst(undefined) === 0) this.views.withdrawAbandoned()
-    if (this.parked.size > 0) this.unpark((call) => this.views.isShown(call.window))
+    const { running, views } = this.uses
+    if (!running.areHolding) views.withdrawAbandoned()
+    if (this.parked.size > 0) this.unpark((call) => views.isShown(call.window))
   }
 
   /** The server may have news for the long polls of this window, or of all. */
@@ -103,19 +113,47 @@ export class Turns {
   }
 
   leave(window: Window): void {
-    this.waiting.delete(window)
-    this.release(window)
+    this.stopWaiting(window)
   }
 
   dispose(): void {
     this.alarm.cancel()
   }
 
+  /** The other windows' running requests that must end or make way first. */
+  private rivalsOf(
+    window: Window,
+    method: string | undefined,
+    needsText: boolean,
+    needsSettings: boolean,
+  ): Call[] {
+    const { running, settings } = this.uses
+    const isRival = ({ message }: Call): boolean =>
+      needsText ||
+      (needsSettings && settings.differFor(window, message.method)) ||
+      // An edit does not say which command it comes from.
+      (method === EXECUTE_COMMAND && message.method === method)
+    return running.holdingAgainst(window).filter(isRival)
+  }
+
+  private block(window: Window): false {
+    this.blocked.add(window)
+    if (!this.waitsUntil(this.waitingSince(window) + BLOCKED_MS)) this.uses.split([window], 'blocked')
+    return false
+  }
+
+  private show(window: Window): void {
+    const { views, lostTime } = this.uses
+    const { lastSwitch } = views
+    views.show(window)
+    if (views.lastSwitch !== lastSwitch) lostTime.switched(window)
+  }
+
   private unpark(matches: (call: Call) => boolean): void {
     for (const call of this.parked) {
       if (!call.done && !matches(call)) continue
       this.parked.delete(call)
-      if (!call.done) this.inboxes.requeue(call)
+      if (!call.done) this.uses.requeue(call)
     }
   }
 
@@ -124,42 +162,31 @@ export class Turns {
     const since = call.wasPrepared
       ? Math.max(waitingSince, Math.min(call.sentAt, waitingSince + STARVING_MS))
       : waitingSince
-    if (call.nature !== 'pure') return since + MAX_PATIENCE_MS
     if (call.isLongPoll) return call.wasParked ? 0 : call.sentAt + POLL_PATIENCE_MS * 2 ** call.interruptions
     const starved =
-      call.interruptions > 0 ? this.views.lastSwitch.time - call.firstInterruption - STARVING_MS : 0
+      call.interruptions > 0 ? this.uses.lostTime.lastSwitch - call.firstInterruption - STARVING_MS : 0
     return since + Math.min(MAX_PATIENCE_MS, PATIENCE_MS * 2 ** call.interruptions) + Math.max(0, starved)
   }
 
   private interrupt(call: Call): void {
-    if (!this.running.interrupt(call)) return
-    const now = this.clock.now()
+    this.uses.running.recall(call)
+    const now = this.uses.clock.now()
     if (call.isLongPoll && (call.wasParked || now - call.sentAt >= MAX_PATIENCE_MS)) {
       call.wasParked = true
       return void this.parked.add(call)
     }
     if (call.interruptions++ === 0) call.firstInterruption = now
-    this.inboxes.requeue(call)
-  }
-
-  /** Until when another window has reserved the server, or 0. */
-  private reservedAgainst(window: Window | undefined): number {
-    let latest = 0
-    if (this.reserved.size === 0) return latest
-    for (const [holder, until] of this.reserved) {
-      if (holder !== window && until > this.clock.now()) latest = Math.max(latest, until)
-    }
-    return latest
+    this.uses.requeue(call)
   }
 
   private waitingSince(window: Window): number {
-    const since = this.waiting.get(window) ?? this.clock.now()
+    const since = this.waiting.get(window) ?? this.uses.clock.now()
     this.waiting.set(window, since)
     return since
   }
 
   private waitsUntil(at: number): boolean {
-    if (at <= this.clock.now()) return false
+    if (at <= this.uses.clock.now()) return false
     this.alarm.ringBy(at)
     return true
   }

@@ -1,16 +1,17 @@
 import { dig } from '../../protocol/json.js'
-import type { Response } from '../../protocol/message.js'
+import type { Notification, Response } from '../../protocol/message.js'
 import { Alarm } from '../../util/alarm.js'
 import type { Call } from '../calls/call.js'
 import { documentKey } from '../calls/methods.js'
 import type { RunningCalls } from '../calls/running-calls.js'
 import type { Window } from '../endpoints/window.js'
 import type { Registrations } from '../server-state/registrations.js'
+import { DiskPushes } from './disk-pushes.js'
 import { providerFrom, PULL, pullsItself, type Provider } from './providers.js'
 import { Publications, PUSHED } from './publications.js'
 import { Pulls } from './pulls.js'
-import type { PushDependencies } from './push-turns.js'
-import { Pushes } from './pushes.js'
+import { Pushed } from './pushed.js'
+import { Pushes, type PushDependencies } from './pushes.js'
 import { QuickFixes } from './quick-fixes.js'
 
 /** How long the server must be idle before what it has not published again counts as gone. */
@@ -24,6 +25,8 @@ interface Dependencies extends PushDependencies {
 /** Keeps each window's diagnostics up to date: by pulls where the server allows, and from its pushes. */
 export class Diagnostics {
   readonly pushes: Pushes
+  readonly fromDisk: DiskPushes
+  private readonly pushed: Pushed
   private readonly publications: Publications
   private readonly quickFixes: QuickFixes
   private readonly pulls = new Map<Window, Pulls>()
@@ -32,17 +35,21 @@ export class Diagnostics {
 
   constructor(private readonly uses: Dependencies) {
     this.publications = new Publications(uses.server)
-    this.pushes = new Pushes(uses, this.publications)
+    this.pushed = new Pushed(uses.windows, uses.views, uses.server, this.publications)
+    this.pushes = new Pushes(uses, this.pushed, this.publications)
+    this.fromDisk = new DiskPushes(uses.server, this.pushed, this.publications)
     this.quickFixes = new QuickFixes(uses, this.pushes)
     this.sweep = new Alarm(uses.clock, () => this.dropLeftovers())
   }
 
-  /** Called when the window is ready to be told. */
-  join(window: Window): void {
+  /** Called when the window is ready to be told. With `isUpToDate`, what it has from another server holds. */
+  join(window: Window, isUpToDate: boolean): void {
     const pulls = new Pulls(window, { ...this.uses, publications: this.publications })
     this.pulls.set(window, pulls)
     pulls.setProviders(this.providersFor(window))
-    this.pushes.join(window)
+    this.pushes.join(window, isUpToDate)
+    this.fromDisk.join(window)
+    this.updateChecks(window)
     if (window.publications.size > 0) this.sweepLater()
   }
 
@@ -50,6 +57,7 @@ export class Diagnostics {
     this.pulls.get(window)?.dispose()
     this.pulls.delete(window)
     this.pushes.leave(window)
+    this.fromDisk.leave(window)
     this.sweepLater()
   }
 
@@ -69,7 +77,8 @@ export class Diagnostics {
 
   edited(window: Window, key: string, isOpening: boolean): void {
     this.pulls.get(window)?.edited(key)
-    this.pushes.edited(window, key, isOpening)
+    this.pushes.edited(window, key)
+    if (isOpening && this.pushes.areAboutDisk) this.fromDisk.opened(window, key)
     this.uses.turns.renewPolls(window)
   }
 
@@ -79,10 +88,10 @@ export class Diagnostics {
     this.sweepLater()
   }
 
-  /** The disk, the settings or the server changed the window's view. */
-  changedFromOutside(window: Window): void {
+  /** The disk, the settings or the server changed the window's view; or just these documents did. */
+  changedFromOutside(window: Window, keys?: string[]): void {
     this.pulls.get(window)?.pullAll(true)
-    this.pushes.changedFromOutside(window)
+    this.pushes.changedFromOutside(window, keys)
     this.uses.turns.renewPolls(window)
   }
 
@@ -93,9 +102,24 @@ export class Diagnostics {
 
   answered({ message }: Call, response: Response): void {
     if (message.method !== PULL || response.error) return
-    const key = documentKey(message.params)
-    this.pushes.pulled(key, response)
-    this.quickFixes.pulled(key)
+    this.quickFixes.pulled(documentKey(message.params))
+  }
+
+  /** Takes a notification of the server, or returns false if it is about no document. */
+  take(message: Notification): boolean {
+    const entry = this.pushed.read(message)
+    if (!entry) return false
+    if (entry.message || !this.pushes.areAboutDisk) this.pushes.take(entry)
+    else {
+      this.pushed.store(entry)
+      this.fromDisk.publish(entry)
+    }
+    return true
+  }
+
+  /** The window may have begun or ceased to want the results of the server's outside check. */
+  updateChecks(window: Window): void {
+    if (this.pushes.areAboutDisk) this.fromDisk.update(window)
   }
 
   /** Whether a call whose view is on show must wait for the server to catch up with that. */
@@ -103,13 +127,12 @@ export class Diagnostics {
     return this.quickFixes.isEarly(call, this.providers)
   }
 
-  serverClosed(key: string): void {
-    this.pushes.serverClosed(key)
+  serverClosed(key: string, isHeld: boolean): void {
+    this.pushes.serverClosed(key, isHeld)
     this.quickFixes.closed(key)
   }
 
   serverIdle(): void {
-    this.pushes.serverIdle()
     this.sweepLater()
   }
 
@@ -121,6 +144,7 @@ export class Diagnostics {
   dispose(): void {
     this.sweep.cancel()
     this.pushes.dispose()
+    this.quickFixes.dispose()
   }
 
   private providersFor(window: Window): Provider[] {
@@ -134,13 +158,13 @@ export class Diagnostics {
   /** A window keeps its diagnostics through a restart or a move, so that they do not flicker. */
   private dropLeftovers(): void {
     const { server, activity } = this.uses
-    const { pushed } = this.pushes
+    const { pushed } = this
     if (!server.isUp || activity.isBusy) return
     if (!activity.hasLoaded) return this.sweepLater()
     const sources = [PUSHED, ...this.providers.map(({ source }) => source)]
     for (const window of this.pulls.keys()) {
       this.publications.clear(window, (_, source) => !sources.includes(source))
-      if (server.habits.publishes === 'disk' || this.pushes.isPulled) pushed.dropLeftovers(window)
+      if (this.pushes.areAboutDisk) pushed.dropLeftovers(window)
     }
     pushed.prune()
   }

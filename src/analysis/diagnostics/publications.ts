@@ -3,6 +3,7 @@ import { dig, parse, stringify } from '../../protocol/json.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
 
+export const PUBLISH = 'textDocument/publishDiagnostics'
 export const NONE = '[]'
 /** The source of what the server publishes itself. */
 export const PUSHED = 'pushed'
@@ -24,7 +25,7 @@ export function listText(diagnostics: unknown): string {
   return Array.isArray(diagnostics) ? stringify(diagnostics) : NONE
 }
 
-export function itemsOf(list: string): string[] {
+function itemsOf(list: string): string[] {
   return list === NONE ? [] : (parse(list) as unknown[]).map(stringify)
 }
 
@@ -79,7 +80,7 @@ export class Publications {
   private send(window: Window, key: string, uri: string, version: number | undefined, list: string): void {
     const diagnostics = this.stepDown(window, list)
     const params = `${stringify({ uri, version }).slice(0, -1)},"diagnostics":${diagnostics}}`
-    window.send(`{"jsonrpc":"2.0","method":"textDocument/publishDiagnostics","params":${params}}`, {
+    window.send(`{"jsonrpc":"2.0","method":"${PUBLISH}","params":${params}}`, {
       latest: key,
     })
   }

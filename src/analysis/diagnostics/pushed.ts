@@ -1,169 +1,143 @@
-import { extname } from 'node:path'
-import { isObject } from '../../protocol/json.js'
+import { dig, isObject, put, stringify } from '../../protocol/json.js'
+import { notification, type Notification } from '../../protocol/message.js'
 import { uriKey } from '../../protocol/uri.js'
-import type { Clock } from '../../util/clock.js'
+import { documentUri } from '../calls/methods.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
 import type { Views } from '../views/views.js'
-import { listText, NONE, PUSHED, type Publications } from './publications.js'
+import { listText, NONE, PUBLISH, PUSHED, type Publications } from './publications.js'
 
-/** What arrives this soon after a switch may have been on its way before it. */
-export const IN_FLIGHT_MS = 250
-/** A publication this soon after a document was closed may still be about the open one. */
-const CLOSING_MS = 5000
-
-/** The server's last publication for one file. */
+/** The server's last notification of one method about one document. */
 export interface Entry {
+  method: string
+  /** Both are empty for one about all open documents. */
   key: string
   uri: string
   version: number | undefined
-  /** The text of that version, if it is known. */
-  text: string | undefined
-  list: string
-  /** When it arrived: the time, and how many changes the server had been sent. */
-  time: number
+  /** What it says, as JSON text: the diagnostics, or else the params without their version. */
+  content: string
+  /** The notification, unless it is a publication. */
+  message: Notification | undefined
+  /** Its place among all entries, and how many changes the server had been sent when it came. */
+  number: number
   changes: number
-  wasOpen: boolean
   /** It is about a file on disk that has changed since. */
   isOutdated: boolean
+  /** A switch has since given the server another text of its document. */
+  isForOtherText?: boolean
 }
 
-/**
- * How sure it is that what the server last published is about a window's view.
- * - `none`: the view is not on show, or the window is in no hurry.
- * - `recent`: it is on show and the window waits, so what clearly came after the switch will do.
- * - `settled`: it has been on show for longer than the server takes.
- * - `final`: nothing has changed for that long either, so silence confirms even what was said of other text.
- */
-export type Certainty = 'none' | 'recent' | 'settled' | 'final'
+const nameOf = ({ method, key }: Pick<Entry, 'method' | 'key'>): string =>
+  method === PUBLISH ? key : `${method} ${key}`
 
-/** Keeps what the server has published, and decides which of it is a window's. */
+const versionPath = (params: unknown): string[] =>
+  dig(params, 'textDocument') ? ['textDocument', 'version'] : ['version']
+
+/** Keeps what the server has pushed about documents, and writes it to a window in that window's terms. */
 export class Pushed {
-  /** Counts publications. */
   count = 0
-  /** What the server has shown of its ways so far. */
-  hasFound = false
-  givesVersions = false
-  repeatsItself = false
-  /** It has been silent on a new text for the longest turn, and so tells only what changes. */
-  private hasKeptSilent = false
-  /** What it publishes for open documents, a pull gives too. */
-  duplicatesPulls = false
   private readonly latest = new Map<string, Entry>()
-  private readonly closedAt = new Map<string, number>()
-  /** The endings of files that it judges without their being open. */
-  readonly judgesClosed = new Set<string>()
+  /** By window, the content of each entry that it has and that is no publication. */
+  private readonly sent = new WeakMap<Window, Map<string, string>>()
 
   constructor(
+    private readonly windows: ReadonlySet<Window>,
     private readonly views: Views,
     private readonly server: ServerLink,
     private readonly publications: Publications,
-    private readonly clock: Clock,
   ) {}
 
-  get keys(): Iterable<string> {
-    return this.latest.keys()
+  get entries(): Entry[] {
+    return [...this.latest.values()]
   }
 
-  entry(key: string): Entry | undefined {
+  publication(key: string): Entry | undefined {
     return this.latest.get(key)
   }
 
-  store(params: unknown): Entry | undefined {
-    if (!isObject(params) || typeof params.uri !== 'string') return undefined
-    const { uri } = params
-    const key = uriKey(uri)
-    const version = typeof params.version === 'number' ? params.version : undefined
-    const list = listText(params.diagnostics)
-    const time = this.clock.now()
-    const { changes } = this.views.lastChange
-    const wasOpen = this.views.isOpen(key) || time - (this.closedAt.get(key) ?? -Infinity) < CLOSING_MS
-    const previous = this.latest.get(key)
-    this.count++
-    this.hasFound ||= list !== NONE
-    this.givesVersions ||= version !== undefined
-    this.repeatsItself ||= previous?.list === list && previous.changes < changes && this.views.isOpen(key)
-    if (!wasOpen && list !== NONE) this.judgesClosed.add(extname(key))
-    const isOutdated = previous?.list === list && previous.isOutdated
-    const text = version === undefined ? undefined : this.views.textAt(key, version)
-    const entry = { key, uri, version, text, list, time, changes, wasOpen, isOutdated }
-    this.latest.set(key, entry)
-    return entry
+  /** Undefined for a notification that is about no document. */
+  read(message: Notification): Entry | undefined {
+    const { method, params } = message
+    const { viewNotifications, remarks } = this.server.habits
+    const uri = Object.hasOwn(viewNotifications, method) ? '' : (documentUri(params) ?? dig(params, 'uri'))
+    if (typeof uri !== 'string' || !isObject(params) || remarks.test(method)) return undefined
+    const path = versionPath(params)
+    const version = dig(params, ...path)
+    const isPublication = method === PUBLISH
+    return {
+      method,
+      key: uri && uriKey(uri),
+      uri,
+      version: typeof version === 'number' ? version : undefined,
+      content: isPublication
+        ? listText(params.diagnostics)
+        : stringify(put(params, path.join('.'), undefined)),
+      message: isPublication ? undefined : message,
+      number: ++this.count,
+      changes: this.views.lastChange.changes,
+      isOutdated: false,
+    }
   }
 
-  closed(key: string): void {
-    this.closedAt.set(key, this.clock.now())
+  /** Returns whether it says something else than the last. */
+  store(entry: Entry): boolean {
+    const previous = this.latest.get(nameOf(entry))
+    const isNews = entry.content !== (previous?.content ?? NONE)
+    entry.isOutdated = !isNews && (previous?.isOutdated ?? false)
+    this.latest.set(nameOf(entry), entry)
+    return isNews
   }
 
-  /**
-   * Publishes a file's entry to the window if it is that window's; with `always`, even if that is no news.
-   * Returns whether the window now has the server's word on its present text.
-   */
-  offer(window: Window, key: string, certainty: Certainty, always: boolean): boolean {
-    const entry = this.latest.get(key)
-    if (!entry || entry.isOutdated) return false
-    const { publishes } = this.server.habits
-    const buffer = window.bufferOf(key)
-    const give = (list: string, version: number | undefined, evenIfOld: boolean): boolean => {
-      this.publications.update(window, {
+  /** A switch has given the server another text of this document. */
+  switched(key: string): void {
+    for (const entry of this.latest.values()) if (entry.key === key) entry.isForOtherText = true
+  }
+
+  /** Whether the window takes notifications of this method. */
+  isWanted(window: Window, method: string): boolean {
+    const capability = this.server.habits.viewNotifications[method]
+    return capability === undefined || window.features.has(capability)
+  }
+
+  /** Whether it is meant for the window, and says something else than the window has. */
+  isNews(window: Window, entry: Entry): boolean {
+    const had = entry.message
+      ? this.sent.get(window)?.get(nameOf(entry))
+      : (window.publications.get(entry.key)?.lists.get(PUSHED) ?? NONE)
+    return had !== entry.content && this.isFor(window, entry)
+  }
+
+  /** The window's own number for the entry's version, if that stood for a text of its own. */
+  ownVersion(window: Window, { key, version }: Entry): number | undefined {
+    // gopls gives 0 for a closed file, and the daemon counts from 1.
+    return version && this.views.ownVersion(window, key, version)
+  }
+
+  send(window: Window, entry: Entry, version = this.ownVersion(window, entry)): void {
+    if (!this.isFor(window, entry)) return
+    const { key, uri, content, message } = entry
+    if (!message)
+      return this.publications.update(window, {
         key,
-        uri: entry.uri,
+        uri,
         source: PUSHED,
-        list,
+        list: content,
         version,
-        always: evenIfOld,
+        always: true,
       })
-      return version === undefined || version === buffer?.version
-    }
-    if (publishes === 'disk') {
-      const isNews = entry.list !== (window.publications.get(key)?.lists.get(PUSHED) ?? NONE)
-      return (isNews || (always && entry.list !== NONE)) && give(entry.list, buffer?.version, true)
-    }
-    const isOnlyForOthers = !buffer && entry.wasOpen && !this.judgesClosed.has(extname(key))
-    if (isOnlyForOthers || (buffer && this.duplicatesPulls)) {
-      this.publications.clear(window, (file, source) => file === key && source === PUSHED)
-      return true
-    }
-    const own = entry.version === undefined ? undefined : this.views.ownVersion(window, key, entry.version)
-    if (this.isOfEqualText(window, key)) return give(entry.list, buffer?.version, always)
-    if (publishes === 'version') return (!buffer || own !== undefined) && give(entry.list, own, always)
-    if (certainty === 'final') {
-      const isDoubtful = this.isDoubtful(window, entry)
-      if (isDoubtful && this.repeatsItself) return false
-      this.hasKeptSilent ||= isDoubtful
-      return give(entry.list, entry.version === undefined ? undefined : buffer?.version, always)
-    }
-    const isCurrent = entry.version === undefined || entry.version === this.views.serverVersion(key)
-    if (certainty === 'none' || !this.fitsView(window, entry)) return false
-    return (
-      (certainty === 'settled' || (isCurrent && this.followsSwitch(window, entry))) &&
-      give(entry.list, own, always)
+    this.sent.set(window, (this.sent.get(window) ?? new Map<string, string>()).set(nameOf(entry), content))
+    const { method, params, text } = message
+    window.send(
+      version === entry.version
+        ? text
+        : notification(method, put(params, versionPath(params).join('.'), version)),
     )
   }
 
-  /**
-   * Whether the entry was found for another window, in the very text that this one has. clangd says nothing on a
-   * text that it has just built, so this window may get no other.
-   */
-  isOfEqualText(window: Window, key: string): boolean {
-    const { text, version } = this.latest.get(key) ?? {}
-    if (text === undefined || version === undefined) return false
-    const isOwn = this.views.ownVersion(window, key, version) !== undefined
-    return !isOwn && (window.buffers.get(key)?.text.is(text) ?? false)
-  }
-
-  /** Whether its version allows that it is about the window's view. pylsp may read a later text than it names. */
-  fitsView(window: Window, { key, version }: Entry): boolean {
-    const { views } = this
-    if (version === undefined || version === views.serverVersion(key)) return true
-    return version >= views.shownSince(window).version && views.ownVersion(window, key, version) !== undefined
-  }
-
-  /** Whether the server's silence would give the window on show errors that were found in other text. */
-  hasDoubts(window: Window): boolean {
-    if (!this.givesVersions || (this.hasKeptSilent && !this.repeatsItself)) return false
-    for (const entry of this.latest.values()) if (this.isDoubtful(window, entry)) return true
-    return false
+  /** Whether the server would say nothing of this file to a window that has not opened it, but another has. */
+  isOnlyForOthers(window: Window, key: string): boolean {
+    if (!this.server.habits.reportsOpenFilesOnly || window.bufferOf(key)) return false
+    return [...this.windows].some((other) => other.bufferOf(key))
   }
 
   /** Takes from a window what an earlier server process had published. */
@@ -171,33 +145,22 @@ export class Pushed {
     this.publications.clear(window, (key, source) => source === PUSHED && !this.latest.has(key))
   }
 
-  /** Forgets the files that are closed and have nothing to say. */
+  /** Forgets the closed files of which neither the server nor any window has diagnostics. */
   prune(): void {
-    for (const [key, { list }] of this.latest)
-      if (list === NONE && !this.views.isOpen(key)) this.latest.delete(key)
-    for (const [key, time] of this.closedAt)
-      if (this.clock.now() - time >= CLOSING_MS) this.closedAt.delete(key)
+    for (const [name, entry] of this.latest) {
+      if (entry.key === '' || this.views.isOpen(entry.key)) continue
+      const isHeld = (window: Window): boolean =>
+        entry.message ? window.bufferOf(entry.key) !== undefined : this.isNews(window, entry)
+      if ((entry.message || entry.content === NONE) && ![...this.windows].some(isHeld))
+        this.latest.delete(name)
+    }
   }
 
   serverLost(): void {
     this.latest.clear()
   }
 
-  /** Whether it has news for the window about an open document, but is about other text. */
-  private isDoubtful(window: Window, entry: Entry): boolean {
-    const { key, list } = entry
-    if (list === NONE || !window.bufferOf(key) || this.fitsView(window, entry)) return false
-    return list !== window.publications.get(key)?.lists.get(PUSHED)
-  }
-
-  /** Whether the server worked this out after it was shown the window's view. */
-  private followsSwitch(window: Window, entry: Entry): boolean {
-    const since = this.views.shownSince(window)
-    if (entry.changes < since.changes) return false
-    // Such a version has stood for no other view.
-    if (entry.version !== undefined && entry.version >= since.version) return true
-    // Servers clear a document as it is closed, also when it is opened again at once.
-    const isClearing = entry.version === undefined && entry.list === NONE && this.givesVersions
-    return !(isClearing && window.bufferOf(entry.key)) && entry.time - since.time >= IN_FLIGHT_MS
+  private isFor(window: Window, { method, key, isOutdated }: Entry): boolean {
+    return !isOutdated && this.isWanted(window, method) && !this.isOnlyForOthers(window, key)
   }
 }

@@ -1,237 +1,348 @@
-import { dig } from '../../protocol/json.js'
-import { resultOf, type Notification, type Response } from '../../protocol/message.js'
+import { Alarm } from '../../util/alarm.js'
+import type { Clock } from '../../util/clock.js'
+import type { Inboxes } from '../calls/inboxes.js'
+import type { Turns } from '../calls/turns.js'
+import type { Splitter } from '../endpoints/ports.js'
+import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
-import { itemsOf, listText, NONE, PUSHED, type Publications } from './publications.js'
-import { PushTurns, type PushDependencies } from './push-turns.js'
-import { Pushed, type Certainty } from './pushed.js'
-import { ViewNotifications } from './view-notifications.js'
+import type { Activity } from '../server-state/activity.js'
+import type { Settings } from '../settings/settings.js'
+import type { Views } from '../views/views.js'
+import { Audience } from './audience.js'
+import { NONE, PUSHED, type Publications } from './publications.js'
+import type { Entry, Pushed } from './pushed.js'
+import { Quiet, QUIET_MS } from './quiet.js'
 
-/** Brings what the server pushes to the windows that it is about. */
+/** A window that has missed pushes waits this long for a moment at which its view can safely be shown. */
+export const CATCH_UP_MS = 10_000
+
+export interface PushDependencies {
+  windows: ReadonlySet<Window>
+  server: ServerLink
+  views: Views
+  turns: Turns
+  inboxes: Inboxes
+  activity: Activity
+  settings: Settings
+  clock: Clock
+  split: Splitter<Window>
+}
+
+/** Agents count as having come after all people. */
+const cameAfter = (a: Window, b: Window): boolean => (a.isAgent === b.isAgent ? a.id > b.id : a.isAgent)
+
+/**
+ * What a server pushes is about the view on show, does not say so, and cannot be asked for. So the view may change
+ * only when the server is done with it, and a window that cannot wait for that gets another instance.
+ */
 export class Pushes {
-  /** Whether the server can be pulled. Nobody then waits for its pushes, or takes a risk on one. */
+  /** Whether the server's diagnostics can be pulled. */
   isPulled = false
-  readonly pushed: Pushed
-  private readonly notifications: ViewNotifications
-  private readonly pushTurns: PushTurns
-  /** By window, the documents that it has opened (false) or edited (true) and not been published since. */
-  private readonly unpublished = new WeakMap<Window, Map<string, boolean>>()
-  private readonly offeredCount = new WeakMap<Window, number>()
-  /** By open document, the server's last answer to a pull. It is read only if the server also pushes. */
-  private readonly lastPulled = new Map<string, Response>()
+  private hasPushed = false
+  private hasPushedContent = false
+  /** How many changes the server had been sent when it last commented on its text. */
+  private heardAfter = 0
+  private readonly quiet: Quiet
+  private readonly audience: Audience
+  /** By window that is ready, the documents that it has opened or edited and heard nothing of. */
+  private readonly awaited = new Map<Window, Set<string>>()
+  /** A window whose view is back on show with nothing new. The server only says again what it already has. */
+  private returned: Window | undefined
+  /** Documents that a switch has closed under a window. Servers clear a document's diagnostics as it closes. */
+  private readonly closedBySwitch = new Set<string>()
+  private readonly alarm: Alarm
 
   constructor(
     private readonly uses: PushDependencies,
+    private readonly pushed: Pushed,
     private readonly publications: Publications,
   ) {
-    this.pushed = new Pushed(uses.views, uses.server, publications, uses.clock)
-    this.notifications = new ViewNotifications(uses.server)
-    this.pushTurns = new PushTurns({
-      ...uses,
-      needsLongTurns: () => this.pushed.hasFound && !this.pushed.givesVersions,
-      hasDoubts: (window) => this.pushed.hasDoubts(window),
-      deliver: (window, certainty) => this.deliver(window, certainty),
-    })
+    this.quiet = new Quiet(uses.clock)
+    this.audience = new Audience(uses.views, this.quiet, uses.clock)
+    this.alarm = new Alarm(uses.clock, () => (this.review(), uses.inboxes.work()))
   }
 
-  join(window: Window): void {
-    this.unpublished.set(window, new Map())
-    this.changedFromOutside(window)
-    this.deliver(window, this.pushTurns.certainty(window))
+  /** Its publications are about the disk, and none of this applies to them. */
+  get areAboutDisk(): boolean {
+    return this.isPulled && this.uses.server.habits.publishesChecks
+  }
+
+  /** With `isUpToDate`, another server has told it all there is to say of its view. */
+  join(window: Window, isUpToDate: boolean): void {
+    this.awaited.set(window, new Set())
+    this.audience.follows(window)
+    if (isUpToDate) return
+    this.fallBehind(window)
+    if (this.uses.views.isShown(window)) this.offerStanding(window)
+    if (window.hasDocuments) this.showSoon(window)
   }
 
   leave(window: Window): void {
-    this.unpublished.delete(window)
-    this.pushTurns.leave(window)
+    this.awaited.delete(window)
+    this.audience.leave(window)
+    if (this.returned === window) this.returned = undefined
+    // Another window may be waiting for this one's view to go.
+    this.alarm.ringBy(0)
   }
 
-  edited(window: Window, key: string, isOpening: boolean): void {
-    const awaits = !this.isPulled && this.uses.server.habits.publishes !== 'disk'
-    if (awaits || isOpening) this.unpublished.get(window)?.set(key, awaits && !isOpening)
-    if (this.needsTurns(window)) this.pushTurns.edited(window, awaits ? key : undefined)
-    // The server says nothing on a document that it already has open with this text.
-    if (isOpening && this.pushed.entry(key)?.version === this.uses.views.serverVersion(key))
-      this.offer(window, key, this.pushTurns.certainty(window), false)
-    else if ((isOpening && !awaits) || this.pushed.isOfEqualText(window, key))
-      this.offer(window, key, 'none', false)
+  /** The window has opened or edited a document. The server has not been shown that yet, unless it came as it is. */
+  edited(window: Window, key: string): void {
+    if (!this.concerns(window)) return
+    this.awaited.get(window)?.add(key)
+    if (this.returned === window) this.returned = undefined
+    if (!this.audience.follows(window)) this.fallBehind(window)
+    if (!this.uses.views.isShown(window)) return this.showSoon(window)
+    // The server says nothing on a text that it already has from another window.
+    if (this.uses.views.isInheritedBy(window, key)) {
+      this.fallBehind(window)
+      this.offerStanding(window)
+    }
   }
 
   closed(window: Window, key: string): void {
-    this.unpublished.get(window)?.delete(key)
-    this.pushTurns.heard(window, key, false)
-    this.forgetPull(key)
-    if (this.needsTurns(window)) this.pushTurns.edited(window, undefined)
-    this.offer(window, key, 'none', false)
+    this.awaited.get(window)?.delete(key)
+    if (this.pushed.isOnlyForOthers(window, key) && !this.areAboutDisk)
+      this.publications.clear(window, (file, source) => file === key && source === PUSHED)
+    if (!this.uses.views.isShown(window)) this.fallBehind(window)
   }
 
-  changedFromOutside(window: Window): void {
-    if (this.needsTurns(window)) this.pushTurns.changedFromOutside(window)
-  }
-
-  switched(): void {
-    this.pushTurns.switched()
-  }
-
-  serverClosed(key: string): void {
-    this.pushed.closed(key)
-    this.forgetPull(key)
-  }
-
-  setOutdated(key: string, isOutdated: boolean): void {
-    const entry = this.pushed.entry(key)
-    if (!entry || entry.isOutdated === isOutdated) return
-    entry.isOutdated = isOutdated
-    for (const window of this.uses.windows)
-      if (window.phase === 'ready') this.offer(window, key, 'none', false)
-  }
-
-  serverIdle(): void {
-    this.pushTurns.serverIdle()
-  }
-
-  publish(params: unknown): void {
-    const { windows, views, server } = this.uses
-    const { hasFound, judgesClosed } = this.pushed
-    const endings = judgesClosed.size
-    const entry = this.pushed.store(params)
-    if (!entry) return
-    this.compareWithPull(entry.key)
-    for (const window of windows) {
-      if (window.phase !== 'ready') continue
-      // More of what it has published than was thought may be this window's.
-      if ((this.isPulled && this.pushed.hasFound && !hasFound) || judgesClosed.size > endings)
-        this.changedFromOutside(window)
-      const certainty = this.pushTurns.certainty(window)
-      // A server of the window's own would repeat itself too.
-      const repeats = certainty === 'settled' && server.habits.publishes !== 'disk' && !this.isPulled
-      this.offer(window, entry.key, certainty, repeats && views.isShown(window))
-    }
-    if (server.habits.publishes !== 'disk') this.pushTurns.pushed()
-  }
-
-  /** Returns false if the notification is about no view. */
-  notify(message: Notification): boolean {
-    if (!this.notifications.store(message)) return false
-    for (const window of this.uses.windows) {
-      if (window.phase === 'ready' && this.pushTurns.certainty(window) === 'settled')
-        this.notifications.deliver(window)
-    }
-    this.pushTurns.pushed()
-    return true
-  }
-
-  pulled(key: string, response: Response): void {
-    if (this.uses.server.habits.publishes === 'disk' || !this.uses.views.isOpen(key)) return
-    this.lastPulled.set(key, response)
-    this.compareWithPull(key)
-  }
-
-  /** Until when a publication on the window's own text of a document is to be expected; 0 if it has come. */
-  expectedBy(window: Window, key: string): number {
+  /** The server has been told of a change on disk, to these documents, or of other settings. */
+  changedFromOutside(window: Window, keys: string[] | undefined): void {
     const { views } = this.uses
-    const { pushed } = this
-    const entry = pushed.entry(key)
-    const limit = views.shownSince(window).time + 3 * this.pushTurns.grace
-    // A window that has just moved here still shows what the last server found.
-    if (!entry) return window.publications.has(key) ? limit : 0
-    const isForOtherText =
-      entry.version === undefined ? pushed.givesVersions : !pushed.fitsView(window, entry)
-    return entry.changes >= views.switchedAt(key) && !isForOtherText ? 0 : limit
+    if (this.returned === window) this.returned = undefined
+    if (keys?.some((key) => !views.isOpen(key))) this.quiet.expect()
+    else this.quiet.restart()
+    this.alarm.ringBy(this.quiet.dueAt)
+    if (keys?.every((key) => window.bufferOf(key))) return
+    if (!views.isShown(window) || !this.audience.follows(window)) this.fallBehind(window)
   }
 
-  serverLost(): void {
-    this.pushed.serverLost()
-    this.notifications.serverLost()
-    this.lastPulled.clear()
-  }
-
-  dispose(): void {
-    this.pushTurns.dispose()
-  }
-
-  private needsTurns(window: Window): boolean {
-    const { hasFound, duplicatesPulls, judgesClosed } = this.pushed
-    const pushesViews = !this.isPulled || (hasFound && (!duplicatesPulls || judgesClosed.size > 0))
+  /** Whether the server may be shown this window's view now. */
+  mayShow(window: Window): boolean {
     return (
-      (pushesViews && this.uses.server.habits.publishes !== 'disk') || this.notifications.areWantedBy(window)
+      !this.isPushing || this.isDone || this.audience.follows(window) || this.rivalsOf(window).length === 0
     )
   }
 
-  /** A switch closes documents too, but a window that pulls does not ask again after one. */
-  private forgetPull(key: string): void {
-    if (![...this.uses.windows].some((window) => window.bufferOf(key))) this.lastPulled.delete(key)
+  /** The window needs its view now, and may not have it. */
+  refused(window: Window): void {
+    const rivals = this.rivalsOf(window)
+    this.uses.split(rivals.every((rival) => cameAfter(rival, window)) ? rivals : [window], 'pushes')
   }
 
-  private compareWithPull(key: string): void {
-    const response = this.lastPulled.get(key)
-    const list = this.pushed.entry(key)?.list ?? NONE
-    if (!response || list === NONE || this.pushed.duplicatesPulls) return
-    const pulled = new Set(itemsOf(listText(dig(resultOf(response), 'items'))))
-    if (!itemsOf(list).every((item) => pulled.has(item))) return
-    this.pushed.duplicatesPulls = true
-    for (const window of this.uses.windows)
-      this.publications.clear(
-        window,
-        (file, source) => source === PUSHED && window.bufferOf(file) !== undefined,
-      )
+  /** Precedes each change to the server's text. */
+  changing(author: Window | undefined): void {
+    const isSwitch = this.audience.changing(author, this.isDone)
+    if (isSwitch) this.returned = author && this.awaited.get(author)?.size === 0 ? author : undefined
+    this.quiet.expect()
+    this.alarm.ringBy(this.quiet.dueAt)
   }
 
-  private offer(window: Window, key: string, certainty: Certainty, always: boolean): void {
-    const unpublished = this.unpublished.get(window)
-    const entry = this.pushed.entry(key)
-    const isEdited = unpublished?.get(key)
-    // After an edit, the list from before it is no answer until the server's silence says so.
-    const isOld =
-      entry !== undefined && entry.changes < this.uses.views.lastChange.changes && entry.version === undefined
-    if (isEdited && isOld && certainty !== 'final') return
-    const sure = this.isPulled && certainty === 'recent' ? 'none' : certainty
-    const isDue =
-      isEdited === false
-        ? entry?.list !== NONE || entry.version !== undefined
-        : isEdited === true && this.isAnswer(window, key)
-    if (!this.pushed.offer(window, key, sure, always || isDue)) return
-    if (isDue || isEdited === false) unpublished?.delete(key)
-    this.pushTurns.heard(window, key, entry?.version === undefined)
+  /** The server has been sent a document's text. With `isAsOnDisk`, it may have known that. */
+  serverGot(key: string, isAsOnDisk: boolean): void {
+    if (this.uses.views.isSwitching) this.pushed.switched(key)
+    this.quiet.expect(isAsOnDisk && !this.uses.server.habits.reportsOpenFilesOnly ? undefined : key)
   }
 
-  /** Whether the server's last publication came after the window's last edit. */
-  private isAnswer(window: Window, key: string): boolean {
+  serverClosed(key: string, isHeld: boolean): void {
+    this.quiet.closed(key)
+    if (isHeld) this.closedBySwitch.add(key)
+    else this.closedBySwitch.delete(key)
+  }
+
+  /** Whether the server has yet to publish on a document since a switch gave it another window's text of it. */
+  owesSinceSwitch(key: string): boolean {
+    const entry = this.pushed.publication(key)
+    if (!this.quiet.owes(key)) return false
     const { views } = this.uses
-    const entry = this.pushed.entry(key)
-    if (entry?.version === undefined) return entry?.changes === views.lastChange.changes
-    const own = views.ownVersion(window, key, entry.version)
-    return own === window.bufferOf(key)?.version || this.pushed.isOfEqualText(window, key)
+    return !entry || entry.changes < views.switchedAt(key) || (entry.version ?? 0) < views.lastSwitch.version
   }
 
-  private deliver(window: Window, certainty: Certainty): void {
-    const { pushed } = this
-    if (!this.uses.server.isUp) return
-    const isSure = certainty === 'settled' || certainty === 'final'
-    if (isSure) this.notifications.deliver(window)
-    if (certainty === 'final' || this.offeredCount.get(window) !== pushed.count)
-      for (const key of pushed.keys) this.offer(window, key, certainty, false)
-    if (isSure) this.offeredCount.set(window, pushed.count)
-    if (certainty !== 'final' || this.uses.server.habits.publishes === 'disk') return
-    pushed.dropLeftovers(window)
-    this.confirmEdits(window)
-  }
-
-  /** A server may publish only what changes, but agents wait for a publication after each edit. */
-  private confirmEdits(window: Window): void {
-    const unpublished = this.unpublished.get(window) ?? new Map<string, boolean>()
-    const willPublish = this.pushed.repeatsItself || this.isPulled || this.uses.activity.isBusy
-    for (const [key, isEdited] of willPublish ? [] : unpublished) {
-      const buffer = window.bufferOf(key)
-      if (!isEdited || !buffer) continue
-      const list = window.publications.get(key)?.lists.get(PUSHED) ?? NONE
-      this.publications.update(window, {
-        key,
-        uri: buffer.uri,
-        source: PUSHED,
-        list,
-        version: buffer.version,
-        always: true,
-      })
-      unpublished.delete(key)
+  take(entry: Entry): void {
+    const { views, split } = this.uses
+    const { audience, pushed, quiet } = this
+    const wasDone = quiet.isQuiet && quiet.hasAnswered
+    const isNews = pushed.store(entry)
+    const windows = [...this.awaited.keys()].filter((window) => pushed.isWanted(window, entry.method))
+    const isAboutAll = entry.key === ''
+    if (isAboutAll && windows.length === 0) return
+    if (!isAboutAll) this.notePush(entry)
+    const isClearing = this.isClearing(entry)
+    for (const window of windows) {
+      const isOwn = audience.follows(window)
+        ? !this.namesOtherText(window, entry)
+        : views.isShown(window) && this.isFresh(window, entry)
+      if (isOwn && !isClearing && window !== this.returned && !this.isHeldBack(window))
+        this.pass(window, entry)
+      else if (views.isShown(window)) this.fallBehind(window)
+      // The server takes longer than a switch waits for, as with a slow check.
+      else if (wasDone && isNews && !isAboutAll && this.concerns(window)) split([window], 'pushes')
     }
+    quiet.restart()
+    if (!isClearing && !entry.message) this.heard(entry)
+  }
+
+  serverLost(): void {
+    for (const part of [this.pushed, this.quiet]) part.serverLost()
+    this.audience.reset(true)
+    this.closedBySwitch.clear()
+    this.returned = undefined
+    this.heardAfter = Infinity
+    for (const window of this.awaited.keys()) this.fallBehind(window)
+  }
+
+  dispose(): void {
+    this.alarm.cancel()
+  }
+
+  /** Servers that are pulled publish an empty list when a document closes, and mean nothing by it. */
+  private get isPushing(): boolean {
+    return this.isPulled ? this.hasPushedContent : this.hasPushed
+  }
+
+  private get isDone(): boolean {
+    return this.quiet.isQuiet && (this.quiet.hasAnswered || !this.isPushing)
+  }
+
+  private concerns(window: Window): boolean {
+    if (
+      this.uses.server.habits.reportsOpenFilesOnly &&
+      !window.hasDocuments &&
+      window.publications.size === 0
+    )
+      return false
+    return !this.isPulled || this.hasPushedContent || this.wantsViewNotifications(window)
+  }
+
+  private wantsViewNotifications(window: Window): boolean {
+    const { viewNotifications } = this.uses.server.habits
+    for (const method in viewNotifications) if (this.pushed.isWanted(window, method)) return true
+    return false
+  }
+
+  private isHeldBack(window: Window): boolean {
+    return this.uses.settings.holdsBack(window)
+  }
+
+  private rivalsOf(window: Window): Window[] {
+    return [...this.awaited.keys()].filter(
+      (other) => other !== window && (this.audience.follows(other) || this.uses.views.isShown(other)),
+    )
+  }
+
+  private fallBehind(window: Window): void {
+    if (!this.awaited.has(window)) return
+    this.audience.fallBehind(window)
+    this.alarm.ringBy(this.quiet.dueAt)
+  }
+
+  private showSoon(window: Window): void {
+    const { inboxes } = this.uses
+    if (this.isPushing || !this.isPulled) inboxes.addTurn(window)
+  }
+
+  private isClearing({ key, version, content }: Entry): boolean {
+    const wasClosed = this.closedBySwitch.delete(key)
+    return wasClosed && content === NONE && version === undefined && this.uses.views.isOpen(key)
+  }
+
+  private notePush({ content }: Entry): void {
+    const { views, split } = this.uses
+    const { audience, isPushing: wasPushing } = this
+    this.hasPushed = true
+    this.hasPushedContent ||= content !== NONE
+    if (wasPushing || !this.isPushing) return
+    // It was not known to push, so no switch so far has waited for its answer.
+    const { hasSwitched } = audience
+    const wasUnsafe = hasSwitched && !audience.wasDone
+    if (hasSwitched) audience.reset(false)
+    for (const window of this.awaited.keys()) {
+      if (views.isShown(window) || !this.concerns(window)) continue
+      this.fallBehind(window)
+      if (wasUnsafe) split([window], 'pushes')
+    }
+  }
+
+  private heard({ key, version, changes }: Entry): void {
+    if (version !== undefined && version !== (this.uses.views.serverVersion(key) ?? version)) return
+    this.quiet.heard(key)
+    this.heardAfter = changes
+  }
+
+  private namesOtherText(window: Window, entry: Entry): boolean {
+    if (!entry.version || !window.buffers.has(entry.key)) return false
+    return this.audience.hasSwitched && this.pushed.ownVersion(window, entry) === undefined
+  }
+
+  /** Whether the server cannot have worked this out before it had the window's view, which is on show. */
+  private isFresh(window: Window, entry: Entry): boolean {
+    const { views } = this.uses
+    if (this.audience.wasDone && entry.changes === views.lastChange.changes) return true
+    const isNewVersion = (entry.version ?? -1) >= views.shownSince(window).version
+    return isNewVersion && Boolean(this.pushed.ownVersion(window, entry))
+  }
+
+  private pass(window: Window, entry: Entry): void {
+    const { pushed, uses } = this
+    const { key } = entry
+    // The clearing of a file that another window has closed.
+    const isOthers = uses.server.habits.reportsOpenFilesOnly && !uses.views.hasHadOpen(window, key)
+    if (!isOthers || uses.windows.size === 1 || pushed.isNews(window, entry)) pushed.send(window, entry)
+    if (!entry.message) this.awaited.get(window)?.delete(key)
+  }
+
+  private get standing(): Entry[] {
+    return this.pushed.entries.filter(({ message }) => message || !this.areAboutDisk)
+  }
+
+  /** Gives a window on show what it lacks of all that the server has left standing, as far as that is its own. */
+  private offerStanding(window: Window): void {
+    const { pushed, quiet } = this
+    if (this.isHeldBack(window) || this.isUnconfirmed(window)) return
+    for (const entry of this.standing) {
+      if (!quiet.isQuiet && !this.isFresh(window, entry)) continue
+      const isAwaited = !entry.message && this.awaited.get(window)?.has(entry.key) && !quiet.owes(entry.key)
+      if (pushed.isNews(window, entry) || (isAwaited && this.uses.views.isOpen(entry.key)))
+        this.pass(window, entry)
+    }
+  }
+
+  /** Whether there are lists that the window lacks, and that the server may have left standing from another view. */
+  private isUnconfirmed(window: Window): boolean {
+    const isSilent = this.heardAfter < this.uses.views.lastSwitch.changes
+    return this.standing.some(
+      (entry) => entry.key !== '' && (isSilent || entry.isForOtherText) && this.pushed.isNews(window, entry),
+    )
+  }
+
+  /** Brings the windows that are behind up to date: those on show, and then another. */
+  private review(): void {
+    const { views, turns, server, activity, clock, split } = this.uses
+    const { audience, quiet } = this
+    if (!server.isUp) return
+    if (quiet.isQuiet) for (const window of this.awaited.keys()) audience.follows(window)
+    else if (this.awaited.size > 0) this.alarm.ringBy(quiet.dueAt)
+    const behind = (): [Window, number][] => [...audience.behind].filter(([window]) => this.concerns(window))
+    if (behind().length === 0) return
+    if (activity.hasLoaded) {
+      for (const [window] of behind()) if (quiet.isQuiet && views.isShown(window)) this.catchUp(window)
+      for (const [window, since] of behind()) {
+        if (this.isDone) turns.takeIfFree(window)
+        const canWait = clock.now() - since < CATCH_UP_MS || views.isShown(window)
+        if (!canWait && (this.isPushing || this.wantsViewNotifications(window)))
+          split([window], this.isPushing ? 'pushes' : 'notifications')
+      }
+    }
+    if (behind().length > 0) this.alarm.ringBy(clock.now() + QUIET_MS)
+  }
+
+  private catchUp(window: Window): void {
+    if (this.isHeldBack(window)) return
+    if (this.isUnconfirmed(window)) return this.uses.split([window], 'pushes')
+    this.offerStanding(window)
+    if (!this.areAboutDisk) this.pushed.dropLeftovers(window)
+    this.awaited.get(window)?.clear()
+    this.audience.behind.delete(window)
+    if (this.returned === window) this.returned = undefined
   }
 }

@@ -1,20 +1,22 @@
 import { dig } from '../../protocol/json.js'
 import { request } from '../../protocol/message.js'
+import { Alarm } from '../../util/alarm.js'
 import type { Clock } from '../../util/clock.js'
 import type { Call } from '../calls/call.js'
 import type { Inboxes } from '../calls/inboxes.js'
 import { documentKey } from '../calls/methods.js'
 import type { RunningCalls } from '../calls/running-calls.js'
-import type { Turns } from '../calls/turns.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Views } from '../views/views.js'
 import { PULL, type Provider } from './providers.js'
 import type { Pushes } from './pushes.js'
 
+/** A server may have nothing to publish on a text, so that is not waited for without end. */
+const PUBLICATION_MS = 5000
+
 interface Dependencies {
   server: ServerLink
   views: Views
-  turns: Turns
   inboxes: Inboxes
   running: RunningCalls
   clock: Clock
@@ -27,14 +29,16 @@ interface Dependencies {
 export class QuickFixes {
   /** By open document, how many changes the server had been sent when it was last pulled. */
   private readonly pulledAt = new Map<string, number>()
-  /** What each waiting call waits for: pulls of the daemon's after some switch, or a publication by some time. */
+  /** For each waiting call, the daemon's pulls and the switch that they follow. */
   private readonly pulls = new WeakMap<Call, { switchedAt: number; calls: Call[] }>()
-  private readonly deadlines = new WeakMap<Call, number>()
+  private readonly alarm: Alarm
 
   constructor(
     private readonly uses: Dependencies,
     private readonly pushes: Pushes,
-  ) {}
+  ) {
+    this.alarm = new Alarm(uses.clock, () => uses.inboxes.work())
+  }
 
   pulled(key: string): void {
     if (this.uses.views.isOpen(key)) this.pulledAt.set(key, this.uses.views.lastChange.changes)
@@ -48,6 +52,10 @@ export class QuickFixes {
     this.pulledAt.clear()
   }
 
+  dispose(): void {
+    this.alarm.cancel()
+  }
+
   /** For a call whose view is on show. */
   isEarly(call: Call, providers: Provider[]): boolean {
     const { method } = call.message
@@ -55,7 +63,7 @@ export class QuickFixes {
     const named = dig(call.message.params, 'context', 'diagnostics')
     if (!Array.isArray(named) || named.length === 0) return false
     const key = documentKey(call.message.params)
-    return providers.length > 0 ? this.awaitsPull(call, key, providers) : this.awaitsPublication(call, key)
+    return providers.length > 0 ? this.awaitsPull(call, key, providers) : this.awaitsPublication(key)
   }
 
   private awaitsPull(call: Call, key: string, providers: Provider[]): boolean {
@@ -76,15 +84,11 @@ export class QuickFixes {
     return pulls.calls.some(({ done }) => !done)
   }
 
-  private awaitsPublication(call: Call, key: string): boolean {
-    const { turns, clock } = this.uses
-    const deadline = Math.min(this.deadlines.get(call) ?? Infinity, this.pushes.expectedBy(call.window, key))
-    const isEarly = clock.now() < deadline
-    // Its reservation replaces any shorter one, and ends with its wait.
-    if (this.deadlines.has(call) !== isEarly) turns.release(call.window)
-    if (!isEarly) return (this.deadlines.delete(call), false)
-    this.deadlines.set(call, deadline)
-    turns.reserve(call.window, deadline)
+  private awaitsPublication(key: string): boolean {
+    const { views, clock } = this.uses
+    const deadline = views.lastSwitch.time + PUBLICATION_MS
+    if (clock.now() >= deadline || !this.pushes.owesSinceSwitch(key)) return false
+    this.alarm.ringBy(deadline)
     return true
   }
 }

@@ -14,7 +14,7 @@ export class OpenBuffer {
   /** The server's version under which this very text gave the window something to resolve later. */
   claim: number | undefined
   /** The window's version for each of the server's that stood for a text of this buffer. */
-  private versions: Map<number, number> | undefined
+  versions: Map<number, number> | undefined
 
   constructor({ uri, languageId, text, version }: TextDocumentItem) {
     this.uri = uri
@@ -28,14 +28,5 @@ export class OpenBuffer {
     const versions = (this.versions ??= new Map<number, number>())
     versions.set(serverVersion, this.version)
     if (versions.size > REMEMBERED_VERSIONS) versions.delete(versions.keys().next().value ?? 0)
-  }
-
-  versionFor(serverVersion: number): number | undefined {
-    return this.versions?.get(serverVersion)
-  }
-
-  /** Another server numbers its versions anew. */
-  forgetServer(): void {
-    this.claim = this.versions = undefined
   }
 }

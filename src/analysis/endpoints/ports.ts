@@ -41,6 +41,19 @@ export interface WindowLink {
   close(): void
 }
 
+/**
+ * Why windows leave an instance that they could share by its key.
+ * - `pushes`: they need their view while the server may still push about another.
+ * - `notifications`: the same, for the optional notifications of a server that is pulled.
+ * - `time`: a person keeps losing time to switches.
+ * - `blocked`: they wait behind another window's request that cannot be interrupted.
+ * - `crashes`: the server has crashed twice while views differed.
+ */
+export type SplitReason = 'pushes' | 'notifications' | 'time' | 'blocked' | 'crashes'
+
+/** Asks for these windows to be moved to another instance. They do not move during the call. */
+export type Splitter<Window> = (windows: Window[], reason: SplitReason) => void
+
 export type Log = Record<'debug' | 'info' | 'warn' | 'error', (message: string) => void>
 
 export interface Ports {

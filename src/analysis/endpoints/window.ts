@@ -63,6 +63,12 @@ export class Window {
   options: unknown
   /** The params of its last `workspace/didChangeConfiguration`. */
   settingsChange: JsonObject | undefined
+  /** By item, what it has answered to `workspace/configuration` since then. */
+  readonly settingsAnswers = new Map<string, unknown>()
+  /** Whether it has sent more than an editor does as it starts, and so has said what settings it has. */
+  isAtWork = false
+  /** Whether it has started the server's outside check by hand. */
+  hasAskedForCheck = false
   private readonly asked = new Map<number, (result: unknown) => void>()
   private lastId = 0
   private textLength = 0
@@ -83,6 +89,10 @@ export class Window {
   get editor(): string | null {
     const name = dig(this.params, 'clientInfo', 'name')
     return typeof name === 'string' ? name.slice(0, 80) : null
+  }
+
+  get hasDocuments(): boolean {
+    return this.buffers.size + this.notebooks.size > 0
   }
 
   /** The keys of its open documents and notebook cells. */

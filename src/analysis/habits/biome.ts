@@ -18,6 +18,7 @@ function definitionProvider(capabilities: JsonObject, { offer, window }: Fit, ve
 export const BIOME: Habits = {
   ...PLAIN,
   name: /^biome/,
+  reportsOpenFilesOnly: true,
   sharesBackgroundProcess: true,
   declare: (capabilities, params, fit, version) => ({
     ...PLAIN.declare(capabilities, params, fit, version),

@@ -42,7 +42,13 @@ export const CLANGD: Habits = {
     ...forMethods(['textDocument/documentSymbol', 'workspace/symbol'], kindStep),
   },
   registersFeatures: false,
-  publishes: 'version',
+  // Without it, the notes of a diagnostic are written into its message and become diagnostics of their own.
+  decisive: ['textDocument.publishDiagnostics.relatedInformation'],
+  natures: [
+    [/^textDocument\/(switchSourceHeader|symbolInfo|ast|typeHierarchy)$|^clangd\/inlayHints$/, 'pure'],
+  ],
+  reportsOpenFilesOnly: true,
+  ignoresLanguage: true,
   // Keeping a version takes a close at each switch, which would cost it the preamble.
   versionsCommands: false,
   keepsLastMenu: false,

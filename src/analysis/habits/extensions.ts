@@ -9,7 +9,7 @@ import type { Fit } from '../capabilities/fit.js'
 import { withDefaults } from '../capabilities/offer.js'
 import { linksStep } from '../capabilities/step-down.js'
 import { forMethods, type Step, type Steps } from '../capabilities/step.js'
-import type { Nature, TestProtocol } from './habits.js'
+import type { TestProtocol } from './habits.js'
 
 /** The commands that the server expects an editor to run itself. */
 const EDITOR_COMMANDS = [
@@ -95,11 +95,6 @@ export const EXTENSION_STEPS: Steps = {
   'textDocument/hover': [hoverActionsStep],
   'textDocument/codeLens': [lensesStep],
 }
-
-export const EXTENSION_NATURES: [RegExp, Nature][] = [
-  [/^rust-analyzer\/(reloadWorkspace|rebuildProcMacros|memoryUsage)$|^experimental\/runTest$/, 'effect'],
-  [/^(experimental|rust-analyzer)\//, 'pure'],
-]
 
 export const TEST_PROTOCOL: TestProtocol = {
   start: 'experimental/runTest',

@@ -5,13 +5,8 @@ import type { Features } from '../capabilities/features.js'
 import type { Fit, Limit } from '../capabilities/fit.js'
 import type { Steps } from '../capabilities/step.js'
 
-/**
- * How a request may be treated.
- * - `pure`: may be cancelled and sent again.
- * - `effect`: is never sent twice.
- * - `unknown`: is sent again only when the server itself gave it up.
- */
-export type Nature = 'pure' | 'effect' | 'unknown'
+/** A `pure` request may be cancelled and sent again. One that may have an `effect` is sent once, and keeps its view. */
+export type Nature = 'pure' | 'effect'
 
 /** A protocol for running tests, with room for one run at a time and no ids. */
 export interface TestProtocol {
@@ -64,6 +59,14 @@ export interface SettingsHabits {
   /** Whether a running process takes up a change of such a setting. */
   appliesAtOnce(name: string): boolean
   hasRelativePaths(options: unknown): boolean
+  /** The settings of its outside check that are not at their default. It has one set for all windows. */
+  check(options: unknown): JsonObject
+  /** The same for those that only say where a load writes, and that take a new load to change. */
+  lasting(options: unknown): JsonObject
+  /** Matches the requests whose answers may differ between these two sets of settings; undefined if none may. */
+  affected(a: unknown, b: unknown): RegExp | undefined
+  /** One window's options, with what a process has only once taken from `base`, and these settings by name on top. */
+  compose(own: unknown, base: unknown, shared: JsonObject): unknown
 }
 
 /** For a server that can hold several git worktrees as its folders, for less than a process each. */
@@ -91,6 +94,8 @@ export interface Habits {
   /** What it makes of a set of client capabilities: only what it reads, and all that it assumes. */
   perceive(capabilities: Features): Features
   limits: Limit[]
+  /** Capabilities that change its answers in a way that no step can undo. Windows must agree in them to share. */
+  decisive: string[]
   /** These come before the standard steps, and before the daemon resolves items for a window. */
   steps: Steps
   /** Its capabilities as it would have declared them for these `initialize` params. `version` is its own. */
@@ -107,13 +112,14 @@ export interface Habits {
   tests: TestProtocol
   reloadMethod: string
 
-  /**
-   * What its published diagnostics are about.
-   * - `disk`: saved files, and so no window's view.
-   * - `version`: one version of one open document, and it publishes for every new text.
-   * - `view`: all that it has been told, and it may be silent while nothing changes.
-   */
-  publishes: 'disk' | 'version' | 'view'
+  /** Notifications that name a document, but only accompany the answer to a request. */
+  remarks: RegExp
+  /** When it can be pulled, all that it publishes is about saved files, and so about no window's view. */
+  publishesChecks: boolean
+  /** It publishes on each document that is opened, and on no closed one. */
+  reportsOpenFilesOnly: boolean
+  /** It tells a document's language by its name, whatever `languageId` says. */
+  ignoresLanguage: boolean
   /** It publishes in stages, each with the last text's findings of the later ones, unless the document was closed. */
   keepsOldErrors: boolean
   /** It may take quick fixes from the diagnostics that it last worked out. */

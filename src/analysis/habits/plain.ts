@@ -1,7 +1,7 @@
 import { put } from '../../protocol/json.js'
 import { Features } from '../capabilities/features.js'
 import { LIMITS } from '../capabilities/fit.js'
-import { EXTENSION_NATURES, EXTENSION_STEPS, offerExtensions, TEST_PROTOCOL } from './extensions.js'
+import { EXTENSION_STEPS, offerExtensions, TEST_PROTOCOL } from './extensions.js'
 import type { Habits } from './habits.js'
 
 /** For a server of which nothing is known. */
@@ -11,6 +11,7 @@ export const PLAIN: Habits = {
   // It only adds a button to a message.
   perceive: ({ capabilities }) => new Features(put(capabilities, 'experimental.openServerLogs', undefined)),
   limits: LIMITS,
+  decisive: [],
   steps: EXTENSION_STEPS,
   declare: (capabilities, _, fit) => ({
     ...capabilities,
@@ -21,12 +22,16 @@ export const PLAIN: Habits = {
       : {}),
   }),
   registersFeatures: true,
-  natures: EXTENSION_NATURES,
+  natures: [],
   documentNotifications: ['rust-analyzer/runFlycheck'],
   viewNotifications: { 'experimental/discoveredTests': 'experimental.testExplorer' },
   tests: TEST_PROTOCOL,
   reloadMethod: 'rust-analyzer/reloadWorkspace',
-  publishes: 'view',
+  // ESLint's status.
+  remarks: /^eslint\//,
+  publishesChecks: false,
+  reportsOpenFilesOnly: false,
+  ignoresLanguage: false,
   keepsOldErrors: false,
   fixesFromDiagnostics: true,
   versionsCommands: true,

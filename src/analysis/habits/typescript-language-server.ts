@@ -4,6 +4,7 @@ import { PLAIN } from './plain.js'
 export const TYPESCRIPT_LANGUAGE_SERVER: Habits = {
   ...PLAIN,
   name: /^typescript-language-server/,
+  reportsOpenFilesOnly: true,
   // It publishes the new text's syntax errors together with the last text's type errors.
   keepsOldErrors: true,
 }

@@ -50,3 +50,21 @@ export function chooseSleepers<T extends Candidate>(all: T[], config: Config): [
   }
   return sleepers
 }
+
+/** The share of the machine's memory that must stay available when a server is started only to save time. */
+const SPARE_MEMORY = 0.1
+
+/** Why one more instance of `neededMb` does not fit beside those that are in use, which take `usedMb` each. */
+export function whyNoRoom(
+  usedMb: number[],
+  neededMb: number,
+  machine: { availableMb: number; totalMb: number },
+  { max_instances: maxInstances, max_memory_mb: maxMemory }: Config,
+): string | undefined {
+  if (maxInstances !== false && usedMb.length >= maxInstances)
+    return 'another server would pass max_instances'
+  if (maxMemory !== false && usedMb.reduce((sum, each) => sum + each, neededMb) > maxMemory)
+    return 'another server would pass max_memory_mb'
+  const isShort = machine.availableMb - neededMb < machine.totalMb * SPARE_MEMORY
+  return isShort ? 'another server would leave the machine short of memory' : undefined
+}

@@ -7,11 +7,12 @@ import type { InstanceState } from '../../protocol/lsp-mux.js'
 import type { Message } from '../../protocol/message.js'
 import { systemClock } from '../../util/clock.js'
 import type { Inbox } from '../calls/inbox.js'
-import type { Log, Scope } from '../endpoints/ports.js'
+import type { Log, Scope, SplitReason } from '../endpoints/ports.js'
 import { MessageType, type Window } from '../endpoints/window.js'
 import type { Habits } from '../habits/habits.js'
 import { Supervisor } from '../process/supervisor.js'
-import { Router } from '../routing/router.js'
+import { CRASHES_TO_SPLIT, Router, type Arrival } from '../routing/router.js'
+import { differences } from '../settings/values.js'
 import { OpenFiles } from '../watching/open-files.js'
 import { WatchedFiles } from '../watching/watched-files.js'
 import type { Launch, Worktree } from '../workspace/launch.js'
@@ -24,7 +25,10 @@ const EDITING = /Document\/did(Open|Change|Save)$/
 
 export interface InstanceOwner {
   foldersChanged(window: Window, event: unknown): void
-  optionsChanged(window: Window): void
+  settingsChanged(window: Window): void
+  split(instance: Instance, windows: Window[], reason: SplitReason): void
+  /** The windows that are to move to it once it is warm. */
+  expectedAt(instance: Instance): Window[]
   /** The window has ended; `politely` if by `shutdown`. */
   windowLeft(instance: Instance, window: Window, politely: boolean): void
   /** A load of several worktrees has failed because of these. */
@@ -66,8 +70,15 @@ export class Instance {
   joins = 0
   /** The instance that is to take over its windows. */
   successor: Instance | undefined
+  /** Why it was started beside another of its sharing key. New windows join that one. */
+  splitReason: SplitReason | undefined
+  /** Why its windows still share it, though that costs them time. */
+  unsplitBecause: string | undefined
   /** Once it has been stopped: why. */
   ended: string | undefined
+  private readonly first: Window
+  private hasFirstLeft = false
+  private crashes = { all: 0, whileViewsDiffered: 0 }
   private readonly supervisor: Supervisor
   private readonly disk = new OpenFiles((key) => this.router.diskChanged(key))
   private readonly files: WatchedFiles
@@ -78,6 +89,7 @@ export class Instance {
     private readonly owner: InstanceOwner,
   ) {
     this.launch = launch
+    this.first = first
     const prefixed = (level: keyof Log) => (message: string) =>
       log[level](`${basename(launch.executable)} in ${this.folder}: ${message}`)
     this.log = {
@@ -117,9 +129,12 @@ export class Instance {
             : this.freshness.beginCheck(window.scope?.root),
         worked: (token, kind) => this.freshness.worked(token, kind),
         foldersChanged: (window, event) => owner.foldersChanged(window, event),
-        optionsChanged: (window) => owner.optionsChanged(window),
+        settingsChanged: (window) => owner.settingsChanged(window),
+        split: (windows, reason) => owner.split(this, windows, reason),
+        expected: () => owner.expectedAt(this),
         windowLeft: (window, politely) => {
           this.touch(window)
+          this.hasFirstLeft ||= window === first
           this.log.info(`${String(window)} left`)
           owner.windowLeft(this, window, politely)
         },
@@ -168,9 +183,25 @@ export class Instance {
     return this.supervisor.backlog
   }
 
+  get secondsSinceWork(): number {
+    return (Date.now() - this.lastActive) / 1000
+  }
+
   /** For how long its windows have been silent; undefined unless it could sleep now. */
   get silentSeconds(): number | undefined {
-    return this.windows.size > 0 && this.router.isAtRest ? (Date.now() - this.lastActive) / 1000 : undefined
+    return this.windows.size > 0 && this.router.isAtRest ? this.secondsSinceWork : undefined
+  }
+
+  /** Whether its server has not answered `initialize`, and the windows that waited for that have given up. */
+  get isAbandoned(): boolean {
+    const { server } = this.router
+    if (server.isUp || this.pid === 0) return false
+    return server.result === undefined ? this.hasFirstLeft : this.windows.size === 0 && this.joins > 0
+  }
+
+  /** Whether it was split off after crashes, and has crashed since. */
+  get holdsCulprit(): boolean {
+    return this.splitReason === 'crashes' && this.crashes.all > 0
   }
 
   get state(): InstanceState {
@@ -186,6 +217,25 @@ export class Instance {
     const { windows, lastUsed } = own ?? { windows: [...this.windows], lastUsed: this.lastUsed }
     const idleSeconds = windows.length > 0 ? undefined : Math.max(0, Date.now() - lastUsed) / 1000
     return { windows, lastUsed, idleSeconds }
+  }
+
+  /** What keeps it from serving this window, though their sharing keys agree. */
+  conflict(window: Window): string | undefined {
+    const { server, settings } = this.router
+    const { decisive, settings: habits } = server.habits
+    const capability = decisive.find((path) => window.features.has(path) !== this.first.features.has(path))
+    if (capability) return `capability ${capability}`
+    // Behind a script the server was not known in time for these to become part of the key.
+    const isUnkeyed =
+      habits && !this.launch.habits.settings && this.windows.size > Number(this.windows.has(window))
+    const [loaded] = isUnkeyed ? differences(habits.load(window.options), habits.load(settings.options)) : []
+    const name = loaded ?? settings.conflict(window)
+    return name && `setting ${name}`
+  }
+
+  /** Has the server work out what these windows will first ask of it. */
+  rehearse(windows: Window[]): Promise<void> {
+    return new Promise((resolve) => this.router.rehearse(windows, resolve))
   }
 
   /** Starts the server now, unless it runs. */
@@ -239,18 +289,18 @@ export class Instance {
     )
   }
 
-  /** A new window, or one that moves here with its inbox. With `isUnasked`, it did not cause the move. */
-  join(window: Window, inbox?: Inbox, isUnasked = false): void {
+  /** A new window, or one that moves here with its inbox. */
+  join(window: Window, inbox: Inbox | undefined, arrival: Arrival): void {
     this.touch(window)
     if (this.joins++ > 0) {
       this.files.flush()
       this.freshness.catchUp(!this.files.isWatching, window.scope?.root)
     }
-    this.router.join(window, inbox, isUnasked)
+    this.router.join(window, inbox, arrival)
     // Writing the log can wait until the window has its answer.
     process.nextTick(() => this.log.info(`${String(window)} joined`))
     // Whoever opens an editor during a crash loop may have just mended its cause.
-    this.start()
+    if (arrival !== 'merged') this.start()
   }
 
   reload(): void {
@@ -305,7 +355,18 @@ export class Instance {
     for (const window of [...this.windows]) if (window.phase === 'waiting') this.dismiss(window, problem)
     if (neverWorked) this.tellWindows(`ra-multiplex: ${problem}`)
     if (neverWorked || this.windows.size === 0) void this.stop(`the server ${how}`, problem)
+    else this.isolateCulprit()
     return this.ended === undefined
+  }
+
+  /** Any unsaved text may be what crashes the server. With a server each, only the culprit's goes on crashing. */
+  private isolateCulprit(): void {
+    const { router, crashes } = this
+    crashes.all++
+    if (!router.viewsDiffer || ++crashes.whileViewsDiffered < CRASHES_TO_SPLIT) return
+    crashes.whileViewsDiffered = 0
+    for (const window of this.windows)
+      if (router.views.unsavedOf(window).size > 0) this.owner.split(this, [window], 'crashes')
   }
 
   private dismiss(window: Window, reason: string): void {

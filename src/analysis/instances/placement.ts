@@ -3,6 +3,7 @@ import type { Connect } from '../../protocol/lsp-mux.js'
 import type { Message } from '../../protocol/message.js'
 import type { Features } from '../capabilities/features.js'
 import type { Window } from '../endpoints/window.js'
+import type { Arrival } from '../routing/router.js'
 import type { Wish, Worktree } from '../workspace/launch.js'
 import { startingFolders } from '../workspace/roots.js'
 import type { Instance } from './instance.js'
@@ -53,11 +54,10 @@ export class Placement implements Wish {
     this.instance?.router.leave(this.window)
   }
 
-  /** With `isUnasked`, the window did not cause the move, and must not notice it. */
-  moveTo(instance: Instance, isUnasked = false): void {
+  moveTo(instance: Instance, arrival: Arrival = 'asked'): void {
     const inbox = this.instance?.router.release(this.window)
     this.instance = instance
     this.window.scope = this.worktree && instance.addWorktree(this.worktree)
-    instance.join(this.window, inbox, isUnasked)
+    instance.join(this.window, inbox, arrival)
   }
 }

@@ -3,18 +3,19 @@ import { dig } from '../../protocol/json.js'
 import type { Connect } from '../../protocol/lsp-mux.js'
 import { errorText } from '../../protocol/message.js'
 import { isWithin } from '../../protocol/uri.js'
-import type { Log } from '../endpoints/ports.js'
+import type { Log, SplitReason } from '../endpoints/ports.js'
 import { lastActive, MessageType, type Window } from '../endpoints/window.js'
-import { differences } from '../settings/values.js'
 import { launchEnvironment } from '../workspace/environment.js'
 import { differingParts, planLaunch, type Launch } from '../workspace/launch.js'
 import { folderPaths } from '../workspace/roots.js'
 import { Instance, type InstanceOwner } from './instance.js'
+import { Merges } from './merges.js'
 import { lossesOf, offerFor } from './offers.js'
 import { Placement } from './placement.js'
 import { Reaper } from './reaper.js'
 import { EditorRestarts } from './restarts.js'
-import { heirOf, Succession } from './succession.js'
+import { Splits, type SplitOwner } from './splits.js'
+import { heirOf, Succession, whyStaying } from './succession.js'
 
 /** The instances, and which window belongs on which. */
 export class Pool implements InstanceOwner {
@@ -25,8 +26,27 @@ export class Pool implements InstanceOwner {
   /** By instance, the window that left it last: `restart` goes by that when there is no other. */
   private readonly lastLeavers = new WeakMap<Instance, Placement>()
   private readonly restarts = new EditorRestarts()
-  private readonly succession = new Succession((window, to) => this.placements.get(window)?.moveTo(to, true))
-  private readonly reaper = new Reaper(() => this.instances)
+  private readonly succession = new Succession((window, to) =>
+    this.placements.get(window)?.moveTo(to, 'unasked'),
+  )
+  private readonly splitOwner: SplitOwner = {
+    config: () => this.config,
+    all: () => this.instances,
+    siblingsOf: (instance) =>
+      heirOf(instance) ? [] : this.withKey(instance.launch).filter((each) => each !== instance),
+    suits: (instance, window, from) =>
+      !whyStaying(window, from, instance) && !this.whyOutdated(instance, window, from.launch),
+    create: (windows, from) => this.createFor(windows, from),
+  }
+  private readonly splits = new Splits(this.splitOwner, this.succession)
+  private readonly merges = new Merges(this.splitOwner, (window, to) =>
+    this.placements.get(window)?.moveTo(to, 'merged'),
+  )
+  private readonly reaper = new Reaper(
+    () => this.instances,
+    (instance) => this.expectedAt(instance),
+    () => this.merges.review(),
+  )
   private readonly stopping = new Set<Promise<void>>()
   /** A copy, as reading `process.env` is slow. */
   private readonly env = { ...process.env }
@@ -62,7 +82,7 @@ export class Pool implements InstanceOwner {
     const launch = planLaunch(placement, this.config)
     this.placements.set(window, placement)
     const restarted = this.restarts.take(window, placement.folders, launch)
-    this.place(placement, launch, restarted && 'an editor restarted it')
+    this.place(placement, launch, restarted)
     // With other settings, the editor now has another instance.
     if (restarted?.windows.size === 0) void restarted.stop('its editor has restarted it')
     return placement
@@ -78,6 +98,7 @@ export class Pool implements InstanceOwner {
     const own = planLaunch(placement, { ...this.config, share_worktrees: false })
     const launch = worktree ? { ...own, worktree, keyParts: instance.launch.keyParts } : own
     const successor = this.create(placement.window, launch, instance)
+    successor.splitReason = instance.splitReason
     const replaced = this.succession.begin(instance, successor, 'it was asked to restart')
     successor.start()
     const obstacle = await replaced
@@ -115,11 +136,21 @@ export class Pool implements InstanceOwner {
     if (placement.folders.length > 0) this.replace(placement, 'folders')
   }
 
-  optionsChanged(window: Window): void {
+  settingsChanged(window: Window): void {
     const placement = this.placements.get(window)
-    if (!placement?.instance?.windows.has(window)) return
-    this.replace(placement, 'settings')
-    placement.instance.router.settings.adopt(window)
+    if (placement?.instance?.windows.has(window)) this.replace(placement, 'settings')
+  }
+
+  split(instance: Instance, windows: Window[], reason: SplitReason): void {
+    if (!this.isClosed) this.splits.request(instance, windows, reason)
+  }
+
+  expectedAt(instance: Instance): Window[] {
+    const replaced = this.instances.filter((old) => heirOf(old) === instance)
+    const followers = replaced.flatMap(({ windows }) => [...windows])
+    return [...followers, ...this.splits.expectedAt(instance)].filter(
+      (window) => !instance.windows.has(window),
+    )
   }
 
   windowLeft(instance: Instance, window: Window, politely: boolean): void {
@@ -146,66 +177,82 @@ export class Pool implements InstanceOwner {
 
   retired(instance: Instance, stopped: Promise<void>): void {
     this.all.delete(instance)
+    const left = this.withKey(instance.launch).filter(({ holdsCulprit }) => !holdsCulprit)
+    // The one that new windows joined has gone, so another takes its place.
+    if (left[0] && left.every(({ splitReason }) => splitReason)) left[0].splitReason = undefined
     this.stopping.add(stopped)
     void stopped.then(() => this.stopping.delete(stopped))
   }
 
-  /** The newest instance that a window with this launch could share. */
-  private find(launch: Launch): Instance | undefined {
-    return this.instances.findLast(
-      (each) => !heirOf(each) && differingParts(each.launch, launch).length === 0,
-    )
+  /** The instances of a sharing key, except those that are being replaced. */
+  private withKey(launch: Launch): Instance[] {
+    return this.instances.filter((each) => !heirOf(each) && differingParts(each.launch, launch).length === 0)
   }
 
-  /** `reason` makes a new server necessary whatever state the present one is in. */
-  private place(placement: Placement, launch: Launch, reason?: string): void {
+  /** The newest instance that a window with this launch could share, or else `preferred` if that is one. */
+  private find(launch: Launch, window: Window, preferred?: Instance): Instance | undefined {
+    const able = this.withKey(launch).filter((each) => !each.conflict(window))
+    return able.find((each) => each === preferred) ?? able.findLast(({ splitReason }) => !splitReason)
+  }
+
+  /** With `restarted`, the window's editor has just left that instance, and wants a new server. */
+  private place(placement: Placement, launch: Launch, restarted?: Instance): void {
     const { window } = placement
     placement.worktree = launch.worktree
-    const current = this.find(launch)
+    const current = this.find(launch, window, restarted)
     const losses = current ? lossesOf(window, current.router.server) : []
     const why =
       current &&
-      (reason ??
+      ((restarted && 'an editor restarted it') ??
         this.whyOutdated(current, window, launch) ??
         (losses[0] && `${String(window)} differs in ${losses[0]}`))
     // Alone and starting anew, a window gets just what a server of its own would be offered.
     const before =
-      current && (current.windows.size > 0 || (losses.length > 0 && !reason)) ? current : undefined
+      current && (current.windows.size > 0 || (losses.length > 0 && !restarted)) ? current : undefined
     const instance = current && !why ? current : this.create(window, launch, before)
     if (current && why) {
+      instance.splitReason = current.splitReason
+      void this.succession.begin(current, instance, why)
       // Those that are not yet answered need not wait for two servers.
-      const waiting = reason ? [] : [...current.windows].filter(({ phase }) => phase === 'waiting')
+      const waiting = restarted ? [] : [...current.windows].filter(({ phase }) => phase === 'waiting')
       for (const other of waiting) this.placements.get(other)?.moveTo(instance)
     }
-    placement.moveTo(instance, instance.joins > 0 && instance.router.activity.hasEverLoaded)
-    if (current && why) void this.succession.begin(current, instance, why)
+    placement.moveTo(
+      instance,
+      instance.joins > 0 && instance.router.activity.hasEverLoaded ? 'unasked' : 'asked',
+    )
     this.reaper.makeRoom()
   }
 
   private whyOutdated(instance: Instance, window: Window, launch: Launch): string | undefined {
-    const isAlone = instance.windows.size === 0
-    return isAlone && this.keepsOtherOptions(instance, window)
-      ? 'its options are those of a window that has left'
-      : instance.freshness.whyStale(launch)
+    if (instance.isAbandoned) return 'its server has not answered `initialize`'
+    const lacked = instance.router.settings.switched?.lacks(window)
+    return lacked ? `${String(window)} sets ${lacked}` : instance.freshness.whyStale(launch)
   }
 
-  /** Most servers take their initialization options once and for all. */
-  private keepsOtherOptions({ router }: Instance, window: Window): boolean {
-    return !router.server.habits.settings && differences(router.settings.options, window.options).length > 0
+  /** Makes an instance like `from` for some of its windows. */
+  private createFor(windows: Window[], from: Instance): Instance {
+    const [first] = windows
+    if (!first) throw new Error('there is no window to move')
+    const instance = this.create(first, from.launch, from, windows)
+    this.reaper.makeRoom()
+    return instance
   }
 
-  /** Makes an instance that also serves all that `before` does. */
-  private create(first: Window, launch: Launch, before: Instance | undefined): Instance {
+  /** Makes an instance that can serve all that `before` does, with the worktrees of `windows`. */
+  private create(
+    first: Window,
+    launch: Launch,
+    before: Instance | undefined,
+    windows = [...(before?.windows ?? [])],
+  ): Instance {
     const { habits, offer } = before?.router.server ?? { habits: launch.habits, offer: undefined }
     const instance = new Instance(
       { launch, first, habits, offer: offerFor(first, habits, offer) },
       this.log,
       this,
     )
-    const worktrees = [
-      launch.worktree,
-      ...[...(before?.windows ?? [])].map((window) => this.placements.get(window)?.worktree),
-    ]
+    const worktrees = [first, ...windows].map((window) => this.placements.get(window)?.worktree)
     for (const worktree of worktrees) if (worktree) instance.addWorktree(worktree)
     this.all.add(instance)
     return instance
@@ -220,9 +267,12 @@ export class Pool implements InstanceOwner {
       // An upgraded executable or a changed config moves no window that is at work.
       const parts = differingParts(old.launch, launch).filter((name) => /^(roots|option )/.test(name))
       if (launch.worktree?.root !== placement.worktree?.root) parts.push('roots')
-      if (parts.length === 0) return
-      if (old.windows.size === 1 && !parts.includes('roots') && !this.find(launch))
-        return old.takeOptions(launch, parts)
+      const { switched } = old.router.settings
+      const conflict = old.conflict(window)
+      if (parts.length === 0 && !conflict && !switched?.lacks(window)) return
+      const other = this.find(launch, window)
+      const mayStay = old.windows.size === 1 && !parts.includes('roots') && (switched || !conflict)
+      if (mayStay && (!other || other === old)) return old.takeOptions(launch, parts)
       this.place(placement, launch)
       if (old.joins === 1 && changed === 'settings') void old.stop('its only window had other settings')
       else this.tidy(old)
@@ -236,16 +286,9 @@ export class Pool implements InstanceOwner {
 
   /** Draws what follows from a window having gone from this instance. */
   private tidy(instance: Instance): void {
-    if (instance.ended !== undefined) return
-    const heir = lastActive(instance.windows)
-    if (!heir) {
-      const hasFailedAsHeir =
-        instance.freshness.hasFailed && this.instances.some((old) => heirOf(old) === instance)
-      if (heirOf(instance) || hasFailedAsHeir) void instance.stop('another instance serves in its place')
-    } else if (
-      !heirOf(instance) &&
-      [...instance.windows].every((each) => this.keepsOtherOptions(instance, each))
-    )
-      this.restart(instance).catch((error: unknown) => instance.log.warn(errorText(error)))
+    if (instance.ended !== undefined || instance.windows.size > 0) return
+    const hasFailedAsHeir =
+      instance.freshness.hasFailed && this.instances.some((old) => heirOf(old) === instance)
+    if (heirOf(instance) || hasFailedAsHeir) void instance.stop('another instance serves in its place')
   }
 }

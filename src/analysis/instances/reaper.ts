@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs'
 import type { Config } from '../../config/schema.js'
 import { listProcesses, memoryMb, treeOf } from '../../system/process-tree.js'
+import type { Window } from '../endpoints/window.js'
 import { chooseEvictions, chooseSleepers } from './eviction.js'
 import type { Instance } from './instance.js'
 import { heirOf } from './succession.js'
@@ -29,14 +30,19 @@ export class Reaper {
   private config: Config | undefined
   private timer: NodeJS.Timeout | undefined
 
-  constructor(private readonly instances: () => Instance[]) {}
+  constructor(
+    private readonly instances: () => Instance[],
+    /** The windows that are to move to an instance, which is then not idle. */
+    private readonly expectedAt: (instance: Instance) => Window[],
+    private readonly onInterval: () => void,
+  ) {}
 
   configure(config: Config): void {
     this.config = config
     this.close()
     // A longer delay would overflow, and fire at once.
     this.timer = setInterval(
-      () => void this.collect(config),
+      () => (this.onInterval(), void this.collect(config)),
       Math.min(config.gc_interval * 1000, 2 ** 31 - 1),
     )
   }
@@ -55,7 +61,7 @@ export class Reaper {
   private async collect(config: Config): Promise<void> {
     const memory = config.max_memory_mb === false ? undefined : await measure(this.instances())
     const all = this.instances()
-    const heirs = all.map(heirOf)
+    const heirs = [...all.map(heirOf), ...all.filter((instance) => this.expectedAt(instance).length > 0)]
     const candidates = all.map((instance) => ({
       instance,
       idleSeconds: heirs.includes(instance) ? undefined : instance.usage().idleSeconds,

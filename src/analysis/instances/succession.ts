@@ -1,10 +1,10 @@
-import { setTimeout as pause } from 'node:timers/promises'
+import { setImmediate as nextTurn, setTimeout as pause } from 'node:timers/promises'
 import type { Window } from '../endpoints/window.js'
 import type { Instance } from './instance.js'
 import { whyUnfit } from './offers.js'
 
 const POLL_MS = 50
-/** A window waits this long for its running command before it moves, as a wedged server would never answer. */
+/** A server that is being replaced may be wedged, and so is given only this long to end a running command. */
 const COMMAND_MS = 5000
 
 /** The newest instance that is to take over from this one and has not ended. */
@@ -14,48 +14,84 @@ export function heirOf(instance: Instance): Instance | undefined {
   return heir
 }
 
-/** Why a window stays on an instance whose heir has loaded. */
-export function whyStaying(window: Window, from: Instance, heir: Instance): string | undefined {
-  if (heir.freshness.hasFailed && !from.freshness.hasFailed && from.router.server.isUp) return 'a failed load'
-  return whyUnfit(window, heir.router.server)
+/** Why a window stays on its instance, though another that has loaded is there for it. */
+export function whyStaying(window: Window, from: Instance, to: Instance): string | undefined {
+  if (to.freshness.hasFailed && !from.freshness.hasFailed && from.router.server.isUp) return 'a failed load'
+  return to.conflict(window) ?? whyUnfit(window, to.router.server)
+}
+
+export interface Handover {
+  from: Instance
+  /** The windows that have yet to move. */
+  windows(): Window[]
+  /** Undefined calls the handover off. */
+  to(): Instance | undefined
+  /** They cannot go on where they are, and so do not wait for the new server to be warm. */
+  isUrgent?: boolean
+  /** How long a window's running command is waited for. */
+  commandMs?: number
 }
 
 /**
- * Replaces a server while windows are at work: they stay with the old one until its successor has loaded,
+ * Moves windows that are at work to another server. They stay with the old one until the new one is warm,
  * and for good if that cannot serve them.
  */
 export class Succession {
   constructor(private readonly move: (window: Window, to: Instance) => void) {}
 
-  /** Settles, with what kept windows back if anything did, once all that can move have moved. */
+  /** Replaces a whole instance. Settles as `handOver` does. */
   async begin(old: Instance, successor: Instance, reason: string): Promise<string | undefined> {
     old.log.info(`is being replaced, as ${reason}`)
     old.successor = successor
-    let loadedAt: number | undefined
-    for (let heir = heirOf(old); heir && old.ended === undefined; heir = heirOf(old)) {
-      if (heir.router.activity.hasLoaded) {
-        loadedAt ??= Date.now()
-        const obstacle = this.moveWindows(old, heir, Date.now() - loadedAt > COMMAND_MS)
-        if (obstacle && heir.windows.size === 0)
-          await heir.stop(`no window can use it, because of ${obstacle}`)
+    const obstacle = await this.handOver({
+      from: old,
+      windows: () => [...old.windows],
+      to: () => heirOf(old),
+      commandMs: COMMAND_MS,
+    })
+    const heir = heirOf(old)
+    if (obstacle && heir?.windows.size === 0) await heir.stop(`no window can use it, because of ${obstacle}`)
+    else if (heir && old.windows.size === 0) await old.stop('it has been replaced')
+    return obstacle
+  }
+
+  /** Settles, with what kept windows back if anything did, once all that can move have moved. */
+  async handOver(handover: Handover): Promise<string | undefined> {
+    const { from, windows, isUrgent, commandMs = Infinity } = handover
+    const rehearsed = new WeakSet<Instance>()
+    let warmAt: number | undefined
+    // The caller may be in the middle of one of these windows' messages.
+    await nextTurn()
+    for (let to = handover.to(); to && to.ended === undefined && windows().length > 0; to = handover.to()) {
+      if (isUrgent || to.router.activity.isWarm) {
+        if (!isUrgent && from.router.server.isUp && !rehearsed.has(to)) {
+          rehearsed.add(to)
+          await to.rehearse(windows())
+          continue
+        }
+        warmAt ??= Date.now()
+        const obstacle = this.moveWindows(windows(), from, to, Date.now() - warmAt > commandMs)
         if (obstacle) return obstacle
       }
-      if (old.windows.size === 0) await old.stop('it has been replaced')
-      else await pause(POLL_MS)
+      if (windows().length > 0) await pause(POLL_MS)
     }
     return undefined
   }
 
   /** Returns why the remaining windows stay, unless some are only busy. */
-  private moveWindows(old: Instance, heir: Instance, isOverdue: boolean): string | undefined {
-    // The last active goes first, as its settings are the ones to stand.
-    const obstacles = [...old.windows]
+  private moveWindows(
+    windows: Window[],
+    from: Instance,
+    to: Instance,
+    isOverdue: boolean,
+  ): string | undefined {
+    const obstacles = windows
       .sort((a, b) => b.lastActive - a.lastActive)
       .map((window) => {
-        const work = old.router.workOf(window)
-        const obstacle = whyStaying(window, old, heir)
+        const work = from.router.workOf(window)
+        const obstacle = whyStaying(window, from, to)
         const isBusy = work === 'tests' || (work === 'command' && !isOverdue)
-        if (!obstacle && !isBusy) this.move(window, heir)
+        if (!obstacle && !isBusy) this.move(window, to)
         return obstacle ?? (isBusy ? 'busy' : undefined)
       })
     return obstacles.includes('busy') ? undefined : obstacles.find(Boolean)

@@ -33,7 +33,6 @@ export function notificationRoutes(
     for (const window of windows) window.send(text, shedding)
   }
   const routes = new Map<string, (message: Notification) => unknown>([
-    ['textDocument/publishDiagnostics', ({ params }) => diagnostics.pushes.publish(params)],
     ['experimental/serverStatus', (message) => activity.setStatus(message)],
     ['$/cancelRequest', ({ params }) => serverRequests.cancel(params)],
     [
@@ -50,7 +49,7 @@ export function notificationRoutes(
   return (message) => {
     const route = routes.get(message.method)
     if (route) route(message)
-    else if (!tests.take(message) && !diagnostics.pushes.notify(message)) toAll(message)
+    else if (!tests.take(message) && !diagnostics.take(message)) toAll(message)
   }
 }
 

@@ -16,15 +16,28 @@ import { searchSymbols } from '../calls/worktree-symbols.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import { MessageType, type Window } from '../endpoints/window.js'
 import type { Activity } from '../server-state/activity.js'
+import { CHANGE } from '../settings/ports.js'
 import type { Settings } from '../settings/settings.js'
+import type { Views } from '../views/views.js'
 import { folderOf } from './handshake.js'
+import { rehearse } from './rehearsal.js'
 import { shapeProblem } from './shapes.js'
 import { wire, type Parts, type RouterOptions } from './wiring.js'
 
 /** More than any editor has open; it bounds what a broken one can make the daemon keep. */
 const MAX_OPEN_REQUESTS = 100_000
+/** After so many crashes while views differ, windows with unsaved text get servers of their own. */
+export const CRASHES_TO_SPLIT = 2
 /** What an editor sends before it gets to work. */
 const OPENING = /^(initialized|workspace\/didChangeConfiguration|\$\/setTrace|shutdown|exit)$/
+
+/**
+ * How a window comes to an instance.
+ * - `asked`: by its own doing, so it takes the server as it finds it.
+ * - `unasked`: it must not notice, so its requests wait for a load.
+ * - `merged`: the same, and all that it shows holds here too.
+ */
+export type Arrival = 'asked' | 'unasked' | 'merged'
 
 /** All that passes between the windows of one instance and its server, across restarts of the process. */
 export class Router {
@@ -33,6 +46,7 @@ export class Router {
 
   constructor(private readonly options: RouterOptions) {
     this.parts = wire(options, {
+      admit: (window, item) => this.admit(window, item),
       handle: (window, item) => this.handle(window, item),
       expel: (window, error) => this.expel(window, error),
     })
@@ -46,12 +60,23 @@ export class Router {
     return this.parts.server
   }
 
-  get activity(): Pick<Activity, 'isBusy' | 'isBroken' | 'hasLoaded' | 'hasEverLoaded' | 'status'> {
+  get activity(): Pick<
+    Activity,
+    'isBusy' | 'isBroken' | 'hasLoaded' | 'hasEverLoaded' | 'isWarm' | 'status'
+  > {
     return this.parts.activity
   }
 
-  get settings(): Pick<Settings, 'options' | 'adopt'> {
+  get settings(): Pick<Settings, 'options' | 'conflict' | 'switched'> {
     return this.parts.settings
+  }
+
+  get views(): Pick<Views, 'unsavedOf'> {
+    return this.parts.views
+  }
+
+  get viewsDiffer(): boolean {
+    return this.windows.size > 1 && [...this.windows].some((window) => !this.parts.views.isShown(window))
   }
 
   get registeredMethods(): string[] {
@@ -70,6 +95,11 @@ export class Router {
     return this.parts.inboxes.of(window).queue.length > 0
   }
 
+  /** Whether the window waits for the end of another's request that cannot be interrupted. */
+  isBlocked(window: Window): boolean {
+    return this.parts.turns.isBlocked(window)
+  }
+
   /** What the window has under way that a move would break off. Any request that cannot be sent twice is a command. */
   workOf(window: Window): 'tests' | 'command' | undefined {
     if (this.parts.tests.involves(window)) return 'tests'
@@ -79,17 +109,16 @@ export class Router {
       : undefined
   }
 
-  /** A new window, or one that moves here with its buffers and inbox. With `isUnasked`, it did not cause that. */
-  join(window: Window, inbox = new Inbox(), isUnasked = false): void {
-    const { windows, views, inboxes, handshake, loading, refreshes, agents } = this.parts
+  /** A new window, or one that moves here with its buffers and inbox. */
+  join(window: Window, inbox = new Inbox(), arrival: Arrival = 'asked'): void {
+    const { windows, server, views, inboxes, handshake, loading, refreshes, agents, lostTime } = this.parts
     windows.add(window)
-    views.join(window)
-    agents.join(window)
+    for (const part of [views, agents, lostTime]) part.join(window)
     inboxes.join(window, inbox)
-    if (isUnasked && loading.isOn) loading.welcome(window)
+    if (arrival !== 'asked' && (loading.isOn || !server.isUp)) loading.welcome(window)
     if (window.phase === 'ready') {
-      this.makeReady(window, true)
-      refreshes.refreshAll(window)
+      this.makeReady(window, arrival === 'merged')
+      if (arrival !== 'merged') refreshes.refreshAll(window)
     } else handshake.answerWindows()
     inboxes.work()
   }
@@ -123,7 +152,8 @@ export class Router {
     window.lastActive = ++Router.ticks
     const item = message.kind === 'request' ? inboxes.call(window, message) : message
     const problem = item.kind === 'notification' && shapeProblem(item.method, item.params, server.habits)
-    const isStalled = window.phase !== 'waiting' && (!server.isUp || loading.holdsBack(window))
+    const isHeld = this.parts.settings.holdsBack(window)
+    const isStalled = window.phase !== 'waiting' && (!server.isUp || loading.holdsBack(window) || isHeld)
     if (problem) this.complain(window, `${message.method} was ignored: ${problem}`)
     else if (message.method === '$/cancelRequest') this.cancel(window, dig(message.params, 'id'))
     else if (item.kind === 'call' && inboxes.of(window).calls.size > MAX_OPEN_REQUESTS) {
@@ -134,7 +164,8 @@ export class Router {
     } else if (isStalled && /^(shutdown|exit)$/.test(message.method)) {
       // Nobody should wait for a server just to leave.
       this.handle(window, item)
-    } else {
+    } else if (isHeld && message.method === CHANGE) this.handle(window, item)
+    else {
       if (window.isAgent) this.parts.agents.arrived(window, item)
       inboxes.receive(window, item)
     }
@@ -158,6 +189,7 @@ export class Router {
       this.parts
     const isRestart = server.result !== undefined
     server.attach(write)
+    settings.switched?.starting()
     handshake.begin((refusal) => {
       if (refusal === undefined) {
         inboxes.outage = undefined
@@ -173,7 +205,7 @@ export class Router {
     })
   }
 
-  /** After a crash, a request is tried once more: it may be the cause. */
+  /** After a crash, a request is tried once more, as it may be the cause; more often if another view may be. */
   serverLost(crashed: boolean): void {
     const { server, running, resultIds, tests, serverRequests, registrations, activity, diagnostics } =
       this.parts
@@ -182,8 +214,17 @@ export class Router {
       code: ErrorCode.RequestFailed,
       message: 'the language server ended while working on this request',
     }
-    running.takeBack(undefined, error, (call) => !crashed || call.crashes++ === 0)
-    for (const part of [resultIds, tests, serverRequests, registrations, activity, diagnostics])
+    const repeats = this.viewsDiffer ? CRASHES_TO_SPLIT : 1
+    running.takeBack(undefined, error, (call) => !crashed || call.crashes++ < repeats)
+    for (const part of [
+      resultIds,
+      this.parts.menus,
+      tests,
+      serverRequests,
+      registrations,
+      activity,
+      diagnostics,
+    ])
       part.serverLost()
   }
 
@@ -205,6 +246,11 @@ export class Router {
     if (this.server.habits.status) this.parts.loading.expect(true)
   }
 
+  /** Pulls the diagnostics of these windows' files, which makes the server work out most of what they will ask. */
+  rehearse(windows: Window[], done: () => void): void {
+    rehearse(this.server, windows, done)
+  }
+
   changeFolders(added: string[], removed: string[]): void {
     this.expectLoad()
     const event = { added: added.map(folderOf), removed: removed.map(folderOf) }
@@ -213,7 +259,7 @@ export class Router {
 
   /** What the server has published for this file is about an earlier text, or is so no longer. */
   setOutdated(key: string, isOutdated: boolean): void {
-    this.parts.diagnostics.pushes.setOutdated(key, isOutdated)
+    this.parts.diagnostics.fromDisk.setOutdated(key, isOutdated)
   }
 
   diskChanged(key: string): void {
@@ -244,39 +290,48 @@ export class Router {
   }
 
   /** Tells the window all that it has missed. */
-  private makeReady(window: Window, hasMoved: boolean): void {
+  private makeReady(window: Window, isUpToDate: boolean): void {
     const { settings, registrations, activity, refreshes, diagnostics, serverRequests, trace } = this.parts
     window.phase = 'ready'
     trace.update()
-    settings.join(window, hasMoved)
+    settings.join(window)
     registrations.replay(window)
     activity.replay(window)
     refreshes.join(window)
-    diagnostics.join(window)
+    diagnostics.join(window, isUpToDate)
     serverRequests.windowReady(window)
   }
 
   private detach(window: Window): void {
     const { windows, inboxes, turns, tests, resultIds, views, loading, refreshes } = this.parts
-    const { settings, diagnostics, serverRequests, registrations, trace } = this.parts
+    const { settings, diagnostics, serverRequests, registrations, trace, lostTime } = this.parts
     windows.delete(window)
     for (const key of window.buffers.keys()) registrations.windowClosed(key)
     for (const part of [inboxes, tests, diagnostics, turns, resultIds, views, loading, refreshes])
       part.leave(window)
-    for (const part of [settings, serverRequests]) part.leave(window)
+    for (const part of [settings, serverRequests, lostTime]) part.leave(window)
     trace.update()
     inboxes.work()
   }
 
-  /** Deals with a message that is the daemon's business, or returns false. */
-  private handle(window: Window, item: Call | Notification): boolean {
-    const { fromWindow, settings, server, tests } = this.parts
+  /** Returns false if the message must wait until the window's settings have been compared with the server's. */
+  private admit(window: Window, item: Call | Notification): boolean {
+    if (window.isAtWork) return true
+    const { settings } = this.parts
     // Whatever a window sends first stands for its `initialized`.
     if (window.phase === 'answered') this.makeReady(window, false)
+    if (OPENING.test((item.kind === 'call' ? item.message : item).method)) return true
+    settings.beganWork(window)
+    return !settings.holdsBack(window)
+  }
+
+  /** Deals with a message that is the daemon's business, or returns false. */
+  private handle(window: Window, item: Call | Notification): boolean {
+    const { fromWindow, server, tests } = this.parts
     const { method } = item.kind === 'call' ? item.message : item
-    if (settings.author !== window && !OPENING.test(method)) settings.settle(window)
     if (item.kind === 'notification') {
       if (method === 'exit') return this.handleShutdown(window, undefined)
+      if (method === server.habits.check?.method) this.askedForCheck(window)
       const handler = fromWindow.get(method)
       const apply = (): boolean =>
         handler !== undefined && handler(window, item.params as never, method) !== false
@@ -290,6 +345,11 @@ export class Router {
       searchSymbols(item, window.scope, server.habits.worktrees, this.parts.inboxes)
     else return false
     return true
+  }
+
+  private askedForCheck(window: Window): void {
+    window.hasAskedForCheck = true
+    this.parts.diagnostics.updateChecks(window)
   }
 
   private handleShutdown(window: Window, shutdown: Call | undefined): true {

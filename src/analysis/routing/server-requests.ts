@@ -20,11 +20,9 @@ import type { Clock } from '../../util/clock.js'
 import type { Answers } from '../calls/answers.js'
 import type { RunningCalls } from '../calls/running-calls.js'
 import type { ServerLink } from '../endpoints/server-link.js'
+import { ANSWER_MS } from '../settings/fixed-settings.js'
 import type { Settings } from '../settings/settings.js'
 import type { Window } from '../endpoints/window.js'
-
-/** The server waits for its settings, and a suspended editor would never give them. */
-const SETTINGS_PATIENCE_MS = 2000
 
 interface Route {
   /** The capability by which a window offers to handle it. */
@@ -44,6 +42,8 @@ interface Route {
   answered?(window: Window, params: unknown, result: unknown): unknown
   /** The result when no window gives one. Without, that is an error. */
   fallback?(params: unknown, reason: string): unknown
+  /** The server has been sent its answer. */
+  sent?(params: unknown): void
 }
 
 interface Question {
@@ -94,13 +94,14 @@ export class ServerRequests {
       [
         'workspace/configuration',
         {
-          isAble: (window) => settings.canAnswer(window),
+          isAble: (window) => settings.fixed.canAnswer(window),
           known: (params, window) =>
-            settings.promptedAnswer(params) ?? (window && settings.pushedAnswer(window, params)),
-          favourite: () => settings.author,
-          patience: SETTINGS_PATIENCE_MS,
-          answered: (window, params, result) => settings.answered(window, params, result),
-          fallback: (params) => settings.lastAnswer(params),
+            settings.switched?.answer(params) ?? (window && settings.fixed.pushedAnswer(window, params)),
+          favourite: () => settings.fixed.author,
+          patience: ANSWER_MS,
+          answered: (window, params, result) => settings.fixed.answered(window, params, result),
+          fallback: (params) => settings.fixed.answered(undefined, params, undefined),
+          sent: (params) => settings.switched?.answered(params),
         },
       ],
     ])
@@ -233,6 +234,8 @@ export class ServerRequests {
 
   private close(question: Question, answer: Body): void {
     question.cancelTimer?.()
-    if (this.open.delete(question)) this.uses.server.send(answer)
+    if (!this.open.delete(question)) return
+    this.uses.server.send(answer)
+    question.route.sent?.(question.message.params)
   }
 }

@@ -1,16 +1,18 @@
 // Builds the parts of one router, and hands each what it uses. Only the router sees them all.
 import type { JsonObject } from '../../protocol/json.js'
 import type { Notification, Request } from '../../protocol/message.js'
+import { uriKey } from '../../protocol/uri.js'
 import { Answers } from '../calls/answers.js'
 import type { Call } from '../calls/call.js'
 import { Inboxes, type MessageHandler } from '../calls/inboxes.js'
+import { LostTime } from '../calls/lost-time.js'
 import { Menus } from '../calls/menus.js'
 import { ResultIds } from '../calls/result-ids.js'
 import { RunningCalls } from '../calls/running-calls.js'
 import { TestRuns } from '../calls/test-runs.js'
 import { Turns } from '../calls/turns.js'
 import { Diagnostics } from '../diagnostics/diagnostics.js'
-import type { Ports } from '../endpoints/ports.js'
+import type { Ports, Splitter } from '../endpoints/ports.js'
 import { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
 import type { Habits } from '../habits/habits.js'
@@ -43,7 +45,11 @@ export interface Host {
   /** A load has ended. */
   loaded(): void
   foldersChanged(window: Window, event: unknown): void
-  optionsChanged(window: Window): void
+  /** The window's settings may belong on another instance. */
+  settingsChanged(window: Window): void
+  split: Splitter<Window>
+  /** The windows that are to move here once the server is warm. */
+  expected(): Window[]
   /** The server has begun or ended the work of this progress token. */
   worked(token: string, kind: 'begin' | 'end'): void
 }
@@ -63,7 +69,9 @@ export interface Parts {
   views: Views
   running: RunningCalls
   resultIds: ResultIds
+  menus: Menus
   turns: Turns
+  lostTime: LostTime
   inboxes: Inboxes
   tests: TestRuns
   registrations: Registrations
@@ -86,13 +94,15 @@ export function wire(options: RouterOptions, handler: MessageHandler): Parts {
   const { clock, disk, files, log, host, first } = options
   const windows = new Set<Window>()
   const server = new ServerLink(options.habits, options.offer)
+  const { split } = host
   const work = (): void => inboxes.work()
   const requeue = (call: Call): void => inboxes.addFirst(call)
   const changedFromOutside = (uris?: string[]): void => {
+    const keys = uris?.map(uriKey)
     for (const window of server.isUp ? windows : []) {
       if (uris?.every((uri) => window.scope?.hides(uri))) continue
       refreshes.changedFromOutside(window)
-      diagnostics.changedFromOutside(window)
+      diagnostics.changedFromOutside(window, keys)
     }
   }
 
@@ -100,9 +110,10 @@ export function wire(options: RouterOptions, handler: MessageHandler): Parts {
 
   const menus = new Menus()
   const views: Views = new Views(server, disk, clock, {
-    switched: () => diagnostics.pushes.switched(),
-    closed: (key) => {
-      for (const part of [diagnostics, menus, registrations]) part.serverClosed(key)
+    changing: (author) => diagnostics.pushes.changing(author),
+    sent: (key, isAsOnDisk) => diagnostics.pushes.serverGot(key, isAsOnDisk),
+    closed: (key, isHeld) => {
+      for (const part of [diagnostics, menus, registrations]) part.serverClosed(key, isHeld)
     },
   })
   const registrations: Registrations = new Registrations(windows, server, files, clock)
@@ -121,14 +132,22 @@ export function wire(options: RouterOptions, handler: MessageHandler): Parts {
   })
   const refreshes = new Refreshes(server, views, loading, clock, (window) => diagnostics.refresh(window))
   const trace = new Trace(windows, server, first)
-  const settings = new Settings(first, server, clock, {
-    optionsChanged: (window) => host.optionsChanged(window),
+  const settings = new Settings({
+    first,
+    windows,
+    server,
+    clock,
+    expected: host.expected,
+    place: host.settingsChanged,
     amend,
-    applied: () => {
+    applied: (window) => {
       registrations.settingsChanged()
-      changedFromOutside()
+      refreshes.changedFromOutside(window)
+      diagnostics.changedFromOutside(window)
+      diagnostics.updateChecks(window)
     },
-    fetched: work,
+    fetched: (window) => window && inboxes.putFirst(window),
+    work,
   })
 
   const answers = new Answers(server, views, log, (window, message, receiver) => {
@@ -143,9 +162,22 @@ export function wire(options: RouterOptions, handler: MessageHandler): Parts {
       diagnostics.answered(call, response)
       if (server.habits.keepsLastMenu) menus.answered(call, response)
     },
+    ended: (call, isAnswered) => lostTime.ended(call, isAnswered),
     requeue,
   })
-  const turns = new Turns(views, running, clock, { work, requeue })
+  const lostTime = new LostTime(clock, () => activity.isWarm, split)
+  const turns: Turns = new Turns({
+    views,
+    settings,
+    running,
+    lostTime,
+    clock,
+    split,
+    work,
+    requeue,
+    mayShow: (window) => diagnostics.pushes.mayShow(window),
+    refused: (window) => diagnostics.pushes.refused(window),
+  })
   const inboxes: Inboxes = new Inboxes({
     server,
     views,
@@ -155,9 +187,10 @@ export function wire(options: RouterOptions, handler: MessageHandler): Parts {
     registrations,
     clock,
     handler,
+    isHeldBack: (window) => settings.holdsBack(window),
     isUnready: (call) =>
       loading.holdsBack(call.window) ||
-      settings.areBeingFetched ||
+      (settings.switched?.areBeingFetched ?? false) ||
       (call.window.isAgent && agents.isUnsynced(call)),
     isEarly: (call) => diagnostics.isEarly(call),
   })
@@ -171,7 +204,9 @@ export function wire(options: RouterOptions, handler: MessageHandler): Parts {
     running,
     activity,
     registrations,
+    settings,
     clock,
+    split,
   })
 
   const start = (): Start => ({
@@ -197,7 +232,7 @@ export function wire(options: RouterOptions, handler: MessageHandler): Parts {
     }),
   )
   const shared = { windows, handshake, activity, diagnostics, serverRequests }
-  const calls = { running, resultIds, turns, inboxes, tests }
+  const calls = { running, resultIds, menus, turns, lostTime, inboxes, tests }
   return {
     ...shared,
     ...calls,

@@ -62,6 +62,14 @@ export class Activity {
     return this.server.isUp && !this.loading.isOn && hasHadTime
   }
 
+  /** Whether it has loaded and filled its caches, so that its first answers are quick. */
+  get isWarm(): boolean {
+    const warmUp = this.server.habits.status?.warmUp
+    const isWarming =
+      dig(this.status, 'quiescent') === false || this.running.some(({ token }) => token === warmUp)
+    return this.hasLoaded && !isWarming
+  }
+
   serverUp(isRestart: boolean): void {
     this.upAt = this.clock.now()
     this.isRestart = isRestart

@@ -103,8 +103,8 @@ export class Registrations {
     this.updateWatchers()
   }
 
-  serverClosed(key: string): void {
-    if (this.anyBufferOf(key)) this.closedBySwitch.add(key)
+  serverClosed(key: string, isHeld: boolean): void {
+    if (isHeld) this.closedBySwitch.add(key)
   }
 
   windowClosed(key: string): void {

@@ -30,3 +30,9 @@ export function sectionOf(settings: unknown, section: unknown): unknown {
   if (typeof section !== 'string' || section === '') return settings ?? null
   return dig(settings, section) ?? digPath(settings, section) ?? null
 }
+
+/** The items of a `workspace/configuration`. */
+export function itemsOf(params: unknown): unknown[] {
+  const list = dig(params, 'items')
+  return Array.isArray(list) ? list : []
+}

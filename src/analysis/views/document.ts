@@ -3,18 +3,17 @@ import type { Disk } from '../endpoints/ports.js'
 import type { Window } from '../endpoints/window.js'
 import type { OpenBuffer } from '../endpoints/open-buffer.js'
 import { Text } from '../endpoints/text.js'
-
-const KEPT_TEXTS = 16
+import type { Habits } from '../habits/habits.js'
 
 export interface DocumentPorts {
   disk: Disk
   notify(method: string, params: unknown): void
   nextVersion(): number
-  /** Whether the texts of recent versions are needed. */
-  keepsTexts(): boolean
-  /** Whether each switch needs a new opening. */
-  reopens(): boolean
-  closed(key: string): void
+  habits(): Habits
+  /** The server has been sent a new text of the document. */
+  sent(key: string, isAsOnDisk: boolean): void
+  /** With `isHeld`, a window still has it open. */
+  closed(key: string, isHeld: boolean): void
 }
 
 interface Shown {
@@ -30,8 +29,8 @@ export class Document {
   shown: Shown | undefined
   /** The number of the change with which it last went from one window's text to another's. */
   switchedAt = 0
-  /** By version. */
-  readonly recentTexts = new Map<number, string>()
+  /** The instance's only window has closed it, and the server is to be told just that. */
+  isClosedAlone = false
 
   constructor(
     readonly key: string,
@@ -52,7 +51,7 @@ export class Document {
   }
 
   shows(buffer: OpenBuffer): boolean {
-    return this.shown?.text.equals(buffer.text) ?? false
+    return this.hasLanguageOf(buffer) && (this.shown?.text.equals(buffer.text) ?? false)
   }
 
   /** Whether every window, present or future, sees this file as the server does. */
@@ -89,11 +88,14 @@ export class Document {
   showTo(window: Window | undefined): void {
     const buffer = (window && this.holders.get(window)) ?? this.holder(({ text }) => text.is(this.onDisk))
     if (!buffer) {
-      // rust-analyzer rereads a closed file in the background, and answers from the old text meanwhile.
-      this.replace(new Text(this.onDisk ?? ''))
+      // A server may go on with a closed file's last text: rust-analyzer does until it has reread the file.
+      if (!this.isClosedAlone || this.ports.habits().readsLate?.(this.key))
+        this.replace(new Text(this.onDisk ?? ''))
       return this.close()
     }
-    if (this.shown && buffer.claim === undefined && !this.ports.reopens()) this.replace(buffer.text)
+    const mayChange =
+      buffer.claim === undefined && this.hasLanguageOf(buffer) && !this.ports.habits().keepsOldErrors
+    if (this.shown && mayChange) this.replace(buffer.text)
     else {
       // Versions may only grow while a document is open, so an old one needs this too.
       if (this.shown) this.close()
@@ -107,7 +109,7 @@ export class Document {
     if (!this.shown) return
     this.shown.text = text
     const version = (this.shown.version = this.ports.nextVersion())
-    this.keepText(this.shown)
+    this.ports.sent(this.key, false)
     this.ports.notify('textDocument/didChange', {
       textDocument: { uri: this.uri, version },
       contentChanges: changes,
@@ -122,6 +124,7 @@ export class Document {
   announce(): void {
     if (!this.shown) return
     const { languageId, version, text } = this.shown
+    this.ports.sent(this.key, text.is(this.onDisk))
     this.ports.notify('textDocument/didOpen', {
       textDocument: { uri: this.uri, languageId, version, text: text.toString() },
     })
@@ -130,19 +133,16 @@ export class Document {
   private open(buffer: OpenBuffer): void {
     const version = buffer.claim ?? this.ports.nextVersion()
     this.shown = { text: buffer.text, version, languageId: buffer.languageId }
-    this.keepText(this.shown)
     this.announce()
   }
 
-  private keepText({ version, text }: Shown): void {
-    if (!this.ports.keepsTexts()) return
-    const texts = this.recentTexts.set(version, text.toString())
-    if (texts.size > KEPT_TEXTS) texts.delete(texts.keys().next().value ?? 0)
+  private hasLanguageOf({ languageId }: OpenBuffer): boolean {
+    return this.shown?.languageId === languageId || this.ports.habits().ignoresLanguage
   }
 
   private close(): void {
     this.shown = undefined
     this.ports.notify('textDocument/didClose', { textDocument: { uri: this.uri } })
-    this.ports.closed(this.key)
+    this.ports.closed(this.key, this.holders.size > 0)
   }
 }

@@ -10,6 +10,7 @@ import type { Window } from '../endpoints/window.js'
 import type { OpenNotebook } from '../endpoints/open-notebook.js'
 import { Notebooks } from './notebooks.js'
 import { Document, type DocumentPorts } from './document.js'
+import type { Text } from '../endpoints/text.js'
 import { OpenBuffer } from '../endpoints/open-buffer.js'
 
 /** A point in the history of what the server was shown. */
@@ -22,9 +23,10 @@ export interface Moment {
 }
 
 export interface ViewsListener {
-  /** The server is being told of a change that is not the last one's author's. */
-  switched(): void
-  closed(key: string): void
+  /** Precedes each change to the server's text. Without an author, text that no window has is withdrawn. */
+  changing(author: Window | undefined): void
+  sent: DocumentPorts['sent']
+  closed: DocumentPorts['closed']
 }
 
 /** What is cached of how a window's view compares with the server's. */
@@ -35,7 +37,12 @@ interface Comparison {
   difference?: Document
   /** The change after which it was on show, before the window itself moved on. */
   leftAfter?: Moment
+  /** For the documents that it closed last, the window's version for each of the server's. */
+  closed?: Map<string, ReadonlyMap<number, number> | undefined>
 }
+
+/** A server may still publish on a document after it was closed. */
+const REMEMBERED_CLOSED = 16
 
 /**
  * A window's view is its buffers laid over the disk; the server is shown one view at a time. This
@@ -56,6 +63,7 @@ export class Views {
   /** Grows with each change to what the server has or to the disk, which voids the comparisons. */
   private epoch = 0
   private version = 0
+  private windowCount = 0
   /** The window that made the last change, and since when the server has followed its view. */
   private author: Window | undefined
   private authorSince = this.lastChange
@@ -70,9 +78,9 @@ export class Views {
       notify: server.notify.bind(server),
       disk,
       nextVersion: () => ++this.version,
-      keepsTexts: () => server.habits.publishes === 'version',
-      reopens: () => server.habits.keepsOldErrors,
-      closed: (key) => listener.closed(key),
+      habits: () => server.habits,
+      sent: listener.sent,
+      closed: listener.closed,
     }
     this.notebooks = new Notebooks(server)
   }
@@ -113,10 +121,17 @@ export class Views {
   }
 
   close(window: Window, key: string): void {
-    const text = window.buffers.get(key)?.text
-    if (!text?.is(this.documents.get(key)?.onDisk)) window.edits++
-    window.countText(-(text?.length ?? 0))
-    this.touch(window)
+    const buffer = window.buffers.get(key)
+    const document = this.documents.get(key)
+    if (!buffer || !document) return
+    if (!buffer.text.is(document.onDisk)) window.edits++
+    window.countText(-buffer.text.length)
+    document.isClosedAlone = this.touch(window) && this.windowCount === 1
+    if (document.shown && document.shows(buffer)) buffer.knownAs(document.shown.version)
+    const closed = (this.comparison(window).closed ??= new Map())
+    closed.delete(key)
+    closed.set(key, buffer.versions)
+    if (closed.size > REMEMBERED_CLOSED) closed.delete(closed.keys().next().value as string)
     this.release(window, key)
     window.buffers.delete(key)
   }
@@ -152,13 +167,20 @@ export class Views {
 
   /** Takes on the buffers that a window brings from another instance. */
   join(window: Window): void {
-    for (const [key, buffer] of window.buffers) this.hold(window, key, buffer)
+    this.windowCount++
+    for (const [key, buffer] of window.buffers) {
+      // What it fetched from the last server is resolved under that version, unless an equal text has another here.
+      if (this.documents.get(key)?.shows(buffer)) buffer.claim = undefined
+      this.version = Math.max(this.version, buffer.claim ?? 0)
+      this.hold(window, key, buffer)
+    }
   }
 
   leave(window: Window): void {
+    this.windowCount--
     for (const [key, buffer] of window.buffers) {
       this.release(window, key)
-      buffer.forgetServer()
+      buffer.versions = undefined
     }
     for (const [key, notebook] of window.notebooks) this.notebooks.detach(key, notebook)
     this.comparisons.delete(window)
@@ -220,6 +242,10 @@ export class Views {
     if (unheld.length > 0 || this.notebooks.areOutdated) this.switchTo(undefined, unheld)
   }
 
+  get isSwitching(): boolean {
+    return this.lastSwitch === this.lastChange
+  }
+
   /** Since when the server has been shown this window's view, which must be on show. */
   shownSince(window: Window): Moment {
     return window === this.author ? this.authorSince : this.lastChange
@@ -246,9 +272,25 @@ export class Views {
     return this.documents.get(key)?.shown?.version
   }
 
-  /** The text of a recent version, for a server whose diagnostics depend on nothing else. */
-  textAt(key: string, serverVersion: number): string | undefined {
-    return this.documents.get(key)?.recentTexts.get(serverVersion)
+  /** Whether the server has the window's text of a document from another window, whose text is the same. */
+  isInheritedBy(window: Window, key: string): boolean {
+    const shown = this.documents.get(key)?.shown
+    return shown !== undefined && shown.text !== window.buffers.get(key)?.text
+  }
+
+  /** Whether the window has the document open, or has lately closed it. */
+  hasHadOpen(window: Window, key: string): boolean {
+    return window.bufferOf(key) !== undefined || (this.comparison(window).closed?.has(key) ?? false)
+  }
+
+  /** The window's buffers that differ from the disk, by key, with its notebooks' cells. */
+  unsavedOf(window: Window): Map<string, Text> {
+    return new Map(
+      window.documentKeys.flatMap((key) => {
+        const text = window.bufferOf(key)?.text
+        return !text || text.is(this.documents.get(key)?.onDisk) ? [] : [[key, text]]
+      }),
+    )
   }
 
   isOpen(key: string): boolean {
@@ -264,9 +306,11 @@ export class Views {
     const buffer = window.buffers.get(key)
     const document = this.documents.get(key)
     // A notebook's cells keep their window's versions.
-    if (!buffer || !document) return window.bufferOf(key) && serverVersion
-    const current = document.shown?.version === serverVersion && document.shows(buffer)
-    return current ? buffer.version : buffer.versionFor(serverVersion)
+    if (!buffer && window.bufferOf(key)) return serverVersion
+    if (buffer && document?.shown?.version === serverVersion && document.shows(buffer)) return buffer.version
+    return (
+      buffer?.versions?.get(serverVersion) ?? this.comparison(window).closed?.get(key)?.get(serverVersion)
+    )
   }
 
   /** Tells a new server process what the last one was shown. */
@@ -295,6 +339,7 @@ export class Views {
     const document = this.documents.get(key) ?? new Document(key, buffer.uri, this.ports)
     this.documents.set(key, document)
     document.holders.set(window, buffer)
+    document.isClosedAlone = false
     window.spelling.add(buffer.uri, document.uri)
     this.review(document)
     return document
@@ -333,13 +378,13 @@ export class Views {
   }
 
   private noteChange(window: Window | undefined): void {
+    this.listener.changing(window)
     const before = this.lastChange
     this.lastChange = { changes: before.changes + 1, time: this.clock.now(), version: this.version + 1 }
     if (!window || window !== this.author) {
       this.authorSince = window && this.comparison(window).leftAfter === before ? before : this.lastChange
     }
     if (this.authorSince === this.lastChange) this.lastSwitch = this.lastChange
-    if (!window || window !== this.author) this.listener.switched()
     this.author = window
     this.epoch++
   }

@@ -59,7 +59,7 @@ t.test("rust-analyzer's items stand for themselves", async (t) => {
 })
 
 t.test('a request that has waited for the server to be readied is not put off at once', async (t) => {
-  const [sim, window, other] = simulate(2, { 'lib.rs': '' }, { diagnosticsDelay: 250 })
+  const [sim, window, other] = simulate(2, { 'lib.rs': '' }, { diagnostics: 'pull', diagnosticsDelay: 80 })
   window.type('lib.rs', 'bad')
   sim.rest()
   const stop = keepBusy(sim, other, 'lib.rs', 'asks')

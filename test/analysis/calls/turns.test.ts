@@ -1,5 +1,5 @@
 import t from 'tap'
-import { simulate } from '../../support/simulation.js'
+import { keepBusy, simulate } from '../../support/simulation.js'
 
 // The times here are simulated ones.
 function start(sim, window, method, params) {
@@ -33,7 +33,7 @@ t.test("a slow request delays another's by a fraction of a second, and is still 
 })
 
 t.test('a slow request is answered even if another window never pauses', async (t) => {
-  const [sim, asker, typist] = simulate(2, { 'lib.rs': 'one' })
+  const [sim, asker, typist] = simulate(2, { 'lib.rs': 'one' }, { splitsForTime: false })
   const slow = start(sim, asker, 'textDocument/hover', { delay: 2000 })
   while (!slow.result && sim.now < 20_000) {
     typist.type('lib.rs', 'x')
@@ -62,33 +62,54 @@ t.test('a request that made way is void once its own window has edited', async (
   t.match(slow.error, { code: -32801 })
 })
 
-t.test('a command is sent once, and its edit reaches its own window only', async (t) => {
-  const [sim, commander, typist] = simulate(2, { 'lib.rs': 'one' })
-  const command = start(sim, commander, 'workspace/executeCommand', {
-    delay: 2000,
-    arguments: ['file:///work/other.rs'],
+for (const method of ['workspace/executeCommand', 'textDocument/build', 'odd/request']) {
+  t.test(`${method} is sent once, and its view stays until it ends`, async (t) => {
+    const [sim, commander, typist] = simulate(2, { 'lib.rs': 'one' }, { diagnostics: 'pull' })
+    commander.type('lib.rs', 'unsaved ')
+    const stop = keepBusy(sim, typist, 'lib.rs', 'asks')
+    const params = { ...commander.at('lib.rs'), delay: 600, arguments: [typist.uri('lib.rs')] }
+    t.notOk(sim.call(commander, method, params).error)
+    stop()
+    sim.rest()
+    t.same([sim.serverGot(method).length, sim.splits, typist.got('workspace/applyEdit')], [1, [], []])
+    t.same(
+      commander.got('workspace/applyEdit').map(({ edit }) => edit.documentChanges[0].edits[0].newText),
+      method.includes('Command') ? ['unsaved one'] : [],
+    )
   })
-  typist.type('lib.rs', 'x')
-  t.ok(sim.call(typist, 'textDocument/hover', typist.at('lib.rs')).took < 450)
-  sim.rest()
-  t.same(command.result, { applied: true })
-  t.equal(sim.serverGot('workspace/executeCommand').length, 1)
-  t.same(
-    [commander, typist].map((window) => window.got('workspace/applyEdit').length),
-    [1, 0],
-  )
+}
+
+t.test('such a request is not repeated when the server gives it up', async (t) => {
+  const [sim, window] = simulate(1, { 'lib.rs': 'one' })
+  sim.server.canned.set('textDocument/build', { error: { code: -32801, message: 'content modified' } })
+  t.match(sim.call(window, 'textDocument/build', window.at('lib.rs')).error, { code: -32801 })
+  t.equal(sim.serverGot('textDocument/build').length, 1)
 })
 
-t.test("an edit that was made for another window's text is not applied", async (t) => {
+t.test('commands of two windows do not overlap, as an edit does not say whose it is', async (t) => {
+  const [sim, ...windows] = simulate(2, { 'lib.rs': 'one' })
+  for (const [at, window] of windows.entries())
+    start(sim, window, 'workspace/executeCommand', {
+      delay: 900 - at * 800,
+      arguments: [window.uri('lib.rs')],
+    })
+  sim.advance(800)
+  t.equal(sim.serverGot('workspace/executeCommand').length, 1)
+  sim.rest()
+  for (const window of windows) t.equal(window.got('workspace/applyEdit').length, 1)
+})
+
+t.test("a window that another's command keeps waiting gets another instance", async (t) => {
   const [sim, commander, typist] = simulate(2, { 'lib.rs': 'one' })
   const command = start(sim, commander, 'workspace/executeCommand', {
-    delay: 900,
+    delay: 60_000,
     arguments: [typist.uri('lib.rs')],
   })
   typist.type('lib.rs', 'x')
-  sim.hover(typist, 'lib.rs')
+  t.match(sim.call(typist, 'textDocument/hover', typist.at('lib.rs')), { result: { contents: 'xone' } })
+  t.same([sim.splits, command.result], [['blocked'], undefined])
   sim.rest()
-  t.match(command.result, { applied: false, failureReason: /another window's text/ })
+  t.same(command.result, { applied: true })
 })
 
 t.test('a request that the server keeps giving up is sent a bounded number of times', async (t) => {

@@ -116,15 +116,38 @@ t.test('what is pushed about the disk reaches every window at once, merged with 
   for (const window of [vscode, helix]) t.same(window.diagnostics('lib.rs').sort(), ['bad own', 'saved: bad'])
 })
 
-t.test('what a server both pushes and gives to a pull is shown once', async (t) => {
+t.test('what a server both pushes and gives to a pull is shown as a server of its own would', async (t) => {
   const [sim, ...windows] = open(['vscode', 'helix'], undefined, { diagnostics: 'both' })
   windows.forEach((window, at) => window.type('lib.rs', `bad ${at}`))
   sim.rest()
   t.same(
     windows.map((window) => window.diagnostics('lib.rs')),
-    [['bad 0'], ['bad 1']],
+    [['bad 0', 'bad 0'], ['bad 1']],
   )
   t.notMatch(String(everSaw(windows[1])), 'bad 0')
+})
+
+for (const editor of ['vscode', 'helix']) {
+  t.test(`${editor} shows a pushed error that the pull does not have`, async (t) => {
+    const [sim, window] = open([editor], { 'lib.rs': 'bad' }, { diagnostics: 'both' })
+    const { diagnostics } = window.publications('lib.rs').at(-1)
+    sim.serverSays('textDocument/publishDiagnostics', {
+      uri: window.uri('lib.rs'),
+      diagnostics: [...diagnostics, { range: RANGE, message: 'only pushed' }],
+    })
+    t.same([...new Set(window.diagnostics('lib.rs'))].sort(), ['bad', 'only pushed'])
+  })
+}
+
+t.test('a server that is pulled, and only clears a closed document, splits nobody', async (t) => {
+  const [sim, ...windows] = open(['vscode', 'helix'])
+  for (const [at, window] of [...windows, ...windows].entries()) {
+    sim.serverSays('textDocument/publishDiagnostics', { uri: window.uri('closed.rs'), diagnostics: [] })
+    sim.serverSays('eslint/status', { uri: window.uri('lib.rs'), state: 1 })
+    window.type('lib.rs', `bad ${at}`)
+  }
+  sim.rest()
+  t.same(sim.splits, [])
 })
 
 t.test('a provider that is registered later is pulled for the windows that cannot follow that', async (t) => {
@@ -228,4 +251,28 @@ t.test('workspace pulls that the server keeps open hold up nobody, and are still
     sim.call(window, 'fake/release')
   }
   t.same(answers, [0, 1])
+})
+
+t.test('a request for fixes that makes way waits for its own diagnostics again', async (t) => {
+  const [sim, window, other] = open(['helix', 'vscode'], undefined, { diagnosticsDelay: 30 })
+  window.type('lib.rs', 'bad')
+  sim.rest()
+  let judged = ['bad']
+  const judgedAtRequests = []
+  const { server } = sim
+  const [send, receive] = [server.world.send, server.receive.bind(server)]
+  server.world.send = (message) => {
+    judged = message.result?.items?.map((item) => item.message) ?? judged
+    send(message)
+  }
+  server.receive = (message) => {
+    if (message.method === 'textDocument/codeAction') judgedAtRequests.push(judged.join())
+    receive(message)
+  }
+  const stop = keepBusy(sim, other, 'lib.rs', 'types')
+  const context = { diagnostics: [{ range: RANGE, message: 'bad' }] }
+  sim.call(window, 'textDocument/codeAction', { ...window.at('lib.rs'), context, delay: 600 })
+  stop()
+  t.ok(judgedAtRequests.length > 1, 'it has made way')
+  t.same([...new Set(judgedAtRequests)], ['bad'])
 })

@@ -1,4 +1,6 @@
 import t from 'tap'
+import { CATCH_UP_MS } from '../../../src/analysis/diagnostics/pushes.js'
+import { QUIET_MS } from '../../../src/analysis/diagnostics/quiet.js'
 import { RANGE } from '../../support/fake-server.js'
 import { realEditor } from '../../support/editor.js'
 import { everSaw, keepBusy, simulate, Simulation } from '../../support/simulation.js'
@@ -47,7 +49,7 @@ t.test("nor when it is slow over a view that only another file's edit has change
   t.same(everSaw(left), [])
 })
 
-t.test('a window whose turn was too short for a server without versions gets a longer one', async (t) => {
+t.test('nor when a server without versions is slow from its first message', async (t) => {
   const [sim, left, right] = simulate(2, { 'lib.rs': '' }, { unversioned: true })
   sim.server.options.diagnosticsDelay = 4000
   left.type('lib.rs', 'bad left')
@@ -59,7 +61,7 @@ t.test('a window whose turn was too short for a server without versions gets a l
   )
 })
 
-t.test('a server that tells only news confirms by its silence an error that two texts share', async (t) => {
+t.test('an error that two texts share reaches both, from a server that tells only news', async (t) => {
   const [sim, left, right] = simulate(2, { 'lib.rs': '' })
   right.type('lib.rs', 'bad\n')
   sim.rest()
@@ -71,18 +73,82 @@ t.test('a server that tells only news confirms by its silence an error that two 
   })
 })
 
-t.test('a version from before a switch is not trusted, as pylsp may have read a later text', async (t) => {
-  const [sim, left, right] = simulate(2, { 'lib.rs': '' }, { silent: true })
-  left.type('lib.rs', 'left')
+t.test('windows whose edits leave the server its quiet time keep sharing it', async (t) => {
+  const [sim, ...windows] = simulate(2, { 'lib.rs': '', 'other.rs': 'bad standing' }, { repeats: true })
+  for (const [at, window] of [...windows, ...windows].entries()) {
+    window.change('lib.rs', [{ text: `bad ${at}` }])
+    sim.advance(5)
+    t.same(window.diagnostics('lib.rs'), [`bad ${at}`], 'at once')
+    sim.advance(QUIET_MS)
+  }
+  const before = windows.map((window) => window.received.length + 1)
+  for (const window of windows) {
+    sim.hover(window, 'lib.rs')
+    sim.rest()
+  }
+  t.same(
+    windows.map((window) => window.received.length),
+    before,
+    'a switch alone brings nothing but the answer',
+  )
+  t.same(sim.splits, [])
+})
+
+t.test('after a safe switch a window gets the lists that the server has left standing', async (t) => {
+  const [sim, first] = simulate(1, { 'lib.rs': '' })
+  sim.writeDisk(first.uri('closed.rs'), 'bad closed')
+  first.type('lib.rs', 'bad first')
   sim.rest()
-  sim.hover(left, 'lib.rs')
-  const { uri, version } = sim.server.documents.get(left.uri('lib.rs'))
-  right.type('lib.rs', 'bad right')
+  const late = sim.window(['lib.rs'])
   sim.rest()
-  sim.hover(left, 'lib.rs')
-  sim.advance(10_000)
-  sim.serverSays('textDocument/publishDiagnostics', { uri, version, diagnostics: [{ message: 'bad right' }] })
-  t.same(everSaw(left), [])
+  t.same([everSaw(late), sim.splits], [['bad closed'], []])
+})
+
+for (const typist of ['first', 'second']) {
+  t.test(
+    `the second window is split off when the ${typist} has typed and the other cannot wait`,
+    async (t) => {
+      const [sim, first, second] = simulate(2, { 'lib.rs': 'bad\n' }, { repeats: true })
+      const [typing, asking] = typist === 'first' ? [first, second] : [second, first]
+      typing.type('lib.rs', 'bad typed\n')
+      sim.advance(QUIET_MS - 50)
+      t.equal(sim.hover(asking, 'lib.rs'), 'bad\n')
+      sim.rest()
+      t.same([sim.splits, first.instance(), second.instance()], [['pushes'], ...sim.instances])
+      t.same([typing.diagnostics('lib.rs'), asking.diagnostics('lib.rs')], [['bad typed', 'bad'], ['bad']])
+    },
+  )
+}
+
+t.test('a window that has missed a change on disk is split off if the server is never quiet', async (t) => {
+  const [sim, typist, idle] = simulate(2, { 'lib.rs': 'use x\n' }, { repeats: true })
+  const stop = keepBusy(sim, typist, 'lib.rs', 'types')
+  sim.writeDisk(idle.uri('new.rs'), 'def x')
+  sim.advance(CATCH_UP_MS + 2 * QUIET_MS + 100)
+  t.same([idle.diagnostics('lib.rs'), sim.splits], [[], ['pushes']])
+  stop()
+})
+
+t.test('a notification that names a document reaches only the window whose text it is about', async (t) => {
+  const REGIONS = 'textDocument/inactiveRegions'
+  const [sim, first, second] = simulate(
+    2,
+    { 'lib.rs': '#if 0' },
+    { name: 'clangd', openOnly: true, repeats: true },
+  )
+  const textDocument = { uri: first.uri('lib.rs') }
+  sim.serverSays(REGIONS, { textDocument, regions: [1] })
+  sim.rest()
+  second.type('lib.rs', '\n\n')
+  sim.serverSays(REGIONS, { textDocument, regions: [3] })
+  sim.rest()
+  const late = sim.window()
+  late.open('lib.rs', second.text('lib.rs'))
+  sim.rest()
+  t.same(
+    [first, second, late].map((window) => window.got(REGIONS).flatMap(({ regions }) => regions)),
+    [[1], [1, 3], [3]],
+  )
 })
 
 t.test("diagnostics carry the window's own version", async (t) => {
@@ -106,7 +172,7 @@ t.test('a window on its own gets them without delay', async (t) => {
 })
 
 t.test('a late window has them as it opens the file, under its version', async (t) => {
-  const [sim] = simulate(1, { 'lib.rs': 'bad' })
+  const [sim] = simulate(1, { 'lib.rs': 'bad' }, { name: 'pylsp', openOnly: true })
   const late = sim.window(['lib.rs'])
   t.strictSame(
     late.publications('lib.rs').map(({ version }) => version),
@@ -115,37 +181,20 @@ t.test('a late window has them as it opens the file, under its version', async (
   t.same(late.diagnostics('lib.rs'), ['bad'])
 })
 
-t.test('the results of a check that ends long after a save reach a window that is not on show', async (t) => {
-  const [sim, saver, other] = simulate(2, { 'a.rs': '', 'b.rs': '' })
+t.test('a check that ends long after a save gives a window off show a server to run it', async (t) => {
+  const [sim, saver, other] = simulate(2, { 'a.rs': '', 'b.rs': '' }, { repeats: true })
   other.type('b.rs', 'unsaved')
+  sim.rest()
   saver.type('a.rs', 'x')
   sim.save(saver, 'a.rs')
-  sim.serverSays('$/progress', { token: 'check', value: { kind: 'begin', title: 'check' } })
-  sim.advance(30_000)
-  sim.hover(saver, 'a.rs')
+  sim.rest()
+  t.same(sim.splits, [])
   sim.serverSays('textDocument/publishDiagnostics', {
     uri: saver.uri('c.rs'),
-    diagnostics: [{ message: 'from cargo' }],
+    diagnostics: [{ message: 'slow' }],
   })
-  sim.serverSays('$/progress', { token: 'check', value: { kind: 'end' } })
-  sim.rest()
-  for (const window of [saver, other]) t.same(window.diagnostics('c.rs'), ['from cargo'])
+  t.same([saver.diagnostics('c.rs'), other.diagnostics('c.rs'), sim.splits], [['slow'], [], ['pushes']])
 })
-
-t.test(
-  "after others have had their turn, the server's slow findings reach the window last typed in",
-  async (t) => {
-    const [sim, other, typist] = simulate(2, { 'a.rs': '', 'b.rs': '' })
-    other.type('a.rs', 'unsaved')
-    typist.type('b.rs', 'unsaved')
-    sim.rest()
-    sim.serverSays('textDocument/publishDiagnostics', {
-      uri: typist.uri('c.rs'),
-      diagnostics: [{ message: 'slow' }],
-    })
-    t.same([typist.diagnostics('c.rs'), other.diagnostics('c.rs')], [['slow'], []])
-  },
-)
 
 for (const delay of [0, 400, 1500]) {
   t.test(`windows that obey each refresh after ${delay} ms do not wake each other for ever`, async (t) => {
@@ -187,47 +236,8 @@ for (const options of [
   }
 }
 
-for (const isLate of [false, true]) {
-  t.test(
-    `clangd's word on a text serves each window that has it, ${isLate ? 'late' : 'early'}`,
-    async (t) => {
-      const [sim, window, other] = simulate(2, { 'lib.rs': '' }, { name: 'clangd', silent: true })
-      other.type('lib.rs', 'bad')
-      sim.rest()
-      const { uri, version } = sim.server.documents.get(other.uri('lib.rs'))
-      const publish = () =>
-        sim.serverSays('textDocument/publishDiagnostics', { uri, version, diagnostics: [{ message: 'bad' }] })
-      if (!isLate) publish()
-      // It skips a version that is replaced at once, and is then silent on a text that it has just built.
-      other.type('lib.rs', 'not ')
-      window.type('lib.rs', 'ba')
-      sim.rest()
-      t.same(everSaw(window), [])
-      window.type('lib.rs', 'd', 2)
-      sim.rest()
-      if (isLate) publish()
-      t.match(window.publications('lib.rs').at(-1), {
-        version: window.version('lib.rs'),
-        diagnostics: [{ message: 'bad' }],
-      })
-    },
-  )
-}
-
-t.test('an edit that changes no diagnostic is still answered with a publication', async (t) => {
-  for (const text of ['', 'bad\n']) {
-    const [sim, window] = simulate(1, { 'lib.rs': text })
-    window.type('lib.rs', '\n', text.length)
-    sim.rest()
-    t.match(window.publications('lib.rs').at(-1), {
-      version: window.version('lib.rs'),
-      diagnostics: { length: text ? 1 : 0 },
-    })
-  }
-})
-
 t.test("a publication for a file that only another window has open is not this window's", async (t) => {
-  const [sim, closer, opener] = simulate(2, {}, { openOnly: true })
+  const [sim, closer, opener] = simulate(2, {}, { name: 'pylsp', openOnly: true })
   const bystander = sim.window()
   sim.writeDisk(opener.uri('lib.rs'), 'bad')
   for (const window of [closer, opener]) window.open('lib.rs')
@@ -259,7 +269,10 @@ t.test("a late word on the window's version from before a switch does not end th
   sim.advance(5)
   const before = current()
   publish(before)
+  sim.rest()
   sim.hover(other, 'lib.rs')
+  publish(current())
+  sim.rest()
   window.ask('textDocument/codeAction', { ...window.at('lib.rs'), context: { diagnostics } }, () => {})
   sim.advance(200)
   publish(before)
@@ -267,36 +280,6 @@ t.test("a late word on the window's version from before a switch does not end th
   publish(current())
   t.equal(sim.serverGot('textDocument/codeAction').length, 1)
 })
-
-for (const diagnostics of ['push', 'pull']) {
-  t.test(
-    `a request for fixes that makes way waits for its own diagnostics again, by ${diagnostics}`,
-    async (t) => {
-      const [sim, window, other] = simulate(2, { 'lib.rs': '' }, { diagnostics, diagnosticsDelay: 30 })
-      window.type('lib.rs', 'bad')
-      sim.rest()
-      other.startPulling()
-      let judged = ['bad']
-      const judgedAtRequests = []
-      const { server } = sim
-      const [send, receive] = [server.world.send, server.receive.bind(server)]
-      server.world.send = (message) => {
-        judged = (message.result?.items ?? message.params?.diagnostics)?.map((item) => item.message) ?? judged
-        send(message)
-      }
-      server.receive = (message) => {
-        if (message.method === 'textDocument/codeAction') judgedAtRequests.push(judged.join())
-        receive(message)
-      }
-      const stop = keepBusy(sim, other, 'lib.rs', 'types')
-      const context = { diagnostics: [{ range: RANGE, message: 'bad' }] }
-      sim.call(window, 'textDocument/codeAction', { ...window.at('lib.rs'), context, delay: 600 })
-      stop()
-      t.ok(judgedAtRequests.length > 1, 'it has made way')
-      t.same([...new Set(judgedAtRequests)], ['bad'])
-    },
-  )
-}
 
 t.test('the tests of the open files reach only the window whose text they are from', async (t) => {
   const sim = new Simulation({ 'lib.rs': '' }, { name: 'rust-analyzer', diagnostics: 'disk' })

@@ -76,25 +76,6 @@ t.test('an edit is not offered to a second window, nor is that of a command whos
   t.same(stays.got('workspace/applyEdit'), [])
 })
 
-t.test('settings come from the window that changed them last, and the others are told', async (t) => {
-  const [sim, left, right] = simulate(2)
-  left.handlers['workspace/configuration'] = () => [{ check: 'clippy' }]
-  right.handlers['workspace/configuration'] = () => [{ check: 'check' }]
-  right.notify('workspace/didChangeConfiguration', { settings: null })
-  t.same(sim.serverAsks('workspace/configuration', ITEMS).response.result, [{ check: 'check' }])
-  left.notify('workspace/didChangeConfiguration', { settings: null })
-  right.notify('odd/activity')
-  t.same(sim.serverAsks('workspace/configuration', ITEMS).response.result, [{ check: 'clippy' }])
-  t.match(right.got('window/logMessage'), [{ message: /settings differ from those in force \(check\)/ }])
-  t.same(left.got('window/logMessage'), [])
-  for (const window of [right, left]) window.die()
-  t.same(
-    sim.serverAsks('workspace/configuration', ITEMS).response.result,
-    [{ check: 'clippy' }],
-    'the last answer stands',
-  )
-})
-
 t.test('lspMux does not reach the server among the settings either', async (t) => {
   const [sim, window] = simulate(1)
   const section = { lspMux: { token: 'secret' }, check: 1 }
@@ -123,14 +104,6 @@ t.test('a slow window that is alone is waited for', async (t) => {
   slow.send({ id: slow.received.at(-1).id, result: ['late'] })
   sim.rest()
   t.same(question.response.result, ['late'])
-})
-
-t.test('a window whose initialization options are not in force is told which', async (t) => {
-  const sim = new Simulation()
-  const options = (command) => ({ ...PLAIN, initializationOptions: { check: { command }, same: 1 } })
-  const windows = ['clippy', 'clippy', 'check'].map((command) => sim.window([], options(command)))
-  t.same(counts(windows, 'window/logMessage'), [0, 0, 1])
-  t.match(windows[2].got('window/logMessage')[0].message, /\(check.command\), which window 1 set/)
 })
 
 t.test('a late window is replayed registrations, running progress and status', async (t) => {

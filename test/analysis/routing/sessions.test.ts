@@ -23,6 +23,8 @@ const KINDS = {
   resolve: 2,
   command: 1,
   question: 1,
+  hint: 2,
+  configure: 1,
   cancel: 2,
   die: 1,
   wait: 5,
@@ -42,6 +44,11 @@ const steps = (kinds) =>
     { maxLength: 80, size: 'max' },
   )
 
+/** On both sides of each duration in the router, from a request's patience to the wait for a safe switch. */
+const DELAYS = [60, 110, 220, 300, 450, 800, 1100, 1500, 1950, 2050, 3000, 4900, 5100, 9000, 11_000]
+/** From a server that is slower than this, diagnostics are only checked at rest. */
+const BRISK_MS = 1500
+
 /** Moves an offset out of a surrogate pair or a CRLF, where no editor puts its cursor. */
 const boundary = (text, at) =>
   /[\udc00-\udfff]/.test(text[at] ?? '') || text.slice(at - 1, at + 1) === '\r\n' ? at - 1 : at
@@ -50,15 +57,27 @@ function play(script, lags, options, habits) {
   let turn = 0
   const sim = new Simulation({ ...DISK, ...CLOSED }, { ...options, lag: () => lags[turn++ % lags.length] })
   const isPulled = options.diagnostics !== 'push'
+  const hasSettings = options.name === 'rust-analyzer'
   const join = (who) => {
     const pulls = who === 0
-    const editor = Object.assign(sim.window([], realEditor(pulls ? 'vscode' : 'helix')), {
+    const settings = { inlayHints: { label: `window ${who}` } }
+    const params = {
+      ...realEditor(pulls ? 'vscode' : 'helix'),
+      initializationOptions: hasSettings ? settings : undefined,
+    }
+    const editor = Object.assign(sim.window([], params), {
+      settings,
       name: who,
       edits: 0,
       ids: [],
       cancelled: new Set(),
     })
     if (pulls) editor.startPulling()
+    if (hasSettings) editor.handlers['workspace/configuration'] = () => [editor.settings]
+    editor.handlers['workspace/applyEdit'] = ({ edit }) => ({
+      applied: true,
+      text: edit.documentChanges[0].edits[0].newText,
+    })
     editor.handlers['workspace/inlayHint/refresh'] = () => (ask(editor, 'textDocument/references', {}), null)
     return editor
   }
@@ -130,9 +149,19 @@ function play(script, lags, options, habits) {
       const { action, own: then } = editor.action
       ask(editor, 'codeAction/resolve', action, ({ edit }) => assert.deepEqual(editIn(edit), then))
     } else if (kind === 'command' && isOpen) {
-      ask(editor, 'workspace/executeCommand', { arguments: [uri] }, (result) =>
-        assert.ok('applied' in result),
+      const delay = n % 2 ? DELAYS[n % DELAYS.length] : 0
+      ask(editor, 'workspace/executeCommand', { arguments: [uri], delay }, (result) =>
+        assert.deepEqual(result, { applied: true, text }),
       )
+    } else if (kind === 'hint' && hasSettings) {
+      const { settings } = editor
+      ask(editor, 'textDocument/inlayHint', { delay: n }, ([{ label }]) =>
+        assert.ok(settings !== editor.settings || label === settings.inlayHints.label, `hints of ${label}`),
+      )
+    } else if (kind === 'configure' && hasSettings) {
+      editor.settings = { inlayHints: { label: `window ${who}, ${n}` } }
+      editor.notify('workspace/didChangeConfiguration', { settings: null })
+      sim.rest()
     } else if (kind === 'question' && sim.router.server.isUp) {
       sim.server.ask(n % 2 ? 'workspace/configuration' : 'odd/question', { items: [{}] })
     } else if (kind === 'cancel') {
@@ -146,7 +175,7 @@ function play(script, lags, options, habits) {
     } else if (kind === 'crash') {
       crashes++
       sim.crashServer()
-    } else if (kind === 'wait') sim.advance(n % 10 ? n % 60 : n * 8)
+    } else if (kind === 'wait') sim.advance(n % 4 ? n % 60 : DELAYS[n % DELAYS.length])
     if (text !== editor.text(file) || own.textDocument.version !== editor.version(file)) editor.edits++
     if (kind === 'save' || kind === 'checkout') world++
   }
@@ -159,9 +188,11 @@ function play(script, lags, options, habits) {
       const own = editor.buffers.has(file) || judgesClosed ? diagnose(view[uri], Object.values(view)) : []
       const onDisk =
         options.diagnostics === 'disk' ? diagnose(sim.disk.get(uri), []).map((line) => `saved: ${line}`) : []
+      // So a server of its own would show them.
+      const twice = options.diagnostics === 'both' && editor.pulled && editor.buffers.has(file) ? own : []
       assert.deepEqual(
         editor.diagnostics(file).sort(),
-        [...own, ...onDisk].sort(),
+        [...own, ...twice, ...onDisk].sort(),
         `diagnostics of ${file} in window ${editor.name}`,
       )
     }
@@ -175,18 +206,22 @@ function play(script, lags, options, habits) {
     return keepBusy(sim, editors[who], 'busy.rs', habit)
   })
   sim.advance(15_000)
-  for (const [who, habit] of habits.entries()) if (habit !== 'types') checkDiagnostics(editors[who], FILES)
+  const isBrisk =
+    (options.diagnosticsDelay ?? 0) <= BRISK_MS && !script.some(({ kind }) => kind === 'command')
+  for (const [who, habit] of habits.entries())
+    if (isBrisk && habit !== 'types') checkDiagnostics(editors[who], FILES)
   for (const stop of stops) stop()
 
   sim.rest()
-  assert.equal(sim.server.unanswered, 0, "the server's requests are answered")
+  const servers = sim.instances.map(({ server }) => server)
+  for (const server of servers) assert.equal(server.unanswered, 0, "the server's requests are answered")
   for (const editor of editors) {
     assert.equal(editor.unanswered, 0, "the window's requests are answered")
     assert.deepEqual(editor.strays, [])
     checkDiagnostics(editor, FILES)
     for (const { version, diagnostics } of editor.got('textDocument/publishDiagnostics')) {
       assert.ok(version === undefined || version >= 1000, "versions are the window's own")
-      for (const [mark, author] of isPulled ? JSON.stringify(diagnostics).matchAll(/bad<(\d)>/g) : []) {
+      for (const [mark, author] of JSON.stringify(diagnostics).matchAll(/bad<(\d)>/g)) {
         const isOwn = Number(author) === editor.name || [...saved].some((text) => text.includes(mark))
         assert.ok(isOwn, "no window is shown another view's diagnostic")
       }
@@ -194,8 +229,12 @@ function play(script, lags, options, habits) {
   }
   for (const editor of editors) editor.die()
   sim.rest()
-  assert.deepEqual([...sim.server.documents.keys()], [], 'documents leave with their windows')
-  assert.deepEqual([...sim.problems, ...sim.server.violations], [])
+  assert.deepEqual(
+    servers.flatMap(({ documents }) => [...documents.keys()]),
+    [],
+    'documents leave with their windows',
+  )
+  assert.deepEqual([...sim.problems, ...servers.flatMap(({ violations }) => violations)], [])
 }
 
 const lags = fc.array(fc.nat(25), { minLength: 1, maxLength: 7 })
@@ -203,13 +242,15 @@ const servers = fc
   .tuple(
     fc.constantFrom(
       { diagnostics: 'push' },
-      { diagnostics: 'push', openOnly: true },
+      { diagnostics: 'push', repeats: true },
+      { diagnostics: 'push', openOnly: true, name: 'pylsp' },
+      { diagnostics: 'push', openOnly: true, unversioned: true, name: 'typescript-language-server' },
       { diagnostics: 'push', unversioned: true },
       { diagnostics: 'pull' },
       { diagnostics: 'both' },
       { diagnostics: 'disk', name: 'rust-analyzer' },
     ),
-    fc.record({ refresh: fc.boolean(), diagnosticsDelay: fc.nat(150) }),
+    fc.record({ refresh: fc.boolean(), diagnosticsDelay: fc.oneof(fc.nat(150), fc.constantFrom(...DELAYS)) }),
   )
   .map(([kind, rest]) => ({ ...kind, ...rest }))
 const habits = fc.array(fc.constantFrom('idle', 'idle', 'asks', 'types'), { minLength: 3, maxLength: 3 })
@@ -224,7 +265,25 @@ t.test('the same holds while the server crashes', async (t) => {
 
 const step = (kind, who, file, piece = '', n = 0) => ({ kind, who, file, piece, n })
 const EXAMPLES = {
-  "an edit that has waited out another window's turn still gets a whole one": [
+  'a fix is resolved after its window has been split off': [
+    [
+      step('open', 0, 'a.rs', '', 1),
+      step('open', 2, 'new.rs'),
+      step('action', 2, 'new.rs'),
+      step('wait', 0, 'a.rs'),
+      step('resolve', 2, 'a.rs'),
+    ],
+    [0],
+    { diagnostics: 'push', refresh: true, diagnosticsDelay: 60 },
+    ['idle', 'idle', 'idle'],
+  ],
+  "a slow server's first message does not make its silence so far an answer": [
+    [step('open', 1, 'a.rs', '\nuse q\n'), step('ask', 0, 'a.rs'), step('open', 2, 'a.rs')],
+    [0],
+    { diagnostics: 'push', openOnly: true, name: 'pylsp', diagnosticsDelay: 4900 },
+    ['idle', 'idle', 'idle'],
+  ],
+  "an edit that has waited for another window's request gets its diagnostics": [
     [
       step('open', 1, 'new.rs'),
       step('open', 0, 'new.rs'),
@@ -239,7 +298,7 @@ const EXAMPLES = {
     { diagnostics: 'push' },
     ['idle', 'idle', 'asks'],
   ],
-  'three views with one error do not each wait out the longest silence': [
+  'three views with one error each get it from a server that tells only news': [
     [
       step('checkout', 0, 'new.rs', '\nuse q\n'),
       step('open', 0, 'new.rs', '', 1),
@@ -250,7 +309,7 @@ const EXAMPLES = {
     { diagnostics: 'push', diagnosticsDelay: 7 },
     ['idle', 'idle', 'asks'],
   ],
-  'what is both pulled and pushed is shown once, though a switch closed the file in between': [
+  'what is both pulled and pushed is right, though a switch closed the file in between': [
     [step('open', 0, 'a.rs'), step('edit', 0, 'a.rs', 'bad')],
     [0],
     { diagnostics: 'both' },

@@ -121,3 +121,15 @@ t.test("semantic tokens are never a delta against another window's", async (t) =
     }).result.previousResultId
   t.same([left, left, right, left].map(base), ['none', '1', 'none', 'none'])
 })
+
+t.test('a file is shown in the language that each window has opened it as', async (t) => {
+  const [sim, ...windows] = simulate(2)
+  const languages = ['json', 'jsonc']
+  for (const [at, window] of windows.entries()) {
+    const textDocument = { uri: window.uri('a.json'), languageId: languages[at], version: 1, text: '' }
+    window.notify('textDocument/didOpen', { textDocument })
+  }
+  const language = (window) =>
+    sim.call(window, 'textDocument/documentSymbol', window.at('a.json')).result[0].name
+  t.same([...windows, ...windows].map(language), [...languages, ...languages])
+})

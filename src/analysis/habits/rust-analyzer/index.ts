@@ -1,8 +1,9 @@
 import type { Habits } from '../habits.js'
 import { PLAIN } from '../plain.js'
 import { declare, offer, perceive, RUST_LIMITS } from './capabilities.js'
+import { checksOnSave } from './check-settings.js'
 import { fileToCheck, PROJECT } from './project.js'
-import { checksOnSave, SETTINGS } from './settings.js'
+import { SETTINGS } from './settings.js'
 import { STEPS } from './steps.js'
 import { WORKTREES } from './worktrees.js'
 
@@ -15,8 +16,13 @@ export const RUST_ANALYZER: Habits = {
   steps: STEPS,
   declare,
   registersFeatures: false,
+  natures: [
+    [/^rust-analyzer\/(reloadWorkspace|rebuildProcMacros|memoryUsage)$|^experimental\/runTest$/, 'effect'],
+    [/^(experimental|rust-analyzer)\//, 'pure'],
+  ],
   // Once it is offered pull diagnostics, it pushes only what `cargo check` finds.
-  publishes: 'disk',
+  publishesChecks: true,
+  ignoresLanguage: true,
   fixesFromDiagnostics: false,
   keepsLastMenu: false,
   refreshesAfterEdits: true,

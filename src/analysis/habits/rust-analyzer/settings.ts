@@ -1,8 +1,10 @@
-// Which of rust-analyzer's settings change what it loads.
+// Which of rust-analyzer's settings change what it loads, and how several windows' settings become one set.
 import { isAbsolute } from 'node:path'
 import { isDeepStrictEqual } from 'node:util'
-import { digPath, isObject, type JsonObject } from '../../../protocol/json.js'
+import { digPath, isObject, put, type JsonObject } from '../../../protocol/json.js'
 import type { SettingsHabits } from '../habits.js'
+import { CHECK_GROUPS, checkSettings, withCheckSettings } from './check-settings.js'
+import { affectedRequests } from './view-settings.js'
 
 /** Each of these, and all below it. */
 const LOAD_SETTINGS: string[] = [
@@ -16,6 +18,11 @@ const LOAD_SETTINGS: string[] = [
   'files.exclude',
   'workspace.discoverConfig',
 ]
+
+/** These shape no answer, and a change of some makes it drop what it has worked out. */
+const PROCESS_SETTINGS = ['files', 'lru', 'numThreads', 'cachePriming', 'notifications', 'profiling']
+
+const TARGET_DIR = 'cargo.targetDir'
 
 /** It has no bearing on answers, and its default differs between versions. */
 const IGNORED_SETTING = 'procMacro.processes'
@@ -83,18 +90,31 @@ function isRelative(value: unknown): boolean {
   return isObject(value) || (typeof value === 'string' && value !== 'discover' && !isAbsolute(value))
 }
 
+const BASE_SETTINGS = [...LOAD_SETTINGS, ...PROCESS_SETTINGS, ...Object.keys(RENAMED)]
+
+function compose(own: unknown, base: unknown, { [TARGET_DIR]: targetDir, ...check }: JsonObject): unknown {
+  const set = (options: unknown, name: string, value: unknown): unknown =>
+    isDeepStrictEqual(digPath(options, name), value) ? options : put(options, name, value)
+  const based = BASE_SETTINGS.reduce((options, name) => set(options, name, digPath(base, name)), own)
+  return withCheckSettings(targetDir === undefined ? based : set(based, TARGET_DIR, targetDir), check)
+}
+
+function only(settings: JsonObject, keep: (name: string) => boolean): JsonObject {
+  return Object.fromEntries(Object.entries(settings).filter(([name]) => keep(name)))
+}
+
 export const SETTINGS: SettingsHabits = {
   section: 'rust-analyzer',
   // It ignores an empty object.
   defaults: { cargo: {} },
-  load: loadSettings,
+  load: (options) => only(loadSettings(options), (name) => name !== TARGET_DIR),
+  lasting: (options) => only(loadSettings(options), (name) => name === TARGET_DIR),
+  check: checkSettings,
+  affected: (a, b) => affectedRequests(a, b, [...BASE_SETTINGS, ...CHECK_GROUPS]),
+  compose,
   appliesAtOnce: (name) => /^(cargo\.|cfg\.|linkedProjects$)/.test(name),
   hasRelativePaths: (options) =>
     Object.entries(loadSettings(options)).some(
       ([name, value]) => PATHS.test(name) && [value].flat().some(isRelative),
     ),
-}
-
-export function checksOnSave(options: unknown): boolean {
-  return (digPath(options, 'checkOnSave.enable') ?? digPath(options, 'checkOnSave')) !== false
 }

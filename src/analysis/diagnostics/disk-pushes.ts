@@ -1,0 +1,67 @@
+import type { ServerLink } from '../endpoints/server-link.js'
+import type { Window } from '../endpoints/window.js'
+import { NONE, PUSHED, type Publications } from './publications.js'
+import type { Entry, Pushed } from './pushed.js'
+
+/** Publications about the files on disk, as those of `cargo check` are. They hold for every view. */
+export class DiskPushes {
+  /** By window, how many entries there had been when it joined. */
+  private readonly joinedAfter = new Map<Window, number>()
+
+  constructor(
+    private readonly server: ServerLink,
+    private readonly pushed: Pushed,
+    private readonly publications: Publications,
+  ) {}
+
+  join(window: Window): void {
+    this.joinedAfter.set(window, this.pushed.count)
+  }
+
+  leave(window: Window): void {
+    this.joinedAfter.delete(window)
+  }
+
+  /** Gives the window what the server has left standing, or takes that away if it wants no checks. */
+  update(window: Window): void {
+    if (!this.wantsChecks(window)) return this.publications.clear(window, (_, source) => source === PUSHED)
+    for (const entry of this.pushed.entries) if (!entry.message) this.offer(window, entry)
+  }
+
+  /** Eglot drops what is published for a file before it has opened that, and a server of its own would be later. */
+  opened(window: Window, key: string): void {
+    const entry = this.pushed.publication(key)
+    if (entry && entry.content !== NONE && entry.number <= (this.joinedAfter.get(window) ?? 0))
+      this.send(window, entry)
+  }
+
+  publish(entry: Entry): void {
+    for (const window of this.joinedAfter.keys())
+      if (this.joinedAfter.size === 1) this.send(window, entry)
+      else this.offer(window, entry)
+  }
+
+  setOutdated(key: string, isOutdated: boolean): void {
+    const entry = this.pushed.publication(key)
+    if (!entry || entry.isOutdated === isOutdated) return
+    entry.isOutdated = isOutdated
+    for (const window of this.joinedAfter.keys()) this.offer(window, entry)
+  }
+
+  private wantsChecks(window: Window): boolean {
+    return window.hasAskedForCheck || (this.server.habits.check?.isOn(window.options) ?? true)
+  }
+
+  private offer(window: Window, entry: Entry): void {
+    if (this.pushed.isNews(window, entry)) this.send(window, entry)
+  }
+
+  private send(window: Window, entry: Entry): void {
+    if (entry.content !== NONE && !this.wantsChecks(window)) return
+    this.pushed.send(
+      window,
+      entry,
+      this.pushed.ownVersion(window, entry) ?? window.bufferOf(entry.key)?.version,
+    )
+  }
+}

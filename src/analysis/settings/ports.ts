@@ -1,0 +1,26 @@
+import type { Clock } from '../../util/clock.js'
+import type { ServerLink } from '../endpoints/server-link.js'
+import type { Window } from '../endpoints/window.js'
+
+export const CHANGE = 'workspace/didChangeConfiguration'
+export const FETCH = 'workspace/configuration'
+
+export interface SettingsDependencies {
+  /** The window that the server is started for. */
+  first: Window
+  windows: ReadonlySet<Window>
+  server: ServerLink
+  clock: Clock
+  /** The windows that are to move here once the server is warm. */
+  expected(): Window[]
+  /** The window's settings may belong on another instance, and it is moved if so. */
+  place(window: Window): void
+  /** The options as the server is to get them. */
+  amend(options: unknown): unknown
+  /** This window's own settings are now others. */
+  applied(window: Window): void
+  /** The server has the settings that it was told of, for this window's request if for any. */
+  fetched(window: Window | undefined): void
+  /** A window's messages need wait no longer. */
+  work(): void
+}

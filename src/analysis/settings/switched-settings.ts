@@ -1,0 +1,195 @@
+import { isDeepStrictEqual } from 'node:util'
+import { dig, isObject, type JsonObject } from '../../protocol/json.js'
+import { lastActive, type Window } from '../endpoints/window.js'
+import type { SettingsHabits } from '../habits/habits.js'
+import { CHANGE, FETCH, type SettingsDependencies } from './ports.js'
+import { itemsOf, sectionOf, withoutLspMux } from './values.js'
+
+function isBlank(options: unknown): boolean {
+  return !isObject(options) || Object.keys(options).length === 0
+}
+
+/** The first name that both have, with different values. */
+function clash(a: JsonObject, b: JsonObject): string | undefined {
+  return Object.keys(a).find((name) => name in b && !isDeepStrictEqual(a[name], b[name]))
+}
+
+/**
+ * For a server that fetches its settings on a cue. Those that shape answers are one window's at a time. Those about
+ * the disk are all windows' together, and those that change what is loaded are the same for all.
+ */
+export class SwitchedSettings {
+  /** As the server has them, or is about to fetch them. */
+  options: unknown
+  /** The options of the window whose settings shape the answers. */
+  private shown: unknown
+  /** The options from which the settings for the load and the process are taken. */
+  private base: unknown
+  /** They stay when their window leaves, as a change would take a new load. */
+  private lasting: JsonObject
+  /** By window, the requests that `shown` may answer otherwise than its own options. */
+  private affected = new WeakMap<Window, { options: unknown; methods: RegExp | undefined }>()
+  /** What the present process was initialized with, if that went through `starting`. */
+  private started: { options: unknown } | undefined
+  private fetchesDue = 0
+  private fetchedFor: Window | undefined
+  private isCheckDue = false
+
+  constructor(
+    private readonly uses: SettingsDependencies,
+    private readonly habits: SettingsHabits,
+  ) {
+    const { first } = uses
+    const all = [...uses.expected(), first]
+    this.shown = this.base = first.options
+    this.lasting = {}
+    for (const { options } of all) Object.assign(this.lasting, habits.lasting(options))
+    this.options = this.composed(all)
+  }
+
+  get areBeingFetched(): boolean {
+    return this.fetchesDue > 0
+  }
+
+  conflict(window: Window): string | undefined {
+    const { habits } = this
+    const own = habits.check(window.options)
+    const clashes = this.everyone.map((other) => clash(own, habits.check(other.options)))
+    return clash(habits.lasting(window.options), this.lasting) ?? clashes.find(Boolean)
+  }
+
+  /** A setting of the window that this server lacks, and that it would take a new load to give it. */
+  lacks(window: Window): string | undefined {
+    return Object.keys(this.habits.lasting(window.options)).find((name) => !(name in this.lasting))
+  }
+
+  differFor(window: Window, method: string): boolean {
+    const { options } = window
+    if (options === this.shown) return false
+    let known = this.affected.get(window)
+    if (!known || known.options !== options)
+      this.affected.set(window, (known = { options, methods: this.habits.affected(options, this.shown) }))
+    return known.methods?.test(method) ?? false
+  }
+
+  show(window: Window): void {
+    this.setShown(window)
+    this.fetchedFor = window
+    this.cue(this.composed(this.everyone))
+  }
+
+  join(window: Window): void {
+    if (this.uses.windows.size === 1) this.takeOver(window)
+    this.update(true)
+  }
+
+  leave(): void {
+    const { windows } = this.uses
+    const heir = lastActive(windows)
+    // Nothing is run for nobody.
+    if (!heir) return
+    if (![...windows].some((window) => this.loadsAlike(window))) this.takeOver(heir)
+    this.update(true)
+  }
+
+  changed(window: Window, change: JsonObject): void {
+    const { section } = this.habits
+    window.settingsChange = change
+    const isStarting = !window.isAtWork
+    const take = (value: unknown): void => {
+      const options = withoutLspMux(value)
+      // Helix and Eglot answer null, and mean that their initialization options stand.
+      if (isBlank(options) || isDeepStrictEqual(options, window.options)) return
+      const before = this.habits.lasting(window.options)
+      window.options = options
+      this.uses.place(window)
+      if (this.uses.windows.has(window)) this.adopt(window, before, isStarting)
+    }
+    if (!window.features.has('workspace.configuration')) return take(sectionOf(change.settings, section))
+    window.ask(FETCH, { items: [{ section }] }, (result) =>
+      take(Array.isArray(result) ? result[0] : undefined),
+    )
+  }
+
+  /** The answer to the server's `workspace/configuration`. */
+  answer(params: unknown): unknown[] {
+    const { habits, uses } = this
+    const options = uses.amend(isBlank(this.options) ? habits.defaults : this.options)
+    return itemsOf(params).map((item) => (dig(item, 'section') === habits.section ? options : null))
+  }
+
+  /** That answer has been sent. */
+  answered(params: unknown): void {
+    const { server, fetched } = this.uses
+    const isOurs = itemsOf(params).some((item) => dig(item, 'section') === this.habits.section)
+    if (!isOurs || this.fetchesDue === 0 || --this.fetchesDue > 0) return
+    const { check } = server.habits
+    if (this.isCheckDue && check?.isOn(this.options)) server.notify(check.method, { textDocument: null })
+    this.isCheckDue = false
+    fetched(this.fetchedFor)
+    this.fetchedFor = undefined
+  }
+
+  /** The options that a new process is initialized with. */
+  starting(): unknown {
+    this.fetchesDue = 0
+    this.isCheckDue = false
+    this.started = { options: this.options }
+    return this.options
+  }
+
+  serverUp(): void {
+    if (this.started && this.started.options !== this.options) this.cue(this.options)
+  }
+
+  private get everyone(): Window[] {
+    return [...this.uses.expected(), ...this.uses.windows]
+  }
+
+  private adopt(window: Window, lastingBefore: JsonObject, isStarting: boolean): void {
+    const isAlone = this.uses.windows.size === 1
+    const lasting = this.habits.lasting(window.options)
+    if (isAlone && !isDeepStrictEqual(lasting, lastingBefore)) this.lasting = lasting
+    // Windows that load differently share only where `split_on_options` says so.
+    if (isAlone || !this.loadsAlike(window)) this.takeOver(window)
+    // A server of its own would check at its start, but not for a change of settings.
+    this.update(isStarting || !isAlone)
+    this.uses.applied(window)
+  }
+
+  private loadsAlike({ options }: Window): boolean {
+    return isDeepStrictEqual(this.habits.load(options), this.habits.load(this.base))
+  }
+
+  private takeOver(window: Window): void {
+    this.base = window.options
+    if (this.uses.windows.size === 1) this.setShown(window)
+  }
+
+  private setShown({ options }: Window): void {
+    this.shown = options
+    this.affected = new WeakMap()
+  }
+
+  private composed(windows: Window[]): unknown {
+    const shared = { ...this.lasting }
+    for (const { options } of windows) Object.assign(shared, this.habits.check(options))
+    return this.habits.compose(this.shown, this.base, shared)
+  }
+
+  private update(mayCheck: boolean): void {
+    const options = this.composed(this.everyone)
+    if (isDeepStrictEqual(options, this.options)) return
+    this.isCheckDue ||=
+      mayCheck && !isDeepStrictEqual(this.habits.check(options), this.habits.check(this.options))
+    this.cue(options)
+  }
+
+  private cue(options: unknown): void {
+    const { server } = this.uses
+    this.options = options
+    if (!server.isUp) return
+    this.fetchesDue++
+    server.notify(CHANGE, { settings: null })
+  }
+}

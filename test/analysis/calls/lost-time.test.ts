@@ -1,0 +1,37 @@
+import t from 'tap'
+import { realEditor } from '../../support/editor.js'
+import { Simulation } from '../../support/simulation.js'
+
+/** A person asks three times a second and the others once, for a minute. `cost` is added after each switch. */
+function work({ usual, cost, agents = [false], turns = 60 }) {
+  const sim = new Simulation({ 'lib.rs': '' }, { diagnostics: 'pull' })
+  const [person, ...others] = [false, ...agents].map((isAgent) =>
+    sim.window(['lib.rs'], realEditor('vscode'), isAgent),
+  )
+  for (const [at, other] of others.entries()) other.type('lib.rs', `other ${at}`)
+  const ask = (window) => {
+    const isSwitch = window.instance().server.textOf(window.uri('lib.rs')) !== window.text('lib.rs')
+    sim.call(window, 'textDocument/hover', { ...window.at('lib.rs'), delay: usual + (isSwitch ? cost : 0) })
+    sim.advance(200)
+  }
+  for (let turn = 0; turn < turns; turn++)
+    for (const window of [person, person, person, ...others]) ask(window)
+  return [person, ...others].map((window) => sim.instances.indexOf(window.instance()))
+}
+
+t.test('a cheap neighbour stays, also where requests are slow by themselves', async (t) => {
+  t.same(work({ usual: 90, cost: 40 }), [0, 0])
+  t.same(work({ usual: 1000, cost: 300 }), [0, 0])
+})
+
+t.test('a few costly switches are put up with', async (t) => {
+  t.same(work({ usual: 90, cost: 400, turns: 3 }), [0, 0])
+})
+
+t.test('of two people who keep losing time, the less active moves', async (t) => {
+  t.same(work({ usual: 90, cost: 400 }), [0, 1])
+})
+
+t.test('agents move first and together, and are not split for what they cost each other', async (t) => {
+  t.same(work({ usual: 90, cost: 400, agents: [true, true, true] }), [0, 1, 1, 1])
+})
