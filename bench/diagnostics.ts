@@ -1,16 +1,13 @@
 // The time from a keystroke to the right diagnostic, by what another window is doing.
-import { randomInt } from 'node:crypto'
-import { setTimeout as pause } from 'node:timers/promises'
 import { realEditor } from '../test/support/editor.js'
 import { installed } from '../test/support/real.js'
 import { PROGRAM } from '../test/support/sandbox.js'
 import { cleanUp, sandbox } from './contenders.js'
-import { cpuMs, median, ms, printTable, timed } from './measure.js'
+import { betweenKeystrokes, keystroke, typeError } from './keystrokes.js'
+import { cpuMs, median, ms, printTable } from './measure.js'
 import { atRest, connect, firstHover, rustSandbox, type Workspace } from './rust.js'
 
 const KEYSTROKES = 30
-const GIVE_UP_MS = 10_000
-const TYPES = ['u8', 'i16', 'u32', 'i64']
 const EDITORS = { pulls: 'vscode', 'does not pull': 'helix' }
 
 /** By name: whether the other window has other text, how often it acts, and how. */
@@ -25,27 +22,13 @@ const COMPANY = {
   'typing every 150 ms': [true, 150, (other, file) => other.type(file, '\n', other.text(file).length)],
 }
 
-/** Changes the last line, and returns the time until the window shows a diagnostic with these words. */
-function keystroke(window, file, line: string, words: string): Promise<number> {
-  return timed(
-    () =>
-      new Promise((resolve) => {
-        const timer = setTimeout(resolve, GIVE_UP_MS)
-        const { receive } = Object.getPrototypeOf(window)
-        window.receive = (message) => {
-          receive.call(window, message)
-          if (!String(window.diagnostics(file)).includes(words)) return
-          clearTimeout(timer)
-          resolve()
-        }
-        window.received.length = 0
-        const text = window.text(file)
-        window.type(file, line, text.lastIndexOf('\n') + 1, text.length)
-      }),
+function retypeLastLine(window, file, line: string, words: string): Promise<number> {
+  const text = window.text(file)
+  return keystroke(window, file, words, () =>
+    window.type(file, line, text.lastIndexOf('\n') + 1, text.length),
   )
 }
 
-/** Times keystrokes at irregular moments, so that they fall anywhere in the other window's rhythm. */
 async function keystrokes(
   type: (n: number) => Promise<number>,
   other,
@@ -55,7 +38,7 @@ async function keystrokes(
   const timer = act && setInterval(() => (act(other, file), (other.received.length = 0)), everyMs)
   const times = []
   for (let n = -2; n < KEYSTROKES; n++) {
-    await pause(randomInt(250, 400))
+    await betweenKeystrokes()
     times.push(await type(n + 2))
   }
   clearInterval(timer)
@@ -73,8 +56,10 @@ async function rustWindows(workspace: Workspace, editor: string, build?: string)
     return editor === 'vscode' ? window.startPulling() : window
   }
   const window = await open()
-  const errorLine = (n) => `fn bench_error() { let _: bool = 1${TYPES[n % TYPES.length]}; }`
-  const type = (n) => keystroke(window, file, errorLine(n), `found ${TYPES[n % TYPES.length]}`)
+  const type = (n) => {
+    const { statement, words } = typeError(n)
+    return retypeLastLine(window, file, `fn bench_error() { ${statement} }`, words)
+  }
   const rows = { alone: { times: await keystrokes(type) } }
   const other = await open()
   const pids = build ? [(await box.status()).instances[0].pid] : [window.child.pid, other.child.pid]
@@ -85,7 +70,7 @@ async function rustWindows(workspace: Workspace, editor: string, build?: string)
       if (company[0]) return type(n)
       // The views are equal up to each keystroke.
       other.change(file, [{ text: window.text(file) }])
-      await pause(randomInt(250, 400))
+      await betweenKeystrokes()
       return type(n)
     }
     const [start, before] = [performance.now(), cpu()]
@@ -139,7 +124,7 @@ export async function clangd(): Promise<void> {
   )
   for (const each of [own, window, other]) each.open(file)
   other.type(file, 'int other;\n', other.text(file).length)
-  const typeIn = (each) => (n) => keystroke(each, file, `int x = missing_${n}_;`, `missing_${n}_`)
+  const typeIn = (each) => (n) => retypeLastLine(each, file, `int x = missing_${n}_;`, `missing_${n}_`)
   const rows = [['a private server', await keystrokes(typeIn(own))]]
   for (const [name, company] of Object.entries(COMPANY).slice(1))
     rows.push([name, await keystrokes(typeIn(window), other, file, company)])

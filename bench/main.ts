@@ -1,21 +1,27 @@
 // `npm run bench`. See docs/performance.md.
 import { cpus, totalmem } from 'node:os'
 import { basename, resolve } from 'node:path'
-import { Argument, program } from 'commander'
+import { Argument, Option, program } from 'commander'
 import { installed } from '../test/support/real.js'
+import { company, SCENARIOS } from './company.js'
 import { cleanUp } from './contenders.js'
 import { clangd, diagnostics } from './diagnostics.js'
 import { growth } from './growth.js'
+import { largeWorkspace } from './large.js'
 import { relay } from './relay.js'
 import { rustAnalyzer } from './rust-analyzer.js'
 import { SAMPLE } from './rust.js'
 import { worktrees } from './worktrees.js'
 
-const workspaceOf = ({ workspace, file }) =>
-  workspace ? { name: basename(workspace), root: resolve(workspace), file } : SAMPLE
+function workspaceOf({ workspace, file }) {
+  if (workspace === 'large') return largeWorkspace(file)
+  return workspace
+    ? { name: basename(workspace), root: resolve(workspace), file: file ?? 'src/lib.rs' }
+    : SAMPLE
+}
 const withRust = (part) => (options) =>
   installed('rust-analyzer')
-    ? part(workspaceOf(options), options.baseline)
+    ? part(workspaceOf(options), options.baseline, options.scenario)
     : Promise.resolve(console.log('\nrust-analyzer is not installed; its rows are left out.'))
 
 const PARTS = {
@@ -25,11 +31,16 @@ const PARTS = {
   diagnostics: withRust(diagnostics),
   clangd,
   worktrees: withRust(worktrees),
+  company: (options) => withRust(company)({ ...options, workspace: 'large' }),
 }
+/** `company` downloads and builds its workspace, so it runs only when named. */
+const DEFAULT_PARTS = Object.keys(PARTS).filter((part) => part !== 'company')
 
 program
   .name('npm run bench --')
-  .addArgument(new Argument('[parts...]', 'what to measure (default: all)').choices(Object.keys(PARTS)))
+  .addArgument(
+    new Argument('[parts...]', 'what to measure (default: all but company)').choices(Object.keys(PARTS)),
+  )
   .option(
     '--peer <executable>',
     'lspmux, the Rust ra-multiplex or drey; may be repeated',
@@ -39,8 +50,9 @@ program
   .option('--baseline <program>', "another checkout's dist/ra-multiplex.cjs, to compare with", (path) =>
     resolve(path),
   )
-  .option('--workspace <folder>', 'a Cargo workspace for rust-analyzer, in place of the sample')
-  .option('--file <path>', 'the file to open in that workspace', 'src/lib.rs')
+  .option('--workspace <folder>', 'a Cargo workspace for rust-analyzer in place of the sample, or "large"')
+  .option('--file <path>', 'the file to open in that workspace (default: src/lib.rs, or one of ra_ap_ide)')
+  .addOption(new Option('--scenario <names...>', 'run only these of company').choices(SCENARIOS))
   .parse()
 
 if (process.platform !== 'linux') program.error('The benchmark reads /proc, so it needs Linux.')
@@ -49,5 +61,5 @@ process.on('SIGINT', abort).stdout.on('error', abort)
 console.log(
   `${cpus().length} × ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GB, Node ${process.version}`,
 )
-for (const part of program.args.length > 0 ? program.args : Object.keys(PARTS))
+for (const part of program.args.length > 0 ? program.args : DEFAULT_PARTS)
   await PARTS[part](program.opts()).finally(cleanUp)

@@ -1,9 +1,11 @@
 import { randomInt } from 'node:crypto'
 import { readFileSync } from 'node:fs'
 
-export function median(values: number[]): number {
-  return values.toSorted((a, b) => a - b)[values.length >> 1]
+export function percentile(values: number[], percent: number): number {
+  return values.toSorted((a, b) => a - b)[Math.floor((values.length * percent) / 100)]
 }
+
+export const median = (values: number[]): number => percentile(values, 50)
 
 export async function timed(work: () => Promise<unknown>): Promise<number> {
   const start = performance.now()
@@ -46,6 +48,7 @@ export function statusMb(pid: number, field: string): number {
 }
 
 export const ms = (value: number): string => `${value < 100 ? value.toPrecision(3) : Math.round(value)} ms`
+export const seconds = (value: number): string => `${(value / 1000).toFixed(1)} s`
 export const mb = (value: number): string => `${value.toFixed(value < 100 ? 1 : 0)} MB`
 
 export function printTable(title: string, header: string[], rows: string[][]): void {

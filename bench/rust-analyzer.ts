@@ -1,7 +1,7 @@
 // What sharing a real rust-analyzer saves, and what a switch between two views costs.
 import { builds, cleanUp, nameOf } from './contenders.js'
 import { mb, median, ms, printTable, timed } from './measure.js'
-import { atRest, firstHover, memoryOf, rustSandbox, type Workspace } from './rust.js'
+import { atRest, firstHover, LOCAL, memoryOf, rustSandbox, type Workspace } from './rust.js'
 
 export async function rustAnalyzer(workspace: Workspace, baseline?: string): Promise<void> {
   const { file } = workspace
@@ -26,7 +26,7 @@ export async function rustAnalyzer(workspace: Workspace, baseline?: string): Pro
   for (const build of builds(baseline).reverse()) runs.unshift(await fourWindows(build))
   const [shared, ...others] = runs
   const [left, right] = shared.windows
-  const hover = (window) => timed(() => window.hover(file, 'probed'))
+  const hover = (window) => timed(() => window.hover(file, LOCAL.name))
   const alternating = async () => {
     const times = []
     for (let n = 0; n < 60; n++) times.push(await hover(n % 2 ? left : right))

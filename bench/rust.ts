@@ -4,9 +4,15 @@ import { installed, LIB, quiescent, typedHover, WORKSPACE } from '../test/suppor
 import { until } from '../test/support/until.js'
 import { sandbox } from './contenders.js'
 
-const LIMIT_MS = 900_000
+export const LIMIT_MS = 900_000
+/** A variable whose type is known only once std has loaded. */
+export const LOCAL = {
+  name: 'probed',
+  statement: 'let probed = Some(1u8).map(u64::from);',
+  type: 'Option<u64>',
+}
 /** Added to the file in each window, so that any workspace has a type to ask for. */
-const PROBE = '\nfn bench_probe() {\n    let probed = Some(1u8).map(u64::from);\n}\n'
+const PROBE = `\nfn bench_probe() {\n    ${LOCAL.statement}\n}\n`
 
 export interface Workspace {
   name: string
@@ -24,10 +30,12 @@ export async function rustSandbox({ root }: Workspace, build?: string, config = 
   return box
 }
 
-export function connect(box, server: string, root: string | undefined, build?: string) {
+export function connect(box, server: string, root: string | undefined, build?: string, flags: string[] = []) {
   return box.client({
     root,
-    ...(build ? { command: build, args: ['--server-path', server] } : { command: server, args: [] }),
+    ...(build
+      ? { command: build, args: [...flags, '--server-path', server] }
+      : { command: server, args: [] }),
   })
 }
 
@@ -37,7 +45,7 @@ export async function firstHover(box, { root, file }: Workspace, build?: string,
   const window = await connect(box, installed('rust-analyzer'), root, build).initialize(params)
   window.open(file)
   window.type(file, PROBE, window.text(file).length)
-  await typedHover(window, file, 'probed', 'Option<u64>', LIMIT_MS)
+  await typedHover(window, file, LOCAL.name, LOCAL.type, LIMIT_MS)
   return { window, time: performance.now() - start }
 }
 
