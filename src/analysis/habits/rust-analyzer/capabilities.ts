@@ -1,5 +1,5 @@
 // Which client capabilities rust-analyzer reads, and what it declares in return.
-import { dig, put, type JsonObject } from '../../../protocol/json.js'
+import { dig, digPath, isObject, isStringList, put, type JsonObject } from '../../../protocol/json.js'
 import { ITEM } from '../../capabilities/completions.js'
 import { ACTION } from '../../capabilities/edits.js'
 import { Features } from '../../capabilities/features.js'
@@ -88,6 +88,16 @@ export function offer(first: JsonObject, window: Features): JsonObject {
   })
 }
 
+/** It formats a range only with rustfmt itself. It prefers the setting's old spelling. */
+function formatsRanges(options: unknown): boolean {
+  const command = digPath(options, 'rustfmt.overrideCommand')
+  if (isStringList(command) && command.length > 0) return false
+  const old = digPath(options, 'rustfmt.enableRangeFormatting')
+  return (
+    (old === undefined || isObject(old) ? digPath(options, 'rustfmt.rangeFormatting.enable') : old) === true
+  )
+}
+
 export function declare(capabilities: JsonObject, params: JsonObject): JsonObject {
   const window = new Features(params.capabilities)
   const isLazy = (path: string): boolean => LAZY[path]?.some((field) => window.has(path, field)) ?? false
@@ -100,9 +110,11 @@ export function declare(capabilities: JsonObject, params: JsonObject): JsonObjec
     'completionProvider.completionItem.labelDetailsSupport': window.has(`${ITEM}.labelDetailsSupport`),
     'inlayHintProvider.resolveProvider': isLazy(HINT_FIELDS),
     codeActionProvider: window.has(LITERALS) ? capabilities.codeActionProvider : true,
+    documentRangeFormattingProvider: formatsRanges(params.initializationOptions),
   }
+  const isDeclared = (path: string): boolean => (capabilities[path.split('.')[0] ?? ''] ?? null) !== null
   return Object.entries(values).reduce(
-    (result, [path, value]) => (capabilities[path.split('.')[0] ?? ''] ? put(result, path, value) : result),
+    (result, [path, value]) => (isDeclared(path) ? put(result, path, value) : result),
     capabilities,
   )
 }
