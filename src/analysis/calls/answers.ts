@@ -79,10 +79,12 @@ export class Answers {
 
   /** For a version that stood for none of the window's texts, `unknown` decides. */
   context(window: Window, params: unknown, unknown: (uri: string) => number | null): StepContext {
+    const serverVersion = dig(this.server.result, 'serverInfo', 'version')
     return {
       fit: this.plansOf(window).fit,
       params,
       server: this.server.capabilities,
+      serverVersion: typeof serverVersion === 'string' ? serverVersion : undefined,
       text: () => window.bufferOf(documentKey(params))?.text.toString(),
       ownVersion: (uri, version) => this.views.ownVersion(window, uriKey(uri), version),
       version: (uri, version) =>

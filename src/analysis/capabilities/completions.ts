@@ -2,7 +2,7 @@ import type { CompletionItem, CompletionList } from 'vscode-languageserver-proto
 import { isObject } from '../../protocol/json.js'
 import type { Fit } from './fit.js'
 import { snippetToText, unmark } from './plain-text.js'
-import type { Step } from './step.js'
+import type { Step, StepContext } from './step.js'
 
 export type Completions = CompletionList | CompletionItem[] | CompletionItem
 
@@ -43,16 +43,34 @@ export function itemStep(word: string, needed: Step['needed'], change: (item: Co
   }
 }
 
+/** A name, which may hold empty brackets as `iter().all` and `operator[]` do. */
+const NAME = /^(?:[^\s"'$(<[]|(?:\(\)|\[\])(?=[.(]|->))+/
+/** The arguments of a call, of a generic or of an index. */
+const ARGUMENTS = /^(?:\(.*\)|<.*>|\[\$.*\]).*$/
+
 /** Placeholders that cannot be stepped through would have to be deleted, so a call is cut to its name. */
 function withoutPlaceholders(snippet: string): string {
-  return snippetToText(
-    /^([^\s$(<]+)(<.*>)?\(.*\).*$|^([^\s$(<]+)<.*>.*$/.test(snippet)
-      ? snippet.replace(/[(<].*/, '')
-      : snippet,
-  )
+  const name = NAME.exec(snippet)?.[0]
+  return snippetToText(name && ARGUMENTS.test(snippet.slice(name.length)) ? name : snippet)
 }
 
 const lacks = (capability: string) => (fit: Fit) => fit.lacks(`${ITEM}.${capability}`)
+
+/** For an editor that takes one range: `insert` ends at the cursor, and `replace` at the end of the word. */
+export function oneRangeStep(choose: (context: StepContext) => 'insert' | 'replace'): Step {
+  return {
+    words: ['replace"'],
+    needed: lacks('insertReplaceSupport'),
+    apply(result: Completions, context) {
+      const range = choose(context)
+      for (const item of itemsOf(result)) {
+        const edit = item.textEdit
+        if (edit && 'replace' in edit) item.textEdit = { range: edit[range], newText: edit.newText }
+      }
+      return result
+    },
+  }
+}
 
 export const ITEM_STEPS: Step[] = [
   itemStep('insertTextFormat', lacks('snippetSupport'), (item) => {
@@ -61,10 +79,8 @@ export const ITEM_STEPS: Step[] = [
     if (item.insertText) item.insertText = withoutPlaceholders(item.insertText)
     if (item.textEdit) item.textEdit.newText = withoutPlaceholders(item.textEdit.newText)
   }),
-  itemStep('replace"', lacks('insertReplaceSupport'), (item) => {
-    const edit = item.textEdit
-    if (edit && 'replace' in edit) item.textEdit = { range: edit.replace, newText: edit.newText }
-  }),
+  // TypeScript's servers give such an editor no range, and so leave the rest of the word alone.
+  oneRangeStep(() => 'insert'),
   itemStep('labelDetails', lacks('labelDetailsSupport'), (item) => {
     if (item.labelDetails?.detail) {
       item.filterText ??= item.label

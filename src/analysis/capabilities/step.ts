@@ -7,6 +7,8 @@ export interface StepContext {
   params: unknown
   /** The server's capabilities. */
   server: unknown
+  /** The version in the server's `initialize` result. */
+  serverVersion: string | undefined
   /** The window's text of the document that the request names. */
   text(): string | undefined
   /** The window's version for one of the server's, if that stood for a text of its buffer. */

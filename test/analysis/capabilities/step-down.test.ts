@@ -48,7 +48,7 @@ t.test('completions', async (t) => {
   const list = { isIncomplete: true, items: [call, unimported] }
   t.same(answer('vscode', 'textDocument/completion', list), list)
   t.same(answer(PLAIN, 'textDocument/completion', list).items, [
-    { label: 'f(as T)', filterText: 'f', detail: 'fn(u8)', textEdit: { range: WIDE, newText: 'f' } },
+    { label: 'f(as T)', filterText: 'f', detail: 'fn(u8)', textEdit: { range: RANGE, newText: 'f' } },
   ])
   t.match(answer(PLAIN, 'textDocument/completion', [call], 'other'), [
     { insertTextFormat: 1, textEdit: { newText: 'f' } },

@@ -8,16 +8,26 @@ import {
   itemStep,
   keepItems,
   lacksImports,
+  oneRangeStep,
   SNIPPET_FORMAT,
   type Completions,
 } from '../../capabilities/completions.js'
 import { snippetToText } from '../../capabilities/plain-text.js'
 import type { Step } from '../../capabilities/step.js'
 
+const METHOD = 2
+const FUNCTION = 3
 const KEYWORD = 14
 const SNIPPET = 15
-/** What a label shows of the brackets that its snippet inserts: `f(…)`, `m![…]`, `S {…}`, `T<…>`. */
-const BRACKETS = /(?<=^[\p{L}\p{N}_:#!.&* ]+?)(\(…?\)|\[…\]| \{…\}|<…>)/u
+const VARIANT = 20
+const STRUCT = 22
+/**
+ * What a label shows of the brackets that its snippet inserts: `f(…)`, `m![…]`, `S {…}`, `T<…>`. Those of a call on
+ * the way to a method, as in `iter().all(…)`, belong to the name.
+ */
+const BRACKETS = /(?<=^(?:[\p{L}\p{N}_:#!.&* ]|\(\)\.)+)(\(…?\)(?!\.)|\[…\]| \{…\}|<…>)/u
+/** The same in the snippet, with all that follows. */
+const ARGUMENTS = /( ?(?!\(\)\.)[([{].*|\$0)$/s
 /** An item that sorts before this is relevant; the best of those are preselected. */
 const NEUTRAL_SORT_TEXT = '80000000'
 
@@ -54,7 +64,9 @@ function plainText({ kind, label, detail }: CompletionItem, snippet: string): st
   if (snippet.includes('<$0>')) return snippet.replace('<$0>', '')
   // An attribute.
   if (detail === undefined) return label
-  return snippetToText(snippet.replace(/( ?[([{].*|\$0)$/s, ''))
+  const name = snippetToText(snippet.replace(ARGUMENTS, ''))
+  // It writes a function's name as a raw identifier only together with its parentheses.
+  return kind === METHOD || kind === FUNCTION ? name.replace(/r#(?=\w+$)/, '') : name
 }
 
 function withoutSnippet(item: CompletionItem): void {
@@ -63,13 +75,11 @@ function withoutSnippet(item: CompletionItem): void {
     isAttribute || /^(async )?fn /.test(item.label) ? item.label : item.label.replace(BRACKETS, '')
   const edit = item.textEdit
   if (edit && item.insertTextFormat === SNIPPET_FORMAT) {
-    const isLiteral =
-      item.detail?.startsWith(label.split(' (')[0] ?? '') && !/^(async )?(fn|type|const) /.test(item.label)
+    // A union and a generic type are of the same kind as a struct's literal.
+    const isLiteral = (item.kind === STRUCT || item.kind === VARIANT) && !/\$\{1\||<\$0>/.test(edit.newText)
     const isPattern = item.detail?.includes('$')
-    const isUnion = edit.newText.includes('${1|')
     edit.newText = plainText(item, edit.newText)
-    if (isPattern || (isLiteral && !isUnion && item.filterText !== label.split(' (')[0]))
-      item.detail = edit.newText
+    if (isPattern || isLiteral) item.detail = edit.newText
     delete item.insertTextFormat
     delete item.command
   } else if (!item.label.includes('!')) return
@@ -103,5 +113,24 @@ const referenceLabelsStep = itemStep(
   (item) => /^[&*]/.test(item.label) && delete item.labelDetails,
 )
 
-export const LIST_STEPS: Step[] = [importsStep, snippetsStep, referenceLabelsStep]
-export const RESOLVE_STEPS: Step[] = [resolveSnippetsStep, referenceLabelsStep]
+/** The first builds that keep the rest of the word for an editor that takes only one range. */
+const INSERTS_SINCE = { date: '2026-08-05', standalone: 3000, rust: 99, rustNightly: '2026-08-10' }
+
+/** A toolchain's date is that of its compiler, so a patch release may be later than a change that it lacks. */
+function givesInsertRange(version = ''): boolean {
+  const date = /\b(20\d\d)[-.]?(\d\d)[-.]?(\d\d)\b/.exec(version)?.slice(1).join('-')
+  const [, minor, channel] = /^1\.(\d+)\.\d+(-nightly|-dev)?/.exec(version) ?? []
+  if (Number(minor) === INSERTS_SINCE.rust && channel && date) return date >= INSERTS_SINCE.rustNightly
+  if (minor) return Number(minor) >= INSERTS_SINCE.rust
+  if (date) return date >= INSERTS_SINCE.date
+  const build = /^0\.[34]\.(\d+)/.exec(version)?.[1]
+  // A build that says nothing of its age is from source, and so most likely new.
+  return build === undefined || Number(build) >= INSERTS_SINCE.standalone
+}
+
+const rangeStep = oneRangeStep(({ serverVersion }) =>
+  givesInsertRange(serverVersion) ? 'insert' : 'replace',
+)
+
+export const LIST_STEPS: Step[] = [importsStep, snippetsStep, referenceLabelsStep, rangeStep]
+export const RESOLVE_STEPS: Step[] = [resolveSnippetsStep, referenceLabelsStep, rangeStep]
