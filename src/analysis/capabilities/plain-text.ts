@@ -1,4 +1,3 @@
-import { Parser } from 'commonmark'
 import { isObject } from '../../protocol/json.js'
 
 /** The text that a snippet inserts when its placeholders are left as they are. */
@@ -13,25 +12,42 @@ export function snippetToText(snippet: string): string {
   })
 }
 
-/** What stands in plain text for the end of a Markdown node. */
-const ENDINGS: Record<string, string> = {
-  softbreak: ' ',
-  linebreak: '\n',
-  thematic_break: '\n',
-  code_block: '\n',
-  paragraph: '\n\n',
+const FENCED = /^ *(`{3,}|~{3,})[^`\n]*\n([^]*?)\n? *\1 *$/gm
+/** A code span, an escaped character, an entity, a link, or the mark of a line break. */
+const INLINE = /(`+)[^`]+?\1|\\([!-/:-@[-`{-~])|&(\w+);|\[((?:\\.|[^\\[\]])+)\]\(([^\s()]+)\)|(?: +|\\)$/gm
+/** A rule between sections, or the emphasis on a tag such as `@param`. */
+const DECORATION = /^(?:---$|\*(@\w+)\*)/gm
+const ENTITIES = new Map(Object.entries({ nbsp: ' ', lt: '<', gt: '>', amp: '&', quot: '"' }))
+
+function withoutEscapes(prose: string): string {
+  return prose.replace(
+    INLINE,
+    (whole, code?: string, escaped?: string, entity?: string, text?: string, target?: string) => {
+      if (code) return whole
+      if (entity) return ENTITIES.get(entity) ?? whole
+      if (text === undefined) return escaped ?? ''
+      const words = withoutEscapes(text)
+      return target === words || target?.startsWith('file:') ? words : `[${words}](${target})`
+    },
+  )
+}
+
+/**
+ * Most servers' plain text is a comment as its author wrote it, so only what a server adds is taken out. Rendering
+ * would lose words: `<T>` is a tag, and `__init__` is emphasis.
+ */
+export function asWritten(markdown: string): string {
+  // Each block of code leaves its fence and its text between two pieces of prose.
+  const parts = markdown.split(FENCED)
+  return parts
+    .map((part, index) => [withoutEscapes(part.replace(DECORATION, '$1')), '', part][index % 3])
+    .join('')
+    .replace(/\n{3,}/g, '\n\n')
 }
 
 /** Turns Markdown content into plain text in place; anything else is left alone. */
-export function unmark(content: unknown): void {
+export function unmark(content: unknown, toText: (markdown: string) => string = asWritten): void {
   if (!isObject(content) || content.kind !== 'markdown' || typeof content.value !== 'string') return
-  const walker = new Parser().parse(content.value).walker()
-  let text = ''
-  for (let event = walker.next(); event; event = walker.next()) {
-    const { node, entering } = event
-    if (!node.type.startsWith('html')) text += node.literal ?? ''
-    if (!entering || !node.isContainer) text += ENDINGS[node.type] ?? ''
-  }
   content.kind = 'plaintext'
-  content.value = text.replace(/\n+$/, '')
+  content.value = toText(content.value).replace(/^\n+|\n+$/g, '')
 }

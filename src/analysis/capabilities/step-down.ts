@@ -42,13 +42,15 @@ const symbolsStep: Step = {
     symbols[0]?.selectionRange ? flatten(symbols, String(dig(params, 'textDocument', 'uri'))) : symbols,
 }
 
-const hoverStep: Step = {
-  words: ['markdown'],
-  needed: (fit) => fit.lacks('textDocument.hover.contentFormat', 'markdown'),
-  apply(hover: Hover) {
-    unmark(hover.contents)
-    return hover
-  },
+export function hoverStep(toText?: (markdown: string) => string): Step {
+  return {
+    words: ['markdown'],
+    needed: (fit) => fit.lacks('textDocument.hover.contentFormat', 'markdown'),
+    apply(hover: Hover) {
+      unmark(hover.contents, toText)
+      return hover
+    },
+  }
 }
 
 const signatureSteps: Step[] = [
@@ -95,7 +97,7 @@ export const STANDARD_STEPS: Steps = {
     EDIT_STEP,
   ),
   'textDocument/documentSymbol': [symbolsStep],
-  'textDocument/hover': [hoverStep],
+  'textDocument/hover': [hoverStep()],
   'textDocument/signatureHelp': signatureSteps,
   'textDocument/diagnostic': [relatedStep],
   'textDocument/codeAction': [ACTIONS_STEP],

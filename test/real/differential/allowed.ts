@@ -35,6 +35,21 @@ function eachObject(value, change) {
   for (const inner of Object.values(value)) eachObject(inner, change)
 }
 
+/** What the registration of each says, as it is declared in `textDocumentSync`. */
+const SYNC_EVENTS = {
+  didOpen: () => ({ openClose: true }),
+  didClose: () => ({ openClose: true }),
+  didChange: ({ syncKind }) => ({ change: syncKind }),
+  didSave: ({ includeText }) => ({ save: includeText ? { includeText } : {} }),
+}
+
+const wordsOf = (text) =>
+  text
+    .replace(/^(-{3,}$|#+ )/gm, '')
+    .replace(/`([^`\n]+)`/g, '$1')
+    .replace(/\s+/g, ' ')
+    .trim()
+
 const STEPPED_DOWN = ['second', 'joined']
 const lacks = (window, path) => !window.supports(`textDocument.${path}`)
 
@@ -54,9 +69,13 @@ export const ALLOWED = [
     reason: 'The daemon keeps the buffers itself, and says statically how it wants to be told of them.',
     features: ['initialize'],
     normalise(result) {
-      delete result.capabilities.textDocumentSync
-      const events = ['didOpen', 'didChange', 'didSave', 'didClose']
-      dropRegistrations(result, ...events.map((event) => `textDocument/${event}`))
+      for (const [event, declared] of Object.entries(SYNC_EVENTS)) {
+        const method = `textDocument/${event}`
+        const registered = result.registrations.findLast((one) => one.method === method)
+        if (registered)
+          Object.assign((result.capabilities.textDocumentSync ??= {}), declared(registered.registerOptions))
+        dropRegistrations(result, method)
+      }
     },
   },
   {
@@ -139,15 +158,27 @@ export const ALLOWED = [
     normalise: (outcome) => (outcome.capabilities ? dropProvider(outcome, PROVIDERS.formatting) : 'either'),
   },
   {
+    name: "TypeScript's plain hover",
+    reason: 'On its own it runs the documentation into the signature. The daemon starts a line for it.',
+    servers: ['typescript'],
+    editors: ['eglot', 'plain'],
+    positions: STEPPED_DOWN,
+    features: ['hover'],
+    normalise({ contents }, { isPrivate }) {
+      if (!isPrivate && contents?.kind === 'plaintext') contents.value = contents.value.replace('\n', '')
+    },
+  },
+  {
     name: 'punctuation of plain text',
-    reason: 'Each server has its own way to write documentation without Markdown. The words are the same.',
-    servers: ['clangd', 'pyright', 'typescript', 'ty'],
+    reason:
+      'Without Markdown, each server has its own spacing, rules, and marks for headings and code. The words are the same.',
+    servers: ['clangd', 'pyright', 'typescript', 'ty', 'gopls'],
     editors: ['eglot', 'helix', 'plain'],
     positions: STEPPED_DOWN,
     features: ['hover', 'signature help', 'completion'],
     normalise: (outcome) =>
       eachObject(outcome, (part) => {
-        if (part.kind === 'plaintext') part.value = part.value.replace(/[\s`*_-]/g, '')
+        if (part.kind === 'plaintext') part.value = wordsOf(part.value)
       }),
   },
   {
@@ -223,7 +254,13 @@ export const ALLOWED = [
     editors: ['eglot', 'neovim'],
     positions: STEPPED_DOWN,
     features: ['rename: module'],
-    normalise: (files) => (files['renamed.ts'] && !files['main.ts']?.includes('./renamed') ? files : {}),
+    normalise(files, { window, isPrivate }) {
+      if (!isPrivate || Object.keys(files).length > 0) return files
+      if (!window.supports('workspace.workspaceEdit.resourceOperations')?.includes('rename'))
+        return { failed: true }
+      const { 'main.ts': main, 'util.ts': util } = window.server.files
+      return { 'main.ts': main.replace('./util', './renamed'), 'renamed.ts': util, 'util.ts': false }
+    },
   },
   {
     name: 'completion without snippets',

@@ -1,4 +1,5 @@
 // What rust-analyzer does otherwise for a capability, beyond the shape of its answer.
+import { Parser } from 'commonmark'
 import type {
   CodeAction,
   CodeLens,
@@ -9,7 +10,7 @@ import type {
   WorkspaceEdit,
 } from 'vscode-languageserver-protocol'
 import { dig, isStringList, stringify } from '../../../protocol/json.js'
-import { LINKED_FEATURES, linksStep } from '../../capabilities/step-down.js'
+import { hoverStep, LINKED_FEATURES, linksStep } from '../../capabilities/step-down.js'
 import { forMethods, type Step, type StepContext, type Steps } from '../../capabilities/step.js'
 import { cannotRun, EXTENSION_STEPS } from '../extensions.js'
 import { AUGMENTS, COLLAPSED_TEXT, LINES_ONLY, LITERALS, WILL_RENAME } from './capabilities.js'
@@ -114,6 +115,28 @@ const foldingStep: Step = {
   },
 }
 
+/** What stands in its plain text for the end of a Markdown node. */
+const ENDINGS: Record<string, string> = {
+  softbreak: ' ',
+  linebreak: '\n',
+  thematic_break: '\n',
+  code_block: '\n',
+  paragraph: '\n\n',
+}
+
+function rendered(markdown: string): string {
+  const walker = new Parser().parse(markdown).walker()
+  let text = ''
+  for (let event = walker.next(); event; event = walker.next()) {
+    const { node, entering } = event
+    if (!node.type.startsWith('html')) text += node.literal ?? ''
+    // The text of an item in a tight list is no paragraph to it.
+    const isBare = node.type === 'paragraph' && node.parent?.type === 'item' && node.parent.parent?.listTight
+    if (!isBare && (!entering || !node.isContainer)) text += ENDINGS[node.type] ?? ''
+  }
+  return text
+}
+
 const OWN_STEPS: Steps = {
   ...forMethods(
     LINKED_FEATURES.map((feature) => `textDocument/${feature}`),
@@ -125,6 +148,7 @@ const OWN_STEPS: Steps = {
   ),
   'textDocument/completion': LIST_STEPS,
   'completionItem/resolve': RESOLVE_STEPS,
+  'textDocument/hover': [hoverStep(rendered)],
   'textDocument/codeAction': [assistsStep],
   'textDocument/rename': [renameStep],
   'textDocument/codeLens': [countsStep],

@@ -35,7 +35,8 @@ export const CLANGD = {
   files: {
     'compile_flags.txt': '-Wall\n',
     'main.c': MAIN,
-    'util.h': '#pragma once\n/// Adds `left` and right.\nint add(int left, int right);\n',
+    'util.h':
+      '#pragma once\n/// Adds `left` and right, as in sum<T>.\n/// - max_x is -1 or 2 * 3\nint add(int left, int right);\n',
   },
   offer({ textDocument: { completion } }) {
     if (completion) completion.editsNearCursor = true
@@ -53,6 +54,7 @@ export const CLANGD = {
     completion: {
       function: statement('ad‸'),
       member: statement('p->‸'),
+      'middle of a word': statement('p->fi‸eld = 1;'),
       'dot on a pointer': statement('p.‸'),
     },
     accept: { 'dot on a pointer': { site: statement('p.‸'), label: 'field' } },

@@ -3,7 +3,14 @@ import { devServer, needsTools, tool } from '../../../support/real.js'
 
 const MAIN = `import { add } from './util'
 
-/** A *point*. */
+/**
+ * A *point*, as in Array<T> or [a map](https://example.com/map).
+ *
+ * # Fields
+ *
+ * - __proto__ is -1
+ * - max_x is 2 * 3
+ */
 export class Point {
   x = 0
   /** Moves it by \`step\`. */
@@ -57,7 +64,10 @@ export const TYPESCRIPT = {
     'signature help': { call: 'add(1, ‸2)' },
     tokens: { edited: statement('const ‸extra = total') },
     completion: { method: statement('point.‸;'), import: statement('Zookee‸') },
-    accept: { import: { site: statement('Zookee‸'), label: 'Zookeeper' } },
+    accept: {
+      import: { site: statement('Zookee‸'), label: 'Zookeeper' },
+      'middle of a word': { site: statement('point.sh‸ift(1)'), label: 'shift' },
+    },
     rename: { method: '‸shift(step', module: "'./‸util'" },
     move: { module: ['util.ts', 'helper.ts'] },
   },

@@ -29,7 +29,7 @@ const PYTHON = {
     'pyproject.toml': '[project]\nname = "app"\nversion = "0.1.0"\n',
     'main.py': MAIN,
     'util.py':
-      'def add(left: int, right: int) -> int:\n    """Adds **both**."""\n    return left + right\n\n\nclass Zookeeper:\n    pass\n',
+      'def add(left: int, right: int) -> int:\n    """Adds **both**, as in list<T> or https://example.com/map.\n\n    - __init__ gives -1\n    - max_x is 2 * 3\n    """\n    return left + right\n\n\nclass Zookeeper:\n    pass\n',
   },
   standing: /standing/,
   error: { site: statement('‸Zookeeper()'), message: /Zookeeper/ },
@@ -43,7 +43,11 @@ const TYPED_SITES = {
   references: { method: 'def ‸shift' },
   'signature help': { call: 'add(1, ‸2)' },
   tokens: { edited: statement('‸extra = "text"') },
-  completion: { method: statement('point.‸'), import: statement('Zookee‸') },
+  completion: {
+    method: statement('point.‸'),
+    'middle of a word': statement('point.sh‸ift(1)'),
+    import: statement('Zookee‸'),
+  },
   accept: { import: { site: statement('Zookee‸'), label: 'Zookeeper' } },
   rename: { method: 'def ‸shift' },
   move: { module: ['util.py', 'helper.py'] },
@@ -82,5 +86,5 @@ export const PYLSP = {
   name: 'pylsp',
   command: [tool('pylsp')],
   needs: needsTools('pylsp'),
-  sites: { completion: { method: statement('point.sh‸') } },
+  sites: { completion: { method: statement('point.sh‸'), 'middle of a word': statement('point.sh‸ift(1)') } },
 }

@@ -15,6 +15,28 @@ macro_rules! twice {
     };
 }
 
+/// Two bytes,
+/// as in Vec<T> or [a list](https://example.com/list).
+///
+/// # Fields
+///
+/// - the \`first\`
+/// - the second
+///   1. inner
+///
+/// 1. loose
+///
+/// 2. list
+///
+/// > Quoted.
+///
+/// | a | b |
+/// |---|---|
+/// | 1 | 2 |
+///
+/// Not ~~three~~.
+pub struct Two;
+
 /// A point, unlike a [\`Shape\`].
 pub struct Point {
     pub x: i32,
@@ -52,6 +74,9 @@ impl Point {
     }
     #[deprecated]
     pub fn old(&self) {}
+    pub fn r#move(&self) {
+        // body
+    }
 }
 
 // region: work
@@ -134,7 +159,13 @@ export const RUST_ANALYZER = {
       function: 'fn ‸work',
       wildcard: '‸_ => 0',
     },
-    hover: { function: '= ‸add', struct: 'struct ‸Point', trait: 'trait ‸Draw', test: 'fn ‸adds' },
+    hover: {
+      function: '= ‸add',
+      struct: 'struct ‸Point',
+      trait: 'trait ‸Draw',
+      test: 'fn ‸adds',
+      markup: 'struct ‸Two',
+    },
     definition: { function: '= ‸add', module: 'mod ‸util' },
     references: { struct: 'struct ‸Pair' },
     'workspace symbols': { type: 'Registry', function: 'add#' },
@@ -144,7 +175,13 @@ export const RUST_ANALYZER = {
       expression: statement('let _new = ‸;'),
       'function before parentheses': statement('ad‸(1, 2);'),
       method: statement('point.‸'),
+      'method of self': ['// body', '‸'],
+      'method of a field': statement('(point, flag).‸'),
+      'middle of a word': statement('point.sh‸ift(1);'),
       postfix: statement('flag.‸'),
+      'return type': ['// item', 'fn other() -> ‸ {}'],
+      parameter: ['// item', 'fn other(P‸) {}'],
+      repr: ['// item', '#[repr(‸)]\nstruct Other;'],
       variant: statement('Shape::‸'),
       'struct literal': statement('Point { ‸ };'),
       pattern: ['// arm', '‸'],
@@ -172,5 +209,53 @@ export const RUST_ANALYZER = {
     'move: module': /mod helper;/,
     'rename: module': /mod renamed;/,
     'tokens: edited': /extra variable/,
+  },
+}
+
+const WITH_STD = { ...QUICK, cargo: { extraEnv: { CARGO_NET_OFFLINE: 'true' } } }
+
+/** Completions that go through another call first, such as `iter().all(…)`, need the standard library. */
+export const RUST_ANALYZER_WITH_STD = {
+  ...RUST_ANALYZER,
+  files: {
+    ...RUST_ANALYZER.files,
+    'src/lib.rs': `${LIB}
+pub struct Bag;
+
+impl IntoIterator for Bag {
+    type Item = u8;
+    type IntoIter = std::iter::Empty<u8>;
+    fn into_iter(self) -> Self::IntoIter {
+        std::iter::empty()
+    }
+}
+
+pub async fn later(list: Vec<u8>, bag: Bag, soon: impl std::future::Future<Output = (Point, Vec<u8>)>) {
+    // later
+}
+
+impl Iterator for Pair {
+    // iterator
+}
+`,
+  },
+  options: WITH_STD,
+  settings: () => ({ 'rust-analyzer': WITH_STD }),
+  selections: 20,
+  sites: {
+    completion: {
+      iter: ['// later', 'list.al‸'],
+      into_iter: ['// later', 'bag.‸'],
+      await: ['// later', 'soon.‸'],
+      expression: ['// later', 'let _new = ‸;'],
+      type: ['// later', 'let _new: ‸;'],
+      'trait item': ['// iterator', '‸'],
+    },
+    accept: { iter: { site: ['// later', 'list.al‸'], label: 'iter().all' } },
+  },
+  proofs: {
+    'accept: iter': /list\.iter\(\)\.all\(/,
+    'completion: into_iter': /"label":"into_iter\(\)\.all/,
+    'completion: await': /"label":"await\./,
   },
 }
