@@ -6,10 +6,11 @@ import { PROJECT, SEARCH_PATH } from './sandbox.js'
 import { until } from './until.js'
 
 const found = new Map()
+const VERSION_ARGUMENT = { go: 'version', gopls: 'version' }
 
 /** The first of that name on PATH that runs; rustup's proxy may be there without its component. */
 export function installed(name) {
-  const runs = (path) => spawnSync(path, ['--version']).status === 0
+  const runs = (path) => spawnSync(path, [VERSION_ARGUMENT[name] ?? '--version']).status === 0
   if (!found.has(name)) found.set(name, SEARCH_PATH.map((folder) => join(folder, name)).find(runs))
   return found.get(name)
 }

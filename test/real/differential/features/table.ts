@@ -32,9 +32,11 @@ async function formatted(window) {
   return Draft.after(window, (draft) => draft.editText(window.file, edits))
 }
 
-async function renamed(window, site) {
-  const edit = await askAt('rename', { newName: 'renamed' })(window, site)
-  return Draft.after(window, (draft) => draft.apply(edit))
+function renamed(window, site) {
+  return window.at(site, async (params) => {
+    const edit = await window.request('textDocument/rename', { ...params, newName: 'renamed' })
+    return Draft.after(window, (draft) => draft.apply(edit))
+  })
 }
 
 /** `needs` is a key of PROVIDERS; a row with `wholeFile` needs no site. Those that type come last. */
