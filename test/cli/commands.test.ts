@@ -106,13 +106,12 @@ t.test('restart gives a new process; windows stay, with their unsaved text', asy
   t.match(await box.run(['restart', 'lib.rs']), { code: 1, stderr: /cannot go on/ })
 })
 
-t.test('restart applies the options of the window that was last active', async (t) => {
+t.test('restart applies the environment of the window that was last active', async (t) => {
   const [first, box] = await openWindows(t, 1)
-  const second = await box.window({ params: { initializationOptions: { check: 'clippy' } } })
+  const second = await box.window({ lspMux: { env: { MINE: 'second' } } })
   await second.server()
   await box.run(['restart'])
-  t.same((await first.server()).got('initialize')[0].params.initializationOptions, { check: 'clippy' })
-  t.match(first.got('window/logMessage'), [{ message: /differ from those in force \(check\)/ }])
+  t.equal((await first.server()).env.MINE, 'second')
 })
 
 t.test('stop ends one instance, or the daemon and all', async (t) => {

@@ -126,7 +126,7 @@ t.test('status and logs show no secret and no control character', async (t) => {
   const config = { pass_environment: ['API_TOKEN', 'MODE'], log_filters: 'trace' }
   const [window, box] = await openWindows(t, 1, {}, { config, lspMux: { env } })
   await box.window({ root: join(box.root, 'evil\x1b[2J\n\x9b'), params: { clientInfo: { name: '\x07' } } })
-  await t.rejects(window.request('textDocument/crash'))
+  await t.rejects(window.request('textDocument/hover', { crash: true }))
   t.same((await box.status()).instances[0].env, { API_TOKEN: '<hidden>', MODE: 'fast' })
   for (const args of [['status'], ['status', '--json'], ['logs']]) {
     const { stdout } = await box.run(args)

@@ -102,6 +102,7 @@ t.test(
     await box.run(['stop'])
     box.write({
       'lib.rs': 'one',
+      flags: '--pull',
       '../heap.cjs':
         "process.on('SIGUSR2', () => (gc(), console.error('heap', process.memoryUsage().heapUsed)))",
     })

@@ -68,7 +68,8 @@ function receive(message, text) {
   if (method === 'shutdown' || method === 'exit') note(method)
   if (has('--stubborn') && (method === 'shutdown' || method === 'exit')) return
   if (method === 'exit') process.exit(0)
-  if (method === 'textDocument/crash' || (method === 'initialized' && has('--crash-loop'))) die()
+  if (params?.crash || (method === 'initialized' && has('--crash-loop'))) die()
+  if (has('--fragile') && /did(Open|Change)/.test(method) && text.includes('poison')) die()
   if (method === 'fake/verbatim')
     return write(`{"result":${JSON.stringify(text)},"wide":18446744073709551615,"id":${id}}`)
   if (method === 'fake/large')

@@ -13,7 +13,7 @@ export interface Limit {
   except?: string
 }
 
-const limit = (feature: string, rest: string, except?: string): Limit => ({
+export const limit = (feature: string, rest: string, except?: string): Limit => ({
   path: `${feature}.${rest}`,
   feature,
   except,

@@ -302,7 +302,7 @@ export class Pushes {
     for (const entry of this.standing) {
       if (!quiet.isQuiet && !this.isFresh(window, entry)) continue
       const isAwaited = !entry.message && this.awaited.get(window)?.has(entry.key) && !quiet.owes(entry.key)
-      if (pushed.isNews(window, entry) || (isAwaited && this.uses.views.isOpen(entry.key)))
+      if (pushed.isNews(window, entry) || (isAwaited && this.uses.views.isInheritedBy(window, entry.key)))
         this.pass(window, entry)
     }
   }

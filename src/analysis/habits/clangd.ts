@@ -1,5 +1,6 @@
 import type { DocumentSymbol, SymbolKind } from 'vscode-languageserver-protocol'
 import { keepItems, type Completions } from '../capabilities/completions.js'
+import { limit } from '../capabilities/fit.js'
 import { forMethods, type Step } from '../capabilities/step.js'
 import type { Habits } from './habits.js'
 import { PLAIN } from './plain.js'
@@ -43,7 +44,7 @@ export const CLANGD: Habits = {
   },
   registersFeatures: false,
   // Without it, the notes of a diagnostic are written into its message and become diagnostics of their own.
-  decisive: ['textDocument.publishDiagnostics.relatedInformation'],
+  decisive: [limit('textDocument.publishDiagnostics', 'relatedInformation')],
   natures: [
     [/^textDocument\/(switchSourceHeader|symbolInfo|ast|typeHierarchy)$|^clangd\/inlayHints$/, 'pure'],
   ],

@@ -94,8 +94,8 @@ export interface Habits {
   /** What it makes of a set of client capabilities: only what it reads, and all that it assumes. */
   perceive(capabilities: Features): Features
   limits: Limit[]
-  /** Capabilities that change its answers in a way that no step can undo. Windows must agree in them to share. */
-  decisive: string[]
+  /** Capabilities that change its answers in a way that no step can undo. A window that uses one's feature must agree in it. */
+  decisive: Limit[]
   /** These come before the standard steps, and before the daemon resolves items for a window. */
   steps: Steps
   /** Its capabilities as it would have declared them for these `initialize` params. `version` is its own. */

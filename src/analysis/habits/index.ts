@@ -1,5 +1,6 @@
 import { BIOME } from './biome.js'
 import { CLANGD } from './clangd.js'
+import { GOPLS } from './gopls.js'
 import type { Habits } from './habits.js'
 import { PLAIN } from './plain.js'
 import { RUST_ANALYZER } from './rust-analyzer/index.js'
@@ -11,7 +12,7 @@ const OPEN_FILES_ONLY: Habits = {
   reportsOpenFilesOnly: true,
 }
 
-const KNOWN = [RUST_ANALYZER, CLANGD, BIOME, TYPESCRIPT_LANGUAGE_SERVER, OPEN_FILES_ONLY]
+const KNOWN = [RUST_ANALYZER, CLANGD, GOPLS, BIOME, TYPESCRIPT_LANGUAGE_SERVER, OPEN_FILES_ONLY]
 
 /** The habits of the server of this name, or else `otherwise`. */
 export function habitsOf(name: unknown, otherwise: Habits = PLAIN): Habits {

@@ -7,6 +7,7 @@ import type { InstanceState } from '../../protocol/lsp-mux.js'
 import type { Message } from '../../protocol/message.js'
 import { systemClock } from '../../util/clock.js'
 import type { Inbox } from '../calls/inbox.js'
+import { Features } from '../capabilities/features.js'
 import type { Log, Scope, SplitReason } from '../endpoints/ports.js'
 import { MessageType, type Window } from '../endpoints/window.js'
 import type { Habits } from '../habits/habits.js'
@@ -76,7 +77,6 @@ export class Instance {
   unsplitBecause: string | undefined
   /** Once it has been stopped: why. */
   ended: string | undefined
-  private readonly first: Window
   private hasFirstLeft = false
   private crashes = { all: 0, whileViewsDiffered: 0 }
   private readonly supervisor: Supervisor
@@ -89,7 +89,6 @@ export class Instance {
     private readonly owner: InstanceOwner,
   ) {
     this.launch = launch
-    this.first = first
     const prefixed = (level: keyof Log) => (message: string) =>
       log[level](`${basename(launch.executable)} in ${this.folder}: ${message}`)
     this.log = {
@@ -223,8 +222,11 @@ export class Instance {
   conflict(window: Window): string | undefined {
     const { server, settings } = this.router
     const { decisive, settings: habits } = server.habits
-    const capability = decisive.find((path) => window.features.has(path) !== this.first.features.has(path))
-    if (capability) return `capability ${capability}`
+    const [own, offer] = [window.features, new Features(server.offer)]
+    const capability = decisive.find(
+      ({ path, feature }) => own.has(feature) && own.has(path) !== offer.has(path),
+    )
+    if (capability) return `capability ${capability.path}`
     // Behind a script the server was not known in time for these to become part of the key.
     const isUnkeyed =
       habits && !this.launch.habits.settings && this.windows.size > Number(this.windows.has(window))

@@ -138,7 +138,7 @@ t.test('a notification that names a document reaches only the window whose text 
   )
   const textDocument = { uri: first.uri('lib.rs') }
   sim.serverSays(REGIONS, { textDocument, regions: [1] })
-  sim.rest()
+  sim.advance(QUIET_MS)
   second.type('lib.rs', '\n\n')
   sim.serverSays(REGIONS, { textDocument, regions: [3] })
   sim.rest()

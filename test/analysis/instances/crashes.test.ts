@@ -23,7 +23,7 @@ t.test("a crashed server is restarted with every window's buffers, and no editor
 
 t.test('a request that crashes the server is tried once more, and then fails', async (t) => {
   const [window, box] = await openWindows(t, 1, { 'lib.rs': 'one' })
-  await t.rejects(window.request('textDocument/crash'), /server ended/)
+  await t.rejects(window.request('textDocument/hover', { crash: true }), /server ended/)
   t.equal(await window.hover('lib.rs'), 'one')
   t.equal(box.starts, 3)
   t.match(box.log, /stderr: fake: cannot go on/)

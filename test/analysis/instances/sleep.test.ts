@@ -1,17 +1,25 @@
 import t from 'tap'
 import { chooseSleepers } from '../../../src/analysis/instances/eviction.js'
 import { DEFAULTS } from '../../../src/config/schema.js'
+import { realEditor } from '../../support/editor.js'
 import { isAlive } from '../../support/processes.js'
 import { openWindows } from '../../support/sandbox.js'
 import { until } from '../../support/until.js'
 
 const config = { sleep_after: 1, gc_interval: 1 }
+const params = realEditor('helix')
+params.capabilities.experimental = { serverStatusNotification: true }
 const asleep = (box) => until(async () => (await box.status()).instances[0].state === 'asleep')
 
 t.test(
   'a silent instance sleeps, keeps its windows their diagnostics, and wakes with their unsaved text',
   async (t) => {
-    const [left, right, box] = await openWindows(t, 2, { 'lib.rs': 'one' }, { config })
+    const [left, right, box] = await openWindows(
+      t,
+      2,
+      { 'lib.rs': 'one' },
+      { config, lspMux: { args: ['--pull'] }, params },
+    )
     left.type('lib.rs', 'bad ')
     const { pid } = await left.server()
     await until(() => left.diagnostics('lib.rs').length > 0)

@@ -72,7 +72,7 @@ t.test('a window stays where the token legend that it was given holds', async (t
 })
 
 t.test(
-  "an editor's own restart gives a process with its options and environment, also in place of a wedged one",
+  "an editor's own restart gives a process with its environment, also in place of a wedged one",
   async (t) => {
     const [other, box] = await openWindows(t, 1, LIB)
     const old = await pidOf(other)
@@ -81,14 +81,11 @@ t.test(
     const stuck = other.hover('lib.rs')
     await before.request('shutdown')
     const after = await box.window({
-      params: { processId: 77, initializationOptions: { mine: 1 } },
+      params: { processId: 77 },
       lspMux: { env: { EXTRA: 'yes' } },
     })
-    const { pid, env, got } = await after.server()
-    t.same(
-      [pid !== old, env.EXTRA, got('initialize')[0].params.initializationOptions],
-      [true, 'yes', { mine: 1 }],
-    )
+    const { pid, env } = await after.server()
+    t.same([pid !== old, env.EXTRA], [true, 'yes'])
     t.equal(await stuck, 'one')
     await together(other, after)
     t.ok(await until(() => !isAlive(old)))
@@ -106,18 +103,67 @@ t.test('another process, another folder or an exit without shutdown is no restar
   t.equal(await pidOf(await box.window({ params: { processId: 2 } })), old)
 })
 
-t.test('initialization options do not outlive their window', async (t) => {
-  const options = (level) => ({ params: { initializationOptions: { level } } })
+t.test('each window has its own initialization options, and equal ones keep a server warm', async (t) => {
+  const options = (level, processId = null) => ({ params: { processId, initializationOptions: { level } } })
   const level = async (window) =>
     (await window.server()).got('initialize')[0].params.initializationOptions.level
   const [first, box] = await openWindows(t, 1, {}, options(1))
   const second = await box.window(options(2))
-  t.equal(await level(second), 1)
-  await first.request('shutdown')
-  await until(async () => (await level(second)) === 2)
+  t.same([await level(first), await level(second)], [1, 2])
+  t.match((await box.run(['status'])).stdout, /differs by: setting level/)
   await second.request('shutdown')
-  const same = await box.window(options(2))
-  t.equal(box.starts, 2, 'equal ones keep the server warm')
+  const same = await box.window(options(2, 7))
+  t.equal(box.starts, 2)
   await same.request('shutdown')
-  t.equal(await level(await box.window(options(3))), 3)
+  t.equal(await level(await box.window(options(3, 7))), 3, 'also after a restart')
+})
+
+t.test('a window that did not ask for a move stays until the new server has filled its caches', async (t) => {
+  const rust = (processId) => ({ params: { processId }, lspMux: { args: ['--rust', '--pull', '--loading'] } })
+  const progress = (window, kind) =>
+    window.request('fake/notify', {
+      method: '$/progress',
+      params: { token: 'rustAnalyzer/cachePriming', value: { kind } },
+    })
+  const [stays, box] = await openWindows(t, 1, LIB, rust(1))
+  await status(stays, { health: 'ok', quiescent: true })
+  const old = await pidOf(stays)
+  await (await box.window(rust(2))).request('shutdown')
+  const restarted = await box.window(rust(2))
+  const agent = await box.window({ ...rust(3), lspMux: { ...rust(3).lspMux, agent: true } })
+  await progress(restarted, 'begin')
+  // An agent's request waits for the load, but not for the caches.
+  await agent.hover('lib.rs')
+  t.match((await box.status()).instances[0], { pid: old, clients: { length: 1 } })
+  await progress(restarted, 'end')
+  await status(restarted, { health: 'ok', quiescent: true })
+  await together(stays, restarted)
+})
+
+t.test('an editor that is opened again does not join a server that hung at its start', async (t) => {
+  const [box] = await openWindows(t, 0)
+  box.write({ flags: '--wait-for-go' })
+  const first = box.client()
+  first.initialize()
+  const [[hung]] = await until(() => box.journal.length > 0 && box.journal)
+  first.child.kill()
+  await until(async () => (await box.status()).instances[0].clients.length === 0)
+  box.write({ flags: '' })
+  t.not(await pidOf(await box.pipedWindow()), Number(hung))
+  t.ok(await until(() => !isAlive(Number(hung))))
+})
+
+t.test('a target folder that only one window sets is taken by the others', async (t) => {
+  const [box] = await openWindows(t, 0)
+  box.fake('rust-analyzer')
+  const open = (initializationOptions) =>
+    box.window({ params: { initializationOptions }, lspMux: { server: 'rust-analyzer', args: ['--rust'] } })
+  const agent = await open()
+  const editor = await open({ cargo: { targetDir: true } })
+  await together(agent, editor)
+  t.equal(await pidOf(await open()), await pidOf(editor))
+  t.same((await agent.server()).got('initialize')[0].params.initializationOptions, {
+    cargo: { targetDir: true },
+  })
+  t.not(await pidOf(await open({ cargo: { targetDir: 'elsewhere' } })), await pidOf(editor))
 })

@@ -1,6 +1,7 @@
 import { renameSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
+import { realEditor } from '../../support/editor.js'
 import { openWindows, Sandbox } from '../../support/sandbox.js'
 import { until } from '../../support/until.js'
 
@@ -22,7 +23,8 @@ t.test('windows share unless they differ in what changes the analysis', async (t
     [true, { lspMux: { server: 'link' } }],
     [true, { lspMux: { env: { NVIM: '1', CARGO_BUILD_JOBS: '2' } } }],
     [true, { lspMux: { args: ['--log-file', 'x', '--clientProcessId=1'] } }],
-    [true, options({ cargo: { features: [], noDefaultFeatures: false, target: null }, check: 1 })],
+    [true, options({ cargo: { features: [], target: null } })],
+    [false, options({ check: 1 })],
     [false, options({ cargo: { features: ['a'] } })],
     [false, { lspMux: { env: { RUSTFLAGS: '-O' } } }],
     [false, { lspMux: { env: { MINE: '1' } } }],
@@ -34,6 +36,7 @@ t.test('windows share unless they differ in what changes the analysis', async (t
   t.same((await box.status()).instances[0].differsBy.sort(), [
     'arguments',
     'option cargo.features',
+    'setting check',
     'variable MINE',
     'variable RUSTFLAGS',
   ])
@@ -72,9 +75,16 @@ t.test('several folders are a set', async (t) => {
 })
 
 t.test('a window that changes its folders moves, with its buffers', async (t) => {
-  const [mover, stayer, box] = await openWindows(t, 2, { 'lib.rs': 'one' })
+  const [box] = await openWindows(t, 0, { 'lib.rs': 'one' })
+  const open = async () => {
+    const window = await box.window({ params: realEditor('helix'), lspMux: { args: ['--pull'] } })
+    window.notify('workspace/didChangeConfiguration', { settings: { a: 1 } })
+    window.open('lib.rs')
+    await window.server()
+    return window
+  }
+  const [mover, stayer] = [await open(), await open()]
   mover.type('lib.rs', 'bad ')
-  mover.notify('workspace/didChangeConfiguration', { settings: { a: 1 } })
   await until(() => mover.diagnostics('lib.rs').length > 0)
   const running = mover.request('textDocument/hover', { ...mover.at('lib.rs'), delay: 300 })
   mover.notify('workspace/didChangeWorkspaceFolders', {

@@ -200,20 +200,6 @@ export const ALLOWED = [
     normalise: (outcome) => eachObject(outcome, (symbol) => delete symbol.containerName),
   },
   {
-    name: "clangd's notes",
-    reason:
-      'They come as related information. On its own it writes them into the message for an editor without that.',
-    servers: ['clangd'],
-    positions: STEPPED_DOWN,
-    features: ['diagnostics'],
-    normalise: (list, { window }) =>
-      lacks(window, 'publishDiagnostics.relatedInformation') && Array.isArray(list)
-        ? list
-            .filter(({ severity }) => severity !== 3)
-            .map((item) => (item.message ? { ...item, message: item.message.split('\n')[0] } : item))
-        : list,
-  },
-  {
     name: "ty's filter text",
     reason: 'An item is matched by its name, where ty on its own would match the appended details too.',
     servers: ['ty'],

@@ -2,10 +2,11 @@ import t from 'tap'
 import { until } from '../../support/until.js'
 import { REAL_EDITORS } from './editor/profiles.js'
 import { compare, differential, serverTest, sharedBox } from './matrix.js'
-import { RUST_ANALYZER } from './servers/rust-analyzer.js'
+import { RUST_ANALYZER, RUST_ANALYZER_WITH_STD } from './servers/rust-analyzer.js'
 import { ALL_PRIVATE, diverge, openWindow } from './windows.js'
 
 differential(t, RUST_ANALYZER)
+differential(t, RUST_ANALYZER_WITH_STD, [['vscode', 'eglot']])
 
 const ORDERS = [REAL_EDITORS, REAL_EDITORS.toReversed(), ['neovim', 'eglot', 'zed', 'vscode', 'helix']]
 

@@ -1,0 +1,78 @@
+import type { CompletionItem, DocumentSymbol } from 'vscode-languageserver-protocol'
+import {
+  ITEM,
+  itemsOf,
+  keepItems,
+  oneRangeStep,
+  SNIPPET_FORMAT,
+  type Completions,
+} from '../capabilities/completions.js'
+import { Features } from '../capabilities/features.js'
+import { limit } from '../capabilities/fit.js'
+import { withDefaults } from '../capabilities/offer.js'
+import { asWritten } from '../capabilities/plain-text.js'
+import { hoverStep } from '../capabilities/step-down.js'
+import type { Step } from '../capabilities/step.js'
+import type { Habits } from './habits.js'
+import { PLAIN } from './plain.js'
+
+const VARIABLE = 6
+const SNIPPET = 15
+/** It writes Markdown for an editor that names no format. */
+const ASSUMED = { 'textDocument.hover.contentFormat': ['markdown'] }
+
+/** It offers these only as snippets: postfix items, and literals such as `T{}`, `int()` and `func(...) {}`. */
+function needsSnippets({ kind, label }: CompletionItem): boolean {
+  return kind === SNIPPET || (kind === VARIABLE && /[)}]$/.test(label)) || label.startsWith('make(')
+}
+
+/** An item's filter text is what it inserts without a snippet, less the `&` or `*` before it. */
+function withoutSnippet(item: CompletionItem): void {
+  if (item.insertTextFormat !== SNIPPET_FORMAT || !item.textEdit || !item.filterText) return
+  item.insertTextFormat = 1
+  item.textEdit.newText = item.textEdit.newText.replace(/[^&*].*/s, '') + item.filterText
+}
+
+const snippetsStep: Step = {
+  words: ['insertTextFormat'],
+  needed: (fit) => fit.lacks(`${ITEM}.snippetSupport`),
+  apply(result: Completions) {
+    // Its sort text is the item's rank.
+    let dropped = 0
+    for (const item of itemsOf(result)) {
+      if (needsSnippets(item)) dropped++
+      else item.sortText &&= String(Number(item.sortText) - dropped).padStart(item.sortText.length, '0')
+    }
+    const kept = keepItems(result, (item) => !needsSnippets(item))
+    itemsOf(kept).forEach(withoutSnippet)
+    return kept
+  },
+}
+
+/** Its flat list has no fields or methods of a type. */
+const symbolsStep: Step = {
+  words: ['children'],
+  needed: (fit) => fit.lacks('textDocument.documentSymbol.hierarchicalDocumentSymbolSupport'),
+  apply: (symbols: DocumentSymbol[]) => symbols.map((symbol) => ({ ...symbol, children: undefined })),
+}
+
+/** Only its Markdown ends in a link to the package's site. */
+const withoutLink = (markdown: string): string => asWritten(markdown.replace(/\n\[`.*` on \S+\]\(\S+\)$/, ''))
+
+export const GOPLS: Habits = {
+  ...PLAIN,
+  name: /^gopls/,
+  offer: (offer, window) => withDefaults(PLAIN.offer(offer, window), window, ASSUMED),
+  perceive(features) {
+    const read = PLAIN.perceive(features)
+    return new Features(withDefaults({ ...(read.capabilities as object) }, read, ASSUMED))
+  },
+  // It leaves out the folds that do not span whole lines, and shortens the others.
+  decisive: [limit('textDocument.foldingRange', 'lineFoldingOnly')],
+  steps: {
+    ...PLAIN.steps,
+    'textDocument/completion': [snippetsStep, oneRangeStep(() => 'replace')],
+    'textDocument/documentSymbol': [symbolsStep],
+    'textDocument/hover': [...(PLAIN.steps['textDocument/hover'] ?? []), hoverStep(withoutLink)],
+  },
+}
