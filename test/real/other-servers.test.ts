@@ -11,6 +11,7 @@ const SERVERS = [
     text: 'int value;\n',
     types: ['char', 'double'],
     error: 'int x = left_only;\n',
+    pushes: true,
     options: needs('clangd'),
   },
   {
@@ -25,11 +26,12 @@ const SERVERS = [
     file: 'main.ts',
     text: 'let value: int\n',
     types: ['string', 'boolean'],
+    pushes: true,
     error: 'left_only()\n',
   },
 ]
 
-for (const { args, file, text, types, error, options = {} } of SERVERS) {
+for (const { args, file, text, types, error, pushes, options = {} } of SERVERS) {
   t.test(
     `${args[0].split('/').at(-1)} answers two windows from their own unsaved text`,
     options,
@@ -56,10 +58,11 @@ for (const { args, file, text, types, error, options = {} } of SERVERS) {
       )
       t.notMatch(JSON.stringify(left.publications(file)), 'right_only')
       t.notMatch(JSON.stringify(right.publications(file)), 'left_only')
-      const [{ pid }] = (await box.status()).instances
+      const { instances } = await box.status()
+      t.equal(instances.length, pushes ? 2 : 1)
       left.child.kill('SIGKILL')
       t.match(await right.hover(file, 'value'), types[1])
-      t.match((await box.status()).instances, { length: 1, 0: { pid } })
+      t.match((await box.status()).instances.at(-1), { pid: instances.at(-1).pid })
     },
   )
 }

@@ -4,6 +4,7 @@ import { DEFAULTS as KNOWN, SETTINGS } from '../../src/analysis/habits/rust-anal
 import { put } from '../../src/protocol/json.js'
 import { crate, installed, needs, QUICK, rustWindow, typedHover, typeOf } from '../support/real.js'
 import { Sandbox } from '../support/sandbox.js'
+import { until } from '../support/until.js'
 
 const NEEDS = needs('rust-analyzer', 'cargo')
 const LIB = 'src/lib.rs'
@@ -83,19 +84,49 @@ t.test('a split_on_options of the user decides alone', NEEDS, async (t) => {
   )
 })
 
-t.test('other settings are shared, but do not outlive their author', NEEDS, async (t) => {
-  const box = await Sandbox.create(t, { files: FILES })
-  const terse = { options: { ...QUICK, inlayHints: { typeHints: { enable: false } } } }
-  const range = { start: { line: 0, character: 0 }, end: { line: 7, character: 0 } }
-  const hasHints = async (window) =>
-    (await window.request('textDocument/inlayHint', { ...window.at(LIB), range })).length > 0
-  const [author, other] = [await rustWindow(box, terse), await rustWindow(box)]
-  const [[pid]] = await processes(box)
-  t.same([await hasHints(author), await hasHints(other)], [false, false])
-  t.match(other.got('window/logMessage'), [{ message: /inlayHints.typeHints.enable/ }])
-  await author.request('shutdown')
-  t.ok(await hasHints(other))
-  await other.request('shutdown')
-  t.notOk(await hasHints(await rustWindow(box, terse)), 'a window that is alone has its own at once')
-  t.same(await processes(box), [[pid, 1]])
-})
+const CLIPPY = {
+  ...QUICK,
+  checkOnSave: true,
+  check: { command: 'clippy' },
+  inlayHints: { typeHints: { enable: false } },
+  rustfmt: { extraArgs: ['--config', 'hard_tabs=true'] },
+}
+const PLAIN = { ...QUICK, checkOnSave: true, lens: { references: { adt: { enable: true } } } }
+const LINTED = crate('pub struct S;\npub fn f(x: u8) -> u8 {\n  let probe = x;\n  return probe;\n}\n')
+const hasLint = (window) => window.diagnostics(LIB).some((message) => message.includes('unneeded `return`'))
+
+async function shaped(window) {
+  const range = { start: { line: 0, character: 0 }, end: { line: 5, character: 0 } }
+  const ask = (method, params?) => window.request(`textDocument/${method}`, { ...window.at(LIB), ...params })
+  const edits = await ask('formatting', { options: { tabSize: 4, insertSpaces: true } })
+  return {
+    hints: (await ask('inlayHint', { range })).length,
+    tabs: edits.some(({ newText }) => newText.includes('\t')),
+    lenses: (await ask('codeLens')).length,
+  }
+}
+
+for (const isClippyFirst of [true, false]) {
+  t.test(
+    `clippy, hints and formatting stay with their window, which comes ${isClippyFirst ? 'first' : 'second'}`,
+    needs('rust-analyzer', 'cargo', 'cargo-clippy', 'rustfmt'),
+    async (t) => {
+      const box = await Sandbox.create(t, { files: LINTED })
+      const open = (options) => rustWindow(box, { options })
+      const first = await open(isClippyFirst ? CLIPPY : PLAIN)
+      const before = await processes(box)
+      const second = await open(isClippyFirst ? PLAIN : CLIPPY)
+      const [linted, plain] = isClippyFirst ? [first, second] : [second, first]
+      for (let round = 0; round < 2; round++) {
+        t.same(await Promise.all([linted, plain].map(shaped)), [
+          { hints: 0, tabs: true, lenses: 1 },
+          { hints: 1, tabs: false, lenses: 2 },
+        ])
+      }
+      t.ok(await until(() => hasLint(linted)))
+      await linted.request('shutdown')
+      t.ok(await until(() => !hasLint(plain)), 'a window that is alone has its own check')
+      t.same(await processes(box), before)
+    },
+  )
+}

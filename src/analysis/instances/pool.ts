@@ -208,7 +208,7 @@ export class Pool implements InstanceOwner {
         (losses[0] && `${String(window)} differs in ${losses[0]}`))
     // Alone and starting anew, a window gets just what a server of its own would be offered.
     const before =
-      current && (current.windows.size > 0 || (losses.length > 0 && !restarted)) ? current : undefined
+      current && (this.usersOf(current).length > 0 || (losses.length > 0 && !restarted)) ? current : undefined
     const instance = current && !why ? current : this.create(window, launch, before)
     if (current && why) {
       instance.splitReason = current.splitReason
@@ -222,6 +222,11 @@ export class Pool implements InstanceOwner {
       instance.joins > 0 && instance.router.activity.hasEverLoaded ? 'unasked' : 'asked',
     )
     this.reaper.makeRoom()
+  }
+
+  /** Its windows, and those that are on their way to it. */
+  private usersOf(instance: Instance): Window[] {
+    return [...instance.windows, ...this.expectedAt(instance)]
   }
 
   private whyOutdated(instance: Instance, window: Window, launch: Launch): string | undefined {
@@ -244,7 +249,7 @@ export class Pool implements InstanceOwner {
     first: Window,
     launch: Launch,
     before: Instance | undefined,
-    windows = [...(before?.windows ?? [])],
+    windows = before ? this.usersOf(before) : [],
   ): Instance {
     const { habits, offer } = before?.router.server ?? { habits: launch.habits, offer: undefined }
     const instance = new Instance(

@@ -167,3 +167,13 @@ t.test('a target folder that only one window sets is taken by the others', async
   })
   t.not(await pidOf(await open({ cargo: { targetDir: 'elsewhere' } })), await pidOf(editor))
 })
+
+t.test('an editor that restarts a successor which is still loading leaves no window behind', async (t) => {
+  const [vscode, box] = await openWindows(t, 1, LIB)
+  box.write({ flags: '--loading' })
+  await (await box.window(as('neovim', { processId: 7 }))).request('shutdown')
+  const neovim = await box.window(as('neovim', { processId: 7 }))
+  await status(neovim, { health: 'ok', quiescent: true })
+  await together(vscode, neovim)
+  t.equal(box.starts, 3)
+})
