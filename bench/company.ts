@@ -254,22 +254,24 @@ async function visited(workspace: Workspace, build: string): Promise<string[][]>
     visitor.notify('exit')
     await visitor.child.ended
   }
-  const restart = async () => {
-    const before = processesOf(await box.status())
+  /** An event is over when both windows are on one process, which is none of these. */
+  const together = async (former: number[] = []) => {
     const isDone = (status) => {
       const [pid, ...others] = processesOf(status)
-      const { clients = [] } = status.instances.find((instance) => instance.pid === pid) ?? {}
-      const hasPerson = clients.some(({ editor }) => editor === VSCODE.params.clientInfo.name)
-      return others.length === 0 && !before.includes(pid) && hasPerson
+      return others.length === 0 && !former.includes(pid) && status.instances[0].clients.length === 2
     }
+    if ((await timeToStatus(box, isDone, AbortSignal.timeout(MOVE_LIMIT_MS))) === undefined)
+      throw new Error(`After ${seconds(MOVE_LIMIT_MS)}, the windows are not on one server.`)
+  }
+  const restart = async () => {
+    const before = processesOf(await box.status())
     await leave()
     await join()
-    if ((await timeToStatus(box, isDone, AbortSignal.timeout(MOVE_LIMIT_MS))) === undefined)
-      throw new Error(`${seconds(MOVE_LIMIT_MS)} after a restart, the windows are not on one new server.`)
+    await together(before)
   }
   const rows = []
   for (const [name, event] of Object.entries({
-    joins: join,
+    joins: () => join().then(() => together()),
     'restarts its server': restart,
     leaves: leave,
   })) {
