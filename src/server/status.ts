@@ -17,6 +17,7 @@ export async function collectStatus(pool: Pool, config: Config): Promise<Status>
     rowsOf(instance, Math.round(memory.get(instance) ?? 0), config).map((row) => ({
       ...row,
       differsBy: differences(instance, row.workspaceRoots, all),
+      unsplitBecause: pool.whyUnsplit(instance) ?? null,
       couldShareWith: mergeable.get(instance) ?? [],
     })),
   )
@@ -29,7 +30,7 @@ function rowsOf(
   instance: Instance,
   memoryMb: number,
   config: Config,
-): Omit<InstanceStatus, 'differsBy' | 'couldShareWith'>[] {
+): Omit<InstanceStatus, 'differsBy' | 'unsplitBecause' | 'couldShareWith'>[] {
   const { launch, worktrees } = instance
   const timeout = config.instance_timeout
   return (worktrees?.roots ?? [instance.folder]).map((root, at) => {
@@ -57,7 +58,6 @@ function rowsOf(
       reapInSeconds:
         idleSeconds === null || timeout === false ? null : Math.max(0, Math.ceil(timeout - idleSeconds)),
       splitBecause: instance.splitReason ? SPLIT_REASONS[instance.splitReason] : null,
-      unsplitBecause: instance.windows.size > 1 ? (instance.unsplitBecause ?? null) : null,
       sharesProcessWith: worktrees?.roots.filter((other) => other !== root) ?? [],
     }
   })

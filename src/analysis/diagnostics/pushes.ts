@@ -9,6 +9,7 @@ import type { Activity } from '../server-state/activity.js'
 import type { Settings } from '../settings/settings.js'
 import type { Views } from '../views/views.js'
 import { Audience } from './audience.js'
+import { Delivery } from './delivery.js'
 import { NONE, PUSHED, type Publications } from './publications.js'
 import type { Entry, Pushed } from './pushed.js'
 import { Quiet, QUIET_MS } from './quiet.js'
@@ -40,12 +41,9 @@ export class Pushes {
   isPulled = false
   private hasPushed = false
   private hasPushedContent = false
-  /** How many changes the server had been sent when it last commented on its text. */
-  private heardAfter = 0
   private readonly quiet: Quiet
   private readonly audience: Audience
-  /** By window that is ready, the documents that it has opened or edited and heard nothing of. */
-  private readonly awaited = new Map<Window, Set<string>>()
+  private readonly delivery: Delivery
   /** A window whose view is back on show with nothing new. The server only says again what it already has. */
   private returned: Window | undefined
   /** Documents that a switch has closed under a window. Servers clear a document's diagnostics as it closes. */
@@ -59,6 +57,8 @@ export class Pushes {
   ) {
     this.quiet = new Quiet(uses.clock)
     this.audience = new Audience(uses.views, this.quiet, uses.clock)
+    const standing = (): Entry[] => pushed.entries.filter(({ message }) => message || !this.areAboutDisk)
+    this.delivery = new Delivery({ ...uses, pushed, audience: this.audience, quiet: this.quiet, standing })
     this.alarm = new Alarm(uses.clock, () => (this.review(), uses.inboxes.work()))
   }
 
@@ -69,38 +69,35 @@ export class Pushes {
 
   /** With `isUpToDate`, another server has told it all there is to say of its view. */
   join(window: Window, isUpToDate: boolean): void {
-    this.awaited.set(window, new Set())
+    this.delivery.awaited.set(window, new Set())
     this.audience.follows(window)
     if (isUpToDate) return
     this.fallBehind(window)
-    if (this.uses.views.isShown(window)) this.offerStanding(window)
+    if (this.uses.views.isShown(window)) this.passStanding(window)
     if (window.hasDocuments) this.showSoon(window)
   }
 
   leave(window: Window): void {
-    this.awaited.delete(window)
+    this.delivery.awaited.delete(window)
     this.audience.leave(window)
     if (this.returned === window) this.returned = undefined
-    // Another window may be waiting for this one's view to go.
-    this.alarm.ringBy(0)
   }
 
   /** The window has opened or edited a document. The server has not been shown that yet, unless it came as it is. */
   edited(window: Window, key: string): void {
     if (!this.concerns(window)) return
-    this.awaited.get(window)?.add(key)
+    this.delivery.awaited.get(window)?.add(key)
     if (this.returned === window) this.returned = undefined
     if (!this.audience.follows(window)) this.fallBehind(window)
     if (!this.uses.views.isShown(window)) return this.showSoon(window)
-    // The server says nothing on a text that it already has from another window.
     if (this.uses.views.isInheritedBy(window, key)) {
       this.fallBehind(window)
-      this.offerStanding(window)
+      this.passStanding(window)
     }
   }
 
   closed(window: Window, key: string): void {
-    this.awaited.get(window)?.delete(key)
+    this.delivery.awaited.get(window)?.delete(key)
     if (this.pushed.isOnlyForOthers(window, key) && !this.areAboutDisk)
       this.publications.clear(window, (file, source) => file === key && source === PUSHED)
     if (!this.uses.views.isShown(window)) this.fallBehind(window)
@@ -133,7 +130,7 @@ export class Pushes {
   /** Precedes each change to the server's text. */
   changing(author: Window | undefined): void {
     const isSwitch = this.audience.changing(author, this.isDone)
-    if (isSwitch) this.returned = author && this.awaited.get(author)?.size === 0 ? author : undefined
+    if (isSwitch) this.returned = author && this.delivery.awaited.get(author)?.size === 0 ? author : undefined
     this.quiet.expect()
     this.alarm.ringBy(this.quiet.dueAt)
   }
@@ -159,27 +156,28 @@ export class Pushes {
   }
 
   take(entry: Entry): void {
-    const { views, split } = this.uses
-    const { audience, pushed, quiet } = this
+    const { views, settings, split } = this.uses
+    const { delivery, pushed, quiet } = this
     const wasDone = quiet.isQuiet && quiet.hasAnswered
     const isNews = pushed.store(entry)
-    const windows = [...this.awaited.keys()].filter((window) => pushed.isWanted(window, entry.method))
+    const windows = [...this.delivery.awaited.keys()].filter((window) =>
+      pushed.isWanted(window, entry.method),
+    )
     const isAboutAll = entry.key === ''
     if (isAboutAll && windows.length === 0) return
     if (!isAboutAll) this.notePush(entry)
     const isClearing = this.isClearing(entry)
     for (const window of windows) {
-      const isOwn = audience.follows(window)
-        ? !this.namesOtherText(window, entry)
-        : views.isShown(window) && this.isFresh(window, entry)
-      if (isOwn && !isClearing && window !== this.returned && !this.isHeldBack(window))
-        this.pass(window, entry)
+      const isMuted = isClearing || window === this.returned || settings.holdsBack(window)
+      if (!isMuted && delivery.isOwn(window, entry)) delivery.pass(window, entry)
       else if (views.isShown(window)) this.fallBehind(window)
       // The server takes longer than a switch waits for, as with a slow check.
       else if (wasDone && isNews && !isAboutAll && this.concerns(window)) split([window], 'pushes')
     }
     quiet.restart()
-    if (!isClearing && !entry.message) this.heard(entry)
+    const { key, version, changes, message } = entry
+    const isCurrent = version === undefined || version === (views.serverVersion(key) ?? version)
+    if (isCurrent && !isClearing && !message) quiet.heard(key, changes)
   }
 
   serverLost(): void {
@@ -187,8 +185,7 @@ export class Pushes {
     this.audience.reset(true)
     this.closedBySwitch.clear()
     this.returned = undefined
-    this.heardAfter = Infinity
-    for (const window of this.awaited.keys()) this.fallBehind(window)
+    for (const window of this.delivery.awaited.keys()) this.fallBehind(window)
   }
 
   dispose(): void {
@@ -200,17 +197,15 @@ export class Pushes {
     return this.isPulled ? this.hasPushedContent : this.hasPushed
   }
 
+  /** Whether a switch is safe. */
   private get isDone(): boolean {
     return this.quiet.isQuiet && (this.quiet.hasAnswered || !this.isPushing)
   }
 
+  /** Whether the server may push anything for this window that is about its view. */
   private concerns(window: Window): boolean {
-    if (
-      this.uses.server.habits.reportsOpenFilesOnly &&
-      !window.hasDocuments &&
-      window.publications.size === 0
-    )
-      return false
+    const hasNothing = !window.hasDocuments && window.publications.size === 0
+    if (hasNothing && this.uses.server.habits.reportsOpenFilesOnly) return false
     return !this.isPulled || this.hasPushedContent || this.wantsViewNotifications(window)
   }
 
@@ -220,18 +215,14 @@ export class Pushes {
     return false
   }
 
-  private isHeldBack(window: Window): boolean {
-    return this.uses.settings.holdsBack(window)
-  }
-
   private rivalsOf(window: Window): Window[] {
-    return [...this.awaited.keys()].filter(
+    return [...this.delivery.awaited.keys()].filter(
       (other) => other !== window && (this.audience.follows(other) || this.uses.views.isShown(other)),
     )
   }
 
   private fallBehind(window: Window): void {
-    if (!this.awaited.has(window)) return
+    if (!this.delivery.awaited.has(window)) return
     this.audience.fallBehind(window)
     this.alarm.ringBy(this.quiet.dueAt)
   }
@@ -246,6 +237,7 @@ export class Pushes {
     return wasClosed && content === NONE && version === undefined && this.uses.views.isOpen(key)
   }
 
+  /** The rules for switches hold from the server's first push on. */
   private notePush({ content }: Entry): void {
     const { views, split } = this.uses
     const { audience, isPushing: wasPushing } = this
@@ -256,63 +248,16 @@ export class Pushes {
     const { hasSwitched } = audience
     const wasUnsafe = hasSwitched && !audience.wasDone
     if (hasSwitched) audience.reset(false)
-    for (const window of this.awaited.keys()) {
+    for (const window of this.delivery.awaited.keys()) {
       if (views.isShown(window) || !this.concerns(window)) continue
       this.fallBehind(window)
       if (wasUnsafe) split([window], 'pushes')
     }
   }
 
-  private heard({ key, version, changes }: Entry): void {
-    if (version !== undefined && version !== (this.uses.views.serverVersion(key) ?? version)) return
-    this.quiet.heard(key)
-    this.heardAfter = changes
-  }
-
-  private namesOtherText(window: Window, entry: Entry): boolean {
-    if (!entry.version || !window.buffers.has(entry.key)) return false
-    return this.audience.hasSwitched && this.pushed.ownVersion(window, entry) === undefined
-  }
-
-  /** Whether the server cannot have worked this out before it had the window's view, which is on show. */
-  private isFresh(window: Window, entry: Entry): boolean {
-    const { views } = this.uses
-    if (this.audience.wasDone && entry.changes === views.lastChange.changes) return true
-    const isNewVersion = (entry.version ?? -1) >= views.shownSince(window).version
-    return isNewVersion && Boolean(this.pushed.ownVersion(window, entry))
-  }
-
-  private pass(window: Window, entry: Entry): void {
-    const { pushed, uses } = this
-    const { key } = entry
-    // The clearing of a file that another window has closed.
-    const isOthers = uses.server.habits.reportsOpenFilesOnly && !uses.views.hasHadOpen(window, key)
-    if (!isOthers || uses.windows.size === 1 || pushed.isNews(window, entry)) pushed.send(window, entry)
-    if (!entry.message) this.awaited.get(window)?.delete(key)
-  }
-
-  private get standing(): Entry[] {
-    return this.pushed.entries.filter(({ message }) => message || !this.areAboutDisk)
-  }
-
-  /** Gives a window on show what it lacks of all that the server has left standing, as far as that is its own. */
-  private offerStanding(window: Window): void {
-    const { pushed, quiet } = this
-    if (this.isHeldBack(window) || this.isUnconfirmed(window)) return
-    for (const entry of this.standing) {
-      if (!quiet.isQuiet && !this.isFresh(window, entry)) continue
-      const isAwaited = !entry.message && this.awaited.get(window)?.has(entry.key) && !quiet.owes(entry.key)
-      if (pushed.isNews(window, entry) || (isAwaited && this.uses.views.isInheritedBy(window, entry.key)))
-        this.pass(window, entry)
-    }
-  }
-
-  /** Whether there are lists that the window lacks, and that the server may have left standing from another view. */
-  private isUnconfirmed(window: Window): boolean {
-    const isSilent = this.heardAfter < this.uses.views.lastSwitch.changes
-    return this.standing.some(
-      (entry) => entry.key !== '' && (isSilent || entry.isForOtherText) && this.pushed.isNews(window, entry),
-    )
+  /** A window that is held back may turn out to have other settings. */
+  private passStanding(window: Window): void {
+    if (!this.uses.settings.holdsBack(window)) this.delivery.passStanding(window)
   }
 
   /** Brings the windows that are behind up to date: those on show, and then another. */
@@ -320,8 +265,8 @@ export class Pushes {
     const { views, turns, server, activity, clock, split } = this.uses
     const { audience, quiet } = this
     if (!server.isUp) return
-    if (quiet.isQuiet) for (const window of this.awaited.keys()) audience.follows(window)
-    else if (this.awaited.size > 0) this.alarm.ringBy(quiet.dueAt)
+    if (quiet.isQuiet) for (const window of this.delivery.awaited.keys()) audience.follows(window)
+    else if (this.delivery.awaited.size > 0) this.alarm.ringBy(quiet.dueAt)
     const behind = (): [Window, number][] => [...audience.behind].filter(([window]) => this.concerns(window))
     if (behind().length === 0) return
     if (activity.hasLoaded) {
@@ -337,11 +282,11 @@ export class Pushes {
   }
 
   private catchUp(window: Window): void {
-    if (this.isHeldBack(window)) return
-    if (this.isUnconfirmed(window)) return this.uses.split([window], 'pushes')
-    this.offerStanding(window)
+    if (this.uses.settings.holdsBack(window)) return
+    if (this.delivery.isUnconfirmed(window)) return this.uses.split([window], 'pushes')
+    this.passStanding(window)
     if (!this.areAboutDisk) this.pushed.dropLeftovers(window)
-    this.awaited.get(window)?.clear()
+    this.delivery.awaited.get(window)?.clear()
     this.audience.behind.delete(window)
     if (this.returned === window) this.returned = undefined
   }

@@ -5,6 +5,8 @@ export const QUIET_MS = 2000
 
 /** Whether a server that pushes is done with the text that it has. */
 export class Quiet {
+  /** How many changes it had been sent when it last commented on its text. */
+  heardAfter = 0
   private lastEvent = -Infinity
   /** The documents whose present text it has not commented on. */
   private readonly unanswered = new Set<string>()
@@ -43,7 +45,8 @@ export class Quiet {
   }
 
   /** It has commented on the present text of a document. */
-  heard(key: string): void {
+  heard(key: string, changes: number): void {
+    this.heardAfter = changes
     this.hasSpoken = true
     this.unanswered.delete(key)
   }
@@ -53,7 +56,9 @@ export class Quiet {
     this.unanswered.delete(key)
   }
 
+  /** A new process has nothing standing from another view. */
   serverLost(): void {
+    this.heardAfter = Infinity
     this.unanswered.clear()
   }
 }

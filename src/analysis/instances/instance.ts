@@ -73,8 +73,6 @@ export class Instance {
   successor: Instance | undefined
   /** Why it was started beside another of its sharing key. New windows join that one. */
   splitReason: SplitReason | undefined
-  /** Why its windows still share it, though that costs them time. */
-  unsplitBecause: string | undefined
   /** Once it has been stopped: why. */
   ended: string | undefined
   private hasFirstLeft = false

@@ -145,6 +145,10 @@ export class Pool implements InstanceOwner {
     if (!this.isClosed) this.splits.request(instance, windows, reason)
   }
 
+  whyUnsplit(instance: Instance): string | undefined {
+    return this.splits.whyUnsplit(instance)
+  }
+
   expectedAt(instance: Instance): Window[] {
     const replaced = this.instances.filter((old) => heirOf(old) === instance)
     const followers = replaced.flatMap(({ windows }) => [...windows])

@@ -8,8 +8,11 @@ import type { Instance } from './instance.js'
 import { measure } from './reaper.js'
 import { heirOf, type Succession } from './succession.js'
 
-/** After a split for time has been turned down, the limits are looked at again no sooner than this. */
+/** A split that can wait is tried again after so long: if there was no room, and if the new server would not do. */
 const RETRY_MS = 10_000
+const RETRY_FAILED_MS = 300_000
+/** `status` gives the reason until so long after that, by when a split that is still wanted has been asked for. */
+const SHOWN_MS = 60_000
 
 /** As `status` and the log give them. */
 export const SPLIT_REASONS: Record<SplitReason, string> = {
@@ -18,6 +21,12 @@ export const SPLIT_REASONS: Record<SplitReason, string> = {
   time: 'a person kept losing time to switches between different views',
   blocked: "a window was kept waiting by another's command",
   crashes: 'the server crashed twice while windows had different text',
+}
+
+interface Move {
+  reason: SplitReason
+  /** Undefined until it is known that there is room. */
+  to?: Instance
 }
 
 export interface SplitOwner {
@@ -33,9 +42,8 @@ export interface SplitOwner {
 
 /** Gives windows another instance where sharing one would make them wrong or slow. */
 export class Splits {
-  /** The windows that are on their way, why, and to where once that is known. */
-  private readonly leaving = new Map<Window, { reason: SplitReason; to?: Instance }>()
-  private readonly retryAt = new WeakMap<Instance, number>()
+  private readonly leaving = new Map<Window, Move>()
+  private readonly refusals = new WeakMap<Instance, { why: string; retryAt: number }>()
 
   constructor(
     private readonly owner: SplitOwner,
@@ -47,9 +55,16 @@ export class Splits {
     return [...this.leaving].flatMap(([window, { to }]) => (to === instance ? [window] : []))
   }
 
+  /** Why the instance's windows still share it, though that costs them time. */
+  whyUnsplit(instance: Instance): string | undefined {
+    const refusal = this.refusals.get(instance)
+    return refusal && instance.windows.size > 1 && Date.now() < refusal.retryAt + SHOWN_MS
+      ? refusal.why
+      : undefined
+  }
+
   request(from: Instance, windows: Window[], reason: SplitReason): void {
-    const isForTime = isOptional(reason)
-    if (isForTime && (heirOf(from) || Date.now() < (this.retryAt.get(from) ?? 0))) return
+    if (!isUrgent(reason) && (heirOf(from) || Date.now() < (this.refusals.get(from)?.retryAt ?? 0))) return
     // One that only saves time gives way to one that cannot wait.
     const isFree = (window: Window): boolean => {
       const present = this.leaving.get(window)?.reason
@@ -62,7 +77,7 @@ export class Splits {
       (reason === 'time' && [...from.windows].some((each) => this.leaving.has(each)))
     )
       return
-    const move: { reason: SplitReason; to?: Instance } = { reason }
+    const move: Move = { reason }
     for (const window of movers) this.leaving.set(window, move)
     const isUnderWay = (window: Window): boolean => this.leaving.get(window) === move
     this.split(from, () => movers.filter((window) => isUnderWay(window) && from.windows.has(window)), move)
@@ -70,11 +85,7 @@ export class Splits {
       .finally(() => movers.filter(isUnderWay).forEach((window) => this.leaving.delete(window)))
   }
 
-  private async split(
-    from: Instance,
-    movers: () => Window[],
-    move: { reason: SplitReason; to?: Instance },
-  ): Promise<void> {
+  private async split(from: Instance, movers: () => Window[], move: Move): Promise<void> {
     const { reason } = move
     const windows = (): Window[] => {
       const still = movers().filter((window) => reason !== 'blocked' || from.router.isBlocked(window))
@@ -84,11 +95,11 @@ export class Splits {
     // The caller may be in the middle of a crash or of a message.
     const obstacle = await (isOptional(reason) ? this.whyNotForTime(from, windows()) : undefined)
     if (from.ended !== undefined || windows().length === 0) return
-    if (obstacle) return this.turnDown(from, obstacle)
+    if (obstacle) return this.turnDown(from, obstacle, RETRY_MS)
     const shared = reason === 'time' ? this.sharedBy(from, windows()) : undefined
     const to = (move.to = shared ?? this.owner.create(windows(), from))
     to.splitReason = reason
-    from.unsplitBecause = undefined
+    this.refusals.delete(from)
     from.log.info(`${windows().join(', ')} will move to another instance, as ${SPLIT_REASONS[reason]}`)
     to.start()
     const kept = await this.succession.handOver({
@@ -97,16 +108,15 @@ export class Splits {
       to: () => heirOf(to) ?? to,
       isUrgent: isUrgent(reason),
     })
-    if (kept ?? to.ended) this.turnDown(from, `the new server would not do: ${kept ?? to.ended}`)
+    if (kept ?? to.ended)
+      this.turnDown(from, `the new server would not do: ${kept ?? to.ended}`, RETRY_FAILED_MS)
     if (to.joins === 0) await to.stop('no window has moved to it')
     else if (from.windows.size === 0) await from.stop('its windows have moved on')
   }
 
-  private turnDown(from: Instance, why: string): void {
-    if (from.unsplitBecause !== why)
-      from.log.warn(`windows keep sharing, though that costs them time, as ${why}`)
-    from.unsplitBecause = why
-    this.retryAt.set(from, Date.now() + RETRY_MS)
+  private turnDown(from: Instance, why: string, retryMs: number): void {
+    if (this.refusals.get(from)?.why !== why) from.log.warn(`its windows cost each other time, but ${why}`)
+    this.refusals.set(from, { why, retryAt: Date.now() + retryMs })
   }
 
   /** An instance that was split off for time before. Agents can wait for each other, so they share one. */

@@ -3,8 +3,17 @@ import { PULL } from '../diagnostics/providers.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
 
+/** Of each window, the ones that it opened last. Most of the work is common to all files. */
+const REHEARSED_FILES = 5
+
+/**
+ * Priming leaves out what rust-analyzer needs to infer a function's types, so its first answer in a file is slow.
+ * Pulling the diagnostics of these windows' files makes it work that out before they come.
+ */
 export function rehearse(server: ServerLink, windows: Window[], done: () => void): void {
-  const uris = windows.flatMap(({ buffers }) => [...buffers.values()].map(({ uri }) => uri))
+  const uris = windows.flatMap(({ buffers }) =>
+    [...buffers.values()].slice(-REHEARSED_FILES).map(({ uri }) => uri),
+  )
   const next = (): void => {
     const uri = uris.pop()
     if (uri === undefined || !server.isUp) return done()
