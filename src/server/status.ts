@@ -1,3 +1,4 @@
+import type { Window } from '../analysis/endpoints/window.js'
 import type { Instance } from '../analysis/instances/instance.js'
 import type { Pool } from '../analysis/instances/pool.js'
 import { measure } from '../analysis/instances/reaper.js'
@@ -76,11 +77,9 @@ function differences(instance: Instance, roots: string[], all: Instance[]): stri
         : ['sharing with worktrees'],
     )
   const heir = heirOf(instance)
-  const obstacles = heir?.router.activity.hasLoaded
-    ? [...windows].flatMap((window) => whyStaying(window, instance, heir) ?? [])
-    : heir
-      ? ['a successor that is still loading']
-      : []
+  const whyHere = (window: Window, to: Instance): string =>
+    (to.router.activity.isWarm && whyStaying(window, instance, to)) || 'a successor that is still loading'
+  const obstacles = heir ? [...windows].map((window) => whyHere(window, heir)) : []
   const siblings = all.filter(
     (other) => other !== instance && differingParts(launch, other.launch).length === 0,
   )

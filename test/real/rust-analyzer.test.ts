@@ -1,7 +1,17 @@
 import fc from 'fast-check'
 import t from 'tap'
 import { realEditor } from '../support/editor.js'
-import { installed, LIB, needs, QUICK, quiescent, typedHover, WORKSPACE } from '../support/real.js'
+import {
+  installed,
+  LIB,
+  needs,
+  QUICK,
+  quiescent,
+  rustWindow,
+  typedHover,
+  typeOf,
+  WORKSPACE,
+} from '../support/real.js'
 import { Sandbox } from '../support/sandbox.js'
 import { until } from '../support/until.js'
 
@@ -289,5 +299,23 @@ t.test(
         ),
       )
     }
+  },
+)
+
+t.test(
+  "one window's text that crashes the server costs another no answer",
+  needs('rust-analyzer', 'cargo'),
+  async (t) => {
+    const box = await Sandbox.create(t, { files: WORKSPACE })
+    const [culprit, other] = [await rustWindow(box, { file: LIB }), await rustWindow(box, { file: LIB })]
+    culprit.startPulling().type(LIB, `const DEEP: u8 = ${'('.repeat(60_000)}1${')'.repeat(60_000)};\n`)
+    const answers = new Set()
+    await until(async () => {
+      culprit.ask('textDocument/hover', culprit.at(LIB), () => {})
+      answers.add(await typeOf(other, LIB, 'side'))
+      return /was split off, as the server crashed/.test((await box.run(['status'])).stdout)
+    })
+    answers.add(await typeOf(other, LIB, 'side'))
+    t.same([[...answers], other.got('window/showMessage')], [['u32'], []])
   },
 )

@@ -117,9 +117,10 @@ export async function compare(t, window, position, others = []) {
   }
 }
 
-/** A move to a successor ends an open menu, as a restart does. A window that cannot move is given some time. */
-async function afterMoves(box) {
-  if (!ALL_PRIVATE) await until(async () => (await box.status()).instances.length === 1, 8000).catch(() => {})
+/** A move to a successor may end an open menu, as a restart does. */
+export async function afterMoves(box) {
+  const isMoving = ({ differsBy }) => differsBy.includes('a successor that is still loading')
+  if (!ALL_PRIVATE) await until(async () => !(await box.status()).instances.some(isMoving))
 }
 
 /** Each first editor is compared alone, then the second beside it, and then the first again. */

@@ -1,7 +1,6 @@
 import t from 'tap'
-import { until } from '../../support/until.js'
 import { REAL_EDITORS } from './editor/profiles.js'
-import { compare, differential, serverTest, sharedBox } from './matrix.js'
+import { afterMoves, compare, differential, serverTest, sharedBox } from './matrix.js'
 import { RUST_ANALYZER, RUST_ANALYZER_WITH_STD } from './servers/rust-analyzer.js'
 import { ALL_PRIVATE, diverge, openWindow } from './windows.js'
 
@@ -18,10 +17,10 @@ for (const order of ORDERS) {
       windows.push(await openWindow(box, RUST_ANALYZER, editor))
       diverge(windows.at(-1))
     }
+    await afterMoves(box)
     if (!ALL_PRIVATE) {
-      const sizes = async () => (await box.status()).instances.map(({ clients }) => clients.length)
-      await until(async () => (await sizes()).length === 1).catch(() => {})
-      t.same(await sizes(), [order.length])
+      const { instances } = await box.status()
+      t.same(instances.map(({ clients }) => clients.length).filter(Boolean), [order.length])
     }
     for (const [index, window] of windows.entries())
       await compare(t, window, index === 0 ? 'joined' : 'second', windows.toSpliced(index, 1))
