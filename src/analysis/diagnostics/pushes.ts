@@ -29,9 +29,6 @@ export interface PushDependencies {
   split: Splitter<Window>
 }
 
-/** Agents count as having come after all people. */
-const cameAfter = (a: Window, b: Window): boolean => (a.isAgent === b.isAgent ? a.id > b.id : a.isAgent)
-
 /**
  * What a server pushes is about the view on show, does not say so, and cannot be asked for. So the view may change
  * only when the server is done with it, and a window that cannot wait for that gets another instance.
@@ -65,6 +62,11 @@ export class Pushes {
   /** Its publications are about the disk, and none of this applies to them. */
   get areAboutDisk(): boolean {
     return this.isPulled && this.uses.server.habits.publishesChecks
+  }
+
+  /** Servers that are pulled publish an empty list when a document closes, and mean nothing by it. */
+  get isPushing(): boolean {
+    return this.isPulled ? this.hasPushedContent : this.hasPushed
   }
 
   /** With `isUpToDate`, another server has told it all there is to say of its view. */
@@ -124,6 +126,10 @@ export class Pushes {
   /** The window needs its view now, and may not have it. */
   refused(window: Window): void {
     const rivals = this.rivalsOf(window)
+    const order = [...this.uses.windows]
+    // Agents count as having come after all people.
+    const cameAfter = (a: Window, b: Window): boolean =>
+      a.isAgent === b.isAgent ? order.indexOf(a) > order.indexOf(b) : a.isAgent
     this.uses.split(rivals.every((rival) => cameAfter(rival, window)) ? rivals : [window], 'pushes')
   }
 
@@ -190,11 +196,6 @@ export class Pushes {
 
   dispose(): void {
     this.alarm.cancel()
-  }
-
-  /** Servers that are pulled publish an empty list when a document closes, and mean nothing by it. */
-  private get isPushing(): boolean {
-    return this.isPulled ? this.hasPushedContent : this.hasPushed
   }
 
   /** Whether a switch is safe. */

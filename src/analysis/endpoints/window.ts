@@ -1,4 +1,4 @@
-import type { TraceValue } from 'vscode-languageserver-protocol'
+import type { Registration, TraceValue } from 'vscode-languageserver-protocol'
 import type { Body } from '../../protocol/body.js'
 import { dig, type JsonObject } from '../../protocol/json.js'
 import {
@@ -51,6 +51,8 @@ export class Window {
   readonly notebooks = new Map<string, OpenNotebook>()
   readonly publications = new Map<string, Publication>()
   readonly agentFiles = new Map<string, AgentFile>()
+  /** What it has been told to register, by method and id. */
+  readonly registrations = new Map<string, Registration>()
   /** Only on a server that worktrees share. */
   scope: Scope | undefined
   readonly spelling = new Spelling()

@@ -7,7 +7,7 @@ function areEqual(a: Map<string, Text>, b: Map<string, Text>): boolean {
   return a.size === b.size && [...a].every(([key, text]) => b.get(key)?.equals(text))
 }
 
-function haveOneView(instances: Instance[]): boolean {
+export function haveOneView(instances: Instance[]): boolean {
   const [first, ...others] = instances.flatMap(({ windows, router }) =>
     [...windows].map((window) => router.views.unsavedOf(window)),
   )

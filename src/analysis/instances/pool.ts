@@ -205,18 +205,16 @@ export class Pool implements InstanceOwner {
     placement.worktree = launch.worktree
     const current = this.find(launch, window, restarted)
     const losses = current ? lossesOf(window, current.router.server) : []
-    const why =
-      current &&
-      ((restarted && 'an editor restarted it') ??
-        this.whyOutdated(current, window, launch) ??
-        (losses[0] && `${String(window)} differs in ${losses[0]}`))
+    const outdated =
+      current && (restarted ? 'an editor restarted it' : this.whyOutdated(current, window, launch))
+    const why = outdated ?? (losses[0] && `${String(window)} differs in ${losses[0]}`)
     // Alone and starting anew, a window gets just what a server of its own would be offered.
     const before =
       current && (this.usersOf(current).length > 0 || (losses.length > 0 && !restarted)) ? current : undefined
     const instance = current && !why ? current : this.create(window, launch, before)
     if (current && why) {
       instance.splitReason = current.splitReason
-      void this.succession.begin(current, instance, why)
+      void this.succession.begin(current, instance, why, !outdated)
       // Those that are not yet answered need not wait for two servers.
       const waiting = restarted ? [] : [...current.windows].filter(({ phase }) => phase === 'waiting')
       for (const other of waiting) this.placements.get(other)?.moveTo(instance)

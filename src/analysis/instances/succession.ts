@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn, setTimeout as pause } from 'node:timers/promises'
 import type { Window } from '../endpoints/window.js'
 import type { Instance } from './instance.js'
+import { haveOneView } from './merges.js'
 import { whyUnfit } from './offers.js'
 
 const POLL_MS = 50
@@ -18,6 +19,14 @@ export function heirOf(instance: Instance): Instance | undefined {
 export function whyStaying(window: Window, from: Instance, to: Instance): string | undefined {
   if (to.freshness.hasFailed && !from.freshness.hasFailed && from.router.server.isUp) return 'a failed load'
   return to.conflict(window) ?? whyUnfit(window, to.router.server)
+}
+
+/** Calls off a replacement whose windows would only be split off again. They merge later, as any others do. */
+function keepApart(old: Instance): void {
+  const heir = heirOf(old)
+  if (!heir?.router.activity.isWarm || !old.router.isPushing || haveOneView([old, heir])) return
+  old.successor = undefined
+  old.splitReason = 'pushes'
 }
 
 export interface Handover {
@@ -39,14 +48,19 @@ export interface Handover {
 export class Succession {
   constructor(private readonly move: (window: Window, to: Instance) => void) {}
 
-  /** Replaces a whole instance. Settles as `handOver` does. */
-  async begin(old: Instance, successor: Instance, reason: string): Promise<string | undefined> {
+  /** Replaces a whole instance, and settles as `handOver` does. With `isSound`, the old one could go on as it is. */
+  async begin(
+    old: Instance,
+    successor: Instance,
+    reason: string,
+    isSound = false,
+  ): Promise<string | undefined> {
     old.log.info(`is being replaced, as ${reason}`)
     old.successor = successor
     const obstacle = await this.handOver({
       from: old,
       windows: () => [...old.windows],
-      to: () => heirOf(old),
+      to: () => (isSound && keepApart(old), heirOf(old)),
       commandMs: COMMAND_MS,
     })
     const heir = heirOf(old)

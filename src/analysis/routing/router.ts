@@ -79,6 +79,11 @@ export class Router {
     return this.windows.size > 1 && [...this.windows].some((window) => !this.parts.views.isShown(window))
   }
 
+  /** Whether it pushes about the view on show, so that windows with different text can hardly share it. */
+  get isPushing(): boolean {
+    return this.parts.diagnostics.pushes.isPushing
+  }
+
   get registeredMethods(): string[] {
     return [...new Set(this.parts.registrations.all.map(({ method }) => method))]
   }
@@ -133,11 +138,11 @@ export class Router {
 
   /** Takes back what the window was told of this server, as it goes on to another with the returned inbox. */
   release(window: Window): Inbox {
-    const { running, turns, registrations, activity, inboxes } = this.parts
+    const { running, turns, activity, inboxes } = this.parts
     const inbox = inboxes.of(window)
     running.takeBack(window, MODIFIED, () => true)
     turns.renewPolls(window)
-    for (const part of [registrations, activity]) part.retract(window)
+    activity.retract(window)
     this.detach(window)
     return inbox
   }
@@ -197,7 +202,7 @@ export class Router {
         settings.serverUp()
         trace.update()
         views.announce(isRestart)
-        registrations.serverUp(() => diagnostics.findProviders())
+        registrations.serverUp(() => (diagnostics.findProviders(), inboxes.work()))
         diagnostics.findProviders()
         this.parts.changedFromOutside()
       }

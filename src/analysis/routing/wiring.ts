@@ -190,6 +190,7 @@ export function wire(options: RouterOptions, handler: MessageHandler): Parts {
     isHeldBack: (window) => settings.holdsBack(window),
     isUnready: (call) =>
       loading.holdsBack(call.window) ||
+      registrations.isAwaited(call.message.method) ||
       (settings.switched?.areBeingFetched ?? false) ||
       (call.window.isAgent && agents.isUnsynced(call)),
     isEarly: (call) => diagnostics.isEarly(call),

@@ -73,7 +73,9 @@ export class Activity {
   serverUp(isRestart: boolean): void {
     this.upAt = this.clock.now()
     this.isRestart = isRestart
-    if (this.server.habits.status) this.loading.expect(isRestart)
+    const { status, registersFeatures } = this.server.habits
+    if (status) this.loading.expect(isRestart)
+    else if (registersFeatures && this.loading.hasMoved) this.loading.expect(false, SILENT_START_MS)
   }
 
   create(params: unknown): void {

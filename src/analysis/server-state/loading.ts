@@ -31,6 +31,11 @@ export class Loading {
     return this.isOn && !this.isReported
   }
 
+  /** Whether some window has come from an instance that had loaded. */
+  get hasMoved(): boolean {
+    return this.moved.size > 0
+  }
+
   holdsBack(window: Window): boolean {
     return (
       this.cancelLimit !== undefined &&
@@ -39,9 +44,9 @@ export class Loading {
   }
 
   /** The server has just been made to load, or started. With `forAll`, no window has caused that. */
-  expect(forAll: boolean): void {
+  expect(forAll: boolean, reportMs = REPORT_MS): void {
     this.isForAll ||= forAll
-    if (!this.isOn) this.limit(REPORT_MS)
+    if (!this.isOn) this.limit(reportMs)
   }
 
   begin(isGuess: boolean): void {

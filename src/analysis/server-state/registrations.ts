@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util'
 import type { FileSystemWatcher, Registration } from 'vscode-languageserver-protocol'
 import { dig, isObject, stringify } from '../../protocol/json.js'
 import { Features } from '../capabilities/features.js'
@@ -10,7 +11,7 @@ import { compileSelector, namesFiles } from '../endpoints/selector.js'
 import type { Window } from '../endpoints/window.js'
 
 const WATCHED_FILES = 'workspace/didChangeWatchedFiles'
-/** How long a restarted server has to register again what the last one had. */
+/** How long a new process has to register what its windows have from the last one. */
 const ADOPTION_MS = 10_000
 
 interface Entry {
@@ -21,6 +22,8 @@ interface Entry {
   /** The document for whose windows it is kept, though the server has withdrawn it. */
   keptFor?: string
 }
+
+const nameOf = ({ id, method }: Registration): string => `${method} ${id}`
 
 function listed(list: unknown): Registration[] {
   const isRegistration = (item: unknown): item is Registration =>
@@ -119,12 +122,23 @@ export class Registrations {
     this.remove(this.entries.filter(({ keptFor }) => keptFor))
   }
 
+  /** A window that moves here keeps what this server has too, or may yet register as it starts. */
   replay(window: Window): void {
+    const find = (own: Registration): Entry | undefined =>
+      this.entries.find(({ registration }) => isDeepStrictEqual(registration, own))
+    const unknown = [...window.registrations.values()]
+      .filter((own) => !find(own))
+      .map((registration): Entry => ({ registration, serverId: undefined }))
+    if (this.server.result === undefined) this.entries.push(...unknown)
+    else this.revoke(window, unknown)
     this.grant(window, this.entries)
   }
 
-  retract(window: Window): void {
-    this.revoke(window, this.entries)
+  /** Whether a new process has yet to register this feature, and so may not be ready to answer for it. */
+  isAwaited(method: string): boolean {
+    if (!this.cancelAdoption) return false
+    const entries = this.entries.filter(({ registration }) => registration.method === method)
+    return entries.length > 0 && entries.every(({ serverId, keptFor }) => serverId === undefined && !keptFor)
   }
 
   letWindowsWatch(): void {
@@ -143,6 +157,7 @@ export class Registrations {
   serverUp(onChange: () => void): void {
     if (this.entries.length === 0) return
     this.cancelAdoption = this.clock.after(ADOPTION_MS, () => {
+      this.cancelAdoption = undefined
       this.remove(this.entries.filter(({ serverId, keptFor }) => serverId === undefined && !keptFor))
       this.updateWatchers()
       onChange()
@@ -151,6 +166,7 @@ export class Registrations {
 
   dispose(): void {
     this.cancelAdoption?.()
+    this.cancelAdoption = undefined
   }
 
   private anyBufferOf(key: string): OpenBuffer | undefined {
@@ -176,12 +192,17 @@ export class Registrations {
   }
 
   private grant(window: Window, entries: Entry[]): void {
-    const registrations = this.meantFor(window, entries)
+    const registrations = this.meantFor(window, entries).filter(
+      (each) => !window.registrations.has(nameOf(each)),
+    )
+    for (const each of registrations) window.registrations.set(nameOf(each), each)
     if (registrations.length > 0) window.tell('client/registerCapability', { registrations })
   }
 
   private revoke(window: Window, entries: Entry[]): void {
-    const unregisterations = this.meantFor(window, entries).map(({ id, method }) => ({ id, method }))
+    const unregisterations = entries
+      .filter(({ registration }) => window.registrations.delete(nameOf(registration)))
+      .map(({ registration: { id, method } }) => ({ id, method }))
     if (unregisterations.length > 0) window.tell('client/unregisterCapability', { unregisterations })
   }
 

@@ -177,3 +177,13 @@ t.test('an editor that restarts a successor which is still loading leaves no win
   await together(vscode, neovim)
   t.equal(box.starts, 3)
 })
+
+t.test('a window does not follow to a server that pushes, only to be split off again', async (t) => {
+  const [eglot, box] = await openWindows(t, 1, LIB, as('eglot'))
+  eglot.type('lib.rs', 'bad ')
+  await until(() => eglot.diagnostics('lib.rs').length > 0)
+  const old = await pidOf(eglot)
+  await box.window(as('vscode'))
+  await until(async () => (await box.status()).instances[0].splitBecause)
+  t.same([await pidOf(eglot), box.starts], [old, 2])
+})

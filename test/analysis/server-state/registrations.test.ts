@@ -1,5 +1,5 @@
 import t from 'tap'
-import { Simulation } from '../../support/simulation.js'
+import { simulate, Simulation } from '../../support/simulation.js'
 
 const METHOD = 'textDocument/formatting'
 const register = (sim, id, pattern) =>
@@ -60,3 +60,24 @@ for (const [name, end] of Object.entries(ENDINGS)) {
     t.same(registered(other), [])
   })
 }
+
+t.test(
+  'a window that is split off keeps its features, and asks for one once the new server has it',
+  async (t) => {
+    const [sim, first, second] = simulate(2, { 'lib.rs': 'bad' })
+    const registrations = [{ id: 'f', method: 'textDocument/formatting' }]
+    sim.serverAsks('client/registerCapability', { registrations })
+    for (const window of [first, second]) window.type('lib.rs', `${window.version('lib.rs')}`)
+    second.ask('textDocument/formatting', second.at('lib.rs'), () => {})
+    sim.advance(3000)
+    t.same([sim.splits, second.unanswered], [['pushes'], 1])
+    second.instance().server.ask('client/registerCapability', { registrations })
+    sim.advance(10)
+    t.equal(second.unanswered, 0)
+    sim.rest()
+    t.same(
+      [second.got('client/registerCapability').length, second.got('client/unregisterCapability')],
+      [1, []],
+    )
+  },
+)
