@@ -21,6 +21,7 @@ export class Simulation {
   instances = []
   /** The reason for each split. */
   splits = []
+  #leaving = new Set()
   #timers = []
   #options
   #windows = 0
@@ -148,14 +149,18 @@ export class Simulation {
 
   /** As the pool does, but without a wait for the new server. With `splitsForTime: false` it only notes those. */
   #split(from, windows, reason) {
-    const movers = windows.filter((window) => from.windows.has(window))
+    const movers = windows.filter((window) => from.windows.has(window) && !this.#leaving.has(window))
     if (movers.length === 0 || (reason === 'blocked' && !from.isBlocked(movers[0]))) return
-    if (movers.some((window) => from.workOf(window)))
-      return this.after(50, () => this.#split(from, movers, reason))
     this.splits.push(reason)
     if (this.#options.splitsForTime === false && /time|blocked/.test(reason)) return
     const { router } = this.#create(movers[0])
-    for (const window of movers) router.join(window, from.release(window), 'unasked')
+    const move = (window) => {
+      this.#leaving.add(window)
+      if (from.workOf(window)) return this.after(50, () => move(window))
+      this.#leaving.delete(window)
+      if (from.windows.has(window)) router.join(window, from.release(window), 'unasked')
+    }
+    movers.forEach(move)
   }
 
   #create(first) {

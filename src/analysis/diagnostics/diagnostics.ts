@@ -164,7 +164,7 @@ export class Diagnostics {
     const sources = [PUSHED, ...this.providers.map(({ source }) => source)]
     for (const window of this.pulls.keys()) {
       this.publications.clear(window, (_, source) => !sources.includes(source))
-      if (this.pushes.areAboutDisk) pushed.dropLeftovers(window)
+      if (this.pushes.isPulled) pushed.dropLeftovers(window)
     }
     pushed.prune()
   }

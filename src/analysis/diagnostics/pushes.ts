@@ -249,6 +249,7 @@ export class Pushes {
     const { hasSwitched } = audience
     const wasUnsafe = hasSwitched && !audience.wasDone
     if (hasSwitched) audience.reset(false)
+    this.alarm.ringBy(0)
     for (const window of this.delivery.awaited.keys()) {
       if (views.isShown(window) || !this.concerns(window)) continue
       this.fallBehind(window)

@@ -16,6 +16,7 @@ import { searchSymbols } from '../calls/worktree-symbols.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import { MessageType, type Window } from '../endpoints/window.js'
 import type { Activity } from '../server-state/activity.js'
+import { DIAGNOSTIC_REFRESH } from '../server-state/refreshes.js'
 import { CHANGE } from '../settings/ports.js'
 import type { Settings } from '../settings/settings.js'
 import type { Views } from '../views/views.js'
@@ -205,6 +206,8 @@ export class Router {
         registrations.serverUp(() => (diagnostics.findProviders(), inboxes.work()))
         diagnostics.findProviders()
         this.parts.changedFromOutside()
+        // The last process may have ended before it could ask for this.
+        if (isRestart && diagnostics.pushes.isPulled) this.parts.refreshes.take(DIAGNOSTIC_REFRESH)
       }
       this.options.host.initialized(refusal)
     })

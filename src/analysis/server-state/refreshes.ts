@@ -5,7 +5,7 @@ import type { Window } from '../endpoints/window.js'
 import type { Moment, Views } from '../views/views.js'
 import type { Loading } from './loading.js'
 
-const DIAGNOSTIC_REFRESH = 'workspace/diagnostic/refresh'
+export const DIAGNOSTIC_REFRESH = 'workspace/diagnostic/refresh'
 
 /** After a change, refreshes are taken for its echo for this long; the first of each kind for longer. */
 const ECHO_MS = 1000

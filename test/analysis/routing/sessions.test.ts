@@ -265,6 +265,28 @@ t.test('the same holds while the server crashes', async (t) => {
 
 const step = (kind, who, file, piece = '', n = 0) => ({ kind, who, file, piece, n })
 const EXAMPLES = {
+  'a window without documents loses what its last server had pushed': [
+    [
+      step('checkout', 0, 'b.rs'),
+      step('wait', 0, 'a.rs', '', 252),
+      step('open', 0, 'a.rs'),
+      step('checkout', 0, 'a.rs'),
+    ],
+    [0],
+    { diagnostics: 'both', diagnosticsDelay: 2050 },
+    ['idle', 'idle', 'idle'],
+  ],
+  'a refresh that is lost in a crash is made up for': [
+    [
+      step('open', 0, 'a.rs', '', 1),
+      step('wait', 0, 'a.rs'),
+      step('checkout', 0, 'b.rs'),
+      step('crash', 0, 'a.rs'),
+    ],
+    [0],
+    { diagnostics: 'pull' },
+    ['idle', 'idle', 'idle'],
+  ],
   'a fix is resolved after its window has been split off': [
     [
       step('open', 0, 'a.rs', '', 1),

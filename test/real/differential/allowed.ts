@@ -51,7 +51,6 @@ const wordsOf = (text) =>
     .trim()
 
 const STEPPED_DOWN = ['second', 'joined']
-const lacks = (window, path) => !window.supports(`textDocument.${path}`)
 
 export const ALLOWED = [
   {
