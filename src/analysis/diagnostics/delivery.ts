@@ -2,6 +2,7 @@ import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
 import type { Views } from '../views/views.js'
 import type { Audience } from './audience.js'
+import { NONE } from './publications.js'
 import type { Entry, Pushed } from './pushed.js'
 import type { Quiet } from './quiet.js'
 
@@ -40,9 +41,9 @@ export class Delivery {
 
   /** Gives a window on show what it lacks of all that the server has left standing, as far as that is its own. */
   passStanding(window: Window): void {
-    const { pushed, quiet, views, standing } = this.uses
+    const { pushed, quiet, views } = this.uses
     if (this.isUnconfirmed(window)) return
-    for (const entry of standing()) {
+    for (const entry of this.standingFor(window)) {
       if (!quiet.isQuiet && !this.isFresh(window, entry)) continue
       const { key, message } = entry
       // The server says nothing on a text that it already has from another window, where a new one would.
@@ -53,11 +54,18 @@ export class Delivery {
 
   /** Whether there are lists that the window lacks, and that the server may have left standing from another view. */
   isUnconfirmed(window: Window): boolean {
-    const { pushed, quiet, views, standing } = this.uses
+    const { pushed, quiet, views } = this.uses
     const isSilent = quiet.heardAfter < views.lastSwitch.changes
-    return standing().some(
+    return this.standingFor(window).some(
       (entry) => entry.key !== '' && (isSilent || entry.isForOtherText) && pushed.isNews(window, entry),
     )
+  }
+
+  /** Where a server reports only on open files, what stands for another is left from a window that had it open. */
+  private standingFor(window: Window): Entry[] {
+    const { server, standing } = this.uses
+    if (!server.habits.reportsOpenFilesOnly) return standing()
+    return standing().filter(({ key, content }) => key === '' || content === NONE || window.bufferOf(key))
   }
 
   /** Whether the server cannot have worked this out before it had the window's view, which is on show. */

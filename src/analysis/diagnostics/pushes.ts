@@ -85,10 +85,11 @@ export class Pushes {
     if (this.returned === window) this.returned = undefined
   }
 
-  /** The window has opened or edited a document. The server has not been shown that yet, unless it came as it is. */
+  /** The window has opened or edited a document. The server has been told if that spoiled nothing. */
   edited(window: Window, key: string): void {
     if (!this.concerns(window)) return
     this.delivery.awaited.get(window)?.add(key)
+    this.clearIfOthers(key)
     if (this.returned === window) this.returned = undefined
     if (!this.audience.follows(window)) this.fallBehind(window)
     if (!this.uses.views.isShown(window)) return this.showSoon(window)
@@ -100,8 +101,7 @@ export class Pushes {
 
   closed(window: Window, key: string): void {
     this.delivery.awaited.get(window)?.delete(key)
-    if (this.pushed.isOnlyForOthers(window, key) && !this.areAboutDisk)
-      this.publications.clear(window, (file, source) => file === key && source === PUSHED)
+    this.clearIfOthers(key)
     if (!this.uses.views.isShown(window)) this.fallBehind(window)
   }
 
@@ -214,6 +214,14 @@ export class Pushes {
     const { viewNotifications } = this.uses.server.habits
     for (const method in viewNotifications) if (this.pushed.isWanted(window, method)) return true
     return false
+  }
+
+  /** The server does not clear a file for the window that has closed it while another has it open. */
+  private clearIfOthers(key: string): void {
+    for (const window of this.uses.server.habits.reportsOpenFilesOnly ? this.uses.windows : []) {
+      if (window.publications.has(key) && this.pushed.isOnlyForOthers(window, key))
+        this.publications.clear(window, (file, source) => file === key && source === PUSHED)
+    }
   }
 
   private rivalsOf(window: Window): Window[] {

@@ -237,6 +237,12 @@ function play(script, lags, options, habits) {
   assert.deepEqual([...sim.problems, ...servers.flatMap(({ violations }) => violations)], [])
 }
 
+const TYPESCRIPT = {
+  diagnostics: 'push',
+  openOnly: true,
+  unversioned: true,
+  name: 'typescript-language-server',
+}
 const lags = fc.array(fc.nat(25), { minLength: 1, maxLength: 7 })
 const servers = fc
   .tuple(
@@ -244,7 +250,7 @@ const servers = fc
       { diagnostics: 'push' },
       { diagnostics: 'push', repeats: true },
       { diagnostics: 'push', openOnly: true, name: 'pylsp' },
-      { diagnostics: 'push', openOnly: true, unversioned: true, name: 'typescript-language-server' },
+      TYPESCRIPT,
       { diagnostics: 'push', unversioned: true },
       { diagnostics: 'pull' },
       { diagnostics: 'both' },
@@ -265,6 +271,24 @@ t.test('the same holds while the server crashes', async (t) => {
 
 const step = (kind, who, file, piece = '', n = 0) => ({ kind, who, file, piece, n })
 const EXAMPLES = {
+  'a file is cleared for the window that closes it, just as another opens it': [
+    [
+      step('checkout', 0, 'b.rs', '\nuse q\n'),
+      step('open', 1, 'b.rs', '', 1),
+      step('wait', 0, 'a.rs'),
+      step('close', 1, 'b.rs'),
+      step('open', 0, 'b.rs'),
+    ],
+    [0],
+    TYPESCRIPT,
+    ['idle', 'idle', 'idle'],
+  ],
+  'a first message that crosses a switch is not left standing for a window without the file': [
+    [step('open', 0, 'a.rs'), step('edit', 0, 'a.rs', 'bad'), ...Array(5).fill(step('wait', 0, 'a.rs'))],
+    [0],
+    { ...TYPESCRIPT, diagnosticsDelay: 4900 },
+    ['types', 'asks', 'idle'],
+  ],
   'a window without documents loses what its last server had pushed': [
     [
       step('checkout', 0, 'b.rs'),
