@@ -193,7 +193,7 @@ export class Pool implements InstanceOwner {
     return this.instances.filter((each) => !heirOf(each) && differingParts(each.launch, launch).length === 0)
   }
 
-  /** The newest instance that a window with this launch could share, or else `preferred` if that is one. */
+  /** Of the instances that a window with this launch could share: `preferred`, or the newest that was not split off. */
   private find(launch: Launch, window: Window, preferred?: Instance): Instance | undefined {
     const able = this.withKey(launch).filter((each) => !each.conflict(window))
     return able.find((each) => each === preferred) ?? able.findLast(({ splitReason }) => !splitReason)

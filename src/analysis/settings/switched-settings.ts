@@ -29,7 +29,7 @@ export class SwitchedSettings {
   private lasting: JsonObject
   /** By window, the requests that `shown` may answer otherwise than its own options. */
   private affected = new WeakMap<Window, { options: unknown; methods: RegExp | undefined }>()
-  /** What the present process was initialized with, if that went through `starting`. */
+  /** What the present process was initialized with. Undefined if it was known only by its answer to that. */
   private started: { options: unknown } | undefined
   private fetchesDue = 0
   private fetchedFor: Window | undefined
@@ -130,12 +130,11 @@ export class SwitchedSettings {
     this.fetchedFor = undefined
   }
 
-  /** The options that a new process is initialized with. */
-  starting(): unknown {
+  /** A new process is being initialized with the present options. */
+  starting(): void {
     this.fetchesDue = 0
     this.isCheckDue = false
     this.started = { options: this.options }
-    return this.options
   }
 
   serverUp(): void {
