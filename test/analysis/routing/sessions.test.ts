@@ -46,7 +46,7 @@ const steps = (kinds) =>
 
 /** On both sides of each duration in the router, from a request's patience to the wait for a safe switch. */
 const DELAYS = [60, 110, 220, 300, 450, 800, 1100, 1500, 1950, 2050, 3000, 4900, 5100, 9000, 11_000]
-/** From a server that is slower than this, diagnostics are only checked at rest. */
+/** Where a report or a command takes longer than this, diagnostics are only checked at rest. */
 const BRISK_MS = 1500
 
 /** Moves an offset out of a surrogate pair or a CRLF, where no editor puts its cursor. */
@@ -88,6 +88,7 @@ function play(script, lags, options, habits) {
   const saved = new Set()
   let world = 0
   let crashes = 0
+  let slowest = options.diagnosticsDelay ?? 0
 
   /** Checks the answer against the window's view when it asked, which only its own edits may void. */
   function ask(editor, method, params, check?) {
@@ -150,6 +151,7 @@ function play(script, lags, options, habits) {
       ask(editor, 'codeAction/resolve', action, ({ edit }) => assert.deepEqual(editIn(edit), then))
     } else if (kind === 'command' && isOpen) {
       const delay = n % 2 ? DELAYS[n % DELAYS.length] : 0
+      slowest = Math.max(slowest, delay)
       ask(editor, 'workspace/executeCommand', { arguments: [uri], delay }, (result) =>
         assert.deepEqual(result, { applied: true, text }),
       )
@@ -206,8 +208,7 @@ function play(script, lags, options, habits) {
     return keepBusy(sim, editors[who], 'busy.rs', habit)
   })
   sim.advance(15_000)
-  const isBrisk =
-    (options.diagnosticsDelay ?? 0) <= BRISK_MS && !script.some(({ kind }) => kind === 'command')
+  const isBrisk = slowest <= BRISK_MS
   for (const [who, habit] of habits.entries())
     if (isBrisk && habit !== 'types') checkDiagnostics(editors[who], FILES)
   for (const stop of stops) stop()
