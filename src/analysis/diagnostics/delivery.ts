@@ -61,11 +61,13 @@ export class Delivery {
     )
   }
 
-  /** Where a server reports only on open files, what stands for another is left from a window that had it open. */
+  /** Where a server reports only on open files, what stands for one that the window lacks was for another window. */
   private standingFor(window: Window): Entry[] {
     const { server, standing } = this.uses
     if (!server.habits.reportsOpenFilesOnly) return standing()
-    return standing().filter(({ key, content }) => key === '' || content === NONE || window.bufferOf(key))
+    return standing().filter(
+      ({ key, content, wasOpen }) => !wasOpen || content === NONE || window.bufferOf(key),
+    )
   }
 
   /** Whether the server cannot have worked this out before it had the window's view, which is on show. */

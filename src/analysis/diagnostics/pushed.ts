@@ -25,6 +25,8 @@ export interface Entry {
   isOutdated: boolean
   /** A switch has since given the server another text of its document. */
   isForOtherText?: boolean
+  /** Some window had its document open, when it or an earlier one came. */
+  wasOpen?: boolean
 }
 
 const nameOf = ({ method, key }: Pick<Entry, 'method' | 'key'>): string =>
@@ -84,6 +86,7 @@ export class Pushed {
     const previous = this.latest.get(nameOf(entry))
     const isNews = entry.content !== (previous?.content ?? NONE)
     entry.isOutdated = !isNews && (previous?.isOutdated ?? false)
+    entry.wasOpen = previous?.wasOpen || this.isOpenAnywhere(entry.key)
     this.latest.set(nameOf(entry), entry)
     return isNews
   }
@@ -136,8 +139,7 @@ export class Pushed {
 
   /** Whether the server would say nothing of this file to a window that has not opened it, but another has. */
   isOnlyForOthers(window: Window, key: string): boolean {
-    if (!this.server.habits.reportsOpenFilesOnly || window.bufferOf(key)) return false
-    return [...this.windows].some((other) => other.bufferOf(key))
+    return this.server.habits.reportsOpenFilesOnly && !window.bufferOf(key) && this.isOpenAnywhere(key)
   }
 
   /** Takes from a window what an earlier server process had published. */
@@ -158,6 +160,10 @@ export class Pushed {
 
   serverLost(): void {
     this.latest.clear()
+  }
+
+  private isOpenAnywhere(key: string): boolean {
+    return [...this.windows].some((window) => window.bufferOf(key))
   }
 
   private isFor(window: Window, { method, key, isOutdated }: Entry): boolean {
