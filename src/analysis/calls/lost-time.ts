@@ -6,7 +6,7 @@ import type { Call } from './call.js'
 /** A request that follows a switch is late past this factor of its usual time, plus the margin. */
 const LATE_FACTOR = 1.5
 const LATE_MARGIN_MS = 100
-/** Nobody is kept waiting by less than this makes of a request, however quick that usually is. */
+/** A usual time below this counts as this, so that a delay which nobody notices splits nothing. */
 const LEAST_USUAL_MS = 80
 /** The usual time is the median of so many requests that followed no switch. */
 const SAMPLES = 5

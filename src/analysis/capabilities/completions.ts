@@ -9,6 +9,7 @@ export type Completions = CompletionList | CompletionItem[] | CompletionItem
 export const ITEM = 'textDocument.completion.completionItem'
 export const COMPLETION_METHODS: string[] = ['textDocument/completion', 'completionItem/resolve']
 export const SNIPPET_FORMAT = 2
+export const SNIPPET_KIND = 15
 
 export function itemsOf(result: Completions): CompletionItem[] {
   return Array.isArray(result) ? result : 'items' in result ? result.items : [result]

@@ -5,6 +5,7 @@ import {
   keepItems,
   oneRangeStep,
   SNIPPET_FORMAT,
+  SNIPPET_KIND,
   type Completions,
 } from '../capabilities/completions.js'
 import { Features } from '../capabilities/features.js'
@@ -17,13 +18,12 @@ import type { Habits } from './habits.js'
 import { PLAIN } from './plain.js'
 
 const VARIABLE = 6
-const SNIPPET = 15
 /** It writes Markdown for an editor that names no format. */
 const ASSUMED = { 'textDocument.hover.contentFormat': ['markdown'] }
 
 /** It offers these only as snippets: postfix items, and literals such as `T{}`, `int()` and `func(...) {}`. */
 function needsSnippets({ kind, label }: CompletionItem): boolean {
-  return kind === SNIPPET || (kind === VARIABLE && /[)}]$/.test(label)) || label.startsWith('make(')
+  return kind === SNIPPET_KIND || (kind === VARIABLE && /[)}]$/.test(label)) || label.startsWith('make(')
 }
 
 /** An item's filter text is what it inserts without a snippet, less the `&` or `*` before it. */

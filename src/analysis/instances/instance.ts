@@ -233,11 +233,6 @@ export class Instance {
     return name && `setting ${name}`
   }
 
-  /** Has the server work out what these windows will first ask of it. */
-  rehearse(windows: Window[]): Promise<void> {
-    return new Promise((resolve) => this.router.rehearse(windows, resolve))
-  }
-
   /** Starts the server now, unless it runs. */
   start(): void {
     this.isAsleep = false

@@ -61,10 +61,10 @@ export class Reaper {
   private async collect(config: Config): Promise<void> {
     const memory = config.max_memory_mb === false ? undefined : await measure(this.instances())
     const all = this.instances()
-    const heirs = [...all.map(heirOf), ...all.filter((instance) => this.expectedAt(instance).length > 0)]
+    const awaited = [...all.map(heirOf), ...all.filter((instance) => this.expectedAt(instance).length > 0)]
     const candidates = all.map((instance) => ({
       instance,
-      idleSeconds: heirs.includes(instance) ? undefined : instance.usage().idleSeconds,
+      idleSeconds: awaited.includes(instance) ? undefined : instance.usage().idleSeconds,
       silentSeconds: instance.silentSeconds,
       memoryMb: memory?.get(instance) ?? 0,
     }))
@@ -72,6 +72,6 @@ export class Reaper {
     const staying = candidates.filter(({ instance }) => instance.ended === undefined)
     for (const [{ instance }, reason] of chooseSleepers(staying, config)) instance.sleep(reason)
     for (const { instance } of staying)
-      if (!heirs.includes(instance)) dropIdleWorktrees(instance, config.instance_timeout)
+      if (!awaited.includes(instance)) dropIdleWorktrees(instance, config.instance_timeout)
   }
 }

@@ -3,6 +3,7 @@ import type { Window } from '../endpoints/window.js'
 import type { Instance } from './instance.js'
 import { haveOneView } from './merges.js'
 import { whyUnfit } from './offers.js'
+import { rehearse } from './rehearsal.js'
 
 const POLL_MS = 50
 /** A server that is being replaced may be wedged, and so is given only this long to end a running command. */
@@ -80,7 +81,7 @@ export class Succession {
       if (isUrgent || to.router.activity.isWarm) {
         if (!isUrgent && from.router.server.isUp && !rehearsed.has(to)) {
           rehearsed.add(to)
-          await to.rehearse(windows())
+          await rehearse(to.router.server, windows())
           continue
         }
         warmAt ??= Date.now()

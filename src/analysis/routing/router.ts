@@ -21,7 +21,6 @@ import { CHANGE } from '../settings/ports.js'
 import type { Settings } from '../settings/settings.js'
 import type { Views } from '../views/views.js'
 import { folderOf } from './handshake.js'
-import { rehearse } from './rehearsal.js'
 import { shapeProblem } from './shapes.js'
 import { wire, type Parts, type RouterOptions } from './wiring.js'
 
@@ -252,11 +251,6 @@ export class Router {
   /** Has the windows' requests wait for a load that is about to begin. */
   expectLoad(): void {
     if (this.server.habits.status) this.parts.loading.expect(true)
-  }
-
-  /** Pulls the diagnostics of these windows' files, which makes the server work out most of what they will ask. */
-  rehearse(windows: Window[], done: () => void): void {
-    rehearse(this.server, windows, done)
   }
 
   changeFolders(added: string[], removed: string[]): void {

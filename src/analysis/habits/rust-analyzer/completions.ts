@@ -10,6 +10,7 @@ import {
   lacksImports,
   oneRangeStep,
   SNIPPET_FORMAT,
+  SNIPPET_KIND,
   type Completions,
 } from '../../capabilities/completions.js'
 import { snippetToText } from '../../capabilities/plain-text.js'
@@ -18,7 +19,6 @@ import type { Step } from '../../capabilities/step.js'
 const METHOD = 2
 const FUNCTION = 3
 const KEYWORD = 14
-const SNIPPET = 15
 const VARIANT = 20
 const STRUCT = 22
 /**
@@ -93,7 +93,7 @@ const snippetsStep: Step = {
   apply(result: Completions) {
     const kept = keepAndPreselect(
       result,
-      (item) => item.kind !== SNIPPET || item.insertTextFormat !== SNIPPET_FORMAT,
+      (item) => item.kind !== SNIPPET_KIND || item.insertTextFormat !== SNIPPET_FORMAT,
     )
     itemsOf(kept).forEach(withoutSnippet)
     return kept

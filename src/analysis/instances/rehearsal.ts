@@ -10,15 +10,13 @@ const REHEARSED_FILES = 5
  * Priming leaves out what rust-analyzer needs to infer a function's types, so its first answer in a file is slow.
  * Pulling the diagnostics of these windows' files makes it work that out before they come.
  */
-export function rehearse(server: ServerLink, windows: Window[], done: () => void): void {
+export async function rehearse(server: ServerLink, windows: Window[]): Promise<void> {
+  if (!server.habits.status || !dig(server.capabilities, 'diagnosticProvider')) return
   const uris = windows.flatMap(({ buffers }) =>
     [...buffers.values()].slice(-REHEARSED_FILES).map(({ uri }) => uri),
   )
-  const next = (): void => {
-    const uri = uris.pop()
-    if (uri === undefined || !server.isUp) return done()
-    server.ask(PULL, { textDocument: { uri } }, next)
+  for (const uri of uris.reverse()) {
+    if (!server.isUp) return
+    await new Promise((resolve) => server.ask(PULL, { textDocument: { uri } }, resolve))
   }
-  if (server.habits.status && dig(server.capabilities, 'diagnosticProvider')) next()
-  else done()
 }
