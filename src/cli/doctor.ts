@@ -19,7 +19,7 @@ import { configNotes } from './config-notes.js'
 import { converseWith } from './conversation.js'
 import { installedProgram } from '../client/program.js'
 import { print } from './output.js'
-import { versionNote, type AnyStatus } from './status.js'
+import { versionNote, worktreeNotes, type AnyStatus } from './status.js'
 
 const ANSWER_LIMIT_MS = 60_000
 
@@ -69,7 +69,11 @@ export async function runDoctor(server: string, args: string[]): Promise<boolean
       subject,
       `${executable}${await askServer(executable, args)} starts and answers through the daemon`,
     )
-    await leaveNothing(config, root.path, before)
+    const after = rowsOf(root.path, await askDaemon<AnyStatus>(config, { method: 'status' }))
+    for (const note of worktreeNotes(after)) report('note', 'root', note)
+    // An instance that only this check has used would pass its empty settings on to the next editor.
+    const isNew = before.daemon && rowsOf(root.path, before).length === 0 && after.length === 1
+    if (isNew && after[0]?.clients.length === 0) await askDaemon(config, { method: 'stop', cwd: root.path })
     return !problem
   } catch (error) {
     report('FAIL', subject, errorText(error))
@@ -88,15 +92,10 @@ function habitsOfServer(server: string): Habits {
   }
 }
 
-/** An instance that only this check has used would pass its empty settings on to the next editor. */
-async function leaveNothing(config: Config, root: string, before: AnyStatus): Promise<void> {
-  const here = ({ instances }: AnyStatus): AnyStatus['instances'] =>
-    instances.filter(({ workspaceRoot, workspaceRoots }) =>
-      (workspaceRoots ?? [workspaceRoot]).includes(root),
-    )
-  if (!before.daemon || here(before).length > 0) return
-  const now = here(await askDaemon<AnyStatus>(config, { method: 'status' }))
-  if (now.length === 1 && now[0]?.clients.length === 0) await askDaemon(config, { method: 'stop', cwd: root })
+function rowsOf(root: string, { instances }: AnyStatus): AnyStatus['instances'] {
+  return instances.filter(({ workspaceRoot, workspaceRoots }) =>
+    (workspaceRoots ?? [workspaceRoot]).includes(root),
+  )
 }
 
 async function checkDaemon(config: Config): Promise<AnyStatus> {

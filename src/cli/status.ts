@@ -69,9 +69,10 @@ function table(instances: AnyInstance[]): string[] {
   return Array.from({ length: instances.length + 1 }, (_, at) => row(at))
 }
 
-function memory({ memoryMb, sharesProcessWith, pid }: AnyInstance): string | undefined {
-  if (memoryMb === 0 && pid && sharesProcessWith?.length) return 'shared'
-  return memoryMb === undefined ? undefined : `${memoryMb} MB`
+function memory({ memoryMb, sharesProcessWith, pid, checkers = [] }: AnyInstance): string | undefined {
+  if (memoryMb === undefined) return undefined
+  const own = memoryMb === 0 && pid && sharesProcessWith?.length ? 'shared' : `${memoryMb} MB`
+  return [own, ...checkers.map((checker) => `${checker.memoryMb} MB to check`)].join(' + ')
 }
 
 function splitNotes(instances: AnyInstance[]): string[] {
@@ -84,8 +85,8 @@ function splitNotes(instances: AnyInstance[]): string[] {
   return [...new Set(notes)]
 }
 
-/** One note for each set of worktrees that share a process, or could. */
-function worktreeNotes(instances: AnyInstance[]): string[] {
+/** One note for each set of worktrees that share a process, or could, and for each that cannot. */
+export function worktreeNotes(instances: AnyInstance[]): string[] {
   const notes = instances.flatMap(({ pid, workspaceRoot, sharesProcessWith = [], couldShareWith = [] }) => {
     const list = (others: string[]): string =>
       [...new Set([workspaceRoot, ...others])].sort().map(shortened).join(', ')
@@ -94,7 +95,10 @@ function worktreeNotes(instances: AnyInstance[]): string[] {
     if (couldShareWith.length === 0) return []
     return `With share_worktrees = true in the config, these could share one process: ${list(couldShareWith)}.`
   })
-  return [...new Set(notes)]
+  const apart = instances.flatMap(({ workspaceRoot, unsharedBecause }) =>
+    unsharedBecause ? `${shortened(workspaceRoot)} has a server of its own, as ${unsharedBecause}.` : [],
+  )
+  return [...new Set([...notes, ...apart])].map(printable)
 }
 
 function windows({ clients }: AnyInstance): string {

@@ -38,7 +38,7 @@ export const DEFAULTS: Config = {
   check_user: true,
   max_instances: false,
   max_memory_mb: false,
-  share_worktrees: false,
+  share_worktrees: true,
   sleep_after: false,
   split_busy_windows: true,
 }

@@ -52,6 +52,10 @@ export interface InstanceStatus {
   sharesProcessWith: string[]
   /** The roots of other instances that `share_worktrees` would merge with this one. */
   couldShareWith: string[]
+  /** Why it has a server of its own, though another worktree of its repository has one. */
+  unsharedBecause: string | null
+  /** The servers that only check this worktree, while another's answers for it. */
+  checkers: { pid: number; memoryMb: number }[]
 }
 
 /** Where config.toml and the config in force differ. */

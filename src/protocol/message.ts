@@ -74,6 +74,31 @@ export function resultOf(response: Response): unknown {
 
 const START = '{"jsonrpc":"2.0",'
 
+export function withResult({ id }: Response, result: unknown): Response {
+  return {
+    kind: 'response',
+    id,
+    before: `${START}"id":`,
+    after: `,"result":${stringify(result)}}`,
+    error: undefined,
+  }
+}
+
+/** A request or notification with other params. */
+export function withParams<Sent extends Request | Notification>(message: Sent, params: unknown): Sent {
+  const { method } = message
+  return (
+    message.kind === 'request'
+      ? { ...request(method, params), id: message.id }
+      : notificationOf(method, params)
+  ) as Sent
+}
+
+/** A notification as one that has been read. */
+export function notificationOf(method: string, params?: unknown): Notification {
+  return { kind: 'notification', method, params, text: notification(method, params) }
+}
+
 function call(method: string, params: unknown): string {
   return `"method":${JSON.stringify(method)}${params === undefined ? '' : `,"params":${stringify(params)}`}}`
 }

@@ -1,9 +1,10 @@
 import type { Socket } from 'node:net'
 import type { Placement } from '../analysis/instances/placement.js'
 import type { Pool } from '../analysis/instances/pool.js'
+import { Seats } from '../analysis/instances/seats.js'
 import type { Log, Shedding, WindowLink } from '../analysis/endpoints/ports.js'
 import { noteRead } from '../system/heap.js'
-import { Window } from '../analysis/endpoints/window.js'
+import { nextWindowId, Window } from '../analysis/endpoints/window.js'
 import type { Body } from '../protocol/body.js'
 import { decodeFromWindow } from '../protocol/decode.js'
 import { FrameReader, FramingError, MAX_FRAME_BYTES, type Frame } from '../protocol/framing.js'
@@ -39,14 +40,12 @@ export interface Services {
   control(request: Control): Promise<unknown>
 }
 
-let lastWindowId = 0
-
 /** One socket: its handshake, and then a window or one control request. A fault here ends only this. */
 export class Connection implements WindowLink {
   private readonly outbox: Outbox
   private readonly reader: FrameReader
   private stage: 'opening' | 'control' | 'window' | 'closed' = 'opening'
-  private placement: Placement | undefined
+  private placement: Placement | Seats | undefined
   private timer: NodeJS.Timeout
   /** Bytes read since the window's inbox was last empty. */
   private unprocessed = 0
@@ -178,8 +177,9 @@ export class Connection implements WindowLink {
       }
       this.stage = 'window'
       this.reader.maxBytes = MAX_FRAME_BYTES
-      const window = new Window(++lastWindowId, this, id, withoutLspMux(params as JsonObject), request.agent)
-      this.placement = pool.admit(window, request)
+      const window = new Window(nextWindowId(), this, id, withoutLspMux(params as JsonObject), request.agent)
+      const placement = pool.admit(window, request)
+      this.placement = window.isAgent ? new Seats(placement, pool) : placement
     } catch (error) {
       this.refuse(id, errorText(error))
     }

@@ -25,7 +25,7 @@ export async function runControl(
   const instances = [...new Set(chosen.map(([instance]) => instance))]
   switch (request.method) {
     case 'reload':
-      return reload(instances)
+      return reload(chosen)
     case 'restart': {
       const restarts = instances
         .filter((instance) => !heirOf(instance))
@@ -38,19 +38,19 @@ export async function runControl(
         ? stopDaemon()
         : Promise.all(chosen.map(([instance, root]) => instance.stopRoot(root, 'asked to'))))
   }
-  const affected = chosen.map(([{ launch, worktrees, folder }, root]) => ({
+  const affected = chosen.map(([{ launch, folder, roots }, root]) => ({
     server: launch.executable,
-    workspaceRoot: worktrees ? root : folder,
+    workspaceRoot: roots.includes(root) ? folder : root,
   }))
   return { instances: affected } satisfies Affected
 }
 
 function rootsOf(instance: Instance): [Instance, string][] {
-  return (instance.worktrees?.roots ?? [instance.folder]).map((root) => [instance, root])
+  return instance.worktrees.roots.map((root) => [instance, root])
 }
 
 /** A server that is still starting loads the workspace anyway. The Rust tool's command expects null. */
-function reload(instances: Instance[]): null {
-  for (const instance of instances) instance.reload()
+function reload(chosen: [Instance, string][]): null {
+  for (const [instance, root] of chosen) instance.reload(root)
   return null
 }

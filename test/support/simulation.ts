@@ -197,6 +197,7 @@ export class Simulation {
           router.settings.conflict(window) && this.#split(router, [window], 'settings'),
         split: (windows, reason) => this.after(0, () => this.#split(router, windows, reason)),
         expected: () => [],
+        isGuest: () => false,
       },
     })
     const instance = { router }

@@ -7,6 +7,7 @@ import {
   resultOf,
   success,
   withId,
+  withResult,
   type Request,
   type Response,
 } from '../../protocol/message.js'
@@ -55,7 +56,9 @@ export class Answers {
     return prepared
   }
 
-  give(call: Call, response: Response): void {
+  give(call: Call, original: Response): void {
+    const response =
+      call.amend && !original.error ? withResult(original, call.amend(resultOf(original))) : original
     const body = withId(response, call.message.id)
     const plan = response.error || call.receiver ? undefined : this.planFor(call.window, call.message.method)
     if (!plan?.words.some((word) => bodyIncludes(body, word))) return call.answer(body)

@@ -38,11 +38,13 @@ export class Call {
   crashes = 0
   /** The work-done progress that the window has seen begin and not end. */
   inProgress = false
+  /** Makes a result of the base's server that of a guest's own. */
+  amend: ((result: unknown) => unknown) | undefined
   private parsedId: unknown
 
   constructor(
     readonly window: Window,
-    readonly message: Request,
+    public message: Request,
     public nature: Nature,
     /** The window's unanswered calls, which this is among until its answer. */
     private readonly open: Set<Call>,
@@ -74,7 +76,7 @@ export class Call {
     this.done = true
     this.open.delete(this)
     if (this.receiver) this.receiver.answer(body)
-    else this.window.send(body)
+    else this.window.send(body, undefined, this.message.method)
   }
 
   fail(error: Failure): void {

@@ -8,7 +8,7 @@ import type { Window } from '../endpoints/window.js'
 import type { Registrations } from '../server-state/registrations.js'
 import { DiskPushes } from './disk-pushes.js'
 import { providerFrom, PULL, pullsItself, type Provider } from './providers.js'
-import { Publications, PUSHED } from './publications.js'
+import { CHECKED, Publications, PUSHED } from './publications.js'
 import { Pulls } from './pulls.js'
 import { Pushed } from './pushed.js'
 import { Pushes, type PushDependencies } from './pushes.js'
@@ -163,7 +163,9 @@ export class Diagnostics {
     if (!activity.hasLoaded) return this.sweepLater()
     const sources = [PUSHED, ...this.providers.map(({ source }) => source)]
     for (const window of this.pulls.keys()) {
-      this.publications.clear(window, (_, source) => !sources.includes(source))
+      this.publications.clear(window, (_, source) =>
+        source === CHECKED ? !window.checker : !sources.includes(source),
+      )
       if (this.pushes.isPulled) pushed.dropLeftovers(window)
     }
     pushed.prune()

@@ -1,9 +1,10 @@
+import { uriKey } from '../../protocol/uri.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
-import { NONE, PUSHED, type Publications } from './publications.js'
+import { CHECKED, NONE, PUSHED, type Publications } from './publications.js'
 import type { Entry, Pushed } from './pushed.js'
 
-/** Publications about the files on disk, as those of `cargo check` are. They hold for every view. */
+/** Publications about the files on disk, as those of `cargo check` are. They hold for every view of a worktree. */
 export class DiskPushes {
   /** By window, how many entries there had been when it joined. */
   private readonly joinedAfter = new Map<Window, number>()
@@ -24,7 +25,12 @@ export class DiskPushes {
 
   /** Gives the window what the server has left standing, or takes that away if it wants no checks. */
   update(window: Window): void {
-    if (!this.wantsChecks(window)) return this.publications.clear(window, (_, source) => source === PUSHED)
+    const isWanted = this.wantsChecks(window)
+    const own = window.overlay ? CHECKED : PUSHED
+    // A window that has ceased to be a guest keeps its checker's results until this server has its own.
+    const isGone = (source: string): boolean => (source === own ? !isWanted : source === PUSHED)
+    this.publications.clear(window, (_, source) => isGone(source))
+    if (!isWanted) return
     for (const entry of this.pushed.entries) if (!entry.message) this.offer(window, entry)
   }
 
@@ -39,6 +45,14 @@ export class DiskPushes {
     for (const window of this.joinedAfter.keys())
       if (this.joinedAfter.size === 1) this.send(window, entry)
       else this.offer(window, entry)
+  }
+
+  /** Takes a publication of a guest's checker. */
+  checked(window: Window, uri: string, list: string): void {
+    if (list !== NONE && !this.wantsChecks(window)) return
+    const key = uriKey(uri)
+    const version = window.bufferOf(key)?.version
+    this.publications.update(window, { key, uri, source: CHECKED, list, version, always: true })
   }
 
   setOutdated(key: string, isOutdated: boolean): void {
@@ -57,7 +71,7 @@ export class DiskPushes {
   }
 
   private send(window: Window, entry: Entry): void {
-    if (entry.content !== NONE && !this.wantsChecks(window)) return
+    if (window.overlay || (entry.content !== NONE && !this.wantsChecks(window))) return
     this.pushed.send(
       window,
       entry,

@@ -7,6 +7,8 @@ export const PUBLISH = 'textDocument/publishDiagnostics'
 export const NONE = '[]'
 /** The source of what the server publishes itself. */
 export const PUSHED = 'pushed'
+/** The source of what a guest's checker publishes. */
+export const CHECKED = 'checked'
 const HINT = 4
 const ANSI_COLOUR = /\\u001b\[[\d;]*m/g
 

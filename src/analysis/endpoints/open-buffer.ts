@@ -7,7 +7,7 @@ const REMEMBERED_VERSIONS = 64
 /** A document as one window has it open. */
 export class OpenBuffer {
   /** In the window's own spelling. */
-  readonly uri: string
+  uri: string
   readonly languageId: string
   readonly text: Text
   version: number

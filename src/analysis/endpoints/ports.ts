@@ -1,6 +1,8 @@
 // All that routing and views know of the world. They do no I/O of their own.
-import type { FileEvent, FileSystemWatcher } from 'vscode-languageserver-protocol'
+import type { FileEvent, FileSystemWatcher, TextDocumentItem } from 'vscode-languageserver-protocol'
 import type { Body } from '../../protocol/body.js'
+import type { JsonObject } from '../../protocol/json.js'
+import type { Message } from '../../protocol/message.js'
 import type { Clock } from '../../util/clock.js'
 
 export interface Disk {
@@ -24,13 +26,45 @@ export interface FileWatch {
   afterEvents(call: () => void): void
 }
 
-/** One worktree's part of a server that has several. */
-export interface Scope {
-  root: string
-  /** Whether a URI or path is another worktree's. */
-  hides(uriOrPath: string): boolean
-  /** The message without all that names such a file; undefined if nothing of it is left. */
-  filter(body: Body): Body | undefined
+/**
+ * A worktree other than the server's own, which is the *base*. Its windows are *guests*. They are shown the base
+ * with the worktree's files laid over it, under the base's keys.
+ */
+export interface Overlay {
+  disk: Disk
+  /** False while it is not known that the server can answer for this worktree. */
+  readonly isSettled: boolean
+  /** Whether each worktree has its own file under this key. */
+  contains(key: string): boolean
+  /** It cannot, for this reason. The guests do not move during the call. */
+  end(reason: string): void
+}
+
+/** Translates between a guest's paths and the base's. */
+export interface Paths {
+  /** Each of these two undoes itself. */
+  swapUri(uri: string): string
+  swap<Value>(value: Value): Value
+  fromWindow(message: Message): Message
+  /** `method` is that of the request, if this is an answer. */
+  toWindow(body: Body, method?: string): Body
+  /** For people: the file's path from the top of its worktree. */
+  nameOf(key: string): string
+}
+
+/** The server that runs a guest's checks and tests in its own worktree. It takes and gives the base's paths. */
+export interface Checker {
+  /** Takes up the window's present settings, and starts if they ask for checks. */
+  update(): void
+  /** Without `mayStart`, it is dropped unless a checker runs. */
+  notify(method: string, params: unknown, mayStart: boolean): void
+  /** `document` is open while it answers. `take` gets the response's `result` or `error`. */
+  ask(
+    method: string,
+    params: unknown,
+    take: (response: JsonObject) => void,
+    document?: TextDocumentItem,
+  ): void
 }
 
 /** What may be done to a message when its window does not read: drop it, or keep the latest of a kind. */

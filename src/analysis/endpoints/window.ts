@@ -13,7 +13,7 @@ import {
 import { Features } from '../capabilities/features.js'
 import type { OpenBuffer } from './open-buffer.js'
 import type { OpenNotebook } from './open-notebook.js'
-import type { Scope, Shedding, WindowLink } from './ports.js'
+import type { Checker, Overlay, Paths, Shedding, WindowLink } from './ports.js'
 import { Spelling } from './spelling.js'
 
 /** With more, one window could use up the daemon's memory. */
@@ -53,8 +53,10 @@ export class Window {
   readonly agentFiles = new Map<string, AgentFile>()
   /** What it has been told to register, by method and id. */
   readonly registrations = new Map<string, Registration>()
-  /** Only on a server that worktrees share. */
-  scope: Scope | undefined
+  /** Only a guest has these three. All that the daemon keeps of it is then under the base's paths. */
+  overlay: Overlay | undefined
+  paths: Paths | undefined
+  checker: Checker | undefined
   readonly spelling = new Spelling()
   /** How often it has changed its own view. */
   edits = 0
@@ -72,7 +74,6 @@ export class Window {
   /** Whether it has started the server's outside check by hand. */
   hasAskedForCheck = false
   private readonly asked = new Map<number, (result: unknown) => void>()
-  private lastId = 0
   private textLength = 0
 
   constructor(
@@ -82,6 +83,8 @@ export class Window {
     /** The params of its `initialize`, without `lspMux`. */
     readonly params: JsonObject,
     readonly isAgent = false,
+    /** Windows that share a connection share the series of ids for requests to it. */
+    readonly ids = { last: 0 },
   ) {
     this.features = new Features(params.capabilities)
     this.options = params.initializationOptions
@@ -91,6 +94,11 @@ export class Window {
   get editor(): string | null {
     const name = dig(this.params, 'clientInfo', 'name')
     return typeof name === 'string' ? name.slice(0, 80) : null
+  }
+
+  /** Whether a change on disk is one of its view: in the worktree of `overlay`, or without one as the server sees it. */
+  isConcerned(key: string, overlay: Overlay | undefined): boolean {
+    return overlay ? overlay === this.overlay : !this.overlay?.contains(key)
   }
 
   get hasDocuments(): boolean {
@@ -122,15 +130,16 @@ export class Window {
     throw new Error(`its open files are past the limit of ${MAX_TEXT_LENGTH} characters`)
   }
 
-  send(body: Body, shedding?: Shedding): void {
-    const own = this.scope ? this.scope.filter(body) : body
-    if (own !== undefined) this.link.send(this.spelling.toWindow(own), shedding)
+  /** `method` is that of the request, if this is an answer. */
+  send(body: Body, shedding?: Shedding, method?: string): void {
+    const spelt = this.spelling.toWindow(body)
+    this.link.send(this.paths?.toWindow(spelt, method) ?? spelt, shedding)
   }
 
   /** Sends a request under an id of the window's own series, and returns that id. */
   forward(message: Request, shedding?: Shedding): number {
-    this.send(withId(message, ++this.lastId), shedding)
-    return this.lastId
+    this.send(withId(message, ++this.ids.last), shedding)
+    return this.ids.last
   }
 
   /** Sends a request that the daemon has already answered for the server. */
@@ -158,6 +167,12 @@ export class Window {
   showMessage(type: number, message: string): void {
     this.send(notification('window/showMessage', { type, message }), { latest: `message ${type}` })
   }
+}
+
+let lastWindowId = 0
+
+export function nextWindowId(): number {
+  return ++lastWindowId
 }
 
 export function lastActive(windows: Iterable<Window>): Window | undefined {

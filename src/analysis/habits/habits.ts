@@ -69,20 +69,57 @@ export interface SettingsHabits {
   compose(own: unknown, base: unknown, shared: JsonObject): unknown
 }
 
-/** For a server that can hold several git worktrees as its folders, for less than a process each. */
+/** A project, and the top folder of the git worktree that it lies in. */
+export interface Worktree extends Project {
+  top: string
+}
+
+/** What a load of one worktree has read. Paths are absolute, and in that worktree. */
+export interface LoadInputs {
+  /** Why another worktree's load may differ, whatever its files hold. */
+  obstacle: string | undefined
+  /** Whether the load is another if this file is. Without `isInBoth`, one worktree lacks it. */
+  isInput(path: string, isInBoth: boolean): boolean
+  /** Whether it is the source or an input of code that the load has built and run. */
+  isBuiltFrom(path: string): boolean
+  /** If a source holds one of these texts, such code may read the file. */
+  namesOf(path: string): string[]
+  /** If a source holds one of these texts, an empty file cannot stand in for this one where it is missing. */
+  inclusionsOf(path: string): string[]
+}
+
+/** For a server that can answer for another git worktree of its root, when it is shown the files that differ. */
 export interface WorktreeHabits {
-  /** Whether a window with these capabilities could not be served exactly. */
-  excludes(window: Features): boolean
-  /** What worktrees must agree in, besides the sharing key; undefined for one that cannot share. */
-  key(project: Project, top: string, repository: string): string | undefined
-  canLoad(project: Project): Promise<boolean>
-  /** The options as a server of several worktrees needs them. */
-  amend(options: unknown): unknown
-  symbolLimit(options: unknown): number
-  /** The search for symbols that the server falls back on when it finds none. */
-  widenSearch(params: JsonObject): JsonObject
-  /** Corrects an object of an answer after other worktrees' files have been taken from it. */
-  mend(object: JsonObject): void
+  /** Why two worktrees would load differently, as far as a few files tell. */
+  whyApart(base: Worktree, other: Worktree): string | undefined
+  /** For a base that has loaded. */
+  inputsOf(base: Worktree, other: Worktree): LoadInputs
+  /** The language of a file whose text it reads, and for which it takes an open document. */
+  languageOf(path: string): string | undefined
+  /** The extension of the sources that may name other files. */
+  extension: string
+  /** Whether a build has written this file. */
+  isOutput(path: string): boolean
+  /** Matches the members of its own messages that hold paths, or lists or maps of them. */
+  pathMembers: RegExp
+  /** Matches the requests that it answers with a report for people, in which paths stand as words. */
+  reports: RegExp
+  /** Matches the requests that make it run a load again. */
+  reloads: RegExp
+  /** The request that lists the places which make a file a part of the project. */
+  parentsMethod: string
+  /** All of a text that may bear on that list for another file. */
+  declarations(text: string): string
+  /** Takes from a completion what it offers only because these files exist. `before` is the line up to the cursor. */
+  withoutFiles(before: string, path: string, files: string[]): ((result: unknown) => unknown) | undefined
+  checker: {
+    /** Settings under which it only runs its outside check, as that would be run under these. */
+    options(options: unknown): unknown
+    /** Matches its own notifications that steer that check. */
+    controls: RegExp
+    /** The client capabilities that shape the check's results. */
+    capabilities: string[]
+  }
 }
 
 export interface Habits {
@@ -145,8 +182,6 @@ export interface Habits {
     /** The notification that starts it, with `{ textDocument }` or null for that. */
     method: string
     isOn(options: unknown): boolean
-    /** Of some changed files of one project, the one to name so that the most is checked. */
-    choose(paths: string[]): string | undefined
   }
   settings?: SettingsHabits
   project?: ProjectHabits

@@ -26,9 +26,9 @@ export class CheckedFiles {
     if (this.unchecked.has(path)) this.setOutdated(path, true)
   }
 
-  /** A check of some of the files is asked for. Returns those of them that have changed. */
-  request(includes: (path: string) => boolean): string[] {
-    const changed = [...this.unchecked].filter(includes)
+  /** A check is asked for. Returns the files that have changed. */
+  request(): string[] {
+    const changed = [...this.unchecked]
     for (const path of changed) {
       this.unchecked.delete(path)
       this.due.add(path)

@@ -1,4 +1,4 @@
-import { isWithin, pathUri, uriKey } from '../../protocol/uri.js'
+import { pathUri, uriKey } from '../../protocol/uri.js'
 import { systemClock } from '../../util/clock.js'
 import type { Project } from '../habits/habits.js'
 import type { Router } from '../routing/router.js'
@@ -26,7 +26,6 @@ export class Freshness {
   constructor(
     private readonly router: Router,
     private readonly launch: () => Launch,
-    private readonly roots: () => string[],
   ) {}
 
   /** Whether the last load gave less than a whole project. */
@@ -35,17 +34,20 @@ export class Freshness {
     return activity.isBroken || server.habits.project?.judge(activity.status) === 'failed'
   }
 
-  /** A process is about to start, or with `root` to load that. */
-  reset(root?: string): void {
+  get unbuiltFiles(): string[] {
+    return [...this.unbuilt]
+  }
+
+  /** A process is about to start. */
+  reset(): void {
     const habits = this.launch().habits.project
-    for (const project of this.projects.filter((each) => (root ?? each.root) === each.root)) {
+    for (const project of this.projects) {
       if (habits)
         this.snapshots.set(project.root, {
           configuration: habits.configuration(project),
           structure: habits.structure(project),
         })
     }
-    if (root !== undefined) return
     this.checked.clear()
     this.unbuilt.clear()
     this.builtAt = Date.now()
@@ -88,7 +90,7 @@ export class Freshness {
     const { check, project } = this.router.server.habits
     if (check?.token.test(token) && kind === 'end') this.checked.ended()
     else if (check?.token.test(token)) {
-      this.expectCheckOfAll()
+      this.beginCheck()
       this.checked.began()
     }
     if (kind !== 'begin' || !project) return
@@ -104,43 +106,33 @@ export class Freshness {
   }
 
   /** Has the server redo what changes on disk have outdated. With `isBlind`, changes may have gone unseen. */
-  catchUp(isBlind: boolean, root: string | undefined): void {
+  catchUp(isBlind: boolean): void {
     const { server, activity, settings } = this.router
     const { check, project } = server.habits
     // A load ends with a check.
-    if (!activity.hasLoaded) return this.expectCheckOfAll()
+    if (!activity.hasLoaded) return void this.beginCheck()
     if (
       project &&
       this.projects.some((each) => project.needsRebuild(each, [...this.unbuilt], this.builtAt))
     ) {
       this.unbuilt.clear()
       this.builtAt = Date.now()
-      this.expectCheckOfAll()
+      this.beginCheck()
       return this.router.reload(project.rebuildMethod)
     }
     this.unbuilt.clear()
-    const changed = this.beginCheck(root)
-    if (!check?.isOn(settings.options) || (!isBlind && changed.length === 0)) return
-    // Without a file, it would check all worktrees.
-    const path = this.roots().length > 1 && root !== undefined ? check.choose(changed) : undefined
-    server.notify(check.method, { textDocument: path === undefined ? null : { uri: pathUri(path) } })
+    const hasChanges = this.beginCheck()
+    if (check?.isOn(settings.options) && (isBlind || hasChanges))
+      server.notify(check.method, { textDocument: null })
   }
 
-  /** A check of one worktree begins, or of all. Returns the changed files that it takes in. */
-  beginCheck(root: string | undefined): string[] {
-    const longestFirst = this.roots().toSorted((a, b) => b.length - a.length)
-    const ownerOf = (path: string): string | undefined => longestFirst.find((each) => isWithin(each, path))
-    return this.checked.request((path) => root === undefined || (ownerOf(path) ?? root) === root)
-  }
-
-  /** With worktrees, a check that the server starts by itself may be of any one of them. */
-  private expectCheckOfAll(): void {
-    if (!this.launch().worktree) this.beginCheck(undefined)
+  /** A check begins. Returns whether it takes in any changed file. */
+  beginCheck(): boolean {
+    return this.checked.request().length > 0
   }
 
   private get projects(): Project[] {
-    const { env, folder } = this.launch()
-    const roots = this.roots()
+    const { env, folder, roots } = this.launch()
     return (roots.length > 0 ? roots : [folder]).map((root) => ({
       root,
       env,

@@ -8,7 +8,7 @@ import type { Message } from '../../protocol/message.js'
 import { systemClock } from '../../util/clock.js'
 import type { Inbox } from '../calls/inbox.js'
 import { Features } from '../capabilities/features.js'
-import type { Log, Scope, SplitReason } from '../endpoints/ports.js'
+import type { Log, SplitReason } from '../endpoints/ports.js'
 import { MessageType, type Window } from '../endpoints/window.js'
 import type { Habits } from '../habits/habits.js'
 import { Supervisor } from '../process/supervisor.js'
@@ -16,12 +16,13 @@ import { CRASHES_TO_SPLIT, Router, type Arrival } from '../routing/router.js'
 import { differences } from '../settings/values.js'
 import { OpenFiles } from '../watching/open-files.js'
 import { WatchedFiles } from '../watching/watched-files.js'
-import type { Launch, Worktree } from '../workspace/launch.js'
+import type { Launch } from '../workspace/launch.js'
 import { startingFolders } from '../workspace/roots.js'
 import { Freshness } from './freshness.js'
 import { Worktrees } from './worktrees.js'
 
 const UP_POLL_MS = 20
+const UNWATCHED = "the daemon does not watch the server's files"
 const EDITING = /Document\/did(Open|Change|Save)$/
 
 export interface InstanceOwner {
@@ -32,8 +33,10 @@ export interface InstanceOwner {
   expectedAt(instance: Instance): Window[]
   /** The window has ended; `politely` if by `shutdown`. */
   windowLeft(instance: Instance, window: Window, politely: boolean): void
-  /** A load of several worktrees has failed because of these. */
-  worktreesFailed(instance: Instance, roots: string[]): void
+  /** Whether the window is of another worktree than this launch. */
+  isGuest(window: Window, launch: Launch): boolean
+  /** It cannot answer for the guests of this worktree. */
+  sharingEnded(instance: Instance, root: string, reason: string): void
   /** It serves no more windows, and `stopped` settles once its processes are gone. */
   retired(instance: Instance, stopped: Promise<void>): void
 }
@@ -45,6 +48,8 @@ export interface Origin {
   first: Window
   habits: Habits
   offer: JsonObject
+  /** The options of the server that this one follows, if it is for guests of that one's base. */
+  inherited: unknown
 }
 
 export interface Usage {
@@ -65,14 +70,15 @@ export class Instance {
   /** When a window last asked or edited. */
   private lastActive = Date.now()
   isAsleep = false
-  /** Only if worktrees share it. */
-  readonly worktrees: Worktrees | undefined
+  readonly worktrees: Worktrees
   /** How many windows have joined it. */
   joins = 0
   /** The instance that is to take over its windows. */
   successor: Instance | undefined
   /** Why it was started beside another of its sharing key. New windows join that one. */
   splitReason: SplitReason | undefined
+  /** Why its worktree is not served by the instance of another. */
+  unsharedBecause: string | undefined
   /** Once it has been stopped: why. */
   ended: string | undefined
   private hasFirstLeft = false
@@ -82,7 +88,7 @@ export class Instance {
   private readonly files: WatchedFiles
 
   constructor(
-    { launch, first, habits, offer }: Origin,
+    { launch, first, habits, offer, inherited }: Origin,
     log: Log,
     private readonly owner: InstanceOwner,
   ) {
@@ -97,15 +103,20 @@ export class Instance {
     }
     this.files = new WatchedFiles(() => this.roots, {
       changed: (changes) => this.router.filesChanged(changes),
-      touched: (path) => this.freshness.touched(path),
+      touched: (path) => {
+        this.freshness.touched(path)
+        this.worktrees.touched(path)
+      },
       failed: (reason) => {
         this.log.warn(reason)
         this.router.watchingFailed(reason)
+        this.worktrees.endAll(UNWATCHED)
       },
     })
     const ownFolders = startingFolders(first.params, undefined)
     const router = (this.router = new Router({
       first,
+      inherited,
       habits,
       offer,
       clock: systemClock,
@@ -113,41 +124,40 @@ export class Instance {
       files: this.files,
       log: this.log,
       host: {
-        sharesWorktrees: launch.worktree !== undefined,
-        roots: () => (!launch.worktree && isDeepStrictEqual(this.roots, ownFolders) ? undefined : this.roots),
-        initialized: (refused) => {
-          this.supervisor.initialized(refused)
-          this.worktrees?.tell()
+        roots: () => (isDeepStrictEqual(this.roots, ownFolders) ? undefined : this.roots),
+        initialized: (refused) => this.supervisor.initialized(refused),
+        loaded: () => this.worktrees.loaded(),
+        saved: (window, byAgent) => {
+          if (byAgent) this.freshness.catchUp(false)
+          else if (!window.overlay) this.freshness.beginCheck()
         },
-        loaded: () => void this.findBrokenWorktrees(),
-        saved: (window, byAgent) =>
-          byAgent
-            ? this.freshness.catchUp(false, window.scope?.root)
-            : this.freshness.beginCheck(window.scope?.root),
         worked: (token, kind) => this.freshness.worked(token, kind),
         foldersChanged: (window, event) => owner.foldersChanged(window, event),
         settingsChanged: (window) => owner.settingsChanged(window),
         split: (windows, reason) => owner.split(this, windows, reason),
         expected: () => owner.expectedAt(this),
+        isGuest: (window) => owner.isGuest(window, launch),
         windowLeft: (window, politely) => {
           this.touch(window)
+          this.worktrees.closeUnused()
           this.hasFirstLeft ||= window === first
           this.log.info(`${String(window)} left`)
           owner.windowLeft(this, window, politely)
         },
       },
     }))
-    this.freshness = new Freshness(
+    this.freshness = new Freshness(router, () => this.launch)
+    this.worktrees = new Worktrees(() => this.launch, {
       router,
-      () => this.launch,
-      () => this.roots,
-    )
-    this.worktrees = launch.worktree && habits.worktrees && new Worktrees(router, habits.worktrees)
+      disk: this.disk,
+      whyUnfit: () => this.whyUnfitForGuests(),
+      unbuilt: () => this.freshness.unbuiltFiles,
+      ended: ({ own }, reason) => owner.sharingEnded(this, own.root, reason),
+    })
     this.supervisor = new Supervisor(router.server, this.log, {
-      launch: () => ({ ...this.launch, folder: this.folder }),
+      launch: () => this.launch,
       started: (write) => {
         this.freshness.reset()
-        this.worktrees?.started()
         router.serverStarted(write)
       },
       message: (message) => router.fromServer(message),
@@ -163,12 +173,12 @@ export class Instance {
   }
 
   get roots(): string[] {
-    return this.worktrees?.roots ?? this.launch.roots
+    return this.launch.roots
   }
 
   /** The first root, or else where it runs. */
   get folder(): string {
-    return this.roots[0] ?? this.launch.folder
+    return this.launch.folder
   }
 
   get pid(): number {
@@ -208,10 +218,10 @@ export class Instance {
     return server.result === undefined ? 'starting' : 'restarting'
   }
 
-  /** The use of one of its worktrees; or of all of it, without a root or without worktrees. */
+  /** The use of one of its worktrees; or of all of it, without a root. */
   usage(root?: string): Usage {
-    const own = root === undefined ? undefined : this.worktrees?.usageOf(root)
-    const { windows, lastUsed } = own ?? { windows: [...this.windows], lastUsed: this.lastUsed }
+    const own = root === undefined ? undefined : this.worktrees.usageOf(root)
+    const { windows, lastUsed = this.lastUsed } = own ?? { windows: [...this.windows] }
     const idleSeconds = windows.length > 0 ? undefined : Math.max(0, Date.now() - lastUsed) / 1000
     return { windows, lastUsed, idleSeconds }
   }
@@ -247,18 +257,10 @@ export class Instance {
     void this.supervisor.stop()
   }
 
-  /** Returns the scope of that worktree's windows. */
-  addWorktree(worktree: Worktree): Scope | undefined {
-    const isNew = !this.roots.includes(worktree.root)
-    const scope = this.worktrees?.add(worktree)
-    // A process that is yet to start takes its own snapshot.
-    if (isNew && this.pid !== 0) this.freshness.reset(worktree.root)
-    return scope
-  }
-
   /** Stops one root: a worktree among several, or else the instance. */
-  async stopRoot(root: string, reason: string): Promise<void> {
-    if (!this.worktrees || this.roots.every((each) => each === root)) return this.stop(reason)
+  async stopRoot(path: string, reason: string): Promise<void> {
+    const root = this.roots.includes(path) ? this.folder : path
+    if (this.worktrees.roots.every((each) => each === root)) return this.stop(reason)
     this.log.info(`dropping the worktree ${root}: ${reason}`)
     for (const window of this.worktrees.windowsOf(root)) this.dismiss(window, reason)
     this.worktrees.remove(root)
@@ -289,7 +291,7 @@ export class Instance {
     this.touch(window)
     if (this.joins++ > 0) {
       this.files.flush()
-      this.freshness.catchUp(!this.files.isWatching, window.scope?.root)
+      if (!window.overlay) this.freshness.catchUp(!this.files.isWatching)
     }
     this.router.join(window, inbox, arrival)
     // Writing the log can wait until the window has its answer.
@@ -298,7 +300,17 @@ export class Instance {
     if (arrival !== 'merged') this.start()
   }
 
-  reload(): void {
+  /** Lets a window go on to another instance, and returns its inbox. */
+  release(window: Window): Inbox {
+    const inbox = this.router.release(window)
+    this.worktrees.closeUnused()
+    return inbox
+  }
+
+  /** Loads one of its worktrees again. That would be the base, so a guest's moves to a server of its own. */
+  reload(root: string): void {
+    if (root !== this.folder && !this.roots.includes(root))
+      return this.worktrees.overlayOf(root)?.end('it has asked for a load of its own')
     this.router.reload(this.router.server.habits.reloadMethod)
   }
 
@@ -329,19 +341,14 @@ export class Instance {
 
   private touch(window: Window): void {
     this.lastUsed = Date.now()
-    this.worktrees?.touch(window)
+    this.worktrees.touch(window)
   }
 
-  /** While one of its folders cannot be loaded, the server loads none of them again. */
-  private async findBrokenWorktrees(): Promise<void> {
-    const { worktrees, roots, router } = this
-    if (!worktrees || roots.length < 2 || !router.activity.isBroken) return
-    router.expectLoad()
-    const project = { env: this.launch.env, options: router.settings.options }
-    const loads = await Promise.all(roots.map((root) => worktrees.habits.canLoad({ ...project, root })))
-    const broken = roots.filter((_, at) => !loads[at])
-    if (this.ended === undefined)
-      this.owner.worktreesFailed(this, broken.length === roots.length ? broken.slice(1) : broken)
+  private whyUnfitForGuests(): string | undefined {
+    if (!this.router.publishesOnlyChecks)
+      return 'the server is too old to tell its checks from its own diagnostics'
+    if (this.freshness.hasFailed) return `the load of ${this.folder} has failed`
+    return this.files.isWatching ? undefined : UNWATCHED
   }
 
   /** Returns whether a new process is worth starting. */
@@ -361,7 +368,7 @@ export class Instance {
     if (!router.viewsDiffer || ++crashes.whileViewsDiffered < CRASHES_TO_SPLIT) return
     crashes.whileViewsDiffered = 0
     for (const window of this.windows)
-      if (router.views.unsavedOf(window).size > 0) this.owner.split(this, [window], 'crashes')
+      if (router.views.differencesOf(window).size > 0) this.owner.split(this, [window], 'crashes')
   }
 
   private dismiss(window: Window, reason: string): void {

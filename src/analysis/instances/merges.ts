@@ -9,7 +9,7 @@ function areEqual(a: Map<string, Text>, b: Map<string, Text>): boolean {
 
 export function haveOneView(instances: Instance[]): boolean {
   const [first, ...others] = instances.flatMap(({ windows, router }) =>
-    [...windows].map((window) => router.views.unsavedOf(window)),
+    [...windows].map((window) => router.views.differencesOf(window)),
   )
   return others.every((view) => first && areEqual(first, view))
 }

@@ -1,19 +1,23 @@
 import type { Environment } from '../../config/executable.js'
+import type { Config } from '../../config/schema.js'
 import type { Connect } from '../../protocol/lsp-mux.js'
 import type { Message } from '../../protocol/message.js'
-import type { Features } from '../capabilities/features.js'
 import type { Window } from '../endpoints/window.js'
+import { relocate } from '../routing/relocation.js'
 import type { Arrival } from '../routing/router.js'
-import type { Wish, Worktree } from '../workspace/launch.js'
+import { planLaunch, type Launch, type Wish } from '../workspace/launch.js'
 import { startingFolders } from '../workspace/roots.js'
+import { GuestChecker, type CheckerPool } from './checker.js'
 import type { Instance } from './instance.js'
 
 /** Which instance a window is on, and what it takes to find it another. A connection knows only this. */
 export class Placement implements Wish {
   folders: string[]
-  isApart = false
-  /** Its worktree, on a server that worktrees share. */
-  worktree: Worktree | undefined
+  /** How a server of its own would be started. */
+  launch: Launch
+  /** By root, the worktrees whose servers have turned out not to do for it, and why. */
+  readonly refusals = new Map<string, string>()
+  checker: GuestChecker | undefined
   /** Undefined only until it is first placed. */
   instance: Instance | undefined
 
@@ -21,16 +25,25 @@ export class Placement implements Wish {
     readonly window: Window,
     readonly connect: Connect,
     readonly env: Environment,
+    config: Config,
+    private readonly checkers: () => CheckerPool,
   ) {
     this.folders = startingFolders(window.params, connect.cwd)
+    this.launch = planLaunch(this, config)
   }
 
   get options(): unknown {
     return this.window.options
   }
 
-  get features(): Features {
-    return this.window.features
+  /** False once the window has ended. */
+  get isPresent(): boolean {
+    return this.instance?.windows.has(this.window) ?? false
+  }
+
+  /** Whether the window waits for an answer, or for the end of a test run. */
+  get isBusy(): boolean {
+    return this.instance?.router.isWaiting(this.window) ?? false
   }
 
   /** Whether some of the window's messages wait for their turn. */
@@ -45,8 +58,8 @@ export class Placement implements Wish {
 
   /** Returns false if the window has ended. */
   receive(message: Message): boolean {
-    if (!this.instance?.windows.has(this.window)) return false
-    this.instance.receive(this.window, message)
+    if (!this.isPresent) return false
+    this.instance?.receive(this.window, message)
     return true
   }
 
@@ -55,9 +68,22 @@ export class Placement implements Wish {
   }
 
   moveTo(instance: Instance, arrival: Arrival = 'asked'): void {
-    const inbox = this.instance?.router.release(this.window)
+    const { window } = this
+    const inbox = this.instance?.release(window)
+    if (inbox && window.paths) relocate(window, inbox, window.paths)
+    const overlay = instance.worktrees.add(window, this.launch)
+    if (overlay?.own.root !== this.checker?.root) this.endChecker()
     this.instance = instance
-    this.window.scope = this.worktree && instance.addWorktree(this.worktree)
-    instance.join(this.window, inbox, arrival)
+    window.overlay = overlay
+    window.paths = overlay?.newPaths()
+    if (inbox && window.paths) relocate(window, inbox, window.paths)
+    if (overlay) window.checker = this.checker ??= new GuestChecker(this, this.checkers())
+    instance.join(window, inbox, arrival)
+  }
+
+  endChecker(): void {
+    const { checker } = this
+    this.window.checker = this.checker = undefined
+    checker?.close()
   }
 }

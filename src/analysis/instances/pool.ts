@@ -1,4 +1,4 @@
-import type { Config } from '../../config/schema.js'
+import { DEFAULTS, type Config } from '../../config/schema.js'
 import { dig } from '../../protocol/json.js'
 import type { Connect } from '../../protocol/lsp-mux.js'
 import { errorText } from '../../protocol/message.js'
@@ -6,8 +6,9 @@ import { isWithin } from '../../protocol/uri.js'
 import type { Log, SplitReason } from '../endpoints/ports.js'
 import { lastActive, MessageType, type Window } from '../endpoints/window.js'
 import { launchEnvironment } from '../workspace/environment.js'
-import { differingParts, planLaunch, type Launch } from '../workspace/launch.js'
+import { areOfOtherWorktrees, differingParts, planLaunch, type Launch } from '../workspace/launch.js'
 import { folderPaths } from '../workspace/roots.js'
+import { findBase } from './hosts.js'
 import { Instance, type InstanceOwner } from './instance.js'
 import { Merges } from './merges.js'
 import { lossesOf, offerFor } from './offers.js'
@@ -16,6 +17,17 @@ import { Reaper } from './reaper.js'
 import { EditorRestarts } from './restarts.js'
 import { Splits, type SplitOwner } from './splits.js'
 import { heirOf, Succession, whyStaying } from './succession.js'
+
+/** A checker lives as long as its windows, and no limit or split applies to it. */
+function forCheckers(config: Config): Config {
+  return {
+    ...DEFAULTS,
+    pass_environment: config.pass_environment,
+    workspace_detection: false,
+    share_worktrees: false,
+    split_busy_windows: false,
+  }
+}
 
 /** The instances, and which window belongs on which. */
 export class Pool implements InstanceOwner {
@@ -51,6 +63,8 @@ export class Pool implements InstanceOwner {
   /** A copy, as reading `process.env` is slow. */
   private readonly env = { ...process.env }
   private isClosed = false
+  /** The pool of the guests' checkers, once there has been one. */
+  private checkerPool: Pool | undefined
 
   constructor(
     private config: Config,
@@ -64,10 +78,15 @@ export class Pool implements InstanceOwner {
   configure(config: Config): void {
     this.config = config
     this.reaper.configure(config)
+    this.checkerPool?.configure(forCheckers(config))
   }
 
   get instances(): Instance[] {
     return [...this.all]
+  }
+
+  get timeoutSeconds(): number | false {
+    return this.config.instance_timeout
   }
 
   get windowCount(): number {
@@ -78,11 +97,10 @@ export class Pool implements InstanceOwner {
   admit(window: Window, connect: Connect): Placement {
     if (this.isClosed) throw new Error('the daemon is stopping. Start the language server again.')
     const env = launchEnvironment(connect, this.env, this.startedByEditor, this.config.pass_environment)
-    const placement = new Placement(window, connect, env)
-    const launch = planLaunch(placement, this.config)
+    const placement = new Placement(window, connect, env, this.config, () => this.checkers)
     this.placements.set(window, placement)
-    const restarted = this.restarts.take(window, placement.folders, launch)
-    this.place(placement, launch, restarted)
+    const restarted = this.restarts.take(window, placement.folders, placement.launch)
+    this.place(placement, restarted)
     // With other settings, the editor now has another instance.
     if (restarted?.windows.size === 0) void restarted.stop('its editor has restarted it')
     return placement
@@ -93,12 +111,12 @@ export class Pool implements InstanceOwner {
     const window = lastActive(instance.windows)
     const placement = window ? this.placements.get(window) : this.lastLeavers.get(instance)
     if (!placement) return
-    // The instance's windows stay together, whatever the config now says of worktrees.
-    const { worktree } = placement
-    const own = planLaunch(placement, { ...this.config, share_worktrees: false })
-    const launch = worktree ? { ...own, worktree, keyParts: instance.launch.keyParts } : own
+    const { connect, env, options } = placement
+    const folders = this.isGuest(placement.window, instance.launch) ? instance.roots : placement.folders
+    const launch = planLaunch({ connect, env, options, folders }, this.config)
     const successor = this.create(placement.window, launch, instance)
     successor.splitReason = instance.splitReason
+    successor.unsharedBecause = instance.unsharedBecause
     const replaced = this.succession.begin(instance, successor, 'it was asked to restart')
     successor.start()
     const obstacle = await replaced
@@ -109,7 +127,7 @@ export class Pool implements InstanceOwner {
   /** The longest root that contains the path, with each instance that has it; several servers may. */
   containing(path: string): [Instance, string][] {
     const all = this.instances.flatMap((instance) =>
-      [...new Set([instance.folder, ...instance.roots])]
+      [...new Set([...instance.worktrees.roots, ...instance.roots.slice(1)])]
         .filter((root) => isWithin(root, path))
         .map((root): [Instance, string] => [instance, root]),
     )
@@ -121,7 +139,7 @@ export class Pool implements InstanceOwner {
     this.isClosed = true
     this.reaper.close()
     for (const instance of this.instances) void instance.stop('the daemon is stopping')
-    await Promise.all(this.stopping)
+    await Promise.all([...this.stopping, this.checkerPool?.close()])
   }
 
   foldersChanged(window: Window, event: unknown): void {
@@ -159,6 +177,7 @@ export class Pool implements InstanceOwner {
 
   windowLeft(instance: Instance, window: Window, politely: boolean): void {
     const placement = this.placements.get(window)
+    placement?.endChecker()
     if (placement) this.lastLeavers.set(instance, placement)
     if (placement && politely) this.restarts.shutDown(window, placement.folders, instance)
     setImmediate(() => {
@@ -167,16 +186,26 @@ export class Pool implements InstanceOwner {
     })
   }
 
-  worktreesFailed(instance: Instance, roots: string[]): void {
-    for (const root of roots) {
-      for (const window of instance.worktrees?.windowsOf(root) ?? []) {
-        const placement = this.placements.get(window)
-        if (!placement) continue
-        placement.isApart = true
-        this.replace(placement, 'folders')
-      }
-      void instance.stopRoot(root, 'it cannot be loaded')
+  isGuest(window: Window, launch: Launch): boolean {
+    const own = this.placements.get(window)?.launch
+    return own !== undefined && areOfOtherWorktrees(own, launch)
+  }
+
+  sharingEnded(instance: Instance, root: string, reason: string): void {
+    if (this.isClosed || instance.ended !== undefined) return
+    instance.log.info(`cannot answer for ${root}, as ${reason}`)
+    for (const window of instance.worktrees.windowsOf(root)) {
+      const placement = this.placements.get(window)
+      placement?.refusals.set(instance.folder, `${reason} (compared with ${instance.folder})`)
+      if (placement) this.place(placement)
     }
+    // With no worktree left, it has served only guests.
+    if (instance.worktrees.roots.includes(root)) void instance.stopRoot(root, 'its windows have moved')
+  }
+
+  /** The checkers that run for these windows. */
+  checkersOf(windows: Window[]): Instance[] {
+    return [...new Set(windows.flatMap((window) => this.placements.get(window)?.checker?.instance ?? []))]
   }
 
   retired(instance: Instance, stopped: Promise<void>): void {
@@ -186,6 +215,14 @@ export class Pool implements InstanceOwner {
     if (left[0] && left.every(({ splitReason }) => splitReason)) left[0].splitReason = undefined
     this.stopping.add(stopped)
     void stopped.then(() => this.stopping.delete(stopped))
+  }
+
+  private get checkers(): Pool {
+    const levels = ['debug', 'info', 'warn', 'error'] as const
+    const log = Object.fromEntries(
+      levels.map((level) => [level, (text: string) => this.log[level](`checker ${text}`)]),
+    )
+    return (this.checkerPool ??= new Pool(forCheckers(this.config), log as Log, this.startedByEditor))
   }
 
   /** The instances of a sharing key, except those that are being replaced. */
@@ -200,9 +237,11 @@ export class Pool implements InstanceOwner {
   }
 
   /** With `restarted`, the window's editor has just left that instance, and wants a new server. */
-  private place(placement: Placement, launch: Launch, restarted?: Instance): void {
-    const { window } = placement
-    placement.worktree = launch.worktree
+  private place(placement: Placement, restarted?: Instance): void {
+    const { window, launch: own, refusals } = placement
+    const mayVisit = this.config.share_worktrees && this.withKey(own).length === 0
+    const { base, whyNot } = mayVisit ? findBase(own, window, this.instances, refusals) : {}
+    const launch = base ?? own
     const current = this.find(launch, window, restarted)
     const losses = current ? lossesOf(window, current.router.server) : []
     const outdated =
@@ -212,6 +251,7 @@ export class Pool implements InstanceOwner {
     const before =
       current && (this.usersOf(current).length > 0 || (losses.length > 0 && !restarted)) ? current : undefined
     const instance = current && !why ? current : this.create(window, launch, before)
+    instance.unsharedBecause ??= whyNot ?? current?.unsharedBecause
     if (current && why) {
       instance.splitReason = current.splitReason
       void this.succession.begin(current, instance, why, !outdated)
@@ -219,10 +259,9 @@ export class Pool implements InstanceOwner {
       const waiting = restarted ? [] : [...current.windows].filter(({ phase }) => phase === 'waiting')
       for (const other of waiting) this.placements.get(other)?.moveTo(instance)
     }
-    placement.moveTo(
-      instance,
-      instance.joins > 0 && instance.router.activity.hasEverLoaded ? 'unasked' : 'asked',
-    )
+    // A guest that has to leave has not asked for a load.
+    const hasLoaded = refusals.size > 0 || (instance.joins > 0 && instance.router.activity.hasEverLoaded)
+    placement.moveTo(instance, hasLoaded ? 'unasked' : 'asked')
     this.reaper.makeRoom()
   }
 
@@ -241,26 +280,20 @@ export class Pool implements InstanceOwner {
   private createFor(windows: Window[], from: Instance): Instance {
     const [first] = windows
     if (!first) throw new Error('there is no window to move')
-    const instance = this.create(first, from.launch, from, windows)
+    const instance = this.create(first, from.launch, from)
     this.reaper.makeRoom()
     return instance
   }
 
-  /** Makes an instance that can serve all that `before` does, with the worktrees of `windows`. */
-  private create(
-    first: Window,
-    launch: Launch,
-    before: Instance | undefined,
-    windows = before ? this.usersOf(before) : [],
-  ): Instance {
+  /** Makes an instance that can serve all that `before` does. */
+  private create(first: Window, launch: Launch, before: Instance | undefined): Instance {
     const { habits, offer } = before?.router.server ?? { habits: launch.habits, offer: undefined }
-    const instance = new Instance(
-      { launch, first, habits, offer: offerFor(first, habits, offer) },
-      this.log,
-      this,
-    )
-    const worktrees = [first, ...windows].map((window) => this.placements.get(window)?.worktree)
-    for (const worktree of worktrees) if (worktree) instance.addWorktree(worktree)
+    // It is to find what the last server built where that one put it.
+    const inherited = this.isGuest(first, launch)
+      ? (before ?? this.withKey(launch)[0])?.router.settings.options
+      : undefined
+    const origin = { launch, first, habits, offer: offerFor(first, habits, offer), inherited }
+    const instance = new Instance(origin, this.log, this)
     this.all.add(instance)
     return instance
   }
@@ -272,15 +305,17 @@ export class Pool implements InstanceOwner {
     try {
       const launch = planLaunch(placement, this.config)
       // An upgraded executable or a changed config moves no window that is at work.
-      const parts = differingParts(old.launch, launch).filter((name) => /^(roots|option )/.test(name))
-      if (launch.worktree?.root !== placement.worktree?.root) parts.push('roots')
+      const present = window.overlay ? placement.launch : old.launch
+      const parts = differingParts(present, launch).filter((name) => /^(roots|option )/.test(name))
+      placement.launch = launch
       const { switched } = old.router.settings
       const conflict = old.conflict(window)
       if (parts.length === 0 && !conflict && !switched?.lacks(window)) return
       const other = this.find(launch, window)
-      const mayStay = old.windows.size === 1 && !parts.includes('roots') && (switched || !conflict)
+      const mayStay =
+        old.windows.size === 1 && !window.overlay && !parts.includes('roots') && (switched || !conflict)
       if (mayStay && (!other || other === old)) return old.takeOptions(launch, parts)
-      this.place(placement, launch)
+      this.place(placement)
       if (old.joins === 1 && changed === 'settings') void old.stop('its only window had other settings')
       else this.tidy(old)
     } catch (error) {

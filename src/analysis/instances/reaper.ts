@@ -16,7 +16,8 @@ export async function measure(instances: Instance[]): Promise<Map<Instance, numb
 }
 
 function dropIdleWorktrees(instance: Instance, timeout: number | false): void {
-  for (const root of instance.worktrees?.roots ?? []) {
+  for (const root of instance.worktrees.roots) {
+    if (instance.worktrees.roots.length === 1) return
     const { idleSeconds } = instance.usage(root)
     if (idleSeconds === undefined) continue
     if (!existsSync(root)) void instance.stopRoot(root, 'it has been deleted')

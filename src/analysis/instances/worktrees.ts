@@ -1,64 +1,81 @@
-import type { Scope } from '../endpoints/ports.js'
+import { isWithin } from '../../protocol/uri.js'
 import type { Window } from '../endpoints/window.js'
-import type { WorktreeHabits } from '../habits/habits.js'
-import type { Router } from '../routing/router.js'
-import type { Worktree } from '../workspace/launch.js'
-import { Tops, WorktreeScope } from '../worktrees/scope.js'
+import { areOfOtherWorktrees, worktreeOf, type Launch } from '../workspace/launch.js'
+import { WorktreeOverlay, type OverlayOwner } from './overlay.js'
 
-/** The worktrees that share one server, each as one of its folders. */
+/** The worktrees that one instance serves: its base, and those of its guests. Each is known by its root. */
 export class Worktrees {
-  /** By root, when a window of it last sent something or left. */
+  /** When a window of each last sent something or left. The base is among them only if it has had a window. */
   private readonly lastUsed = new Map<string, number>()
-  private readonly tops = new Tops()
-  /** The roots that the present process has been given. */
-  private told: string[] = []
+  private readonly overlays = new Map<string, WorktreeOverlay>()
+  private readonly rootsByWindow = new WeakMap<Window, string>()
 
   constructor(
-    private readonly router: Router,
-    readonly habits: WorktreeHabits,
+    private readonly launch: () => Launch,
+    private readonly owner: OverlayOwner,
   ) {}
 
   get roots(): string[] {
-    return [...this.lastUsed.keys()]
+    return this.lastUsed.size > 0 ? [...this.lastUsed.keys()] : [this.launch().folder]
   }
 
   windowsOf(root: string): Window[] {
-    return [...this.router.windows].filter(({ scope }) => scope?.root === root)
+    return [...this.owner.router.windows].filter((window) => this.rootsByWindow.get(window) === root)
   }
 
-  usageOf(root: string): { windows: Window[]; lastUsed: number } {
-    return { windows: this.windowsOf(root), lastUsed: this.lastUsed.get(root) ?? 0 }
+  usageOf(root: string): { windows: Window[]; lastUsed: number | undefined } {
+    return { windows: this.windowsOf(root), lastUsed: this.lastUsed.get(root) }
   }
 
-  touch({ scope }: Window): void {
-    if (scope && this.lastUsed.has(scope.root)) this.lastUsed.set(scope.root, Date.now())
+  touch(window: Window): void {
+    const root = this.rootsByWindow.get(window) ?? ''
+    if (this.lastUsed.has(root)) this.lastUsed.set(root, Date.now())
   }
 
-  /** Returns the scope of that worktree's windows. */
-  add({ root, top }: Worktree): Scope {
-    this.tops.add(top)
+  /** For a window that is about to join, and would launch a server of its own thus. A guest gets its overlay. */
+  add(window: Window, own: Launch): WorktreeOverlay | undefined {
+    const base = this.launch()
+    const habits = areOfOtherWorktrees(base, own) ? base.habits.worktrees : undefined
+    const root = habits ? own.folder : base.folder
+    this.rootsByWindow.set(window, root)
     this.lastUsed.set(root, Date.now())
-    this.tell()
-    return new WorktreeScope(root, top, this.tops, (object) => this.habits.mend(object))
+    if (!habits) return undefined
+    const { options } = this.owner.router.settings
+    const overlay =
+      this.overlays.get(root) ??
+      new WorktreeOverlay(worktreeOf(base, options), worktreeOf(own, options), habits, this.owner)
+    this.overlays.set(root, overlay)
+    return overlay
+  }
+
+  /** A worktree without windows is not followed, and is compared anew when one returns. */
+  closeUnused(): void {
+    for (const [root, overlay] of this.overlays) {
+      if (this.windowsOf(root).length > 0) continue
+      overlay.close()
+      this.overlays.delete(root)
+    }
   }
 
   remove(root: string): void {
     this.lastUsed.delete(root)
-    this.tell()
   }
 
-  /** A process is being initialized with the present roots. */
-  started(): void {
-    this.told = this.roots
+  overlayOf(root: string): WorktreeOverlay | undefined {
+    return this.overlays.get(root)
   }
 
-  /** Brings a server that is up in line with the roots. */
-  tell(): void {
-    const { roots, told } = this
-    const added = roots.filter((root) => !told.includes(root))
-    const removed = told.filter((root) => !roots.includes(root))
-    if (!this.router.server.isUp || added.length + removed.length === 0) return
-    this.told = roots
-    this.router.changeFolders(added, removed)
+  loaded(): void {
+    for (const overlay of this.overlays.values()) overlay.loaded()
+  }
+
+  /** The server's watcher has seen a file change. */
+  touched(path: string): void {
+    for (const overlay of this.overlays.values())
+      if (!isWithin(overlay.base.top, path)) overlay.outsideChanged(path)
+  }
+
+  endAll(reason: string): void {
+    for (const overlay of this.overlays.values()) overlay.end(reason)
   }
 }

@@ -1,6 +1,6 @@
 import type { DidChangeTextDocumentParams, FileEvent } from 'vscode-languageserver-protocol'
 import { dig } from '../../protocol/json.js'
-import { notification, type Notification } from '../../protocol/message.js'
+import { notificationOf, type Notification } from '../../protocol/message.js'
 import { uriKey } from '../../protocol/uri.js'
 import { Alarm } from '../../util/alarm.js'
 import type { Clock } from '../../util/clock.js'
@@ -8,7 +8,7 @@ import type { Call } from '../calls/call.js'
 import type { Inboxes } from '../calls/inboxes.js'
 import { documentKey } from '../calls/methods.js'
 import { OpenBuffer } from '../endpoints/open-buffer.js'
-import type { Disk, FileWatch } from '../endpoints/ports.js'
+import type { Disk, FileWatch, Overlay } from '../endpoints/ports.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { AgentFile, Window } from '../endpoints/window.js'
 import type { Views } from '../views/views.js'
@@ -61,7 +61,8 @@ export class Agents {
 
   /** Takes an agent's message as it arrives. */
   arrived(window: Window, item: Call | Notification): void {
-    const { disk, files, inboxes } = this.uses
+    const { files, inboxes } = this.uses
+    const disk = this.diskOf(window)
     if (item.kind === 'call') {
       this.unsynced.add(item)
       files.afterEvents(() => {
@@ -98,26 +99,30 @@ export class Agents {
       this.setText(window, key, own, own.text.toString())
     } else if (!own || window.buffers.has(key) || item.method.endsWith('Open')) apply()
     if (!window.buffers.has(key)) return true
-    const file: AgentFile = { stamp: this.stamps.get(item) ?? this.uses.disk.stamp(key) }
+    const file: AgentFile = { stamp: this.stamps.get(item) ?? this.diskOf(window).stamp(key) }
     window.agentFiles.set(key, file)
-    if (file.stamp !== this.uses.disk.stamp(key)) this.follow(window, key, file)
+    if (file.stamp !== this.diskOf(window).stamp(key)) this.follow(window, key, file)
     return true
   }
 
-  diskChanged(key: string): void {
+  diskChanged(key: string, overlay: Overlay | undefined): void {
     for (const window of this.uses.windows) {
       const file = window.agentFiles.get(key)
-      if (file) this.follow(window, key, file)
+      if (file && window.isConcerned(key, overlay)) this.follow(window, key, file)
     }
   }
 
-  filesChanged(changes: FileEvent[]): void {
+  filesChanged(changes: FileEvent[], overlay: Overlay | undefined): void {
     const { windows, clock } = this.uses
     if (![...windows].some(({ isAgent }) => isAgent)) return
     for (const { uri } of changes) {
-      this.unread.set(uriKey(uri), clock.now())
-      this.saveLater(uriKey(uri))
-      for (const window of windows) this.followIfNewer(window, uriKey(uri))
+      const key = uriKey(uri)
+      // A guest's checker watches its worktree itself.
+      if (!overlay) {
+        this.unread.set(key, clock.now())
+        this.saveLater(key)
+      }
+      for (const window of windows) if (window.isConcerned(key, overlay)) this.followIfNewer(window, key)
     }
   }
 
@@ -125,10 +130,17 @@ export class Agents {
     this.saveAlarm.cancel()
   }
 
+  private diskOf(window: Window): Disk {
+    return window.overlay?.disk ?? this.uses.disk
+  }
+
   /** Agents open what they have read from disk, so a text that differs from a write of just now is the older. */
   private mayBeOvertaken(window: Window, key: string): boolean {
-    const { disk, clock } = this.uses
-    return disk.age(key) < Math.min(TRANSIT_MS, clock.now() - (this.joinedAt.get(window) ?? 0) + TICK_MS)
+    const { clock } = this.uses
+    return (
+      this.diskOf(window).age(key) <
+      Math.min(TRANSIT_MS, clock.now() - (this.joinedAt.get(window) ?? 0) + TICK_MS)
+    )
   }
 
   /** Makes the server see the disk as it is now. */
@@ -144,23 +156,22 @@ export class Agents {
 
   private followIfNewer(window: Window, key: string): void {
     const file = window.agentFiles.get(key)
-    if (!file || file.stamp === this.uses.disk.stamp(key)) return
-    this.uses.disk.check(key)
+    if (!file || file.stamp === this.diskOf(window).stamp(key)) return
+    this.diskOf(window).check(key)
     this.follow(window, key, file)
   }
 
   private follow(window: Window, key: string, file: AgentFile): void {
-    const { disk, views } = this.uses
     const buffer = window.buffers.get(key)
-    const text = views.textOnDisk(key)
-    file.stamp = disk.stamp(key)
+    const text = this.uses.views.textOnDisk(window, key)
+    file.stamp = this.diskOf(window).stamp(key)
     if (buffer ? buffer.text.is(text) : text === undefined) return
     file.own ??= buffer && new OpenBuffer({ ...buffer, text: buffer.text.toString() })
     // It has not edited, so a request that this change spoils is to be sent again.
     const { edits } = window
     if (file.own) this.setText(window, key, file.own, text)
     window.edits = edits
-    this.saveLater(key)
+    if (!window.overlay) this.saveLater(key)
   }
 
   private setText(
@@ -186,18 +197,19 @@ export class Agents {
 
   private save(): void {
     const { windows, server, inboxes, clock, check } = this.uses
-    const agents = [...windows].filter(({ isAgent, phase }) => isAgent && phase === 'ready')
+    const agents = [...windows].filter(
+      ({ isAgent, phase, overlay }) => isAgent && phase === 'ready' && !overlay,
+    )
     const wanted = !server.habits.check && server.isUp && dig(server.capabilities, 'textDocumentSync', 'save')
     for (const key of wanted ? this.unsaved : []) {
       const window = agents.find(({ buffers }) => buffers.has(key))
       const buffer = window?.buffers.get(key)
       if (!window || !buffer) continue
-      const method = 'textDocument/didSave'
       const params = {
         textDocument: { uri: buffer.uri },
         text: dig(wanted, 'includeText') ? buffer.text.toString() : undefined,
       }
-      inboxes.addLast(window, { kind: 'notification', method, params, text: notification(method, params) })
+      inboxes.addLast(window, notificationOf('textDocument/didSave', params))
     }
     this.unsaved.clear()
     for (const [key, time] of this.unread) if (clock.now() - time >= READING_MS) this.unread.delete(key)

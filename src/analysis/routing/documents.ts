@@ -26,7 +26,7 @@ export class Documents {
   ) {}
 
   open(window: Window, key: string, item: TextDocumentItem): void {
-    this.disk.check(key)
+    this.checkDisk(window, key)
     if (window.buffers.has(key)) this.views.close(window, key)
     this.views.open(window, key, item)
     this.viewChanged(window)
@@ -40,7 +40,7 @@ export class Documents {
   }
 
   close(window: Window, key: string): void {
-    this.disk.check(key)
+    this.checkDisk(window, key)
     this.views.close(window, key)
     // The server's text of it may still be another window's, and is withdrawn by itself if not.
     this.refreshes.edited(window)
@@ -60,6 +60,10 @@ export class Documents {
     this.views.editNotebook(window, key, params, !this.turns.isHeldAgainst(window))
     const edited = params.change.cells?.textContent?.map(({ document }) => uriKey(document.uri)) ?? []
     this.cellsChanged(window, key, before, edited)
+  }
+
+  private checkDisk({ overlay }: Window, key: string): void {
+    ;(overlay?.disk ?? this.disk).check(key)
   }
 
   private cellsOf(window: Window, key: string): string[] {

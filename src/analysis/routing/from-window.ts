@@ -43,7 +43,8 @@ export function documentHandlers(
   documents: Documents,
   saved: (window: Window, key: string) => void,
 ): WindowHandlers {
-  const save = (window: Window, key: string): boolean => (saved(window, key), false)
+  // The server would check the base.
+  const save = (window: Window, key: string): boolean => (saved(window, key), window.overlay !== undefined)
   return {
     'textDocument/didOpen': (window, params: DidOpenTextDocumentParams) =>
       documents.open(window, documentKey(params), params.textDocument),
@@ -70,9 +71,9 @@ export function workspaceHandlers(
   foldersChanged: (window: Window, event: unknown) => void,
 ): WindowHandlers {
   return {
-    'workspace/didChangeWatchedFiles'(_, { changes }: DidChangeWatchedFilesParams) {
-      for (const { uri } of changes) disk.check(uriKey(uri))
-      files.report(changes)
+    'workspace/didChangeWatchedFiles'({ overlay }, { changes }: DidChangeWatchedFilesParams) {
+      for (const { uri } of changes) (overlay?.disk ?? disk).check(uriKey(uri))
+      if (!overlay) files.report(changes)
     },
     'workspace/didChangeConfiguration': (window, params: JsonObject) => settings.changed(window, params),
     'workspace/didChangeWorkspaceFolders': (window, params) => foldersChanged(window, dig(params, 'event')),

@@ -24,7 +24,7 @@ export interface Start {
   trace: string
 }
 
-export function folderOf(root: string): WorkspaceFolder {
+function folderOf(root: string): WorkspaceFolder {
   return { uri: pathUri(root), name: basename(root) }
 }
 

@@ -12,7 +12,8 @@ import {
 } from '../../protocol/message.js'
 import { CANCELLED, MODIFIED, type Call } from '../calls/call.js'
 import { Inbox } from '../calls/inbox.js'
-import { searchSymbols } from '../calls/worktree-symbols.js'
+import { listText } from '../diagnostics/publications.js'
+import type { Overlay } from '../endpoints/ports.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import { MessageType, type Window } from '../endpoints/window.js'
 import type { Activity } from '../server-state/activity.js'
@@ -20,7 +21,6 @@ import { DIAGNOSTIC_REFRESH } from '../server-state/refreshes.js'
 import { CHANGE } from '../settings/ports.js'
 import type { Settings } from '../settings/settings.js'
 import type { Views } from '../views/views.js'
-import { folderOf } from './handshake.js'
 import { shapeProblem } from './shapes.js'
 import { wire, type Parts, type RouterOptions } from './wiring.js'
 
@@ -71,7 +71,7 @@ export class Router {
     return this.parts.settings
   }
 
-  get views(): Pick<Views, 'unsavedOf'> {
+  get views(): Pick<Views, 'differencesOf'> {
     return this.parts.views
   }
 
@@ -84,16 +84,26 @@ export class Router {
     return this.parts.diagnostics.pushes.isPushing
   }
 
+  /** Whether all that it publishes is about the disk, and so none of it about a guest's view. */
+  get publishesOnlyChecks(): boolean {
+    return this.parts.diagnostics.pushes.areAboutDisk
+  }
+
   get registeredMethods(): string[] {
     return [...new Set(this.parts.registrations.all.map(({ method }) => method))]
   }
 
   /** Whether it has loaded, and no window waits for anything of it. */
   get isAtRest(): boolean {
-    const { activity, inboxes, tests } = this.parts
-    const isWaiting = (window: Window): boolean =>
-      tests.involves(window) || [...inboxes.of(window).calls].some(({ isLongPoll }) => !isLongPoll)
-    return activity.hasLoaded && !activity.isBusy && ![...this.windows].some(isWaiting)
+    const { activity } = this.parts
+    return (
+      activity.hasLoaded && !activity.isBusy && ![...this.windows].some((window) => this.isWaiting(window))
+    )
+  }
+
+  isWaiting(window: Window): boolean {
+    const { inboxes, tests } = this.parts
+    return tests.involves(window) || [...inboxes.of(window).calls].some(({ isLongPoll }) => !isLongPoll)
   }
 
   hasQueued(window: Window): boolean {
@@ -147,7 +157,8 @@ export class Router {
     return inbox
   }
 
-  fromWindow(window: Window, message: Message): void {
+  fromWindow(window: Window, sent: Message): void {
+    const message = window.paths?.fromWindow(sent) ?? sent
     const { inboxes, serverRequests, server, loading } = this.parts
     if (message.kind === 'invalid') return this.rejectMessage(window, message)
     if (message.kind === 'response') {
@@ -244,19 +255,8 @@ export class Router {
   /** Sends a request that makes the server load again, and has the windows' requests wait for that. */
   reload(method: string): void {
     if (!this.server.isUp) return
-    this.expectLoad()
-    this.server.ask(method, undefined, () => {})
-  }
-
-  /** Has the windows' requests wait for a load that is about to begin. */
-  expectLoad(): void {
     if (this.server.habits.status) this.parts.loading.expect(true)
-  }
-
-  changeFolders(added: string[], removed: string[]): void {
-    this.expectLoad()
-    const event = { added: added.map(folderOf), removed: removed.map(folderOf) }
-    this.server.notify('workspace/didChangeWorkspaceFolders', { event })
+    this.server.ask(method, undefined, () => {})
   }
 
   /** What the server has published for this file is about an earlier text, or is so no longer. */
@@ -264,20 +264,27 @@ export class Router {
     this.parts.diagnostics.fromDisk.setOutdated(key, isOutdated)
   }
 
-  diskChanged(key: string): void {
-    const { views, agents, changedFromOutside, inboxes } = this.parts
-    views.diskChanged(key)
-    agents.diskChanged(key)
-    changedFromOutside([key])
-    inboxes.work()
+  /** With `overlay`, these two are about that worktree's files. */
+  diskChanged(key: string, overlay?: Overlay): void {
+    this.parts.diskChanges.textChanged(key, overlay)
+    this.parts.inboxes.work()
   }
 
-  filesChanged(changes: FileEvent[]): void {
-    const { server, agents, changedFromOutside, inboxes } = this.parts
-    server.notify('workspace/didChangeWatchedFiles', { changes })
-    agents.filesChanged(changes)
-    changedFromOutside(changes.map(({ uri }) => uri))
-    inboxes.work()
+  filesChanged(changes: FileEvent[], overlay?: Overlay): void {
+    this.parts.diskChanges.filesChanged(changes, overlay)
+    this.parts.inboxes.work()
+  }
+
+  /** The server can answer for this worktree, which differs from the base by these files. */
+  overlaySettled(overlay: Overlay, differing: string[]): void {
+    for (const key of differing) this.parts.views.diskChanged(key)
+    for (const window of this.windows) if (window.overlay === overlay) window.checker?.update()
+    this.parts.inboxes.work()
+  }
+
+  /** Takes a publication of a guest's checker. */
+  checked(window: Window, uri: string, diagnostics: unknown): void {
+    this.parts.diagnostics.fromDisk.checked(window, uri, listText(diagnostics))
   }
 
   watchingFailed(reason: string): void {
@@ -302,6 +309,7 @@ export class Router {
     refreshes.join(window)
     diagnostics.join(window, isUpToDate)
     serverRequests.windowReady(window)
+    window.checker?.update()
   }
 
   private detach(window: Window): void {
@@ -312,6 +320,7 @@ export class Router {
     for (const part of [inboxes, tests, diagnostics, turns, resultIds, views, loading, refreshes])
       part.leave(window)
     for (const part of [settings, serverRequests, lostTime]) part.leave(window)
+    this.parts.emptyFiles.diskChanged(window)
     trace.update()
     inboxes.work()
   }
@@ -329,11 +338,14 @@ export class Router {
 
   /** Deals with a message that is the daemon's business, or returns false. */
   private handle(window: Window, item: Call | Notification): boolean {
-    const { fromWindow, server, tests } = this.parts
+    const { fromWindow, server, tests, checks } = this.parts
     const { method } = item.kind === 'call' ? item.message : item
+    if (method === server.habits.check?.method) this.askedForCheck(window)
+    if (window.overlay && server.habits.worktrees?.reloads.test(method))
+      window.overlay.end('it has asked for a load of its own')
+    if (window.checker && checks.handle(window, window.checker, item)) return true
     if (item.kind === 'notification') {
       if (method === 'exit') return this.handleShutdown(window, undefined)
-      if (method === server.habits.check?.method) this.askedForCheck(window)
       const handler = fromWindow.get(method)
       const apply = (): boolean =>
         handler !== undefined && handler(window, item.params as never, method) !== false
@@ -343,8 +355,6 @@ export class Router {
     if (method === 'initialize')
       item.fail({ code: ErrorCode.InvalidRequest, message: 'this window is already initialized' })
     else if (method === server.habits.tests.start && !item.receiver) tests.request(item)
-    else if (method === 'workspace/symbol' && window.scope && server.habits.worktrees && !item.receiver)
-      searchSymbols(item, window.scope, server.habits.worktrees, this.parts.inboxes)
     else return false
     return true
   }

@@ -1,9 +1,9 @@
 // Builds the parts of one router, and hands each what it uses. Only the router sees them all.
 import type { JsonObject } from '../../protocol/json.js'
 import type { Notification, Request } from '../../protocol/message.js'
-import { uriKey } from '../../protocol/uri.js'
 import { Answers } from '../calls/answers.js'
 import type { Call } from '../calls/call.js'
+import { EmptyFiles } from '../calls/empty-files.js'
 import { Inboxes, type MessageHandler } from '../calls/inboxes.js'
 import { LostTime } from '../calls/lost-time.js'
 import { Menus } from '../calls/menus.js'
@@ -12,7 +12,7 @@ import { RunningCalls } from '../calls/running-calls.js'
 import { TestRuns } from '../calls/test-runs.js'
 import { Turns } from '../calls/turns.js'
 import { Diagnostics } from '../diagnostics/diagnostics.js'
-import type { Ports, Splitter } from '../endpoints/ports.js'
+import type { Overlay, Ports, Splitter } from '../endpoints/ports.js'
 import { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
 import type { Habits } from '../habits/habits.js'
@@ -24,6 +24,8 @@ import { Trace } from '../server-state/trace.js'
 import { Settings } from '../settings/settings.js'
 import { Views } from '../views/views.js'
 import { Agents } from './agents.js'
+import { Checks } from './checks.js'
+import { DiskChanges } from './disk-changes.js'
 import { Documents } from './documents.js'
 import { notificationRoutes, requestRoutes } from './from-server.js'
 import { controlHandlers, documentHandlers, workspaceHandlers, type WindowHandlers } from './from-window.js'
@@ -38,8 +40,6 @@ export interface Host {
   initialized(refusal?: string): void
   /** The window has ended; `politely` if by `shutdown`. It is not called for one that moves. */
   windowLeft(window: Window, politely: boolean): void
-  /** Whether the roots are worktrees that share the server. */
-  sharesWorktrees: boolean
   /** The window has saved a file, or is an agent that has changed some on disk. */
   saved(window: Window, byAgent: boolean): void
   /** A load has ended. */
@@ -50,6 +50,8 @@ export interface Host {
   split: Splitter<Window>
   /** The windows that are to move here once the server is warm. */
   expected(): Window[]
+  /** Whether the window is, or would be, of another worktree than the server. */
+  isGuest(window: Window): boolean
   /** The server has begun or ended the work of this progress token. */
   worked(token: string, kind: 'begin' | 'end'): void
 }
@@ -58,6 +60,8 @@ export interface RouterOptions extends Ports {
   host: Host
   /** The window that the server is started for. */
   first: Window
+  /** The options of the server that this one follows, if it is for guests of that one's base. */
+  inherited?: unknown
   habits: Habits
   offer: JsonObject
 }
@@ -83,11 +87,14 @@ export interface Parts {
   diagnostics: Diagnostics
   serverRequests: ServerRequests
   agents: Agents
+  checks: Checks
+  emptyFiles: EmptyFiles
+  diskChanges: DiskChanges
   fromWindow: Map<string, WindowHandlers[string]>
   routeNotification(message: Notification): void
   routeRequest(message: Request): void
-  /** The disk, the settings or the server changed, and with them every view; or just these documents did. */
-  changedFromOutside(uris?: string[]): void
+  /** The server has changed, and with it every view. */
+  changedFromOutside(): void
 }
 
 export function wire(options: RouterOptions, handler: MessageHandler): Parts {
@@ -97,16 +104,13 @@ export function wire(options: RouterOptions, handler: MessageHandler): Parts {
   const { split } = host
   const work = (): void => inboxes.work()
   const requeue = (call: Call): void => inboxes.addFirst(call)
-  const changedFromOutside = (uris?: string[]): void => {
-    const keys = uris?.map(uriKey)
+  const changedFromOutside = (keys?: string[], overlay?: Overlay): void => {
     for (const window of server.isUp ? windows : []) {
-      if (uris?.every((uri) => window.scope?.hides(uri))) continue
+      if (keys?.every((key) => !window.isConcerned(key, overlay))) continue
       refreshes.changedFromOutside(window)
       diagnostics.changedFromOutside(window, keys)
     }
   }
-
-  const amend = (own: unknown): unknown => (host.sharesWorktrees ? server.habits.worktrees?.amend(own) : own)
 
   const menus = new Menus()
   const views: Views = new Views(server, disk, clock, {
@@ -115,17 +119,14 @@ export function wire(options: RouterOptions, handler: MessageHandler): Parts {
     closed: (key, isHeld) => {
       for (const part of [diagnostics, menus, registrations]) part.serverClosed(key, isHeld)
     },
+    reloads: () => loading.expectAfterSwitch(),
   })
   const registrations: Registrations = new Registrations(windows, server, files, clock)
-  const loading = new Loading(
-    clock,
-    () => host.sharesWorktrees && (host.roots()?.length ?? 0) > 1,
-    () => {
-      host.loaded()
-      if (server.habits.status) changedFromOutside()
-      work()
-    },
-  )
+  const loading: Loading = new Loading(clock, (wasForSwitch) => {
+    if (!wasForSwitch) host.loaded()
+    if (server.habits.status && !wasForSwitch) changedFromOutside()
+    work()
+  })
   const activity: Activity = new Activity(windows, server, loading, clock, {
     idle: () => diagnostics.serverIdle(),
     worked: (token, kind) => host.worked(token, kind),
@@ -134,17 +135,19 @@ export function wire(options: RouterOptions, handler: MessageHandler): Parts {
   const trace = new Trace(windows, server, first)
   const settings = new Settings({
     first,
+    inherited: options.inherited,
     windows,
     server,
     clock,
     expected: host.expected,
+    isGuest: host.isGuest,
     place: host.settingsChanged,
-    amend,
     applied: (window) => {
       registrations.settingsChanged()
       refreshes.changedFromOutside(window)
       diagnostics.changedFromOutside(window)
       diagnostics.updateChecks(window)
+      window.checker?.update()
     },
     fetched: (window) => window && inboxes.putFirst(window),
     work,
@@ -190,11 +193,14 @@ export function wire(options: RouterOptions, handler: MessageHandler): Parts {
     isHeldBack: (window) => settings.holdsBack(window),
     isUnready: (call) =>
       loading.holdsBack(call.window) ||
+      (call.window.overlay !== undefined && (!call.window.overlay.isSettled || checks.isUnready(call))) ||
       registrations.isAwaited(call.message.method) ||
       (settings.switched?.areBeingFetched ?? false) ||
       (call.window.isAgent && agents.isUnsynced(call)),
-    isEarly: (call) => diagnostics.isEarly(call),
+    isEarly: (call) => emptyFiles.isEarly(call) || diagnostics.isEarly(call),
   })
+  const emptyFiles: EmptyFiles = new EmptyFiles({ server, views, inboxes, running })
+  const checks: Checks = new Checks(server, inboxes)
   const tests = new TestRuns(server, inboxes, clock)
   const diagnostics: Diagnostics = new Diagnostics({
     windows,
@@ -213,7 +219,7 @@ export function wire(options: RouterOptions, handler: MessageHandler): Parts {
   const start = (): Start => ({
     params: first.params,
     roots: host.roots(),
-    options: amend(settings.options),
+    options: settings.options,
     trace: trace.level,
   })
   const handshake = new Handshake(windows, server, registrations, clock, start, work)
@@ -221,12 +227,22 @@ export function wire(options: RouterOptions, handler: MessageHandler): Parts {
   const documents = new Documents(views, disk, turns, diagnostics, refreshes, registrations)
   const check = (window: Window): void => host.saved(window, true)
   const agents: Agents = new Agents({ windows, server, views, documents, inboxes, disk, files, clock, check })
+  const diskChanges = new DiskChanges({
+    windows,
+    server,
+    views,
+    running,
+    emptyFiles,
+    refreshes,
+    agents,
+    changedFromOutside,
+  })
   const fromWindow = new Map(
     Object.entries({
       ...documentHandlers(documents, (window, key) => {
-        disk.check(key)
+        ;(window.overlay?.disk ?? disk).check(key)
         host.saved(window, false)
-        changedFromOutside([key])
+        changedFromOutside([key], window.overlay?.contains(key) ? window.overlay : undefined)
       }),
       ...workspaceHandlers(disk, files, settings, (window, event) => host.foldersChanged(window, event)),
       ...controlHandlers(server, running, trace, tests),
@@ -245,6 +261,9 @@ export function wire(options: RouterOptions, handler: MessageHandler): Parts {
     trace,
     settings,
     agents,
+    checks,
+    emptyFiles,
+    diskChanges,
     fromWindow,
     routeNotification: notificationRoutes({ ...shared, running, trace, tests }),
     routeRequest: requestRoutes({ ...shared, server, registrations, refreshes }),

@@ -94,7 +94,7 @@ export class Activity {
     if (kind === 'begin') this.works.set(key, Object.assign(work, { begin: text, report: undefined }))
     else if (kind === 'report') work.report = text
     for (const window of this.windows) {
-      if (follows(window, work)) window.send(text, kind === 'report' ? 'drop' : undefined)
+      if (this.follows(window, work)) window.send(text, kind === 'report' ? 'drop' : undefined)
     }
     if (kind === 'begin' || kind === 'end') this.listener.worked(String(token), kind)
     if (kind === 'begin') this.began(work)
@@ -123,7 +123,7 @@ export class Activity {
   /** Ends all that the window sees running. */
   retract(window: Window): void {
     for (const work of this.running) {
-      if (follows(window, work))
+      if (this.follows(window, work))
         window.send(notification('$/progress', { token: work.token, value: { kind: 'end' } }))
     }
   }
@@ -180,8 +180,14 @@ export class Activity {
       this.cancelWarmUp = this.clock.after(WARM_UP_MS, () => loading.end())
   }
 
+  private follows(window: Window, work: Work): boolean {
+    // A guest's checks are its checker's.
+    if (window.overlay && this.server.habits.check?.token.test(String(work.token))) return false
+    return window.phase === 'ready' && (!work.created || window.features.has('window.workDoneProgress'))
+  }
+
   private introduce(window: Window, work: Work): void {
-    if (!follows(window, work)) return
+    if (!this.follows(window, work)) return
     if (work.created) window.tell('window/workDoneProgress/create', { token: work.token })
     if (work.begin) window.send(work.begin)
     if (work.report) window.send(work.report, 'drop')
@@ -196,8 +202,4 @@ export class Activity {
     if (!isNews || !isObject(params) || typeof params.message !== 'string' || params.health === 'ok') return
     window.showMessage(params.health === 'error' ? MessageType.Error : MessageType.Warning, params.message)
   }
-}
-
-function follows(window: Window, work: Work): boolean {
-  return window.phase === 'ready' && (!work.created || window.features.has('window.workDoneProgress'))
 }

@@ -9,6 +9,8 @@ const REPORT_MS = 2000
 
 /** Whether the server is loading its workspace, and whose requests wait for that. */
 export class Loading {
+  /** A switch of views has caused it, so it changes no view. */
+  isForSwitch = false
   private cancelLimit: (() => void) | undefined
   private isReported = false
   /** A server of their own would not be loading now: for all windows, or for those that moved here. */
@@ -17,9 +19,7 @@ export class Loading {
 
   constructor(
     private readonly clock: Clock,
-    /** Whether any load may be another worktree's doing. */
-    private readonly isShared: () => boolean,
-    private readonly onEnd: () => void,
+    private readonly onEnd: (wasForSwitch: boolean) => void,
   ) {}
 
   get isOn(): boolean {
@@ -37,16 +37,18 @@ export class Loading {
   }
 
   holdsBack(window: Window): boolean {
-    return (
-      this.cancelLimit !== undefined &&
-      (this.isForAll || window.isAgent || this.moved.has(window) || this.isShared())
-    )
+    return this.cancelLimit !== undefined && (this.isForAll || window.isAgent || this.moved.has(window))
   }
 
   /** The server has just been made to load, or started. With `forAll`, no window has caused that. */
   expect(forAll: boolean, reportMs = REPORT_MS): void {
     this.isForAll ||= forAll
     if (!this.isOn) this.limit(reportMs)
+  }
+
+  expectAfterSwitch(): void {
+    this.isForSwitch ||= !this.isOn
+    this.expect(true)
   }
 
   begin(isGuess: boolean): void {
@@ -57,8 +59,9 @@ export class Loading {
 
   end(): void {
     if (!this.isOn) return
+    const { isForSwitch } = this
     this.reset()
-    this.onEnd()
+    this.onEnd(isForSwitch)
   }
 
   /** The window comes from an instance that had loaded. */
@@ -73,7 +76,7 @@ export class Loading {
   reset(): void {
     this.cancelLimit?.()
     this.cancelLimit = undefined
-    this.isReported = this.isForAll = false
+    this.isReported = this.isForAll = this.isForSwitch = false
     this.moved.clear()
   }
 

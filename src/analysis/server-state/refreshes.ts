@@ -63,7 +63,7 @@ export class Refreshes {
     if (due) due.outsideChange = this.clock.now()
   }
 
-  /** The window has come from another server, and all that it shows is from there. */
+  /** All that the window shows may be outdated, and the server will not say so. */
   refreshAll(window: Window): void {
     for (const kind of ['semanticTokens', 'codeLens', 'inlayHint', 'inlineValue', 'diagnostic'])
       this.send(window, `workspace/${kind}/refresh`)
@@ -75,12 +75,16 @@ export class Refreshes {
     this.lastSeen.set(method, now)
     const echoes = ({ time }: Moment): boolean => now - time < (previous < time ? FIRST_ECHO_MS : ECHO_MS)
     const isUnasked = method === DIAGNOSTIC_REFRESH && this.server.habits.refreshesAfterEdits
+    const isLoading = this.loading.isOn && !this.loading.isForSwitch && this.server.habits.status
     for (const [window, due] of this.due) {
       const followsOwnEdit = this.views.isShown(window) && !isUnasked
-      const isEcho = echoes(followsOwnEdit ? this.views.shownSince(window) : this.views.lastChange)
+      // What the server does by itself, such as a check, is about the base.
+      const isEcho =
+        window.overlay !== undefined ||
+        echoes(followsOwnEdit ? this.views.shownSince(window) : this.views.lastChange)
       const isAfterOutsideChange = now - due.outsideChange < DISK_MS
       const isDue = !due.had.has(method) && (!isUnasked || isAfterOutsideChange)
-      if (!isEcho || isDue || (this.loading.isOn && this.server.habits.status)) this.send(window, method)
+      if (!isEcho || isDue || isLoading) this.send(window, method)
       else if (isAfterOutsideChange) {
         // The one that it had may have come before the server had read the change.
         due.again.add(method)

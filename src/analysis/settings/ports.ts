@@ -8,15 +8,17 @@ export const FETCH = 'workspace/configuration'
 export interface SettingsDependencies {
   /** The window that the server is started for. */
   first: Window
+  /** The options of the server that this one follows, if it is for guests of that one's base. */
+  inherited: unknown
   windows: ReadonlySet<Window>
   server: ServerLink
   clock: Clock
   /** The windows that are to move here once the server is warm. */
   expected(): Window[]
+  /** Whether the window is, or would be, of another worktree than the server. */
+  isGuest(window: Window): boolean
   /** The window's settings may belong on another instance, and it is moved if so. */
   place(window: Window): void
-  /** The options as the server is to get them. */
-  amend(options: unknown): unknown
   /** This window's own settings are now others. */
   applied(window: Window): void
   /** The server has the settings that it was told of, for this window's request if for any. */

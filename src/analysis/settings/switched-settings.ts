@@ -42,8 +42,8 @@ export class SwitchedSettings {
     const { first } = uses
     const all = [...uses.expected(), first]
     this.shown = this.base = first.options
-    this.lasting = {}
-    for (const { options } of all) Object.assign(this.lasting, habits.lasting(options))
+    this.lasting = { ...habits.lasting(uses.inherited) }
+    for (const window of all) Object.assign(this.lasting, this.lastingOf(window))
     this.options = this.composed(all)
   }
 
@@ -52,15 +52,14 @@ export class SwitchedSettings {
   }
 
   conflict(window: Window): string | undefined {
-    const { habits } = this
-    const own = habits.check(window.options)
-    const clashes = this.everyone.map((other) => clash(own, habits.check(other.options)))
-    return clash(habits.lasting(window.options), this.lasting) ?? clashes.find(Boolean)
+    const own = this.checkOf(window)
+    const clashes = this.everyone.map((other) => clash(own, this.checkOf(other)))
+    return clash(this.lastingOf(window), this.lasting) ?? clashes.find(Boolean)
   }
 
   /** A setting of the window that this server lacks, and that it would take a new load to give it. */
   lacks(window: Window): string | undefined {
-    return Object.keys(this.habits.lasting(window.options)).find((name) => !(name in this.lasting))
+    return Object.keys(this.lastingOf(window)).find((name) => !(name in this.lasting))
   }
 
   differFor(window: Window, method: string): boolean {
@@ -100,7 +99,7 @@ export class SwitchedSettings {
       const options = withoutLspMux(value)
       // Helix and Eglot answer null, and mean that their initialization options stand.
       if (isBlank(options) || isDeepStrictEqual(options, window.options)) return
-      const before = this.habits.lasting(window.options)
+      const before = this.lastingOf(window)
       window.options = options
       this.uses.place(window)
       if (this.uses.windows.has(window)) this.adopt(window, before, isStarting)
@@ -113,8 +112,8 @@ export class SwitchedSettings {
 
   /** The answer to the server's `workspace/configuration`. */
   answer(params: unknown): unknown[] {
-    const { habits, uses } = this
-    const options = uses.amend(isBlank(this.options) ? habits.defaults : this.options)
+    const { habits } = this
+    const options = isBlank(this.options) ? habits.defaults : this.options
     return itemsOf(params).map((item) => (dig(item, 'section') === habits.section ? options : null))
   }
 
@@ -145,9 +144,18 @@ export class SwitchedSettings {
     return [...this.uses.expected(), ...this.uses.windows]
   }
 
+  /** A guest's settings about the disk are for its checker. */
+  private checkOf(window: Window): JsonObject {
+    return this.uses.isGuest(window) ? {} : this.habits.check(window.options)
+  }
+
+  private lastingOf(window: Window): JsonObject {
+    return this.uses.isGuest(window) ? {} : this.habits.lasting(window.options)
+  }
+
   private adopt(window: Window, lastingBefore: JsonObject, isStarting: boolean): void {
     const isAlone = this.uses.windows.size === 1
-    const lasting = this.habits.lasting(window.options)
+    const lasting = this.lastingOf(window)
     if (isAlone && !isDeepStrictEqual(lasting, lastingBefore)) this.lasting = lasting
     // Windows that load differently share only where `split_on_options` says so.
     if (isAlone || !this.loadsAlike(window)) this.takeOver(window)
@@ -172,7 +180,7 @@ export class SwitchedSettings {
 
   private composed(windows: Window[]): unknown {
     const shared = { ...this.lasting }
-    for (const { options } of windows) Object.assign(shared, this.habits.check(options))
+    for (const window of windows) Object.assign(shared, this.checkOf(window))
     return this.habits.compose(this.shown, this.base, shared)
   }
 

@@ -1,5 +1,5 @@
 import type { TextDocumentContentChangeEvent } from 'vscode-languageserver-protocol'
-import type { Disk } from '../endpoints/ports.js'
+import type { Disk, Overlay } from '../endpoints/ports.js'
 import type { Window } from '../endpoints/window.js'
 import type { OpenBuffer } from '../endpoints/open-buffer.js'
 import { Text } from '../endpoints/text.js'
@@ -7,6 +7,8 @@ import type { Habits } from '../habits/habits.js'
 
 export interface DocumentPorts {
   disk: Disk
+  /** Those of the present windows. */
+  overlays: ReadonlySet<Overlay>
   notify(method: string, params: unknown): void
   nextVersion(): number
   habits(): Habits
@@ -14,6 +16,8 @@ export interface DocumentPorts {
   sent(key: string, isAsOnDisk: boolean): void
   /** With `isHeld`, a window still has it open. */
   closed(key: string, isHeld: boolean): void
+  /** A switch has made a file come or go, which makes the server look at its project again. */
+  reloads(): void
 }
 
 interface Shown {
@@ -21,6 +25,12 @@ interface Shown {
   text: Text
   version: number
   languageId: string
+}
+
+/** Whether a guest is shown its own worktree's text of this file. */
+export function isLaidOver(key: string, { overlays, habits }: DocumentPorts): boolean {
+  const [overlay] = overlays
+  return overlay !== undefined && habits().worktrees?.languageOf(key) !== undefined && overlay.contains(key)
 }
 
 /** One file: the windows that have it open, and what the server was told of it. */
@@ -31,6 +41,8 @@ export class Document {
   switchedAt = 0
   /** The instance's only window has closed it, and the server is to be told just that. */
   isClosedAlone = false
+  /** The windows that lack the file, and for which an empty one cannot stand in. */
+  readonly missedBy = new Set<Window>()
 
   constructor(
     readonly key: string,
@@ -43,11 +55,33 @@ export class Document {
     return this.ports.disk.read(this.key)
   }
 
-  /** Whether the server sees this file as the window does. */
+  onDiskFor(window: Window | undefined): string | undefined {
+    return (window?.overlay?.disk ?? this.ports.disk).read(this.key)
+  }
+
+  /**
+   * Whether it stays open on the server, whichever view is shown. The server reads a closed file from the base at a
+   * time of its own choosing, which must not show to a guest.
+   */
+  get isPinned(): boolean {
+    const { overlays, disk } = this.ports
+    if (overlays.size === 0 || !isLaidOver(this.key, this.ports)) return false
+    return (
+      disk.read(this.key) !== undefined ||
+      [...overlays].some((each) => each.disk.read(this.key) !== undefined)
+    )
+  }
+
+  /** Whether the server has an empty file in place of one that the window lacks. */
+  standsEmptyFor(window: Window): boolean {
+    return this.shown !== undefined && !this.holders.has(window) && this.onDiskFor(window) === undefined
+  }
+
+  /** Whether the server sees this file as the window does; without one, as the base has it on disk. */
   isShownTo(window: Window | undefined): boolean {
     const buffer = window && this.holders.get(window)
     if (buffer) return this.shows(buffer) && (buffer.claim ?? this.shown?.version) === this.shown?.version
-    return !this.shown || this.shown.text.is(this.onDisk) || (window?.scope?.hides(this.key) ?? false)
+    return this.showsDisk(window?.overlay) && !(this.shown && window && this.misses(window))
   }
 
   shows(buffer: OpenBuffer): boolean {
@@ -56,7 +90,9 @@ export class Document {
 
   /** Whether every window, present or future, sees this file as the server does. */
   isSettled(): boolean {
-    if (!this.isShownTo(undefined)) return false
+    // An empty text may stand in for a missing file.
+    if (!this.isShownTo(undefined) || (this.shown?.text.length === 0 && this.isPinned)) return false
+    for (const overlay of this.ports.overlays) if (!this.showsDisk(overlay)) return false
     for (const window of this.holders.keys()) if (!this.isShownTo(window)) return false
     return true
   }
@@ -68,7 +104,8 @@ export class Document {
 
   /** Whether some window still has the text that the server has. */
   get isHeld(): boolean {
-    return this.holder((buffer) => this.shows(buffer)) !== undefined
+    if (this.holder((buffer) => this.shows(buffer))) return true
+    return [...this.ports.overlays].some((overlay) => this.showsDisk(overlay))
   }
 
   /** Keeps what the server has apart from a buffer that is about to change without it. */
@@ -81,16 +118,20 @@ export class Document {
     if (!this.shown) {
       const unedited = this.holder((buffer) => buffer.text.is(this.onDisk))
       if (unedited) this.open(unedited)
-    } else if (this.holders.size === 0 && this.isShownTo(undefined)) this.close()
+    } else if (this.holders.size === 0 && !this.isPinned && this.isShownTo(undefined)) this.close()
   }
 
   /** Makes the server see this file as the window does, or as it is on disk. */
   showTo(window: Window | undefined): void {
-    const buffer = (window && this.holders.get(window)) ?? this.holder(({ text }) => text.is(this.onDisk))
+    const onDisk = this.onDiskFor(window)
+    const buffer = (window && this.holders.get(window)) ?? this.holder(({ text }) => text.is(onDisk))
+    const isMissed = window !== undefined && this.misses(window)
+    if (this.missedBy.size > 0 && isMissed === (this.shown !== undefined)) this.ports.reloads()
+    if (!buffer && this.isPinned && !isMissed) return this.showText(new Text(onDisk ?? ''))
     if (!buffer) {
       // A server may go on with a closed file's last text: rust-analyzer does until it has reread the file.
       if (!this.isClosedAlone || this.ports.habits().readsLate?.(this.key))
-        this.replace(new Text(this.onDisk ?? ''))
+        this.replace(new Text(onDisk ?? ''))
       return this.close()
     }
     const mayChange =
@@ -128,6 +169,25 @@ export class Document {
     this.ports.notify('textDocument/didOpen', {
       textDocument: { uri: this.uri, languageId, version, text: text.toString() },
     })
+  }
+
+  private misses(window: Window): boolean {
+    return this.missedBy.has(window) && this.onDisk === undefined && this.standsEmptyFor(window)
+  }
+
+  private showsDisk(overlay: Overlay | undefined): boolean {
+    if (!this.shown && !(overlay && this.isPinned)) return true
+    const text = (overlay?.disk ?? this.ports.disk).read(this.key)
+    if (!this.shown) return text === undefined && this.onDisk === undefined
+    // rust-analyzer runs Cargo whenever a file comes or goes, so one that some worktree has stays, and is emptied.
+    return this.shown.text.is(text ?? (this.isPinned ? '' : undefined))
+  }
+
+  private showText(text: Text): void {
+    if (this.shown) return this.replace(text)
+    const languageId = this.ports.habits().worktrees?.languageOf(this.key) ?? ''
+    this.shown = { text, version: this.ports.nextVersion(), languageId }
+    this.announce()
   }
 
   private open(buffer: OpenBuffer): void {

@@ -4,13 +4,13 @@ import type {
   TextDocumentItem,
 } from 'vscode-languageserver-protocol'
 import type { Clock } from '../../util/clock.js'
-import type { Disk } from '../endpoints/ports.js'
+import type { Disk, Overlay } from '../endpoints/ports.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
 import type { OpenNotebook } from '../endpoints/open-notebook.js'
 import { Notebooks } from './notebooks.js'
-import { Document, type DocumentPorts } from './document.js'
-import type { Text } from '../endpoints/text.js'
+import { Document, isLaidOver, type DocumentPorts } from './document.js'
+import { Text } from '../endpoints/text.js'
 import { OpenBuffer } from '../endpoints/open-buffer.js'
 
 /** A point in the history of what the server was shown. */
@@ -27,6 +27,7 @@ export interface ViewsListener {
   changing(author: Window | undefined): void
   sent: DocumentPorts['sent']
   closed: DocumentPorts['closed']
+  reloads: DocumentPorts['reloads']
 }
 
 /** What is cached of how a window's view compares with the server's. */
@@ -39,13 +40,14 @@ interface Comparison {
   leftAfter?: Moment
   /** For the documents that it closed last, the window's version for each of the server's. */
   closed?: Map<string, ReadonlyMap<number, number> | undefined>
+  empty?: { epoch: number; keys: string[] }
 }
 
 /** A server may still publish on a document after it was closed. */
 const REMEMBERED_CLOSED = 16
 
 /**
- * A window's view is its buffers laid over the disk; the server is shown one view at a time. This
+ * A window's view is its buffers laid over its worktree's disk; the server is shown one view at a time. This
  * decides what the server is told of documents, and knows nothing of when that may be done.
  */
 export class Views {
@@ -63,7 +65,8 @@ export class Views {
   /** Grows with each change to what the server has or to the disk, which voids the comparisons. */
   private epoch = 0
   private version = 0
-  private windowCount = 0
+  private readonly windows = new Set<Window>()
+  private readonly overlays = new Set<Overlay>()
   /** The window that made the last change, and since when the server has followed its view. */
   private author: Window | undefined
   private authorSince = this.lastChange
@@ -77,10 +80,12 @@ export class Views {
     this.ports = {
       notify: server.notify.bind(server),
       disk,
+      overlays: this.overlays,
       nextVersion: () => ++this.version,
       habits: () => server.habits,
       sent: listener.sent,
       closed: listener.closed,
+      reloads: listener.reloads,
     }
     this.notebooks = new Notebooks(server)
   }
@@ -91,7 +96,7 @@ export class Views {
     this.touch(window)
     window.buffers.set(key, buffer)
     const document = this.hold(window, key, buffer)
-    if (!buffer.text.is(document.onDisk)) window.edits++
+    if (!buffer.text.is(document.onDiskFor(window))) window.edits++
   }
 
   /** With `mayForward`, an edit of the view on show goes to the server as it came. */
@@ -124,9 +129,9 @@ export class Views {
     const buffer = window.buffers.get(key)
     const document = this.documents.get(key)
     if (!buffer || !document) return
-    if (!buffer.text.is(document.onDisk)) window.edits++
+    if (!buffer.text.is(document.onDiskFor(window))) window.edits++
     window.countText(-buffer.text.length)
-    document.isClosedAlone = this.touch(window) && this.windowCount === 1
+    document.isClosedAlone = this.touch(window) && this.windows.size === 1
     if (document.shown && document.shows(buffer)) buffer.knownAs(document.shown.version)
     const closed = (this.comparison(window).closed ??= new Map())
     closed.delete(key)
@@ -167,7 +172,8 @@ export class Views {
 
   /** Takes on the buffers that a window brings from another instance. */
   join(window: Window): void {
-    this.windowCount++
+    this.windows.add(window)
+    this.updateOverlays()
     for (const [key, buffer] of window.buffers) {
       // What it fetched from the last server is resolved under that version, unless an equal text has another here.
       if (this.documents.get(key)?.shows(buffer)) buffer.claim = undefined
@@ -177,26 +183,54 @@ export class Views {
   }
 
   leave(window: Window): void {
-    this.windowCount--
+    this.windows.delete(window)
     for (const [key, buffer] of window.buffers) {
       this.release(window, key)
       buffer.versions = undefined
     }
     for (const [key, notebook] of window.notebooks) this.notebooks.detach(key, notebook)
     this.comparisons.delete(window)
+    this.setMissed(window, [])
+    this.updateOverlays()
     if (this.author === window) this.author = undefined
   }
 
+  /** The file has changed in some worktree, or differs between two. */
   diskChanged(key: string): void {
-    const document = this.documents.get(key)
+    const document = this.isLaidOver(key) ? this.documentOf(key, key) : this.documents.get(key)
     if (!document) return
     this.epoch++
+    // The last worktree that had it may have lost it.
+    if (this.isLaidOver(key) && !document.isPinned) this.abandoned.add(document)
     this.review(document)
   }
 
-  textOnDisk(key: string): string | undefined {
-    const text = this.ports.disk.read(key)
-    if (!this.documents.has(key)) this.ports.disk.forget(key)
+  /** Whether guests are shown their own text of this file. */
+  isLaidOver(key: string): boolean {
+    return isLaidOver(key, this.ports)
+  }
+
+  /** The files that the window's view lacks, and that the server has as empty ones while that is on show. */
+  emptyFilesOf(window: Window): string[] {
+    if (this.overlays.size === 0) return []
+    const comparison = this.comparison(window)
+    if (comparison.empty?.epoch !== this.epoch) {
+      const empty = [...this.unsettled].filter((document) => document.standsEmptyFor(window))
+      comparison.empty = { epoch: this.epoch, keys: empty.map(({ key }) => key) }
+    }
+    return comparison.empty.keys
+  }
+
+  /** These files, which the base lacks too, are from now on closed for this window and not just emptied. */
+  setMissed(window: Window, keys: string[]): void {
+    for (const document of this.unsettled) document.missedBy.delete(window)
+    for (const key of keys) this.documents.get(key)?.missedBy.add(window)
+    if (keys.length > 0) this.epoch++
+  }
+
+  textOnDisk(window: Window | undefined, key: string): string | undefined {
+    const text = (window?.overlay ?? this.ports).disk.read(key)
+    if (!this.documents.has(key)) this.forget(key)
     return text
   }
 
@@ -205,7 +239,7 @@ export class Views {
     if (this.isOpen(key)) return
     const textDocument = { uri: this.documents.get(key)?.uri ?? key, languageId, version: ++this.version }
     this.ports.notify('textDocument/didOpen', {
-      textDocument: { ...textDocument, text: this.textOnDisk(key) ?? '' },
+      textDocument: { ...textDocument, text: this.textOnDisk(undefined, key) ?? '' },
     })
     this.ports.notify('textDocument/didClose', { textDocument: { uri: textDocument.uri } })
   }
@@ -283,14 +317,19 @@ export class Views {
     return window.bufferOf(key) !== undefined || (this.comparison(window).closed?.has(key) ?? false)
   }
 
-  /** The window's buffers that differ from the disk, by key, with its notebooks' cells. */
-  unsavedOf(window: Window): Map<string, Text> {
-    return new Map(
-      window.documentKeys.flatMap((key) => {
-        const text = window.bufferOf(key)?.text
-        return !text || text.is(this.documents.get(key)?.onDisk) ? [] : [[key, text]]
-      }),
-    )
+  /** By key, the texts of the window's view that differ from the base's disk, with its notebooks' cells. */
+  differencesOf(window: Window): Map<string, Text> {
+    const texts = new Map<string, Text>()
+    for (const document of window.overlay ? this.unsettled : []) {
+      const text = document.onDiskFor(window)
+      if (text !== document.onDisk) texts.set(document.key, new Text(text ?? ''))
+    }
+    for (const key of window.documentKeys) {
+      const text = window.bufferOf(key)?.text
+      if (text && !text.is(this.documents.get(key)?.onDisk)) texts.set(key, text)
+      else texts.delete(key)
+    }
+    return texts
   }
 
   isOpen(key: string): boolean {
@@ -320,6 +359,29 @@ export class Views {
     this.notebooks.announce()
   }
 
+  private documentOf(key: string, uri: string): Document {
+    let document = this.documents.get(key)
+    if (!document) this.documents.set(key, (document = new Document(key, uri, this.ports)))
+    return document
+  }
+
+  /** With another set of worktrees, any document may differ somewhere, or be of no more use. */
+  private updateOverlays(): void {
+    const present = new Set([...this.windows].flatMap(({ overlay }) => overlay ?? []))
+    if (present.size === this.overlays.size) return
+    this.overlays.clear()
+    for (const overlay of present) this.overlays.add(overlay)
+    this.epoch++
+    for (const document of this.documents.values()) {
+      this.abandoned.add(document)
+      this.review(document)
+    }
+  }
+
+  private forget(key: string): void {
+    for (const { disk } of [this.ports, ...this.overlays]) disk.forget(key)
+  }
+
   private comparison(window: Window): Comparison {
     let comparison = this.comparisons.get(window)
     if (!comparison) this.comparisons.set(window, (comparison = { shownAt: -1 }))
@@ -336,8 +398,7 @@ export class Views {
   }
 
   private hold(window: Window, key: string, buffer: OpenBuffer): Document {
-    const document = this.documents.get(key) ?? new Document(key, buffer.uri, this.ports)
-    this.documents.set(key, document)
+    const document = this.documentOf(key, buffer.uri)
     document.holders.set(window, buffer)
     document.isClosedAlone = false
     window.spelling.add(buffer.uri, document.uri)
@@ -359,11 +420,12 @@ export class Views {
 
   private review(document: Document): void {
     document.tidy()
-    if (document.shown || document.holders.size > 0) return void this.unsettled.add(document)
+    if (document.shown || document.holders.size > 0 || document.isPinned)
+      return void this.unsettled.add(document)
     this.documents.delete(document.key)
     this.unsettled.delete(document)
     this.abandoned.delete(document)
-    this.ports.disk.forget(document.key)
+    this.forget(document.key)
   }
 
   private switchTo(window: Window | undefined, documents: Document[]): void {

@@ -5,6 +5,7 @@ import { basename, dirname, join } from 'node:path'
 import { isWithin } from '../../protocol/uri.js'
 import { signatureOf, statOrNothing } from '../../system/files.js'
 import { Queue } from '../../util/queue.js'
+import { isLinkedWorktree } from '../worktrees/git.js'
 
 export const CREATED = 1
 export const CHANGED = 2
@@ -49,7 +50,7 @@ interface Visit {
 export function isSkipped(base: string, folder: string): boolean {
   const name = basename(folder)
   if (NEVER_ENTERED.includes(name) || existsSync(join(folder, '.rustc_info.json'))) return true
-  if (name !== 'target') return false
+  if (name !== 'target') return isLinkedWorktree(folder)
   const parent = dirname(folder)
   const isTopOfProject = parent === base && basename(parent) !== 'src'
   return isTopOfProject || existsSync(join(parent, 'Cargo.toml')) || existsSync(join(folder, 'CACHEDIR.TAG'))
@@ -90,6 +91,11 @@ export class Tree {
   start(): void {
     this.enqueue(this.base, false)
     this.walk()
+  }
+
+  /** Whether every folder that it knows of is watched. */
+  get isWhole(): boolean {
+    return this.walking === undefined
   }
 
   close(): void {
@@ -246,6 +252,8 @@ export class Tree {
   private look(parent: string, name: string, renamed: boolean): void {
     const names = this.folders.get(parent)?.names
     if (!names) return
+    // A new worktree's folder is there a moment before it says that it is one.
+    if (name === '.git' && parent !== this.base && isLinkedWorktree(parent)) return this.drop(parent)
     const path = join(parent, name)
     const known = names.has(name)
     const mayEnter = this.noteEntry(path, isLink(path))

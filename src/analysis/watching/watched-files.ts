@@ -6,7 +6,7 @@ import { signatureOf, statOrNothing } from '../../system/files.js'
 import { CHANGED, CREATED, DELETED, Tree, type ChangeType } from './tree.js'
 
 /** One save is several events: truncate and write, or write and rename. */
-const BATCH_MS = 40
+export const BATCH_MS = 40
 /** An editor reports a change within this time of the watcher, or of another editor. */
 const ECHO_MS = 10_000
 

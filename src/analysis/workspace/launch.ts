@@ -5,10 +5,9 @@ import { findServer, type Environment } from '../../config/executable.js'
 import { DEFAULTS, type Config } from '../../config/schema.js'
 import { dig, digPath, isObject, stringify } from '../../protocol/json.js'
 import type { Connect } from '../../protocol/lsp-mux.js'
-import type { Features } from '../capabilities/features.js'
-import type { Habits } from '../habits/habits.js'
+import type { Habits, Worktree } from '../habits/habits.js'
 import { habitsOf } from '../habits/index.js'
-import { findCheckout } from '../worktrees/git.js'
+import { findCheckout, type Checkout } from '../worktrees/git.js'
 import { splittingVariables } from './environment.js'
 import { findRoots } from './roots.js'
 
@@ -18,14 +17,6 @@ export interface Wish {
   env: Environment
   folders: string[]
   options: unknown
-  features: Features
-  /** Its worktree has spoiled a shared load, and is to have a server of its own. */
-  isApart: boolean
-}
-
-export interface Worktree {
-  root: string
-  top: string
 }
 
 export interface Launch {
@@ -42,34 +33,14 @@ export interface Launch {
   keyParts: Record<string, string>
   /** They must also agree in this, unless one has none: that window is better off with the other's. */
   toolchain: string | undefined
-  /** Only if the server is one that worktrees share. */
-  worktree?: Worktree
+  /** The git worktree of its one root. */
+  checkout: Checkout | undefined
 }
 
 const PROCESS_FLAG = '--clientProcessId'
 const PER_WINDOW_FLAGS = ['--log-file', PROCESS_FLAG]
 
-export function planLaunch(wish: Wish, config: Config): Launch {
-  const launch = planOwnLaunch(wish, config)
-  const mayShare =
-    config.share_worktrees && !wish.isApart && !launch.habits.worktrees?.excludes(wish.features)
-  return (mayShare && asWorktree(launch, wish.options)) || launch
-}
-
-/** The launch with the key of its repository in place of its root's, if that root can share with other worktrees. */
-export function asWorktree(launch: Launch, options: unknown): Launch | undefined {
-  const { habits, roots, folder: root, env } = launch
-  const checkout = habits.worktrees && roots.length === 1 ? findCheckout(root) : undefined
-  const key = checkout && habits.worktrees?.key({ root, env, options }, checkout.top, checkout.repository)
-  if (!checkout || !key) return undefined
-  const parts = {
-    roots: stringify([checkout.repository, relative(checkout.top, root)]),
-    'project configuration': key,
-  }
-  return { ...launch, keyParts: { ...launch.keyParts, ...parts }, worktree: { root, top: checkout.top } }
-}
-
-function planOwnLaunch({ connect, env, folders, options }: Wish, config: Config): Launch {
+export function planLaunch({ connect, env, folders, options }: Wish, config: Config): Launch {
   const executable = findServer(connect.server, env, connect.cwd ?? folders[0] ?? sep)
   const habits = habitsOfExecutable(executable)
   const roots = findRoots(folders, connect.cwd, { detects: config.workspace_detection, habits, options })
@@ -102,7 +73,22 @@ function planOwnLaunch({ connect, env, folders, options }: Wish, config: Config)
     variables,
     keyParts,
     toolchain,
+    checkout: roots.length === 1 ? findCheckout(folder) : undefined,
   }
+}
+
+/** Whether the two have the same folder in different worktrees of one repository. */
+export function areOfOtherWorktrees(a: Launch, b: Launch): boolean {
+  if (!a.checkout || !b.checkout || a.checkout.top === b.checkout.top) return false
+  return (
+    a.checkout.repository === b.checkout.repository &&
+    relative(a.checkout.top, a.folder) === relative(b.checkout.top, b.folder)
+  )
+}
+
+/** For a launch with a checkout. */
+export function worktreeOf({ folder, checkout, env }: Launch, options: unknown): Worktree {
+  return { root: folder, top: checkout?.top ?? folder, env, options }
 }
 
 export function habitsOfExecutable(path: string): Habits {

@@ -1,6 +1,11 @@
+// What git knows of worktrees. Nothing here writes, not even to an index.
+import { execFile } from 'node:child_process'
 import { realpathSync } from 'node:fs'
 import { join, resolve } from 'node:path'
+import type { Environment } from '../../config/executable.js'
 import { ancestors, readOrNothing, statOrNothing } from '../../system/files.js'
+
+const LIMIT_MS = 30_000
 
 export interface Checkout {
   /** The worktree's top folder. */
@@ -9,11 +14,73 @@ export interface Checkout {
   repository: string
 }
 
-export function findCheckout(folder: string): Checkout | undefined {
-  const top = ancestors(folder).find((path) => statOrNothing(join(path, '.git')))
-  if (top === undefined) return undefined
-  const line = (path: string): string => readOrNothing(path).toString().trim()
-  const own = resolve(top, /^gitdir: (.*)$/.exec(line(join(top, '.git')))?.[1] ?? '.git')
-  const common = resolve(own, line(join(own, 'commondir')))
-  return statOrNothing(common)?.isDirectory() ? { top, repository: realpathSync.native(common) } : undefined
+const line = (path: string): string => readOrNothing(path).toString().trim()
+
+/** A linked worktree and a submodule have a file named `.git`, which names this folder. */
+function gitFolder(top: string): string {
+  return resolve(top, /^gitdir: (.*)$/.exec(line(join(top, '.git')))?.[1] ?? '.git')
+}
+
+/** The innermost worktree around a path; with `repository`, the innermost of that one. */
+export function findCheckout(path: string, repository?: string): Checkout | undefined {
+  for (const top of ancestors(path)) {
+    if (!statOrNothing(join(top, '.git'))) continue
+    const common = resolve(gitFolder(top), line(join(gitFolder(top), 'commondir')))
+    const found = statOrNothing(common)?.isDirectory() ? realpathSync.native(common) : undefined
+    if (found && (repository ?? found) === found) return { top, repository: found }
+  }
+  return undefined
+}
+
+/** Whether `git worktree add` has made this folder. */
+export function isLinkedWorktree(folder: string): boolean {
+  return /^gitdir: .*\/worktrees\/[^/]+$/.test(line(join(folder, '.git')))
+}
+
+/** Resolves to the entries of the output. */
+function git(top: string, env: Environment, args: string[], input = ''): Promise<string[]> {
+  // In a hook, these variables name one worktree for all.
+  const plain = Object.entries(env).filter(
+    ([name]) => !/^GIT_(DIR|WORK_TREE|INDEX_FILE|COMMON_DIR)$/.test(name),
+  )
+  const options = { cwd: top, env: Object.fromEntries(plain), timeout: LIMIT_MS, maxBuffer: Infinity }
+  const words = ['--no-optional-locks', '-c', 'core.fsmonitor=false', ...args]
+  return new Promise((resolve, reject) => {
+    const child = execFile('git', words, options, (error, stdout, stderr) => {
+      // `git grep` exits with 1 when it finds nothing.
+      if (error && error.code !== 1)
+        reject(new Error(`git failed in ${top}: ${stderr.trim() || error.message}`))
+      else resolve(stdout.split(args.includes('-z') ? '\0' : '\n').filter(Boolean))
+    })
+    child.stdin?.on('error', () => {}).end(input)
+  })
+}
+
+/**
+ * By path from the top, the hash of each file; or undefined where git does not vouch for what is on disk. That is
+ * so for changed, untracked and ignored files, and for links and submodules. A folder may stand for all in it.
+ */
+export async function listFiles(top: string, env: Environment): Promise<Map<string, string | undefined>> {
+  const [tracked, loose] = await Promise.all([
+    git(top, env, ['ls-files', '-z', '-v', '--stage']),
+    git(top, env, ['ls-files', '-z', '--modified', '--others', '--directory']),
+  ])
+  const files = new Map<string, string | undefined>()
+  for (const entry of tracked)
+    files.set(entry.slice(entry.indexOf('\t') + 1), /^H 100\d+ (\w+) 0\t/.exec(entry)?.[1])
+  for (const path of loose) files.set(path.replace(/\/$/, ''), undefined)
+  return files
+}
+
+/** Those of the texts that some file with this extension holds. */
+export async function findTexts(
+  top: string,
+  env: Environment,
+  texts: string[],
+  extension: string,
+): Promise<string[]> {
+  if (texts.length === 0) return []
+  const args = ['grep', '--untracked', '--no-color', '-h', '-F', '-f', '-', '--', `*${extension}`]
+  const lines = (await git(top, env, args, texts.join('\n'))).join('\n')
+  return texts.filter((text) => lines.includes(text))
 }

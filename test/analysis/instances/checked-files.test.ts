@@ -9,7 +9,7 @@ function isOutdatedAfter(events) {
   const files = new CheckedFiles({ now: () => sim.now, after: sim.after }, (_, value) => (isOutdated = value))
   const acts = {
     changed: () => files.changed('lib.rs'),
-    asked: () => files.request(() => true),
+    asked: () => files.request(),
     began: () => files.began(),
     ended: () => files.ended(),
     published: () => (isOutdated = false),

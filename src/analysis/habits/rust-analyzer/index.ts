@@ -2,7 +2,7 @@ import type { Habits } from '../habits.js'
 import { PLAIN } from '../plain.js'
 import { declare, offer, perceive, RUST_LIMITS } from './capabilities.js'
 import { checksOnSave } from './check-settings.js'
-import { fileToCheck, PROJECT } from './project.js'
+import { PROJECT } from './project.js'
 import { SETTINGS } from './settings.js'
 import { STEPS } from './steps.js'
 import { WORKTREES } from './worktrees.js'
@@ -31,7 +31,6 @@ export const RUST_ANALYZER: Habits = {
     token: /^rust-analyzer\/flycheck/,
     method: 'rust-analyzer/runFlycheck',
     isOn: checksOnSave,
-    choose: fileToCheck,
   },
   settings: SETTINGS,
   project: PROJECT,

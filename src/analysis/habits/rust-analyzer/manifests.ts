@@ -142,6 +142,11 @@ export function workspaceAbove(manifest: Manifest): string | undefined {
   return undefined
 }
 
+export function workspaceOf(manifest: Manifest): Manifest | undefined {
+  const folder = workspaceAbove(manifest)
+  return folder === undefined ? undefined : readManifest(folder)
+}
+
 /** The nearest project: a project file, or else the workspace that claims the nearest package. */
 export function findProject(start: string): Root | undefined {
   for (const path of ancestors(start)) {

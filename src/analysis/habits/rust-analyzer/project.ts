@@ -1,10 +1,10 @@
 // What rust-analyzer reads as it loads, and how to tell that a load went wrong or has gone stale.
-import { basename, dirname, join, relative, resolve, sep } from 'node:path'
-import type { Environment } from '../../../config/executable.js'
+import { basename, dirname, relative, resolve, sep } from 'node:path'
 import { dig } from '../../../protocol/json.js'
 import { isWithin } from '../../../protocol/uri.js'
-import { ancestors, entriesOf, readOrNothing, statOrNothing } from '../../../system/files.js'
+import { ancestors, entriesOf, statOrNothing } from '../../../system/files.js'
 import type { Project, ProjectHabits } from '../habits.js'
+import { buildScriptOf, recordsOf, runningPackages } from './build-scripts.js'
 import {
   DEPENDENCY_KINDS,
   dependenciesOf,
@@ -13,7 +13,7 @@ import {
   membersOf,
   patchesOf,
   readManifest,
-  workspaceAbove,
+  workspaceOf,
   type Manifest,
 } from './manifests.js'
 import { configurationOf, toolchainOf } from './toolchain.js'
@@ -29,11 +29,6 @@ function startingFolders({ root, options }: Project): string[] {
   if (paths.length > 0) return paths.map((path) => dirname(resolve(root, path)))
   const nearest = ancestors(root).find((folder) => readManifest(folder))
   return nearest ? [nearest] : entriesOf(root).filter((folder) => readManifest(folder))
-}
-
-function workspaceOf(manifest: Manifest): Manifest | undefined {
-  const folder = workspaceAbove(manifest)
-  return folder === undefined ? undefined : readManifest(folder)
 }
 
 /** By folder, the local packages that a load would read, and those that it would miss. */
@@ -57,40 +52,6 @@ export function packagesOf(project: Project): Map<string, Manifest | undefined> 
   return packages
 }
 
-function buildScriptOf({ folder, toml }: Manifest): string | undefined {
-  const build = dig(toml, 'package', 'build') ?? 'build.rs'
-  return typeof build === 'string' && statOrNothing(join(folder, build)) ? join(folder, build) : undefined
-}
-
-/** The paths of which a package's build script has told Cargo that it reads them. */
-function declaredInputs({ folder, toml }: Manifest, root: string, env: Environment): string[] {
-  const builds = entriesOf(join(resolve(root, env.CARGO_TARGET_DIR ?? 'target'), 'debug', 'build'))
-  return builds
-    .filter((path) => basename(path).replace(/-\w+$/, '') === dig(toml, 'package', 'name'))
-    .flatMap((path) => [
-      ...readOrNothing(join(path, 'output'))
-        .toString()
-        .matchAll(/^cargo::?rerun-if-changed=(.*)$/gm),
-    ])
-    .map(([, path = '']) => resolve(folder, path))
-}
-
-/** The folders of the packages whose code runs during a load: macros, and what those and build scripts use. */
-function runningPackages(manifests: Manifest[]): Set<string> {
-  const isMacro = ({ toml }: Manifest): boolean =>
-    Boolean(dig(toml, 'lib', 'proc-macro') ?? dig(toml, 'lib', 'proc_macro'))
-  const folders = new Set([
-    ...manifests.filter(isMacro).map(({ folder }) => folder),
-    ...manifests.flatMap((each) => dependenciesOf(each, workspaceOf(each), ['build-dependencies'])),
-  ])
-  for (const folder of folders) {
-    const manifest = readManifest(folder)
-    for (const path of manifest ? dependenciesOf(manifest, workspaceOf(manifest), ['dependencies']) : [])
-      folders.add(path)
-  }
-  return folders
-}
-
 function needsRebuild(project: Project, changed: string[], builtAt: number): boolean {
   const manifests = [...packagesOf(project).values()].filter((each) => each !== undefined)
   const running = changed.length > 0 ? runningPackages(manifests) : new Set<string>()
@@ -101,7 +62,7 @@ function needsRebuild(project: Project, changed: string[], builtAt: number): boo
     if (running.has(manifest.folder) && own.some((path) => path.endsWith('.rs'))) return true
     const script = buildScriptOf(manifest)
     if (!script) return false
-    const inputs = declaredInputs(manifest, project.root, project.env)
+    const inputs = recordsOf(manifest, project).declared.map((path) => resolve(manifest.folder, path))
     if ([script, ...inputs].some((path) => (statOrNothing(path)?.ctimeMs ?? 0) > builtAt)) return true
     const isSource = (path: string): boolean =>
       path.endsWith('.rs') &&
@@ -112,12 +73,6 @@ function needsRebuild(project: Project, changed: string[], builtAt: number): boo
       (!isSource(path) && (inputs.length === 0 || path.endsWith('.rs')))
     return own.some((path) => basename(path) !== MANIFEST && mayRead(path))
   })
-}
-
-/** For a file of a binary, test or example it checks only that target. */
-export function fileToCheck(paths: string[]): string | undefined {
-  const sources = paths.filter((path) => path.endsWith('.rs') && statOrNothing(path))
-  return sources.find((path) => !/\/(bin|tests|examples|benches)\/|\/main\.rs$/.test(path)) ?? sources[0]
 }
 
 export const PROJECT: ProjectHabits = {

@@ -23,6 +23,7 @@ const LOAD_SETTINGS: string[] = [
 const PROCESS_SETTINGS = ['files', 'lru', 'numThreads', 'cachePriming', 'notifications', 'profiling']
 
 const TARGET_DIR = 'cargo.targetDir'
+const WATCHER = 'files.watcher'
 
 /** It has no bearing on answers, and its default differs between versions. */
 const IGNORED_SETTING = 'procMacro.processes'
@@ -95,7 +96,9 @@ const BASE_SETTINGS = [...LOAD_SETTINGS, ...PROCESS_SETTINGS, ...Object.keys(REN
 function compose(own: unknown, base: unknown, { [TARGET_DIR]: targetDir, ...check }: JsonObject): unknown {
   const set = (options: unknown, name: string, value: unknown): unknown =>
     isDeepStrictEqual(digPath(options, name), value) ? options : put(options, name, value)
-  const based = BASE_SETTINGS.reduce((options, name) => set(options, name, digPath(base, name)), own)
+  const loading = BASE_SETTINGS.reduce((options, name) => set(options, name, digPath(base, name)), own)
+  // Helix and rustaceanvim have it watch by itself. It would then show a change to every worktree at once.
+  const based = digPath(loading, WATCHER) === 'server' ? put(loading, WATCHER, 'client') : loading
   return withCheckSettings(targetDir === undefined ? based : set(based, TARGET_DIR, targetDir), check)
 }
 

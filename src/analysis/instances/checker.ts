@@ -1,0 +1,213 @@
+import { isDeepStrictEqual } from 'node:util'
+import type { TextDocumentItem } from 'vscode-languageserver-protocol'
+import { bodyText, type Body } from '../../protocol/body.js'
+import { dig, parse, stringify, type JsonObject } from '../../protocol/json.js'
+import type { Connect } from '../../protocol/lsp-mux.js'
+import {
+  ErrorCode,
+  errorText,
+  notification,
+  notificationOf,
+  request,
+  type Message,
+} from '../../protocol/message.js'
+import { pathUri } from '../../protocol/uri.js'
+import { withAll } from '../capabilities/offer.js'
+import { PUBLISH } from '../diagnostics/publications.js'
+import type { Checker } from '../endpoints/ports.js'
+import { MessageType, Window } from '../endpoints/window.js'
+import { CHANGE } from '../settings/ports.js'
+import type { Placement } from './placement.js'
+
+const INITIALIZE_ID = 0
+const CREATE_PROGRESS = 'window/workDoneProgress/create'
+
+/** It counts as an editor that pulls and never does, so that nothing makes the checker analyse. */
+const CAPABILITIES = {
+  'textDocument.completion': {},
+  'textDocument.diagnostic': {},
+  'experimental.serverStatusNotification': true,
+}
+const FROM_GUEST = ['window.workDoneProgress', 'textDocument.publishDiagnostics']
+
+const GONE = { error: { code: ErrorCode.RequestFailed, message: "this worktree's checker has ended" } }
+
+export interface CheckerPool {
+  admit(window: Window, connect: Connect): Placement
+}
+
+/** The daemon's own window on a checker. */
+interface Run {
+  placement?: Placement
+  options: unknown
+  /** What waits for the checker to load. Before that it would ignore a check. */
+  held: Message[] | undefined
+  asked: Map<number, (response: JsonObject) => void>
+  /** The progress tokens that the guest sees running. */
+  tokens: Set<unknown>
+  problem?: unknown
+}
+
+/**
+ * Runs one guest's checks and tests. A checker is an instance like any other, in a pool of its own, so the windows
+ * of a worktree share one as far as their settings allow. This is a window on it, and passes on what the guest needs.
+ */
+export class GuestChecker implements Checker {
+  readonly root: string
+  private run: Run | undefined
+  /** After a failed start, only the guest's own doing starts another. */
+  private hasFailed = false
+  private lastId = INITIALIZE_ID
+
+  constructor(
+    private readonly guest: Placement,
+    private readonly pool: CheckerPool,
+  ) {
+    this.root = guest.launch.folder
+  }
+
+  /** The instance that it runs on, if it has started. */
+  get instance(): Placement['instance'] {
+    return this.run?.placement?.instance
+  }
+
+  update(): void {
+    const { window, launch } = this.guest
+    const { run, options } = this
+    if (!run) {
+      const isDue =
+        window.phase === 'ready' && window.overlay?.isSettled && launch.habits.check?.isOn(window.options)
+      if (isDue && !this.hasFailed) this.start()
+    } else if (!isDeepStrictEqual(options, run.options)) {
+      run.options = options
+      this.send(notificationOf(CHANGE, { settings: { [launch.habits.settings?.section ?? '']: options } }))
+    }
+  }
+
+  notify(method: string, params: unknown, mayStart: boolean): void {
+    if (mayStart && !this.run) this.start()
+    this.send(notificationOf(method, this.swap(params)))
+  }
+
+  ask(
+    method: string,
+    params: unknown,
+    take: (response: JsonObject) => void,
+    document?: TextDocumentItem,
+  ): void {
+    if (!this.run) this.start()
+    if (!this.run) return take(GONE)
+    const id = ++this.lastId
+    const { uri, languageId, version, text } = document ?? {}
+    this.run.asked.set(id, (response) => {
+      if (document && this.run?.asked.size === 0)
+        this.notify('textDocument/didClose', { textDocument: { uri } }, false)
+      take(response)
+    })
+    if (document)
+      this.notify('textDocument/didOpen', { textDocument: { uri, languageId, version, text } }, false)
+    this.send({ ...request(method, this.swap(params)), id: String(id) })
+  }
+
+  close(): void {
+    const { run } = this
+    if (!run) return
+    // As it leaves, it is told of the end of its test run.
+    run.placement?.leave()
+    this.run = undefined
+    const { instance } = run.placement ?? {}
+    if (instance?.windows.size === 0) void instance.stop('its worktree has no more windows')
+    for (const token of run.tokens)
+      this.guest.window.send(notification('$/progress', { token, value: { kind: 'end' } }))
+    for (const take of run.asked.values()) take(GONE)
+  }
+
+  private get options(): unknown {
+    return this.guest.launch.habits.worktrees?.checker.options(this.guest.window.options)
+  }
+
+  private swap<Value>(value: Value): Value {
+    return this.guest.window.paths?.swap(value) ?? value
+  }
+
+  private start(): void {
+    const { window, launch, connect } = this.guest
+    const run: Run = (this.run = { options: this.options, held: [], asked: new Map(), tokens: new Set() })
+    const copied = [...FROM_GUEST, ...(launch.habits.worktrees?.checker.capabilities ?? [])]
+    const params = {
+      clientInfo: window.params.clientInfo,
+      rootUri: pathUri(this.root),
+      capabilities: withAll(
+        {},
+        {
+          ...CAPABILITIES,
+          ...Object.fromEntries(copied.map((path) => [path, window.features.at(path)])),
+        },
+      ),
+      initializationOptions: run.options,
+    }
+    const link = {
+      send: (body: Body) =>
+        this.run === run ? this.take(run, parse(bodyText(body)) as JsonObject) : undefined,
+      close: () => this.run === run && ((this.hasFailed = true), this.close()),
+    }
+    try {
+      const own = new Window(window.id, link, stringify(INITIALIZE_ID), params, window.isAgent)
+      run.placement = this.pool.admit(own, connect)
+      run.placement.receive(notificationOf('initialized', {}))
+    } catch (error) {
+      this.tellFailure(errorText(error))
+      link.close()
+    }
+  }
+
+  private send(message: Message): void {
+    if (this.run?.held) this.run.held.push(message)
+    else this.run?.placement?.receive(message)
+  }
+
+  private tellFailure(reason: string): void {
+    this.guest.window.showMessage(
+      MessageType.Error,
+      `ra-multiplex: this worktree cannot be checked: ${reason}`,
+    )
+  }
+
+  private take(run: Run, message: JsonObject): void {
+    const { window, launch, instance } = this.guest
+    const { id, method, params, error } = this.swap(message)
+    const { tests, check } = launch.habits
+    const token = dig(params, 'token')
+    if (typeof method !== 'string') {
+      const take = run.asked.get(Number(id))
+      run.asked.delete(Number(id))
+      if (id === INITIALIZE_ID && error) this.tellFailure(String(dig(error, 'message')))
+      if (take) queueMicrotask(() => take(this.swap(message)))
+    } else if (method === 'experimental/serverStatus') this.takeStatus(run, params)
+    else if (method === PUBLISH)
+      instance?.router.checked(window, String(dig(params, 'uri')), dig(params, 'diagnostics'))
+    else if (check?.token.test(String(token))) {
+      if (method === CREATE_PROGRESS) return window.tell(method, params)
+      if (dig(params, 'value', 'kind') === 'end') run.tokens.delete(token)
+      else run.tokens.add(token)
+      window.send(notification(method, params))
+    } else if ([tests.end, ...tests.events, 'window/showMessage'].includes(method))
+      // These have the worktree's own paths already.
+      window.link.send(stringify(message))
+  }
+
+  private takeStatus(run: Run, status: unknown): void {
+    if (dig(status, 'quiescent') === false) return
+    const problem = dig(status, 'health') === 'ok' ? undefined : dig(status, 'message')
+    if (typeof problem === 'string' && problem !== run.problem)
+      this.guest.window.link.send(
+        notification('window/showMessage', { type: MessageType.Warning, message: problem }),
+      )
+    run.problem = problem
+    queueMicrotask(() => {
+      const { held = [] } = run
+      run.held = undefined
+      for (const message of held) run.placement?.receive(message)
+    })
+  }
+}

@@ -1,0 +1,195 @@
+import { join, relative } from 'node:path'
+import { setTimeout as pause } from 'node:timers/promises'
+import type { FileEvent } from 'vscode-languageserver-protocol'
+import { errorText } from '../../protocol/message.js'
+import { pathUri, uriKey } from '../../protocol/uri.js'
+import { Alarm } from '../../util/alarm.js'
+import { systemClock } from '../../util/clock.js'
+import type { Disk, Overlay } from '../endpoints/ports.js'
+import type { Worktree, WorktreeHabits } from '../habits/habits.js'
+import type { Router } from '../routing/router.js'
+import { Likeness } from '../watching/likeness.js'
+import { OpenFiles } from '../watching/open-files.js'
+import { Tree, type ChangeType } from '../watching/tree.js'
+import { BATCH_MS } from '../watching/watched-files.js'
+import { SwappedPaths } from '../worktrees/paths.js'
+
+/** A checkout is many changes, and is judged once none has come for so long, or when it has gone on for so long. */
+const QUIET_MS = 100
+const MAX_UNQUIET_MS = 3000
+const WATCH_POLL_MS = 5
+
+export interface OverlayOwner {
+  router: Router
+  /** The base's open files. */
+  disk: Disk
+  /** Why the server, which has loaded, can have no guests at all. */
+  whyUnfit(): string | undefined
+  /** The files that have changed since the server last built. */
+  unbuilt(): string[]
+  ended(overlay: WorktreeOverlay, reason: string): void
+}
+
+/** Follows one worktree and the base on disk, for as long as that worktree has windows on the instance. */
+export class WorktreeOverlay implements Overlay {
+  readonly disk: Disk
+  private state: 'surveying' | 'doubtful' | 'reviewing' | 'settled' | 'ended' = 'surveying'
+  /** Counts the changes that call for a review. */
+  private doubts = 0
+  private doubtfulSince = 0
+  /** Changes that come during the survey. */
+  private readonly early: [top: string, file: string][] = []
+  private readonly batch = new Map<string, FileEvent>()
+  private isShown = false
+  private readonly likeness: Likeness
+  private readonly trees: Tree[]
+  private readonly files: OpenFiles
+  private readonly baseKey: string
+  private readonly reviewAlarm = new Alarm(systemClock, () => this.attempt(this.review()))
+  private readonly batchAlarm = new Alarm(systemClock, () => this.flush())
+
+  constructor(
+    readonly base: Worktree,
+    readonly own: Worktree,
+    private readonly habits: WorktreeHabits,
+    private readonly owner: OverlayOwner,
+  ) {
+    this.baseKey = `${uriKey(pathUri(base.top))}/`
+    this.likeness = new Likeness(base, own, habits)
+    const paths = this.newPaths()
+    const swap = (key: string): string => uriKey(paths.swapUri(key))
+    const files = (this.files = new OpenFiles((key) => owner.router.diskChanged(swap(key), this)))
+    /** Keys are swapped once, as each switch of views reads many files. */
+    const ownKeys = new Map<string, string>()
+    this.disk = {
+      read: (key) => files.read(ownKeys.get(key) ?? ownKeys.set(key, swap(key)).get(key) ?? key),
+      forget: (key) => (ownKeys.delete(key), files.forget(swap(key))),
+      check: (key) => files.check(swap(key)),
+      stamp: (key) => files.stamp(swap(key)),
+      age: (key) => files.age(swap(key)),
+    }
+    this.trees = [base.top, own.top].map(
+      (top) =>
+        new Tree(top, true, {
+          changed: (path, type) => this.changed(top, relative(top, path), type),
+          failed: (error) => this.end(`its files cannot be watched: ${error.message}`),
+        }),
+    )
+    this.attempt(this.survey())
+  }
+
+  get isSettled(): boolean {
+    return this.state === 'settled'
+  }
+
+  get hasEnded(): boolean {
+    return this.state === 'ended'
+  }
+
+  /** For one window. */
+  newPaths(): SwappedPaths {
+    return new SwappedPaths(this.base.top, this.own.top, this.habits)
+  }
+
+  contains(key: string): boolean {
+    return key.startsWith(this.baseKey) && !this.habits.isOutput(key)
+  }
+
+  end(reason: string): void {
+    if (this.hasEnded) return
+    this.stop()
+    setImmediate(() => this.owner.ended(this, reason))
+  }
+
+  /** The server has ended a load. */
+  loaded(): void {
+    this.likeness.reloaded()
+    if (this.state === 'doubtful' || this.state === 'reviewing') this.doubts++
+    // Guests go on while it is judged: a load that follows no change of its inputs is the same load.
+    if (this.state === 'doubtful' || this.state === 'settled') this.attempt(this.review())
+  }
+
+  /** A file outside both worktrees has changed. */
+  outsideChanged(path: string): void {
+    if (this.likeness.outdates(path)) this.doubt()
+  }
+
+  close(): void {
+    this.stop()
+    this.files.close()
+  }
+
+  private stop(): void {
+    this.state = 'ended'
+    for (const part of [this.reviewAlarm, this.batchAlarm]) part.cancel()
+    for (const tree of this.trees) tree.close()
+  }
+
+  private attempt(work: Promise<void>): void {
+    work.catch((error: unknown) => this.end(errorText(error)))
+  }
+
+  private async survey(): Promise<void> {
+    for (const tree of this.trees) tree.start()
+    while (!this.hasEnded && !this.trees.every(({ isWhole }) => isWhole)) await pause(WATCH_POLL_MS)
+    await this.likeness.survey()
+    if (this.hasEnded) return
+    for (const [top, file] of this.early.splice(0)) this.likeness.changed(top, file)
+    this.state = 'doubtful'
+    await this.review()
+  }
+
+  private async review(): Promise<void> {
+    const { likeness, owner, doubts } = this
+    // What build scripts read is known only once they have run.
+    if (!this.isShown && !owner.router.activity.hasLoaded)
+      return this.reviewAlarm.ringBy(systemClock.now() + QUIET_MS)
+    if (this.state === 'doubtful') this.state = 'reviewing'
+    const reason = owner.whyUnfit() ?? (await likeness.whyNot(owner.unbuilt()))
+    if (this.hasEnded) return
+    if (doubts !== this.doubts) return this.doubt()
+    if (reason !== undefined) return this.end(reason)
+    this.state = 'settled'
+    const unshown = this.isShown ? [] : likeness.shownFiles
+    this.isShown = true
+    owner.router.overlaySettled(
+      this,
+      unshown.map((file) => this.keyOf(file)),
+    )
+  }
+
+  /** Has the guests' requests wait for a review. */
+  private doubt(): void {
+    if (this.state === 'surveying' || this.hasEnded) return
+    const now = systemClock.now()
+    if (this.state !== 'doubtful') this.doubtfulSince = now
+    this.state = 'doubtful'
+    this.doubts++
+    this.reviewAlarm.cancel()
+    this.reviewAlarm.ringBy(Math.min(now + QUIET_MS, this.doubtfulSince + MAX_UNQUIET_MS))
+  }
+
+  private keyOf(file: string): string {
+    return uriKey(pathUri(join(this.base.top, file)))
+  }
+
+  private changed(top: string, file: string, type: ChangeType): void {
+    if (this.hasEnded || file === '.git') return
+    if (this.state === 'surveying') this.early.push([top, file])
+    else if (this.likeness.changed(top, file)) this.doubt()
+    if (!this.habits.languageOf(file)) return
+    const key = this.keyOf(file)
+    const isOwn = top === this.own.top
+    ;(isOwn ? this.disk : this.owner.disk).check(key)
+    this.owner.router.diskChanged(key, isOwn ? this : undefined)
+    if (!isOwn) return
+    this.batch.set(key, { uri: key, type })
+    this.batchAlarm.ringBy(systemClock.now() + BATCH_MS)
+  }
+
+  private flush(): void {
+    const changes = [...this.batch.values()]
+    this.batch.clear()
+    this.owner.router.filesChanged(changes, this)
+  }
+}

@@ -1,0 +1,75 @@
+import type { TextDocumentItem } from 'vscode-languageserver-protocol'
+import { dig, type JsonObject } from '../../protocol/json.js'
+import { failure, success, type Failure, type Notification } from '../../protocol/message.js'
+import type { Call } from '../calls/call.js'
+import type { Inboxes } from '../calls/inboxes.js'
+import { documentKey } from '../calls/methods.js'
+import { CHECKED } from '../diagnostics/publications.js'
+import type { Checker } from '../endpoints/ports.js'
+import type { ServerLink } from '../endpoints/server-link.js'
+import type { Window } from '../endpoints/window.js'
+
+const CODE_ACTION = 'textDocument/codeAction'
+const CANCEL_PROGRESS = 'window/workDoneProgress/cancel'
+
+/** Sends what would make the server build in the base to a guest's checker instead. */
+export class Checks {
+  /** Requests for code actions, and whether the checker has given its quick fixes for them. */
+  private readonly hasFixes = new WeakMap<Call, boolean>()
+
+  constructor(
+    private readonly server: ServerLink,
+    private readonly inboxes: Inboxes,
+  ) {}
+
+  /** Returns false if the message is also, or only, for the server. */
+  handle(window: Window, checker: Checker, item: Call | Notification): boolean {
+    if (item.kind === 'notification') return this.notify(window, checker, item)
+    const { method, params, id } = item.message
+    if (method === CODE_ACTION && !this.hasFixes.has(item)) this.fetchFixes(checker, item)
+    if (method !== this.server.habits.tests.start) return false
+    checker.ask(method, params, ({ result, error }) =>
+      item.answer(error ? failure(id, error as Failure) : success(id, result)),
+    )
+    return true
+  }
+
+  /** Whether the call waits for the checker. */
+  isUnready(call: Call): boolean {
+    return this.hasFixes.get(call) === false
+  }
+
+  private notify(window: Window, checker: Checker, { method, params }: Notification): boolean {
+    const { check, worktrees, tests } = this.server.habits
+    if (method === 'textDocument/didSave') {
+      if (check?.isOn(window.options))
+        checker.notify(check.method, { textDocument: dig(params, 'textDocument') }, true)
+      return false
+    }
+    const isForChecker =
+      method === tests.abort ||
+      worktrees?.checker.controls.test(method) ||
+      (method === CANCEL_PROGRESS && check?.token.test(String(dig(params, 'token'))))
+    if (isForChecker) checker.notify(method, params, method === check?.method)
+    return Boolean(isForChecker)
+  }
+
+  private fetchFixes(checker: Checker, call: Call): void {
+    const { window, message } = call
+    const key = documentKey(message.params)
+    const hasResults = window.publications.get(key)?.lists.has(CHECKED) ?? false
+    this.hasFixes.set(call, !hasResults)
+    if (!hasResults) return
+    const buffer = window.bufferOf(key)
+    const document: TextDocumentItem | undefined = buffer && { ...buffer, text: buffer.text.toString() }
+    // Asked for no kind of action, the server gives just those that the check has suggested.
+    const params = { ...(message.params as JsonObject), context: { diagnostics: [], only: [] } }
+    const take = ({ result: fixes }: JsonObject): void => {
+      if (Array.isArray(fixes) && fixes.length > 0 && window.checker === checker)
+        call.amend = (actions) => [actions ?? [], fixes].flat()
+      this.hasFixes.set(call, true)
+      this.inboxes.work()
+    }
+    checker.ask(CODE_ACTION, params, take, document)
+  }
+}

@@ -1,0 +1,61 @@
+import type { FileEvent } from 'vscode-languageserver-protocol'
+import { uriKey } from '../../protocol/uri.js'
+import { MODIFIED } from '../calls/call.js'
+import type { EmptyFiles } from '../calls/empty-files.js'
+import type { RunningCalls } from '../calls/running-calls.js'
+import type { Overlay } from '../endpoints/ports.js'
+import type { ServerLink } from '../endpoints/server-link.js'
+import type { Window } from '../endpoints/window.js'
+import type { Refreshes } from '../server-state/refreshes.js'
+import type { Views } from '../views/views.js'
+import type { Agents } from './agents.js'
+
+interface Dependencies {
+  windows: ReadonlySet<Window>
+  server: ServerLink
+  views: Views
+  running: RunningCalls
+  emptyFiles: EmptyFiles
+  refreshes: Refreshes
+  agents: Agents
+  changedFromOutside(uris: string[], overlay: Overlay | undefined): void
+}
+
+/** Takes a change on disk to the views that it is part of. With an overlay, it is one in that worktree. */
+export class DiskChanges {
+  constructor(private readonly uses: Dependencies) {}
+
+  /** One file's text, as soon as it is known. */
+  textChanged(key: string, overlay: Overlay | undefined): void {
+    this.note(key, overlay)
+    this.uses.agents.diskChanged(key, overlay)
+    this.uses.changedFromOutside([key], overlay)
+  }
+
+  /** A batch of the watcher's events. */
+  filesChanged(changes: FileEvent[], overlay: Overlay | undefined): void {
+    const { windows, server, views, refreshes, agents } = this.uses
+    const keys = changes.map(({ uri }) => uriKey(uri))
+    const laidOver = keys.filter((key) => views.isLaidOver(key))
+    for (const key of laidOver) this.note(key, overlay)
+    if (!overlay) server.notify('workspace/didChangeWatchedFiles', { changes })
+    agents.filesChanged(changes, overlay)
+    this.uses.changedFromOutside(keys, overlay)
+    // The server does not read a file that it has open, and so asks nobody to refresh.
+    for (const window of laidOver.length > 0 ? windows : []) {
+      const isNews = laidOver.some((key) => window.isConcerned(key, overlay) && !window.bufferOf(key))
+      if (isNews && window.phase === 'ready') refreshes.refreshAll(window)
+    }
+  }
+
+  private note(key: string, overlay: Overlay | undefined): void {
+    const { windows, views, running, emptyFiles } = this.uses
+    const isLaidOver = views.isLaidOver(key)
+    for (const window of isLaidOver ? windows : []) {
+      if (window.isConcerned(key, overlay)) emptyFiles.diskChanged(window)
+      // The server may read the base's new text at any moment. These are sent again once it has the guest's.
+      else if (!overlay && !views.isOpen(key)) running.takeBack(window, MODIFIED, () => true)
+    }
+    views.diskChanged(key)
+  }
+}

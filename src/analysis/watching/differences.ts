@@ -1,0 +1,60 @@
+// The files by which two worktrees differ. Git says which may, and their bytes decide.
+import { realpathSync } from 'node:fs'
+import { basename, join, relative } from 'node:path'
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import type { Environment } from '../../config/executable.js'
+import { isWithin } from '../../protocol/uri.js'
+import { ancestors, entriesOf, readOrNothing, statOrNothing } from '../../system/files.js'
+import { listFiles } from '../worktrees/git.js'
+import { isSkipped } from './tree.js'
+
+/** Larger files of one size are taken to differ, unread. */
+const MAX_COMPARED_BYTES = 16 * 1024 * 1024
+const SLICE_MS = 10
+
+export type Tops = readonly [base: string, own: string]
+
+/** `file` is a path from the top. A folder counts as no file. */
+export function differs(tops: Tops, file: string): boolean {
+  const [a, b] = [join(tops[0], file), join(tops[1], file)]
+  const [size, otherSize] = [a, b].map((path) => {
+    const stats = statOrNothing(path)
+    return stats?.isFile() ? stats.size : undefined
+  })
+  if (size === undefined || size !== otherSize) return size !== otherSize
+  return size > MAX_COMPARED_BYTES || !readOrNothing(a).equals(readOrNothing(b))
+}
+
+/** The file itself, or the files that the watcher sees in a folder. `way` has the real folders that lead here. */
+function* filesAt(top: string, path: string, way: string[]): Generator<string> {
+  if (basename(path) === '.git') return
+  if (!statOrNothing(path)?.isDirectory()) return yield relative(top, path)
+  const real = realpathSync.native(path)
+  if (isSkipped(top, path) || way.some((outer) => isWithin(real, outer))) return
+  for (const entry of entriesOf(path)) yield* filesAt(top, entry, [...way, real])
+}
+
+export async function findDifferences(tops: Tops, env: Environment): Promise<Set<string>> {
+  const [base, own] = await Promise.all([listFiles(tops[0], env), listFiles(tops[1], env)])
+  const suspects = [...new Set([...base.keys(), ...own.keys()])].filter(
+    (path) => base.get(path) === undefined || base.get(path) !== own.get(path),
+  )
+  const found = new Set<string>()
+  let sliceEnd = 0
+  for (const top of tops) {
+    const way = [realpathSync.native(top)]
+    const isHidden = (path: string): boolean =>
+      ancestors(path).some(
+        (folder) => folder.length > top.length && folder !== path && isSkipped(top, folder),
+      )
+    for (const path of suspects.map((suspect) => join(top, suspect)).filter((path) => !isHidden(path))) {
+      for (const file of filesAt(top, path, way)) {
+        if (!found.has(file) && differs(tops, file)) found.add(file)
+        if (performance.now() < sliceEnd) continue
+        await nextTurn()
+        sliceEnd = performance.now() + SLICE_MS
+      }
+    }
+  }
+  return found
+}

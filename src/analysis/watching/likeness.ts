@@ -1,0 +1,104 @@
+import { existsSync } from 'node:fs'
+import { join, relative } from 'node:path'
+import { readOrNothing } from '../../system/files.js'
+import type { LoadInputs, Worktree, WorktreeHabits } from '../habits/habits.js'
+import { findTexts } from '../worktrees/git.js'
+import { differs, findDifferences, type Tops } from './differences.js'
+
+/** With more, each switch of views would take longer than sharing is worth. */
+const MAX_SHOWN_FILES = 2000
+
+/** Keeps track of whether a worktree would load just as the base has. Files are given by their path from the top. */
+export class Likeness {
+  private differing = new Set<string>()
+  private inputs: LoadInputs | undefined
+  /** By top, the texts that are known to be in none of its sources. */
+  private readonly absent = new Map<string, Set<string>>()
+  private readonly tops: Tops
+
+  constructor(
+    private readonly base: Worktree,
+    private readonly own: Worktree,
+    private readonly habits: WorktreeHabits,
+  ) {
+    this.tops = [base.top, own.top]
+    for (const top of this.tops) this.absent.set(top, new Set())
+  }
+
+  /** The differing files that the server has to be shown. */
+  get shownFiles(): string[] {
+    return [...this.differing].filter((file) => this.habits.languageOf(file))
+  }
+
+  async survey(): Promise<void> {
+    this.differing = await findDifferences(this.tops, this.own.env)
+  }
+
+  /** The base has loaded again, and Cargo's records with it. */
+  reloaded(): void {
+    this.inputs = undefined
+  }
+
+  /** Takes note of a change in one of the two. Returns whether `whyNot` may now say something else. */
+  changed(top: string, file: string): boolean {
+    const { inputs } = this
+    const absent = this.absent.get(top) ?? new Set()
+    const text = absent.size > 0 && file.endsWith(this.habits.extension) && readOrNothing(join(top, file))
+    const named = text ? [...absent].filter((each) => text.includes(each)) : []
+    for (const each of named) absent.delete(each)
+    if (!differs(this.tops, file)) this.differing.delete(file)
+    else this.differing.add(file)
+    if (!inputs || named.length > 0) return true
+    const isInBoth = this.isInBoth(file)
+    if (inputs.isInput(join(this.base.top, file), isInBoth)) return true
+    if (!this.differing.has(file)) return false
+    // A checkout deletes a file just before it writes it.
+    if (!isInBoth && this.habits.languageOf(file)) return true
+    return this.tops.some((each) => this.unsearched(each, file, inputs).length > 0)
+  }
+
+  /** Whether a change to this file, which both worktrees use, outdates what the base has built. */
+  outdates(path: string): boolean {
+    return this.inputs?.isBuiltFrom(path) ?? true
+  }
+
+  /** Why it would not, with the file that is the reason. `unbuilt` has the paths that changed since the base's build. */
+  async whyNot(unbuilt: string[]): Promise<string | undefined> {
+    const { base, own, habits } = this
+    const gone = [base, own].find(({ root }) => !existsSync(root))
+    if (gone) return `${gone.root} has been removed`
+    const apart = habits.whyApart(base, own)
+    if (apart) return apart
+    const inputs = (this.inputs ??= habits.inputsOf(base, own))
+    if (inputs.obstacle) return inputs.obstacle
+    const files = [...this.differing]
+    const input = files.find((file) => inputs.isInput(join(base.top, file), this.isInBoth(file)))
+    if (input) return `${input} differs`
+    const changed = unbuilt.find((path) => inputs.isBuiltFrom(path))
+    if (changed) return `${relative(base.top, changed)} has changed since the server built with it`
+    if (this.shownFiles.length > MAX_SHOWN_FILES) return `more than ${MAX_SHOWN_FILES} sources differ`
+    for (const top of this.tops) {
+      const texts = new Map(
+        files.flatMap((file) => this.unsearched(top, file, inputs).map((text) => [text, file])),
+      )
+      // Noted first, so that a source which changes during the search is looked at for them.
+      for (const text of texts.keys()) this.absent.get(top)?.add(text)
+      const [found] = await findTexts(top, own.env, [...texts.keys()], habits.extension)
+      if (found === undefined) continue
+      for (const text of texts.keys()) this.absent.get(top)?.delete(text)
+      return `${texts.get(found)} differs, and a source names it`
+    }
+    return undefined
+  }
+
+  private isInBoth(file: string): boolean {
+    return this.tops.every((top) => existsSync(join(top, file)))
+  }
+
+  /** The texts by which this worktree's sources might name a differing file, and that have yet to be looked for. */
+  private unsearched(top: string, file: string, inputs: LoadInputs): string[] {
+    const path = join(this.base.top, file)
+    const texts = [...inputs.namesOf(path), ...(existsSync(join(top, file)) ? [] : inputs.inclusionsOf(path))]
+    return texts.filter((text) => !this.absent.get(top)?.has(text) && !text.includes('\n'))
+  }
+}
