@@ -12,7 +12,7 @@ import { VERSION } from '../config/version.js'
 import type { InstanceStatus, Status } from '../protocol/lsp-mux.js'
 
 export async function collectStatus(pool: Pool, config: Config): Promise<Status> {
-  const checkers = pool.checkersOf(pool.instances.flatMap(({ windows }) => [...windows]))
+  const { checkers } = pool
   const memory = await measure([...pool.instances, ...checkers])
   const memoryOf = (instance: Instance): number => Math.round(memory.get(instance) ?? 0)
   const all = pool.instances
@@ -22,8 +22,8 @@ export async function collectStatus(pool: Pool, config: Config): Promise<Status>
       differsBy: differences(instance, row.workspaceRoots, all),
       unsplitBecause: pool.whyUnsplit(instance) ?? null,
       couldShareWith: config.share_worktrees ? [] : possibleHosts(instance, all),
-      checkers: pool
-        .checkersOf(instance.usage(row.workspaceRoot).windows)
+      checkers: checkers
+        .filter(({ folder }) => folder === row.workspaceRoot && folder !== instance.folder)
         .map((checker) => ({ pid: checker.pid, memoryMb: memoryOf(checker) })),
     })),
   )
@@ -50,9 +50,9 @@ function rowsOf(
       workspaceRoot: root,
       registeredDynCapabilities: instance.router.registeredMethods,
       lastUsed: Math.floor(lastUsed / 1000),
-      clients: windows.map(({ id, buffers, editor }) => ({
+      clients: windows.map(({ id, buffers, editor, paths }) => ({
         id,
-        files: [...buffers.values()].map(({ uri }) => uri),
+        files: [...buffers.values()].map(({ uri }) => paths?.swapUri(uri) ?? uri),
         editor,
       })),
       workspaceRoots: root === folder ? instance.roots : [root],

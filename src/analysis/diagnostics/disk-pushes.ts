@@ -4,6 +4,10 @@ import type { Window } from '../endpoints/window.js'
 import { CHECKED, NONE, PUSHED, type Publications } from './publications.js'
 import type { Entry, Pushed } from './pushed.js'
 
+export function wantsChecks(window: Window, { habits }: ServerLink): boolean {
+  return window.hasAskedForCheck || (habits.check?.isOn(window.options) ?? true)
+}
+
 /** Publications about the files on disk, as those of `cargo check` are. They hold for every view of a worktree. */
 export class DiskPushes {
   /** By window, how many entries there had been when it joined. */
@@ -25,7 +29,7 @@ export class DiskPushes {
 
   /** Gives the window what the server has left standing, or takes that away if it wants no checks. */
   update(window: Window): void {
-    const isWanted = this.wantsChecks(window)
+    const isWanted = wantsChecks(window, this.server)
     const own = window.overlay ? CHECKED : PUSHED
     // A window that has ceased to be a guest keeps its checker's results until this server has its own.
     const isGone = (source: string): boolean => (source === own ? !isWanted : source === PUSHED)
@@ -49,7 +53,7 @@ export class DiskPushes {
 
   /** Takes a publication of a guest's checker. */
   checked(window: Window, uri: string, list: string): void {
-    if (list !== NONE && !this.wantsChecks(window)) return
+    if (list !== NONE && !wantsChecks(window, this.server)) return
     const key = uriKey(uri)
     const version = window.bufferOf(key)?.version
     this.publications.update(window, { key, uri, source: CHECKED, list, version, always: true })
@@ -62,16 +66,12 @@ export class DiskPushes {
     for (const window of this.joinedAfter.keys()) this.offer(window, entry)
   }
 
-  private wantsChecks(window: Window): boolean {
-    return window.hasAskedForCheck || (this.server.habits.check?.isOn(window.options) ?? true)
-  }
-
   private offer(window: Window, entry: Entry): void {
     if (this.pushed.isNews(window, entry)) this.send(window, entry)
   }
 
   private send(window: Window, entry: Entry): void {
-    if (window.overlay || (entry.content !== NONE && !this.wantsChecks(window))) return
+    if (window.overlay || (entry.content !== NONE && !wantsChecks(window, this.server))) return
     this.pushed.send(
       window,
       entry,

@@ -90,6 +90,11 @@ export type Splitter<Window> = (windows: Window[], reason: SplitReason) => void
 
 export type Log = Record<'debug' | 'info' | 'warn' | 'error', (message: string) => void>
 
+export function prefixed(log: Log, prefix: () => string): Log {
+  const at = (level: keyof Log) => (message: string) => log[level](prefix() + message)
+  return { debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error') }
+}
+
 export interface Ports {
   clock: Clock
   disk: Disk

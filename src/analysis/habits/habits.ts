@@ -182,6 +182,8 @@ export interface Habits {
     /** The notification that starts it, with `{ textDocument }` or null for that. */
     method: string
     isOn(options: unknown): boolean
+    /** Whether a code action is one that the tool has suggested. */
+    isFix(action: unknown): boolean
   }
   settings?: SettingsHabits
   project?: ProjectHabits

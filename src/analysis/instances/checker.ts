@@ -32,9 +32,8 @@ const FROM_GUEST = ['window.workDoneProgress', 'textDocument.publishDiagnostics'
 
 const GONE = { error: { code: ErrorCode.RequestFailed, message: "this worktree's checker has ended" } }
 
-export interface CheckerPool {
-  admit(window: Window, connect: Connect): Placement
-}
+/** Gives a window to the pool of checkers. */
+export type AdmitChecker = (window: Window, connect: Connect) => Placement
 
 /** The daemon's own window on a checker. */
 interface Run {
@@ -61,14 +60,9 @@ export class GuestChecker implements Checker {
 
   constructor(
     private readonly guest: Placement,
-    private readonly pool: CheckerPool,
+    private readonly admit: AdmitChecker,
   ) {
     this.root = guest.launch.folder
-  }
-
-  /** The instance that it runs on, if it has started. */
-  get instance(): Placement['instance'] {
-    return this.run?.placement?.instance
   }
 
   update(): void {
@@ -115,8 +109,6 @@ export class GuestChecker implements Checker {
     // As it leaves, it is told of the end of its test run.
     run.placement?.leave()
     this.run = undefined
-    const { instance } = run.placement ?? {}
-    if (instance?.windows.size === 0) void instance.stop('its worktree has no more windows')
     for (const token of run.tokens)
       this.guest.window.send(notification('$/progress', { token, value: { kind: 'end' } }))
     for (const take of run.asked.values()) take(GONE)
@@ -153,7 +145,7 @@ export class GuestChecker implements Checker {
     }
     try {
       const own = new Window(window.id, link, stringify(INITIALIZE_ID), params, window.isAgent)
-      run.placement = this.pool.admit(own, connect)
+      run.placement = this.admit(own, connect)
       run.placement.receive(notificationOf('initialized', {}))
     } catch (error) {
       this.tellFailure(errorText(error))

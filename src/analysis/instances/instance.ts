@@ -8,7 +8,7 @@ import type { Message } from '../../protocol/message.js'
 import { systemClock } from '../../util/clock.js'
 import type { Inbox } from '../calls/inbox.js'
 import { Features } from '../capabilities/features.js'
-import type { Log, SplitReason } from '../endpoints/ports.js'
+import { prefixed, type Log, type SplitReason } from '../endpoints/ports.js'
 import { MessageType, type Window } from '../endpoints/window.js'
 import type { Habits } from '../habits/habits.js'
 import { Supervisor } from '../process/supervisor.js'
@@ -93,14 +93,7 @@ export class Instance {
     private readonly owner: InstanceOwner,
   ) {
     this.launch = launch
-    const prefixed = (level: keyof Log) => (message: string) =>
-      log[level](`${basename(launch.executable)} in ${this.folder}: ${message}`)
-    this.log = {
-      debug: prefixed('debug'),
-      info: prefixed('info'),
-      warn: prefixed('warn'),
-      error: prefixed('error'),
-    }
+    this.log = prefixed(log, () => `${basename(launch.executable)} in ${this.folder}: `)
     this.files = new WatchedFiles(() => this.roots, {
       changed: (changes) => this.router.filesChanged(changes),
       touched: (path) => {

@@ -3,7 +3,7 @@ import { dig } from '../../protocol/json.js'
 import type { Connect } from '../../protocol/lsp-mux.js'
 import { errorText } from '../../protocol/message.js'
 import { isWithin } from '../../protocol/uri.js'
-import type { Log, SplitReason } from '../endpoints/ports.js'
+import { prefixed, type Log, type SplitReason } from '../endpoints/ports.js'
 import { lastActive, MessageType, type Window } from '../endpoints/window.js'
 import { launchEnvironment } from '../workspace/environment.js'
 import { areOfOtherWorktrees, differingParts, planLaunch, type Launch } from '../workspace/launch.js'
@@ -85,6 +85,10 @@ export class Pool implements InstanceOwner {
     return [...this.all]
   }
 
+  get checkers(): Instance[] {
+    return this.checkerPool?.instances ?? []
+  }
+
   get timeoutSeconds(): number | false {
     return this.config.instance_timeout
   }
@@ -97,7 +101,7 @@ export class Pool implements InstanceOwner {
   admit(window: Window, connect: Connect): Placement {
     if (this.isClosed) throw new Error('the daemon is stopping. Start the language server again.')
     const env = launchEnvironment(connect, this.env, this.startedByEditor, this.config.pass_environment)
-    const placement = new Placement(window, connect, env, this.config, () => this.checkers)
+    const placement = new Placement(window, connect, env, this.config, this.admitChecker.bind(this))
     this.placements.set(window, placement)
     const restarted = this.restarts.take(window, placement.folders, placement.launch)
     this.place(placement, restarted)
@@ -182,6 +186,7 @@ export class Pool implements InstanceOwner {
     if (placement && politely) this.restarts.shutDown(window, placement.folders, instance)
     setImmediate(() => {
       this.tidy(instance)
+      this.endUnusedCheckers()
       if (this.windowCount === 0) this.onEmpty()
     })
   }
@@ -203,11 +208,6 @@ export class Pool implements InstanceOwner {
     if (instance.worktrees.roots.includes(root)) void instance.stopRoot(root, 'its windows have moved')
   }
 
-  /** The checkers that run for these windows. */
-  checkersOf(windows: Window[]): Instance[] {
-    return [...new Set(windows.flatMap((window) => this.placements.get(window)?.checker?.instance ?? []))]
-  }
-
   retired(instance: Instance, stopped: Promise<void>): void {
     this.all.delete(instance)
     const left = this.withKey(instance.launch).filter(({ holdsCulprit }) => !holdsCulprit)
@@ -217,12 +217,18 @@ export class Pool implements InstanceOwner {
     void stopped.then(() => this.stopping.delete(stopped))
   }
 
-  private get checkers(): Pool {
-    const levels = ['debug', 'info', 'warn', 'error'] as const
-    const log = Object.fromEntries(
-      levels.map((level) => [level, (text: string) => this.log[level](`checker ${text}`)]),
-    )
-    return (this.checkerPool ??= new Pool(forCheckers(this.config), log as Log, this.startedByEditor))
+  private admitChecker(window: Window, connect: Connect): Placement {
+    const log = prefixed(this.log, () => 'checker ')
+    this.checkerPool ??= new Pool(forCheckers(this.config), log, this.startedByEditor)
+    return this.checkerPool.admit(window, connect)
+  }
+
+  /** A checker ends with its worktree's last guest. */
+  private endUnusedCheckers(): void {
+    const isUsed = (root: string): boolean =>
+      this.instances.some(({ worktrees }) => worktrees.overlayOf(root))
+    for (const checker of this.checkers)
+      if (!isUsed(checker.folder)) void checker.stop('its worktree has no more guests')
   }
 
   /** The instances of a sharing key, except those that are being replaced. */
@@ -263,6 +269,7 @@ export class Pool implements InstanceOwner {
     const hasLoaded = refusals.size > 0 || (instance.joins > 0 && instance.router.activity.hasEverLoaded)
     placement.moveTo(instance, hasLoaded ? 'unasked' : 'asked')
     this.reaper.makeRoom()
+    this.endUnusedCheckers()
   }
 
   /** Its windows, and those that are on their way to it. */

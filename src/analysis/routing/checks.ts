@@ -4,6 +4,7 @@ import { failure, success, type Failure, type Notification } from '../../protoco
 import type { Call } from '../calls/call.js'
 import type { Inboxes } from '../calls/inboxes.js'
 import { documentKey } from '../calls/methods.js'
+import { wantsChecks } from '../diagnostics/disk-pushes.js'
 import { CHECKED } from '../diagnostics/publications.js'
 import type { Checker } from '../endpoints/ports.js'
 import type { ServerLink } from '../endpoints/server-link.js'
@@ -12,7 +13,10 @@ import type { Window } from '../endpoints/window.js'
 const CODE_ACTION = 'textDocument/codeAction'
 const CANCEL_PROGRESS = 'window/workDoneProgress/cancel'
 
-/** Sends what would make the server build in the base to a guest's checker instead. */
+/**
+ * Keeps the server's outside check from the windows that it is not for. What would make it build in the base for a
+ * guest goes to that guest's checker instead.
+ */
 export class Checks {
   /** Requests for code actions, and whether the checker has given its quick fixes for them. */
   private readonly hasFixes = new WeakMap<Call, boolean>()
@@ -23,11 +27,12 @@ export class Checks {
   ) {}
 
   /** Returns false if the message is also, or only, for the server. */
-  handle(window: Window, checker: Checker, item: Call | Notification): boolean {
-    if (item.kind === 'notification') return this.notify(window, checker, item)
+  handle(window: Window, item: Call | Notification): boolean {
+    const { checker } = window
+    if (item.kind === 'notification') return checker !== undefined && this.notify(window, checker, item)
     const { method, params, id } = item.message
-    if (method === CODE_ACTION && !this.hasFixes.has(item)) this.fetchFixes(checker, item)
-    if (method !== this.server.habits.tests.start) return false
+    if (method === CODE_ACTION && !this.hasFixes.has(item)) this.findFixes(item)
+    if (!checker || method !== this.server.habits.tests.start) return false
     checker.ask(method, params, ({ result, error }) =>
       item.answer(error ? failure(id, error as Failure) : success(id, result)),
     )
@@ -54,19 +59,24 @@ export class Checks {
     return Boolean(isForChecker)
   }
 
-  private fetchFixes(checker: Checker, call: Call): void {
+  private findFixes(call: Call): void {
     const { window, message } = call
+    const { checker } = window
+    const { check } = this.server.habits
+    if (!check || (!checker && wantsChecks(window, this.server))) return
+    let fixes: unknown[] = []
+    call.amend = (actions) =>
+      Array.isArray(actions) ? [...actions.filter((action) => !check.isFix(action)), ...fixes] : actions
     const key = documentKey(message.params)
     const hasResults = window.publications.get(key)?.lists.has(CHECKED) ?? false
     this.hasFixes.set(call, !hasResults)
-    if (!hasResults) return
+    if (!checker || !hasResults) return
     const buffer = window.bufferOf(key)
     const document: TextDocumentItem | undefined = buffer && { ...buffer, text: buffer.text.toString() }
     // Asked for no kind of action, the server gives just those that the check has suggested.
     const params = { ...(message.params as JsonObject), context: { diagnostics: [], only: [] } }
-    const take = ({ result: fixes }: JsonObject): void => {
-      if (Array.isArray(fixes) && fixes.length > 0 && window.checker === checker)
-        call.amend = (actions) => [actions ?? [], fixes].flat()
+    const take = ({ result }: JsonObject): void => {
+      if (Array.isArray(result)) fixes = result.filter(check.isFix)
       this.hasFixes.set(call, true)
       this.inboxes.work()
     }

@@ -343,7 +343,7 @@ export class Router {
     if (method === server.habits.check?.method) this.askedForCheck(window)
     if (window.overlay && server.habits.worktrees?.reloads.test(method))
       window.overlay.end('it has asked for a load of its own')
-    if (window.checker && checks.handle(window, window.checker, item)) return true
+    if (checks.handle(window, item)) return true
     if (item.kind === 'notification') {
       if (method === 'exit') return this.handleShutdown(window, undefined)
       const handler = fromWindow.get(method)

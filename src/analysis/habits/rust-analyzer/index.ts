@@ -1,3 +1,4 @@
+import { dig, isObject } from '../../../protocol/json.js'
 import type { Habits } from '../habits.js'
 import { PLAIN } from '../plain.js'
 import { declare, offer, perceive, RUST_LIMITS } from './capabilities.js'
@@ -31,6 +32,8 @@ export const RUST_ANALYZER: Habits = {
     token: /^rust-analyzer\/flycheck/,
     method: 'rust-analyzer/runFlycheck',
     isOn: checksOnSave,
+    // Its own edits are always `documentChanges`.
+    isFix: (action) => isObject(dig(action, 'edit', 'changes')),
   },
   settings: SETTINGS,
   project: PROJECT,
