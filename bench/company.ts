@@ -1,31 +1,37 @@
 // What other windows cost a person on the large workspace, where a switch of views or a load takes long.
 import { setTimeout as pause } from 'node:timers/promises'
 import { realEditor } from '../test/support/editor.js'
-import { installed, typedHover } from '../test/support/real.js'
+import { typedHover } from '../test/support/real.js'
 import { builds, cleanUp, nameOf } from './contenders.js'
-import { betweenKeystrokes, keystroke, typeError } from './keystrokes.js'
-import { median, ms, percentile, printTable, seconds, timed } from './measure.js'
-import { atRest, connect, LIMIT_MS, LOCAL, rustSandbox, type Workspace } from './rust.js'
+import { typeError } from './keystrokes.js'
+import { median, ms, percentile, printTable, seconds } from './measure.js'
+import {
+  AGENT,
+  BUSY_EVERY_MS,
+  closeWindow,
+  openWindow,
+  OPTIONS,
+  personAtWork,
+  processesOf,
+  typeInBody,
+  typingAlone,
+  typingBeside,
+  typingTarget,
+  TYPING_TARGET,
+  untilStatus,
+  VSCODE,
+  WAIT_TARGET_MS,
+  waitsDuring,
+} from './person.js'
+import { LIMIT_MS, rustSandbox, type Workspace } from './rust.js'
 
-const WARM_UP_KEYSTROKES = 5
-const KEYSTROKES = 40
-/** The time that the daemon has to notice a costly neighbour, and to load a server for it. */
-const SETTLE_MS = 60_000
-/** `status` starts a process and reads each server's memory, which would weigh on what is measured. */
-const STATUS_EVERY_MS = 2000
 const SHORT_TIMEOUTS = { instance_timeout: 20, gc_interval: 5 }
-const HOVER_EVERY_MS = 100
-const WAIT_TARGET_MS = 1000
-/** How long the first window is watched after the other has done its part. */
-const AFTERMATH_MS = 8000
-const MOVE_LIMIT_MS = 240_000
 
 /** The root of a crate that most others depend on. */
 const NEIGHBOURS_FILE = 'ra_ap_syntax/src/lib.rs'
 /** A word in that file as it is on disk, and what a hover on it says. */
 const NEIGHBOURS_HOVER = ['debug_dump', '-> String'] as const
 
-const OPTIONS = { checkOnSave: false }
 const ON = { enable: true }
 /** What nvim-lspconfig sets by default. */
 const LENS = {
@@ -37,28 +43,9 @@ const LENS = {
   updateTest: ON,
 }
 
-const VSCODE = { params: realEditor('vscode') }
-const AGENT = { params: { clientInfo: { name: 'agent' }, capabilities: {} }, flags: ['--agent'] }
 const NEOVIM = {
   params: { ...realEditor('neovim'), processId: process.pid },
   options: { ...OPTIONS, lens: LENS },
-}
-
-/** Adds a line to the body of the file's first function, so that no item changes. */
-function typeInBody(window, file: string, line: string): void {
-  const header = /^ *(pub\S* )?fn [^{;]*\{\n/m.exec(window.text(file))
-  if (!header) throw new Error(`${file} has no function to type in. Name another with --file.`)
-  window.type(file, `    ${line}\n`, header.index + header[0].length)
-}
-
-/** Returns a function that types the next error in a function body, and takes the time to its diagnostic. */
-function errorTypist(window, file: string): () => Promise<number> {
-  let n = 0
-  typeInBody(window, file, typeError(n).statement)
-  return () => {
-    const [old, { statement, words }] = [typeError(n), typeError(++n)]
-    return keystroke(window, file, words, () => window.replace(file, old.statement, statement))
-  }
 }
 
 const hovering = (window) => () =>
@@ -86,93 +73,42 @@ const NEIGHBOURS = {
     title: 'has an unsaved struct, and hovers every second',
     editors: [VSCODE],
     begin: withStruct,
-    everyMs: 1000,
+    everyMs: BUSY_EVERY_MS,
     fallsSilent: true,
   },
   agents: {
     title: 'three agents, each with another struct',
     editors: [AGENT, AGENT, AGENT],
     begin: withStruct,
-    everyMs: 1000,
+    everyMs: BUSY_EVERY_MS,
   },
   body: {
     title: 'differs in a function body, and hovers every second',
     editors: [VSCODE],
     begin: withOtherBody,
-    everyMs: 1000,
+    everyMs: BUSY_EVERY_MS,
   },
   typing: { title: 'types in a function body every 300 ms', editors: [VSCODE], begin: typing, everyMs: 300 },
 }
 
 export const SCENARIOS = ['private', ...Object.keys(NEIGHBOURS), 'visitor']
 
-/** A sandbox with a person's window on a server that is at rest. Without a build, that server is private. */
-async function personAtWork(workspace: Workspace, build?: string, config = {}) {
-  const box = await rustSandbox(workspace, build, config)
-  const open = async ({ params, flags = [], options = OPTIONS }, file: string) => {
-    const window = connect(box, installed('rust-analyzer'), workspace.root, build, flags)
-    window.handlers['workspace/configuration'] = ({ items }) => items.map(() => options)
-    await window.initialize({ ...params, initializationOptions: options })
-    window.open(file)
-    return window
-  }
-  const { file } = workspace
-  const person = await open(VSCODE, file)
-  typeInBody(person, file, LOCAL.statement)
-  await typedHover(person, file, LOCAL.name, LOCAL.type, LIMIT_MS)
-  await atRest(person)
-  const type = errorTypist(person.startPulling(), file)
-  await keystrokes(type, (done) => done < WARM_UP_KEYSTROKES)
-  return { box, open, person, type }
-}
-
-async function keystrokes(type: () => Promise<number>, goesOn: (done: number) => boolean): Promise<number[]> {
-  const times = []
-  while (goesOn(times.length)) {
-    await betweenKeystrokes()
-    times.push(await type())
-  }
-  return times
-}
-
-const counted = (type: () => Promise<number>) => keystrokes(type, (done) => done < KEYSTROKES)
 const answered = (window) => typedHover(window, NEIGHBOURS_FILE, ...NEIGHBOURS_HOVER, LIMIT_MS)
-const processesOf = ({ instances }): number[] => [...new Set(instances.map(({ pid }) => pid).filter(Boolean))]
-
-/** The time until the daemon's status matches, or nothing if the signal comes first. */
-async function timeToStatus(box, matches, signal: AbortSignal): Promise<number | undefined> {
-  for (const start = performance.now(); !signal.aborted; await pause(STATUS_EVERY_MS))
-    if (matches(await box.status())) return performance.now() - start
-}
 
 async function alone(workspace: Workspace): Promise<number[]> {
-  return counted((await personAtWork(workspace)).type)
+  return typingAlone(await rustSandbox(workspace), workspace)
 }
 
 async function beside(workspace: Workspace, build: string, { editors, begin, everyMs, fallsSilent }) {
-  const { box, open, type } = await personAtWork(workspace, build, fallsSilent ? SHORT_TIMEOUTS : {})
-  const servers = async () => processesOf(await box.status()).length
-  const end = new AbortController()
-  const neighbour = async (editor, n: number) => {
-    const window = await open(editor, NEIGHBOURS_FILE)
-    const act = begin(window, n)
-    for (; !end.signal.aborted; await pause(everyMs)) act()
-    // A neighbour that is left without answers would cost the person nothing.
-    await answered(window)
-  }
-  const person = async () => {
-    const settled = performance.now() + SETTLE_MS
-    const early = await keystrokes(type, () => performance.now() < settled)
-    return { early, times: await counted(type), atEnd: await servers() }
-  }
-  const [result, changedAfter] = await Promise.all([
-    person().finally(() => end.abort()),
-    timeToStatus(box, (status) => processesOf(status).length !== 1, end.signal),
-    ...editors.map(neighbour),
-  ])
-  if (!fallsSilent) return { ...result, changedAfter }
+  const box = await rustSandbox(workspace, build, fallsSilent ? SHORT_TIMEOUTS : {})
+  const neighbours = editors.map((editor, n: number) => async () => {
+    const window = await openWindow(box, { ...workspace, file: NEIGHBOURS_FILE }, build, editor)
+    return { act: begin(window, n), everyMs, answered: () => answered(window) }
+  })
+  const result = await typingBeside(box, workspace, build, neighbours)
+  if (!fallsSilent) return result
   await pause((SHORT_TIMEOUTS.instance_timeout + 2 * SHORT_TIMEOUTS.gc_interval) * 1000)
-  return { ...result, changedAfter, afterSilence: await servers() }
+  return { ...result, afterSilence: processesOf(await box.status()).length }
 }
 
 async function typingInCompany(workspace: Workspace, scenarios: string[], baseline?: string): Promise<void> {
@@ -182,7 +118,7 @@ async function typingInCompany(workspace: Workspace, scenarios: string[], baseli
   if (scenarios.includes('private')) {
     const times = await alone(workspace).finally(cleanUp)
     rows.push(['none', 'private', ...both(times)])
-    rows.push(['the target', '1.5 × private + 100 ms', ...both(times, (time) => 1.5 * time + 100)])
+    rows.push(['the target', TYPING_TARGET, ...both(times, typingTarget)])
   }
   for (const [name, neighbours] of Object.entries(NEIGHBOURS)) {
     if (!scenarios.includes(name)) continue
@@ -219,49 +155,24 @@ async function typingInCompany(workspace: Workspace, scenarios: string[], baseli
     )
 }
 
-/** Hovers during an event and its aftermath. A wait lasts until an answer that names the right type. */
-async function waitsDuring(window, file: string, event: () => Promise<unknown>) {
-  let isOver = false
-  let wrong = 0
-  const waits = []
-  const isRight = async () =>
-    (await window.hover(file, LOCAL.name).catch(() => '')).includes(`${LOCAL.name}: ${LOCAL.type}`)
-  const rightAnswer = async () => {
-    for (; !(await isRight()) && !isOver; await pause(HOVER_EVERY_MS)) wrong++
-  }
-  const hover = async () => {
-    for (; !isOver; await pause(HOVER_EVERY_MS)) waits.push(await timed(rightAnswer))
-  }
-  const watch = async () => {
-    const took = await timed(event)
-    await pause(AFTERMATH_MS)
-    return took
-  }
-  const [took] = await Promise.all([watch().finally(() => (isOver = true)), hover()])
-  return { took, waits, wrong }
-}
-
 async function visited(workspace: Workspace, build: string): Promise<string[][]> {
-  const { box, open, person } = await personAtWork(workspace, build)
+  const box = await rustSandbox(workspace, build)
+  const { person } = await personAtWork(box, workspace, build)
   let visitor
   const join = async () => {
-    visitor = (await open(NEOVIM, NEIGHBOURS_FILE)).startPulling()
+    visitor = await openWindow(box, { ...workspace, file: NEIGHBOURS_FILE }, build, NEOVIM)
+    visitor.startPulling()
     visitor.notify('workspace/didChangeConfiguration', { settings: { 'rust-analyzer': NEOVIM.options } })
     await answered(visitor)
   }
-  const leave = async () => {
-    await visitor.request('shutdown')
-    visitor.notify('exit')
-    await visitor.child.ended
-  }
+  const leave = () => closeWindow(visitor)
   /** An event is over when both windows are on one process, which is none of these. */
   const together = async (former: number[] = []) => {
     const isDone = (status) => {
       const [pid, ...others] = processesOf(status)
       return others.length === 0 && !former.includes(pid) && status.instances[0].clients.length === 2
     }
-    if ((await timeToStatus(box, isDone, AbortSignal.timeout(MOVE_LIMIT_MS))) === undefined)
-      throw new Error(`After ${seconds(MOVE_LIMIT_MS)}, the windows are not on one server.`)
+    await untilStatus(box, isDone, 'the windows are not on one server')
   }
   const restart = async () => {
     const before = processesOf(await box.status())
