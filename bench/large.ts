@@ -1,26 +1,14 @@
 // The large workspace: rust-analyzer's own crates from the registry, as members. It is made once.
-import { execFileSync } from 'node:child_process'
 import { cpSync, existsSync, mkdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs'
-import { delimiter, dirname, join } from 'node:path'
+import { dirname, join } from 'node:path'
 import { parse, stringify } from 'smol-toml'
-import { PROJECT, SEARCH_PATH } from '../test/support/sandbox.js'
-import type { Workspace } from './rust.js'
+import { PROJECT } from '../test/support/sandbox.js'
+import { run, type Workspace } from './rust.js'
 
 const VERSION = '0.0.349'
 const FOLDER = join(PROJECT, '.tools', 'large')
 /** Written last, so that an interrupted attempt starts over. */
 const MADE = join(FOLDER, 'made')
-
-/** With the toolchain that the servers will find. */
-function run(command: string, args: string[], cwd: string, env = {}): string {
-  return execFileSync(command, args, {
-    cwd,
-    env: { ...process.env, PATH: SEARCH_PATH.join(delimiter), ...env },
-    stdio: ['ignore', 'pipe', 'inherit'],
-    encoding: 'utf8',
-    maxBuffer: Infinity,
-  })
-}
 
 const writeManifest = (folder: string, manifest: object): void =>
   writeFileSync(join(folder, 'Cargo.toml'), stringify(manifest))
@@ -76,5 +64,5 @@ function make(): void {
 
 export function largeWorkspace(file = 'ra_ap_ide/src/call_hierarchy.rs'): Workspace {
   if (!existsSync(MADE)) make()
-  return { name: 'the large workspace', root: realpathSync(FOLDER), file }
+  return { name: 'the large workspace', root: realpathSync(FOLDER), file, widelyUsed: 'ra_ap_syntax' }
 }

@@ -3,7 +3,7 @@ import { cpus, totalmem } from 'node:os'
 import { basename, resolve } from 'node:path'
 import { Argument, Option, program } from 'commander'
 import { installed } from '../test/support/real.js'
-import { company, SCENARIOS } from './company.js'
+import { company, SCENARIOS as COMPANY_SCENARIOS } from './company.js'
 import { cleanUp } from './contenders.js'
 import { clangd, diagnostics } from './diagnostics.js'
 import { growth } from './growth.js'
@@ -11,7 +11,7 @@ import { largeWorkspace } from './large.js'
 import { relay } from './relay.js'
 import { rustAnalyzer } from './rust-analyzer.js'
 import { SAMPLE } from './rust.js'
-import { worktrees } from './worktrees.js'
+import { SCENARIOS as WORKTREE_SCENARIOS, worktrees } from './worktrees.js'
 
 function workspaceOf({ workspace, file }) {
   if (workspace === 'large') return largeWorkspace(file)
@@ -35,6 +35,7 @@ const PARTS = {
 }
 /** `company` downloads and builds its workspace, so it runs only when named. */
 const DEFAULT_PARTS = Object.keys(PARTS).filter((part) => part !== 'company')
+const SCENARIOS = { company: COMPANY_SCENARIOS, worktrees: WORKTREE_SCENARIOS }
 
 program
   .name('npm run bench --')
@@ -52,14 +53,23 @@ program
   )
   .option('--workspace <folder>', 'a Cargo workspace for rust-analyzer in place of the sample, or "large"')
   .option('--file <path>', 'the file to open in that workspace (default: src/lib.rs, or one of ra_ap_ide)')
-  .addOption(new Option('--scenario <names...>', 'run only these of company').choices(SCENARIOS))
+  .addOption(
+    new Option('--scenario <names...>', 'run only these of company or worktrees').choices([
+      ...new Set(Object.values(SCENARIOS).flat()),
+    ]),
+  )
   .parse()
 
 if (process.platform !== 'linux') program.error('The benchmark reads /proc, so it needs Linux.')
+const parts = program.args.length > 0 ? program.args : DEFAULT_PARTS
+for (const name of program.opts().scenario ?? [])
+  if (!parts.some((part) => SCENARIOS[part]?.includes(name))) {
+    const owners = Object.keys(SCENARIOS).filter((part) => SCENARIOS[part].includes(name))
+    program.error(`The scenario ${name} belongs to ${owners.join(' and ')}. Name that part too.`)
+  }
 const abort = () => cleanUp().finally(() => process.exit(130))
 process.on('SIGINT', abort).stdout.on('error', abort)
 console.log(
   `${cpus().length} × ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GB, Node ${process.version}`,
 )
-for (const part of program.args.length > 0 ? program.args : DEFAULT_PARTS)
-  await PARTS[part](program.opts()).finally(cleanUp)
+for (const part of parts) await PARTS[part](program.opts()).finally(cleanUp)

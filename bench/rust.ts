@@ -1,6 +1,9 @@
 // Windows on a real rust-analyzer: through a build of this product, or without one on a private server.
-import { listProcesses, memoryMb, treeOf } from '../src/system/process-tree.js'
+import { execFileSync } from 'node:child_process'
+import { delimiter } from 'node:path'
+import { listProcesses, memoryMb, type ProcessInfo, treeOf } from '../src/system/process-tree.js'
 import { installed, LIB, quiescent, typedHover, WORKSPACE } from '../test/support/real.js'
+import { SEARCH_PATH } from '../test/support/sandbox.js'
 import { until } from '../test/support/until.js'
 import { sandbox } from './contenders.js'
 
@@ -11,17 +14,30 @@ export const LOCAL = {
   statement: 'let probed = Some(1u8).map(u64::from);',
   type: 'Option<u64>',
 }
-/** Added to the file in each window, so that any workspace has a type to ask for. */
-const PROBE = `\nfn bench_probe() {\n    ${LOCAL.statement}\n}\n`
+/** Added to the file in each window or on disk, so that any workspace has a type to ask for. */
+export const PROBE = `\n#[allow(unused)]\nfn bench_probe() {\n    ${LOCAL.statement}\n}\n`
 
 export interface Workspace {
   name: string
   /** Without it, the sample. */
   root?: string
   file: string
+  /** A package that most others use. */
+  widelyUsed?: string
 }
 
 export const SAMPLE: Workspace = { name: 'one small crate', file: LIB }
+
+/** With the toolchain that the servers will find. */
+export function run(command: string, args: string[], cwd: string, env = {}): string {
+  return execFileSync(command, args, {
+    cwd,
+    env: { ...process.env, PATH: SEARCH_PATH.join(delimiter), ...env },
+    stdio: ['ignore', 'pipe', 'inherit'],
+    encoding: 'utf8',
+    maxBuffer: Infinity,
+  })
+}
 
 export async function rustSandbox({ root }: Workspace, build?: string, config = {}) {
   const box = await sandbox(root ? {} : WORKSPACE)
@@ -33,6 +49,7 @@ export async function rustSandbox({ root }: Workspace, build?: string, config = 
 export function connect(box, server: string, root: string | undefined, build?: string, flags: string[] = []) {
   return box.client({
     root,
+    cwd: root ?? box.root,
     ...(build
       ? { command: build, args: [...flags, '--server-path', server] }
       : { command: server, args: [] }),
@@ -59,9 +76,11 @@ export async function atRest(window): Promise<void> {
   )
 }
 
-/** Of all that serves these windows: servers and their children, clients and the daemon. */
-export async function memoryOf(box, windows): Promise<number> {
+/** All that serves these windows: servers and their children, clients and the daemon. */
+export async function processesServing(box, windows): Promise<ProcessInfo[]> {
   const all = await listProcesses()
   const pids = [...windows.map(({ child }) => child.pid), box.daemon?.pid ?? 0]
-  return memoryMb(pids.flatMap((pid) => treeOf(pid, all)))
+  return pids.flatMap((pid) => treeOf(pid, all))
 }
+
+export const memoryOf = (box, windows): Promise<number> => processesServing(box, windows).then(memoryMb)

@@ -1,49 +1,257 @@
-// What four git worktrees cost on one rust-analyzer, and on one each.
-import { cpSync } from 'node:fs'
-import { basename, join } from 'node:path'
-import { PROGRAM } from '../test/support/sandbox.js'
-import { addWorktree, initRepository } from '../test/support/worktrees.js'
-import { cleanUp } from './contenders.js'
-import { mb, median, ms, printTable } from './measure.js'
-import { atRest, firstHover, memoryOf, rustSandbox, type Workspace } from './rust.js'
+// What git worktrees that were never built cost on the main tree's rust-analyzer, beside the targets.
+import { readFileSync } from 'node:fs'
+import { setTimeout as pause } from 'node:timers/promises'
+import { typedHover } from '../test/support/real.js'
+import { until } from '../test/support/until.js'
+import { builds, cleanUp, nameOf } from './contenders.js'
+import { cpuMs, mb, median, ms, percentile, printTable, seconds } from './measure.js'
+import {
+  AGENT,
+  BUSY_EVERY_MS,
+  closeWindow,
+  openWindow,
+  OPTIONS,
+  personAtWork,
+  processesOf,
+  typingAlone,
+  typingBeside,
+  typingTarget,
+  TYPING_TARGET,
+  untilStatus,
+  WAIT_TARGET_MS,
+  waitsDuring,
+} from './person.js'
+import { repository, type Tree } from './repository.js'
+import { LIMIT_MS, LOCAL, memoryOf, processesServing, type Workspace } from './rust.js'
 
-export async function worktrees(workspace: Workspace): Promise<void> {
-  const box = await rustSandbox(workspace, undefined, { share_worktrees: true })
-  const { root: source } = workspace
-  if (source)
-    cpSync(source, box.root, { recursive: true, filter: (path) => !/^(\.git|target)$/.test(basename(path)) })
-  initRepository(box, {})
-  const roots = [box.root, ...[2, 3, 4].map((n) => addWorktree(box, join('..', `tree-${n}`), {}))]
+const WORKTREES = 3
+const UNCHANGED_TARGET_MS = 1000
+const SERVERS_TARGET = 2
+/** These three are shares of what private servers take. */
+const CHANGED_TARGET = 0.2
+const MEMORY_TARGET = 0.35
+const CHECKERS_TARGET = 0.4
 
-  const fourWindows = async (build?: string) => {
-    const opened = []
-    for (const root of roots) {
-      opened.push(await firstHover(box, { ...workspace, root }, build))
-      await atRest(opened.at(-1).window)
-    }
-    const windows = opened.map(({ window }) => window)
-    const memory = await memoryOf(box, windows)
-    for (const { child } of windows) await (child.kill(), child.ended)
-    return { memory, later: median(opened.slice(1).map(({ time }) => time)) }
+/** Processes are idle when together they use less than this share of a core for this long. */
+const IDLE_SHARE = 0.03
+const IDLE_MS = 3000
+/** A worktree has left only when it is reaped. */
+const QUICK_REAPING = { instance_timeout: 1, gc_interval: 1 }
+
+interface Row {
+  what: string
+  shared: string
+  own?: string
+  target: string
+  isMet: boolean
+  details?: string
+}
+
+const answered = (window, { file, type }: Tree) => typedHover(window, file, LOCAL.name, type, LIMIT_MS)
+const eachOf = <T>(make: () => T): T[] => Array.from({ length: WORKTREES }, make)
+
+/** Takes the time from the start of an agent's process to the hover that names its tree's type. */
+async function agentIn(box, tree: Tree, build?: string, options = OPTIONS) {
+  const start = performance.now()
+  const window = await openWindow(box, tree, build, { ...AGENT, options })
+  await answered(window, tree)
+  return { window, time: performance.now() - start }
+}
+
+/** Waits until loads and checks have ended. An agent hears of neither, so this looks at the processes. */
+async function idle(box, windows): Promise<void> {
+  const usedMs = async () => {
+    const pids = (await processesServing(box, windows)).map(({ pid }) => pid)
+    // cargo may be waiting for a lock or the network.
+    if (pids.some((pid) => readFileSync(`/proc/${pid}/comm`, 'utf8') === 'cargo\n')) return NaN
+    return pids.reduce((sum, pid) => sum + cpuMs(pid), 0)
   }
-  // This round builds each worktree's macros and build scripts, which both ways then find done.
-  await fourWindows()
-  const own = await fourWindows()
-  await box.startDaemon()
-  const shared = await fourWindows(PROGRAM)
-  await cleanUp()
+  // A process may end as it is read.
+  const sample = () => usedMs().catch(() => NaN)
+  await until(async () => {
+    const before = await sample()
+    await pause(IDLE_MS)
+    return Math.abs((await sample()) - before) < IDLE_SHARE * IDLE_MS
+  }, LIMIT_MS)
+}
 
-  printTable(
-    `Four worktrees of ${workspace.name}`,
-    ['', 'private servers', 'shared', 'ratio'],
-    [
-      ['memory (PSS)', mb(own.memory), mb(shared.memory), (shared.memory / own.memory).toFixed(2)],
-      [
-        "a later worktree's first typed hover",
-        ms(own.later),
-        ms(shared.later),
-        (shared.later / own.later).toFixed(2),
-      ],
-    ],
-  )
+/** Agents join one after another: in the main tree and in each worktree, all changed. */
+async function agentInEach(workspace: Workspace, build?: string, options = OPTIONS) {
+  const { box, changeMain, addChanged, wasChecked } = await repository(workspace, build)
+  const trees = [changeMain(), ...eachOf(addChanged)]
+  const [windows, times] = [[], []]
+  for (const tree of trees) {
+    const { window, time } = await agentIn(box, tree, build, options)
+    windows.push(window)
+    times.push(time)
+    await idle(box, windows)
+  }
+  return {
+    memory: await memoryOf(box, windows),
+    worktreeTimes: times.slice(1),
+    checked: trees.filter(wasChecked).length,
+    servers: build && processesOf(await box.status()).length,
+  }
+}
+
+/** What private servers take. Each is measured once, and only if a scenario asks. */
+function privateServers(workspace: Workspace) {
+  let agents, typing
+  const alone = async () => {
+    const { box, main } = await repository(workspace)
+    return typingAlone(box, main)
+  }
+  return {
+    agents: () => (agents ??= agentInEach(workspace).finally(cleanUp)),
+    typing: () => (typing ??= alone().finally(cleanUp)),
+  }
+}
+
+/** Agents come and go, each in a new worktree, and each finds the server on the main tree's view. */
+async function firstHovers(workspace: Workspace, build: string, add: 'addChanged' | 'addUnchanged') {
+  const { box, main, [add]: addTree } = await repository(workspace, build)
+  const { person } = await personAtWork(box, main, build)
+  const times = []
+  while (times.length < WORKTREES) {
+    await answered(person, main)
+    await idle(box, [person])
+    const { window, time } = await agentIn(box, addTree(), build)
+    times.push(time)
+    await closeWindow(window)
+  }
+  return times
+}
+
+const listed = (times: number[]): string => times.map(ms).join(', ')
+
+function shareOfPrivate(shared: number, own: number, target: number, format: (value: number) => string) {
+  return {
+    shared: `${format(shared)} (${(shared / own).toFixed(2)})`,
+    own: format(own),
+    target: `${format(target * own)} (${target})`,
+    isMet: shared <= target * own,
+  }
+}
+
+const within = (time: number, target: number) => ({
+  shared: ms(time),
+  target: ms(target),
+  isMet: time <= target,
+})
+
+async function unchanged(workspace: Workspace, build: string): Promise<Row[]> {
+  const times = await firstHovers(workspace, build, 'addUnchanged')
+  const what = 'first typed hover in a new, unchanged worktree'
+  return [{ what, ...within(median(times), UNCHANGED_TARGET_MS), details: `median of ${listed(times)}` }]
+}
+
+async function changed(workspace: Workspace, build: string, own): Promise<Row[]> {
+  const { worktreeTimes } = await own.agents()
+  const times = await firstHovers(workspace, build, 'addChanged')
+  return [
+    {
+      what: 'first typed hover in a new worktree with four changed files',
+      ...shareOfPrivate(median(times), median(worktreeTimes), CHANGED_TARGET, ms),
+      details: `median of ${listed(times)}; private: of ${listed(worktreeTimes)}`,
+    },
+  ]
+}
+
+async function joining(workspace: Workspace, build: string): Promise<Row[]> {
+  const { box, main, addUnchanged } = await repository(workspace, build, QUICK_REAPING)
+  const tree = addUnchanged()
+  const { person } = await personAtWork(box, main, build)
+  let agent
+  const joins = async () => (agent = (await agentIn(box, tree, build)).window)
+  const leaves = async () => {
+    await closeWindow(agent)
+    const isGone = ({ instances }) => instances.every(({ workspaceRoot }) => workspaceRoot !== tree.root)
+    await untilStatus(box, isGone, `${tree.root} is still in the status`)
+  }
+  const rows = []
+  for (const [name, event] of Object.entries({ joins, leaves })) {
+    const { took, waits, wrong } = await waitsDuring(person, main.file, event)
+    rows.push({
+      what: `a person's longest wait as an unchanged worktree ${name}`,
+      ...within(Math.max(...waits), WAIT_TARGET_MS),
+      details: `median ${ms(median(waits))}; wrong or failed answers: ${wrong}; it took ${seconds(took)}`,
+    })
+  }
+  return rows
+}
+
+/** A check that has ended leaves a private server only its diagnostics, so one private run serves both rows. */
+const memory = (checkOnSave: boolean, target: number) =>
+  async function (workspace: Workspace, build: string, own): Promise<Row[]> {
+    const { memory: ownMemory } = await own.agents()
+    const { memory, checked, servers } = await agentInEach(workspace, build, { checkOnSave })
+    const figures = shareOfPrivate(memory, ownMemory, target, mb)
+    return [
+      {
+        what: `memory (PSS) of four changed worktrees, checkOnSave ${checkOnSave ? 'on (private: off)' : 'off'}`,
+        ...figures,
+        // Memory that is saved by leaving a tree unchecked does not count.
+        isMet: figures.isMet && (!checkOnSave || checked === WORKTREES + 1),
+        details: `analysing servers: ${servers}; trees checked: ${checked}`,
+      },
+    ]
+  }
+
+async function typing(workspace: Workspace, build: string, own): Promise<Row[]> {
+  const ownTime = percentile(await own.typing(), 90)
+  const { box, main, addChanged } = await repository(workspace, build)
+  const agents = eachOf(addChanged).map((tree) => async () => {
+    const window = await openWindow(box, tree, build, AGENT)
+    const act = () => window.ask('textDocument/hover', window.atWord(tree.file, LOCAL.name), () => {})
+    return { act, everyMs: BUSY_EVERY_MS, answered: () => answered(window, tree) }
+  })
+  const { early, times, atEnd, changedAfter } = await typingBeside(box, main, build, agents)
+  const firstMinute = `first minute: ${ms(percentile(early, 90))}, worst ${ms(Math.max(...early))}`
+  return [
+    {
+      what: 'keystroke to diagnostic beside three busy agents, 90th percentile',
+      ...within(percentile(times, 90), typingTarget(ownTime)),
+      own: ms(ownTime),
+      details: `the target is ${TYPING_TARGET}; median ${ms(median(times))}; ${firstMinute}`,
+    },
+    {
+      what: 'analysing servers at the end of that',
+      shared: String(atEnd),
+      target: String(SERVERS_TARGET),
+      isMet: atEnd <= SERVERS_TARGET,
+      details: changedAfter === undefined ? '' : `their number first changed after ${seconds(changedAfter)}`,
+    },
+  ]
+}
+
+const MEASUREMENTS = {
+  unchanged,
+  changed,
+  joining,
+  memory: memory(false, MEMORY_TARGET),
+  checkers: memory(true, CHECKERS_TARGET),
+  typing,
+}
+
+export const SCENARIOS = Object.keys(MEASUREMENTS)
+
+export async function worktrees(
+  workspace: Workspace,
+  baseline?: string,
+  scenarios = SCENARIOS,
+): Promise<void> {
+  const own = privateServers(workspace)
+  const rows = []
+  try {
+    for (const name of SCENARIOS.filter((name) => scenarios.includes(name)))
+      for (const build of builds(baseline))
+        for (const row of await MEASUREMENTS[name](workspace, build, own).finally(cleanUp)) {
+          const { what, shared, own = '', target, isMet, details = '' } = row
+          rows.push([what, nameOf(build), own, shared, target, isMet ? 'yes' : 'no', details])
+        }
+  } finally {
+    // A scenario that fails does not lose the minutes of those before it.
+    const header = ['', 'server', 'private', 'shared', 'at most', 'met', 'details']
+    if (rows.length > 0) printTable(`Worktrees of ${workspace.name}, never built`, header, rows)
+  }
 }
