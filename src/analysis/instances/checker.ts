@@ -28,7 +28,7 @@ const CAPABILITIES = {
   'textDocument.diagnostic': {},
   'experimental.serverStatusNotification': true,
 }
-const FROM_GUEST = ['window.workDoneProgress', 'textDocument.publishDiagnostics']
+const FROM_GUEST = ['window.workDoneProgress', 'textDocument.publishDiagnostics', 'textDocument.codeAction']
 
 const GONE = { error: { code: ErrorCode.RequestFailed, message: "this worktree's checker has ended" } }
 

@@ -87,8 +87,8 @@ t.test('a guest that comes to differ moves, with its unsaved text', needsRust(),
       guest.type(LIB, 'fn g(unsaved: i8) {}\n')
       t.equal((await rowOf(box, root)).pid, pid)
       writeIn(box, root, { [file]: text })
-      await assertApart(t, box, root, pid, file)
       await typedHover(guest, LIB, 'probe', `probe: ${type ?? '{unknown}'}`)
+      await assertApart(t, box, root, pid, file)
       t.match(await guest.hover(LIB, 'unsaved'), 'unsaved: i8')
       await box.run(['stop', root])
     }
@@ -160,7 +160,8 @@ t.test(
       '../.cargo/config.toml':
         '[source.crates-io]\nreplace-with = "vendor"\n[source.vendor]\ndirectory = "vendor"\n',
     })
-    // Git ignores the lock file that the base's load writes, so the guest has none.
+    // Git ignores it, so the guest has none.
+    await box.run(['generate-lockfile'], { command: installed('cargo') })
     const [base, guest] = await windowsIn(box, [box.root, addWorktree(box, '../guest', {})])
     t.same(await probes([base, guest]), ['u8', 'u8'])
     t.not((await rowOf(box, guest.root)).pid, (await rowOf(box, base.root)).pid)

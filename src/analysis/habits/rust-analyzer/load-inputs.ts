@@ -100,11 +100,11 @@ export function inputsOf(base: Worktree, other: Worktree): LoadInputs {
   }
 
   const lock = textOf(join(base.root, LOCK))
+  const packages = lock || manifests.map(({ text }) => text).join('\n')
   const hasRegistry = (text: string): boolean => /^source = /m.test(text)
-  const unnamed = Object.entries(UNNAMED).flatMap(([name, paths]) =>
-    lock.includes(`"${name}"`) ? paths : [],
-  )
-  const runsCode = hasScript || running.size > 0 || hasRegistry(lock)
+  const unnamed = Object.entries(UNNAMED).flatMap(([name, paths]) => (packages.includes(name) ? paths : []))
+  const runsCode =
+    hasScript || running.size > 0 || (lock ? hasRegistry(lock) : packages.includes('dependencies'))
 
   const isBuiltFrom = (path: string): boolean => {
     const owner = ownerOf(path)
