@@ -216,6 +216,10 @@ export class FakeServer {
       case 'textDocument/completion':
       case 'textDocument/references':
         return reply(this.view)
+      case 'experimental/parentModule': {
+        const declaration = `mod ${/(\w+)\.rs$/.exec(uri)?.[1]};`
+        return reply(Object.keys(this.view).filter((parent) => this.textOf(parent).includes(declaration)))
+      }
       case 'textDocument/inlayHint':
         return reply([{ label: this.settings?.inlayHints?.label ?? 'default' }])
       case 'textDocument/documentSymbol':

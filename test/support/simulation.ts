@@ -1,7 +1,10 @@
 // Routers between test editors and fake servers, in one process and in simulated time.
 import { habitsOf } from '../../src/analysis/habits/index.js'
+import { WORKTREES } from '../../src/analysis/habits/rust-analyzer/worktrees.js'
 import { offerFor } from '../../src/analysis/instances/offers.js'
 import { Router } from '../../src/analysis/routing/router.js'
+import { relocate } from '../../src/analysis/routing/relocation.js'
+import { SwappedPaths } from '../../src/analysis/worktrees/paths.js'
 import { Window } from '../../src/analysis/endpoints/window.js'
 import { bodyText } from '../../src/protocol/body.js'
 import { decodeFromServer, decodeFromWindow } from '../../src/protocol/decode.js'
@@ -9,6 +12,7 @@ import { Editor, realEditor } from './editor.js'
 import { FakeServer } from './fake-server.js'
 
 const ROOT = '/work'
+const ignore = () => {}
 
 export class Simulation {
   now = 0
@@ -22,6 +26,8 @@ export class Simulation {
   /** The reason for each split. */
   splits = []
   #leaving = new Set()
+  /** Each window's worktree. */
+  #roots = new WeakMap()
   #timers = []
   #options
   #windows = 0
@@ -97,12 +103,20 @@ export class Simulation {
     return this.server.received.filter((message) => message.method === method)
   }
 
-  /** A change on disk, as the watcher reports it. */
+  filesIn(root) {
+    return [...this.disk.keys()].filter((uri) => uri.startsWith(`file://${root}/`))
+  }
+
+  /** A change on disk, as the watchers report it. Without a text, the file is deleted. */
   writeDisk(uri, text) {
-    this.disk.set(uri, text)
-    for (const { router } of [...this.instances]) {
-      router.diskChanged(uri)
-      router.filesChanged([{ uri, type: 2 }])
+    if (text === undefined) this.disk.delete(uri)
+    else this.disk.set(uri, text)
+    for (const { router, root, overlays } of [...this.instances]) {
+      const [, overlay] = [...overlays].find(([top]) => uri.startsWith(`file://${top}/`)) ?? []
+      if (!overlay && !uri.startsWith(`file://${root}/`)) continue
+      const key = overlay?.swap(uri) ?? uri
+      router.diskChanged(key, overlay)
+      router.filesChanged([{ uri: key, type: text === undefined ? 3 : 2 }], overlay)
     }
   }
 
@@ -111,24 +125,25 @@ export class Simulation {
     editor.notify('textDocument/didSave', editor.at(file))
   }
 
-  /** A window that has shaken hands and opened these files. */
-  window(files = [], params = realEditor('vscode'), isAgent = false) {
+  /** A window that has shaken hands and opened these files. With another root, it is of another worktree. */
+  window(files = [], params = realEditor('vscode'), isAgent = false, root = ROOT) {
     const id = ++this.#windows
     const toRouter = (text) => {
       this.traffic++
       this.#instanceOf(window)?.router.fromWindow(window, decodeFromWindow(text))
     }
     const readFile = (path) => this.disk.get(`file://${path}`) ?? ''
-    const editor = new Editor(ROOT, toRouter, { readFile, firstVersion: id * 1000 })
+    const editor = new Editor(root, toRouter, { readFile, firstVersion: id * 1000 })
     const send = (body) => {
       this.traffic++
       this.after(0, () => editor.receive(JSON.parse(bodyText(body))))
     }
     const window = new Window(id, { send, close: () => {} }, '0', params, isAgent)
     editor.ask('initialize', params, ({ result }) => (editor.result = result), 0)
-    const { router } =
-      this.instances.find((each) => !each.router.settings.conflict(window)) ?? this.#create(window)
-    router.join(window)
+    this.#roots.set(window, root)
+    const able = this.instances.filter(({ router }) => !router.settings.conflict(window))
+    const [own, base] = [root, ROOT].map((each) => able.find((instance) => instance.root === each))
+    this.#join(window, own ?? base ?? this.#create(window, ROOT))
     while (!editor.result) this.advance(1)
     editor.notify('initialized', {})
     for (const file of files) editor.open(file)
@@ -153,18 +168,64 @@ export class Simulation {
     if (movers.length === 0 || (reason === 'blocked' && !from.isBlocked(movers[0]))) return
     this.splits.push(reason)
     if (this.#options.splitsForTime === false && /time|blocked/.test(reason)) return
-    const { router } = this.#create(movers[0])
+    const to = this.#create(movers[0], this.#instanceOf(movers[0]).root)
     const move = (window) => {
       this.#leaving.add(window)
       if (from.workOf(window)) return this.after(50, () => move(window))
       this.#leaving.delete(window)
-      if (from.windows.has(window)) router.join(window, from.release(window), 'unasked')
+      if (from.windows.has(window)) this.#join(window, to, from.release(window))
     }
     movers.forEach(move)
   }
 
-  #create(first) {
-    const ignore = () => {}
+  #diskOf(swap = (key) => key) {
+    const read = (key) => this.disk.get(swap(key))
+    return { read, forget: ignore, check: ignore, stamp: read, age: () => Infinity }
+  }
+
+  /** With an inbox, the window has come from another instance. */
+  #join(window, instance, inbox?) {
+    const root = this.#roots.get(window)
+    if (inbox && window.paths) relocate(window, inbox, window.paths)
+    const paths = root === instance.root ? undefined : new SwappedPaths(instance.root, root, WORKTREES)
+    const swap = (key) => paths.swapUri(key)
+    const overlay = paths && (instance.overlays.get(root) ?? this.#overlay(instance, root, swap))
+    Object.assign(window, { paths, overlay })
+    if (inbox && paths) relocate(window, inbox, paths)
+    const isFirst = overlay && ![...instance.router.windows].some((other) => other.overlay === overlay)
+    if (isFirst) overlay.isSettled = false
+    instance.router.join(window, inbox, inbox && 'unasked')
+    if (!isFirst) return
+    overlay.isSettled = true
+    const keys = [...this.filesIn(ROOT), ...this.filesIn(root).map(swap)]
+    instance.router.overlaySettled(
+      overlay,
+      keys.filter((key) => this.disk.get(key) !== overlay.disk.read(key)),
+    )
+  }
+
+  #overlay(instance, root, swap) {
+    const move = () => {
+      const guests = [...instance.router.windows].filter((window) => window.overlay === overlay)
+      instance.overlays.delete(root)
+      const own = guests[0] && this.#create(guests[0], root)
+      for (const window of guests) this.#join(window, own, instance.router.release(window))
+    }
+    const overlay = {
+      swap,
+      disk: this.#diskOf(swap),
+      isSettled: true,
+      contains: (key) => key.startsWith(`file://${instance.root}/`),
+      end: () => {
+        overlay.isSettled = false
+        this.after(0, move)
+      },
+    }
+    instance.overlays.set(root, overlay)
+    return overlay
+  }
+
+  #create(first, root) {
     const habits = habitsOf(this.#options.name)
     const complain = (message) => this.problems.push(message)
     const router = new Router({
@@ -172,13 +233,7 @@ export class Simulation {
       habits,
       offer: offerFor(first, habits),
       clock: { now: () => this.now, after: this.after },
-      disk: {
-        read: (key) => this.disk.get(key),
-        forget: ignore,
-        check: ignore,
-        stamp: (key) => this.disk.get(key),
-        age: () => Infinity,
-      },
+      disk: this.#diskOf(),
       files: {
         watch: (watchers) => (this.watchers = watchers),
         report: ignore,
@@ -186,7 +241,7 @@ export class Simulation {
       },
       log: { debug: ignore, info: ignore, warn: complain, error: complain },
       host: {
-        roots: () => [ROOT],
+        roots: () => [root],
         initialized: ignore,
         windowLeft: ignore,
         foldersChanged: ignore,
@@ -197,10 +252,10 @@ export class Simulation {
           router.settings.conflict(window) && this.#split(router, [window], 'settings'),
         split: (windows, reason) => this.after(0, () => this.#split(router, windows, reason)),
         expected: () => [],
-        isGuest: () => false,
+        isGuest: (window) => this.#roots.get(window) !== root,
       },
     })
-    const instance = { router }
+    const instance = { router, root, overlays: new Map() }
     this.instances.push(instance)
     this.#startServer(instance)
     return instance
@@ -220,7 +275,7 @@ export class Simulation {
       send: (message) => toRouter(JSON.stringify(message)),
       after: this.after,
       readDisk: (uri) => this.disk.get(uri),
-      diskUris: () => this.disk.keys(),
+      diskUris: () => this.filesIn(instance.root),
     }
     const server = (instance.server = new FakeServer(world, this.#options))
     instance.router.serverStarted(

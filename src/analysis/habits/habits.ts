@@ -104,6 +104,8 @@ export interface WorktreeHabits {
   pathMembers: RegExp
   /** Matches the requests that it answers with a report for people, in which paths stand as words. */
   reports: RegExp
+  /** Matches the requests whose answers may show the values of constants and macros. */
+  evaluates: RegExp
   /** Matches the requests that make it run a load again. */
   reloads: RegExp
   /** The request that lists the places which make a file a part of the project. */

@@ -2,6 +2,8 @@
 import type { Window } from '../endpoints/window.js'
 import { areOfOtherWorktrees, differingParts, worktreeOf, type Launch } from '../workspace/launch.js'
 import type { Instance } from './instance.js'
+import { lossesOf } from './offers.js'
+import type { Placement } from './placement.js'
 import { heirOf } from './succession.js'
 
 /** Why the instance of another worktree cannot, as far as can be told at once. The overlay compares all files. */
@@ -20,26 +22,34 @@ export function neighboursOf(launch: Launch, all: Instance[]): Instance[] {
   )
 }
 
-/** A base that will do, or else why the first that might does not. `refusals` has what is known already, by root. */
+/** Why the instance cannot take the window as it is. A guest is no reason to load a worktree that nobody uses. */
+function whyNotNow(instance: Instance, window: Window, isRestart: boolean): string | undefined {
+  const stale = instance.isAbandoned ? 'it does not answer' : instance.freshness.whyStale(instance.launch)
+  if (stale) return `that server is outdated, as ${stale}`
+  const needsNew =
+    instance.windows.size === 0 && (isRestart || lossesOf(window, instance.router.server).length > 0)
+  return needsNew ? 'its editor needs a new server' : instance.conflict(window) && 'its settings differ'
+}
+
+export function comparedWith(reason: string, { folder }: Instance): string {
+  return `${reason} (compared with ${folder})`
+}
+
+/** A base that will do, or else why the first that might does not. */
 export function findBase(
-  launch: Launch,
-  window: Window,
+  { launch, window, refusals }: Placement,
   all: Instance[],
-  refusals: ReadonlyMap<string, string>,
+  isRestart: boolean,
 ): { base?: Launch; whyNot?: string } {
   const has = (instance: Instance): number => Number(instance.worktrees.roots.includes(launch.folder))
   const candidates = neighboursOf(launch, all)
-    .filter((each) => !heirOf(each) && !each.splitReason)
+    .filter((each) => !heirOf(each) && !each.splitReason && !refusals.has(each.folder))
     .sort((a, b) => has(b) - has(a))
-  let whyNot: string | undefined = [...refusals.values()][0]
-  for (const instance of candidates.filter(({ folder }) => !refusals.has(folder))) {
-    // A guest is no reason to load another's worktree again.
-    const stale = (): string | undefined =>
-      instance.isAbandoned ? 'it does not answer' : instance.freshness.whyStale(instance.launch)
-    const reason =
-      whyNoHost(instance, launch, window.options) ?? (stale() && `that server is outdated, as ${stale()}`)
+  let [whyNot] = refusals.values()
+  for (const instance of candidates) {
+    const reason = whyNoHost(instance, launch, window.options) ?? whyNotNow(instance, window, isRestart)
     if (reason === undefined) return { base: instance.launch }
-    whyNot ??= `${reason} (compared with ${instance.folder})`
+    whyNot ??= comparedWith(reason, instance)
   }
   return { whyNot }
 }

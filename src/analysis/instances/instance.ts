@@ -94,18 +94,22 @@ export class Instance {
   ) {
     this.launch = launch
     this.log = prefixed(log, () => `${basename(launch.executable)} in ${this.folder}: `)
-    this.files = new WatchedFiles(() => this.roots, {
-      changed: (changes) => this.router.filesChanged(changes),
-      touched: (path) => {
-        this.freshness.touched(path)
-        this.worktrees.touched(path)
+    this.files = new WatchedFiles(
+      () => this.roots,
+      {
+        changed: (changes) => this.router.filesChanged(changes),
+        touched: (path) => {
+          this.freshness.touched(path)
+          this.worktrees.touched(path)
+        },
+        failed: (reason) => {
+          this.log.warn(reason)
+          this.router.watchingFailed(reason)
+          this.worktrees.endAll(UNWATCHED)
+        },
       },
-      failed: (reason) => {
-        this.log.warn(reason)
-        this.router.watchingFailed(reason)
-        this.worktrees.endAll(UNWATCHED)
-      },
-    })
+      habits.worktrees !== undefined,
+    )
     const ownFolders = startingFolders(first.params, undefined)
     const router = (this.router = new Router({
       first,
@@ -296,7 +300,7 @@ export class Instance {
   /** Lets a window go on to another instance, and returns its inbox. */
   release(window: Window): Inbox {
     const inbox = this.router.release(window)
-    this.worktrees.closeUnused()
+    this.worktrees.moved(window)
     return inbox
   }
 

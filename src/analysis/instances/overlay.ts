@@ -5,7 +5,8 @@ import { errorText } from '../../protocol/message.js'
 import { pathUri, uriKey } from '../../protocol/uri.js'
 import { Alarm } from '../../util/alarm.js'
 import { systemClock } from '../../util/clock.js'
-import type { Disk, Overlay } from '../endpoints/ports.js'
+import type { Disk, Overlay, Paths } from '../endpoints/ports.js'
+import type { Window } from '../endpoints/window.js'
 import type { Worktree, WorktreeHabits } from '../habits/habits.js'
 import type { Router } from '../routing/router.js'
 import { Likeness } from '../watching/likeness.js'
@@ -56,7 +57,7 @@ export class WorktreeOverlay implements Overlay {
   ) {
     this.baseKey = `${uriKey(pathUri(base.top))}/`
     this.likeness = new Likeness(base, own, habits)
-    const paths = this.newPaths()
+    const paths = new SwappedPaths(base.top, own.top, habits)
     const swap = (key: string): string => uriKey(paths.swapUri(key))
     const files = (this.files = new OpenFiles((key) => owner.router.diskChanged(swap(key), this)))
     /** Keys are swapped once, as each switch of views reads many files. */
@@ -70,10 +71,15 @@ export class WorktreeOverlay implements Overlay {
     }
     this.trees = [base.top, own.top].map(
       (top) =>
-        new Tree(top, true, {
-          changed: (path, type) => this.changed(top, relative(top, path), type),
-          failed: (error) => this.end(`its files cannot be watched: ${error.message}`),
-        }),
+        new Tree(
+          top,
+          true,
+          {
+            changed: (path, type) => this.changed(top, relative(top, path), type),
+            failed: (error) => this.end(`its files cannot be watched: ${error.message}`),
+          },
+          true,
+        ),
     )
     this.attempt(this.survey())
   }
@@ -86,9 +92,11 @@ export class WorktreeOverlay implements Overlay {
     return this.state === 'ended'
   }
 
-  /** For one window. */
-  newPaths(): SwappedPaths {
-    return new SwappedPaths(this.base.top, this.own.top, this.habits)
+  pathsFor({ buffers }: Window): Paths {
+    const { top } = this.base
+    const namesBase = (): boolean =>
+      this.likeness.namesBase || [...buffers.values()].some(({ text }) => text.toString().includes(top))
+    return new SwappedPaths(top, this.own.top, this.habits, namesBase)
   }
 
   contains(key: string): boolean {

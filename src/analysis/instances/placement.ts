@@ -75,7 +75,7 @@ export class Placement implements Wish {
     if (overlay?.own.root !== this.checker?.root) this.endChecker()
     this.instance = instance
     window.overlay = overlay
-    window.paths = overlay?.newPaths()
+    window.paths = overlay?.pathsFor(window)
     if (inbox && window.paths) relocate(window, inbox, window.paths)
     if (overlay) window.checker = this.checker ??= new GuestChecker(this, this.admitChecker)
     instance.join(window, inbox, arrival)

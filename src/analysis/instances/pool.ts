@@ -8,7 +8,7 @@ import { lastActive, MessageType, type Window } from '../endpoints/window.js'
 import { launchEnvironment } from '../workspace/environment.js'
 import { areOfOtherWorktrees, differingParts, planLaunch, type Launch } from '../workspace/launch.js'
 import { folderPaths } from '../workspace/roots.js'
-import { findBase } from './hosts.js'
+import { comparedWith, findBase } from './hosts.js'
 import { Instance, type InstanceOwner } from './instance.js'
 import { Merges } from './merges.js'
 import { lossesOf, offerFor } from './offers.js'
@@ -201,10 +201,10 @@ export class Pool implements InstanceOwner {
     instance.log.info(`cannot answer for ${root}, as ${reason}`)
     for (const window of instance.worktrees.windowsOf(root)) {
       const placement = this.placements.get(window)
-      placement?.refusals.set(instance.folder, `${reason} (compared with ${instance.folder})`)
+      placement?.refusals.set(instance.folder, comparedWith(reason, instance))
       if (placement) this.place(placement)
     }
-    // With no worktree left, it has served only guests.
+    // It is still there if the instance has no other worktree.
     if (instance.worktrees.roots.includes(root)) void instance.stopRoot(root, 'its windows have moved')
   }
 
@@ -246,7 +246,7 @@ export class Pool implements InstanceOwner {
   private place(placement: Placement, restarted?: Instance): void {
     const { window, launch: own, refusals } = placement
     const mayVisit = this.config.share_worktrees && this.withKey(own).length === 0
-    const { base, whyNot } = mayVisit ? findBase(own, window, this.instances, refusals) : {}
+    const { base, whyNot } = mayVisit ? findBase(placement, this.instances, restarted !== undefined) : {}
     const launch = base ?? own
     const current = this.find(launch, window, restarted)
     const losses = current ? lossesOf(window, current.router.server) : []

@@ -129,7 +129,8 @@ export class Seats {
       initializationOptions: first.options,
     }
     const link = {
-      send: (body: Body, shedding?: Shedding) => this.send(body, shedding),
+      send: (body: Body, shedding?: Shedding) =>
+        this.send(body, typeof shedding === 'object' ? { latest: `${top} ${shedding.latest}` } : shedding),
       close: () => this.others.get(top)?.placement.window === window && this.drop(top),
     }
     const window: Window = new Window(nextWindowId(), link, INITIALIZE_ID, params, true, first.ids)

@@ -57,6 +57,13 @@ export class Worktrees {
     }
   }
 
+  /** The window has gone on to another instance, and its worktree goes with the last. */
+  moved(window: Window): void {
+    const root = this.rootsByWindow.get(window) ?? ''
+    if (this.lastUsed.size > 1 && this.windowsOf(root).length === 0) this.remove(root)
+    this.closeUnused()
+  }
+
   remove(root: string): void {
     this.lastUsed.delete(root)
   }

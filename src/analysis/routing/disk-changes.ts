@@ -6,6 +6,7 @@ import type { RunningCalls } from '../calls/running-calls.js'
 import type { Overlay } from '../endpoints/ports.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
+import type { Loading } from '../server-state/loading.js'
 import type { Refreshes } from '../server-state/refreshes.js'
 import type { Views } from '../views/views.js'
 import type { Agents } from './agents.js'
@@ -16,6 +17,7 @@ interface Dependencies {
   views: Views
   running: RunningCalls
   emptyFiles: EmptyFiles
+  loading: Loading
   refreshes: Refreshes
   agents: Agents
   changedFromOutside(uris: string[], overlay: Overlay | undefined): void
@@ -38,6 +40,7 @@ export class DiskChanges {
     const keys = changes.map(({ uri }) => uriKey(uri))
     const laidOver = keys.filter((key) => views.isLaidOver(key))
     for (const key of laidOver) this.note(key, overlay)
+    if (laidOver.length < keys.length) this.uses.loading.inputChanged()
     if (!overlay) server.notify('workspace/didChangeWatchedFiles', { changes })
     agents.filesChanged(changes, overlay)
     this.uses.changedFromOutside(keys, overlay)
@@ -51,10 +54,11 @@ export class DiskChanges {
   private note(key: string, overlay: Overlay | undefined): void {
     const { windows, views, running, emptyFiles } = this.uses
     const isLaidOver = views.isLaidOver(key)
+    // The server may read the base's new text at any moment. Guests ask again once it has theirs.
+    const mayShow = isLaidOver && !overlay && !views.shield(key)
     for (const window of isLaidOver ? windows : []) {
       if (window.isConcerned(key, overlay)) emptyFiles.diskChanged(window)
-      // The server may read the base's new text at any moment. These are sent again once it has the guest's.
-      else if (!overlay && !views.isOpen(key)) running.takeBack(window, MODIFIED, () => true)
+      else if (mayShow) running.takeBack(window, MODIFIED, () => true)
     }
     views.diskChanged(key)
   }

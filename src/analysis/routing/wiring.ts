@@ -119,7 +119,7 @@ export function wire(options: RouterOptions, handler: MessageHandler): Parts {
     closed: (key, isHeld) => {
       for (const part of [diagnostics, menus, registrations]) part.serverClosed(key, isHeld)
     },
-    reloads: () => loading.expectAfterSwitch(),
+    reloads: (isMissed) => loading.expectAfterSwitch(isMissed),
   })
   const registrations: Registrations = new Registrations(windows, server, files, clock)
   const loading: Loading = new Loading(clock, (wasForSwitch) => {
@@ -233,6 +233,7 @@ export function wire(options: RouterOptions, handler: MessageHandler): Parts {
     views,
     running,
     emptyFiles,
+    loading,
     refreshes,
     agents,
     changedFromOutside,

@@ -11,6 +11,8 @@ const REPORT_MS = 2000
 export class Loading {
   /** A switch of views has caused it, so it changes no view. */
   isForSwitch = false
+  /** It only follows a guest's new file, which is no target, and so loads the same again. */
+  private sparesGuests = false
   private cancelLimit: (() => void) | undefined
   private isReported = false
   /** A server of their own would not be loading now: for all windows, or for those that moved here. */
@@ -37,7 +39,10 @@ export class Loading {
   }
 
   holdsBack(window: Window): boolean {
-    return this.cancelLimit !== undefined && (this.isForAll || window.isAgent || this.moved.has(window))
+    if (this.cancelLimit === undefined) return false
+    return (
+      this.isForAll || this.moved.has(window) || (window.isAgent && !(window.overlay && this.sparesGuests))
+    )
   }
 
   /** The server has just been made to load, or started. With `forAll`, no window has caused that. */
@@ -46,9 +51,16 @@ export class Loading {
     if (!this.isOn) this.limit(reportMs)
   }
 
-  expectAfterSwitch(): void {
+  /** A switch has made a file come or go. With `isMissed`, requests must wait until the server has noticed. */
+  expectAfterSwitch(isMissed: boolean): void {
+    if (!isMissed) return void (this.sparesGuests ||= !this.isOn)
     this.isForSwitch ||= !this.isOn
     this.expect(true)
+  }
+
+  /** A file has changed that all worktrees use, or that may be an input of the load. */
+  inputChanged(): void {
+    this.sparesGuests = false
   }
 
   begin(isGuess: boolean): void {
@@ -76,7 +88,7 @@ export class Loading {
   reset(): void {
     this.cancelLimit?.()
     this.cancelLimit = undefined
-    this.isReported = this.isForAll = this.isForSwitch = false
+    this.isReported = this.isForAll = this.isForSwitch = this.sparesGuests = false
     this.moved.clear()
   }
 

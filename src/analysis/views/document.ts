@@ -17,7 +17,7 @@ export interface DocumentPorts {
   /** With `isHeld`, a window still has it open. */
   closed(key: string, isHeld: boolean): void
   /** A switch has made a file come or go, which makes the server look at its project again. */
-  reloads(): void
+  reloads(isMissed: boolean): void
 }
 
 interface Shown {
@@ -25,6 +25,8 @@ interface Shown {
   text: Text
   version: number
   languageId: string
+  /** No guest's request that was sent before its opening is still running. */
+  isShielded?: boolean
 }
 
 /** Whether a guest is shown its own worktree's text of this file. */
@@ -126,7 +128,8 @@ export class Document {
     const onDisk = this.onDiskFor(window)
     const buffer = (window && this.holders.get(window)) ?? this.holder(({ text }) => text.is(onDisk))
     const isMissed = window !== undefined && this.misses(window)
-    if (this.missedBy.size > 0 && isMissed === (this.shown !== undefined)) this.ports.reloads()
+    if (this.shown ? isMissed : this.isPinned && this.onDisk === undefined)
+      this.ports.reloads(this.missedBy.size > 0)
     if (!buffer && this.isPinned && !isMissed) return this.showText(new Text(onDisk ?? ''))
     if (!buffer) {
       // A server may go on with a closed file's last text: rust-analyzer does until it has reread the file.

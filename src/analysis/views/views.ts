@@ -210,6 +210,17 @@ export class Views {
     return isLaidOver(key, this.ports)
   }
 
+  /**
+   * Returns whether the document has been open since before the last call of this, which the caller follows by
+   * taking back the guests' requests. All that run have then been sent after its opening.
+   */
+  shield(key: string): boolean {
+    const shown = this.documents.get(key)?.shown
+    const wasShielded = shown?.isShielded ?? false
+    if (shown) shown.isShielded = true
+    return wasShielded
+  }
+
   /** The files that the window's view lacks, and that the server has as empty ones while that is on show. */
   emptyFilesOf(window: Window): string[] {
     if (this.overlays.size === 0) return []

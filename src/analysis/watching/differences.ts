@@ -1,6 +1,6 @@
 // The files by which two worktrees differ. Git says which may, and their bytes decide.
 import { realpathSync } from 'node:fs'
-import { basename, join, relative } from 'node:path'
+import { basename, dirname, join, relative } from 'node:path'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Environment } from '../../config/executable.js'
 import { isWithin } from '../../protocol/uri.js'
@@ -10,6 +10,7 @@ import { isSkipped } from './tree.js'
 
 /** Larger files of one size are taken to differ, unread. */
 const MAX_COMPARED_BYTES = 16 * 1024 * 1024
+const LARGE_FOLDER = 200
 const SLICE_MS = 10
 
 export type Tops = readonly [base: string, own: string]
@@ -30,31 +31,37 @@ function* filesAt(top: string, path: string, way: string[]): Generator<string> {
   if (basename(path) === '.git') return
   if (!statOrNothing(path)?.isDirectory()) return yield relative(top, path)
   const real = realpathSync.native(path)
-  if (isSkipped(top, path) || way.some((outer) => isWithin(real, outer))) return
+  if (isSkipped(top, path, true) || way.some((outer) => isWithin(real, outer))) return
   for (const entry of entriesOf(path)) yield* filesAt(top, entry, [...way, real])
 }
 
-export async function findDifferences(tops: Tops, env: Environment): Promise<Set<string>> {
+/** A large folder that only one of them has, such as a Python environment, stands for all in it but its sources. */
+export async function findDifferences(tops: Tops, env: Environment, extension: string): Promise<Set<string>> {
   const [base, own] = await Promise.all([listFiles(tops[0], env), listFiles(tops[1], env)])
   const suspects = [...new Set([...base.keys(), ...own.keys()])].filter(
     (path) => base.get(path) === undefined || base.get(path) !== own.get(path),
   )
   const found = new Set<string>()
   let sliceEnd = 0
-  for (const top of tops) {
-    const way = [realpathSync.native(top)]
-    const isHidden = (path: string): boolean =>
-      ancestors(path).some(
-        (folder) => folder.length > top.length && folder !== path && isSkipped(top, folder),
-      )
-    for (const path of suspects.map((suspect) => join(top, suspect)).filter((path) => !isHidden(path))) {
-      for (const file of filesAt(top, path, way)) {
-        if (!found.has(file) && differs(tops, file)) found.add(file)
+  for (const suspect of suspects) {
+    const files = new Set<string>()
+    for (const top of tops.filter((each) => !isHidden(each, suspect))) {
+      for (const file of filesAt(top, join(top, suspect), [realpathSync.native(top)])) {
+        if (!files.has(file) && differs(tops, file)) files.add(file)
         if (performance.now() < sliceEnd) continue
         await nextTurn()
         sliceEnd = performance.now() + SLICE_MS
       }
     }
+    const isWhole = files.size > LARGE_FOLDER && !tops.every((top) => statOrNothing(join(top, suspect)))
+    if (isWhole) found.add(suspect)
+    for (const file of files) if (!isWhole || file.endsWith(extension)) found.add(file)
   }
   return found
+}
+
+function isHidden(top: string, file: string): boolean {
+  return ancestors(dirname(join(top, file))).some(
+    (folder) => folder.length > top.length && isSkipped(top, folder, true),
+  )
 }

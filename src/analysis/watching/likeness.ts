@@ -1,12 +1,12 @@
 import { existsSync } from 'node:fs'
 import { join, relative } from 'node:path'
-import { readOrNothing } from '../../system/files.js'
+import { readOrNothing, statOrNothing } from '../../system/files.js'
 import type { LoadInputs, Worktree, WorktreeHabits } from '../habits/habits.js'
 import { findTexts } from '../worktrees/git.js'
 import { differs, findDifferences, type Tops } from './differences.js'
 
 /** With more, each switch of views would take longer than sharing is worth. */
-const MAX_SHOWN_FILES = 2000
+const MAX_FILES = 2000
 
 /** Keeps track of whether a worktree would load just as the base has. Files are given by their path from the top. */
 export class Likeness {
@@ -30,8 +30,17 @@ export class Likeness {
     return [...this.differing].filter((file) => this.habits.languageOf(file))
   }
 
+  /** Whether some source on the worktree's disk may hold the base's path. */
+  get namesBase(): boolean {
+    return !this.absent.get(this.own.top)?.has(this.base.top)
+  }
+
   async survey(): Promise<void> {
-    this.differing = await findDifferences(this.tops, this.own.env)
+    const { base, own, habits } = this
+    ;[this.differing] = await Promise.all([
+      findDifferences(this.tops, own.env, habits.extension),
+      this.search(own.top, [base.top]),
+    ])
   }
 
   /** The base has loaded again, and Cargo's records with it. */
@@ -46,8 +55,9 @@ export class Likeness {
     const text = absent.size > 0 && file.endsWith(this.habits.extension) && readOrNothing(join(top, file))
     const named = text ? [...absent].filter((each) => text.includes(each)) : []
     for (const each of named) absent.delete(each)
-    if (!differs(this.tops, file)) this.differing.delete(file)
-    else this.differing.add(file)
+    if (differs(this.tops, file)) this.differing.add(file)
+    else if (!this.tops.some((each) => statOrNothing(join(each, file))?.isDirectory()))
+      this.differing.delete(file)
     if (!inputs || named.length > 0) return true
     const isInBoth = this.isInBoth(file)
     if (inputs.isInput(join(this.base.top, file), isInBoth)) return true
@@ -72,23 +82,29 @@ export class Likeness {
     const inputs = (this.inputs ??= habits.inputsOf(base, own))
     if (inputs.obstacle) return inputs.obstacle
     const files = [...this.differing]
+    if (files.length > MAX_FILES) return `${files.at(-1)} and over ${MAX_FILES} other files differ`
     const input = files.find((file) => inputs.isInput(join(base.top, file), this.isInBoth(file)))
     if (input) return `${input} differs`
     const changed = unbuilt.find((path) => inputs.isBuiltFrom(path))
     if (changed) return `${relative(base.top, changed)} has changed since the server built with it`
-    if (this.shownFiles.length > MAX_SHOWN_FILES) return `more than ${MAX_SHOWN_FILES} sources differ`
     for (const top of this.tops) {
       const texts = new Map(
         files.flatMap((file) => this.unsearched(top, file, inputs).map((text) => [text, file])),
       )
-      // Noted first, so that a source which changes during the search is looked at for them.
-      for (const text of texts.keys()) this.absent.get(top)?.add(text)
-      const [found] = await findTexts(top, own.env, [...texts.keys()], habits.extension)
-      if (found === undefined) continue
-      for (const text of texts.keys()) this.absent.get(top)?.delete(text)
-      return `${texts.get(found)} differs, and a source names it`
+      const [found] = await this.search(top, [...texts.keys()])
+      if (found !== undefined) return `${texts.get(found)} differs, and a source names it`
     }
     return undefined
+  }
+
+  /** Returns those of the texts that the worktree's sources hold. */
+  private async search(top: string, texts: string[]): Promise<string[]> {
+    const absent = this.absent.get(top)
+    // Noted first, so that a source which changes during the search is looked at for them.
+    for (const text of texts) absent?.add(text)
+    const found = await findTexts(top, this.own.env, texts, this.habits.extension)
+    for (const text of found) absent?.delete(text)
+    return found
   }
 
   private isInBoth(file: string): boolean {

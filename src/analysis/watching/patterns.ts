@@ -50,7 +50,7 @@ function globsByBase(glob: string, anchors: string[]): Map<string, string[]> {
 }
 
 /** The patterns whose folders are in no other pattern's tree. A tree does not follow every link. */
-export function outermost(patterns: Pattern[]): Pattern[] {
+export function outermost(patterns: Pattern[], skipsWorktrees: boolean): Pattern[] {
   const deepBases = new Set(patterns.filter(({ deep }) => deep).map(({ base }) => base))
   const isCovered = ({ base, deep }: Pattern): boolean => {
     if (!deep && deepBases.has(base)) return true
@@ -58,7 +58,8 @@ export function outermost(patterns: Pattern[]): Pattern[] {
     for (let folder = base; folder !== dirname(folder); folder = dirname(folder)) {
       between.push(folder)
       const outer = dirname(folder)
-      if (deepBases.has(outer)) return !between.some((inner) => isSkipped(outer, inner) || isLink(inner))
+      if (deepBases.has(outer))
+        return !between.some((inner) => isSkipped(outer, inner, skipsWorktrees) || isLink(inner))
     }
     return false
   }

@@ -47,10 +47,10 @@ interface Visit {
 }
 
 /** Whether a tree from `base` leaves this folder out. */
-export function isSkipped(base: string, folder: string): boolean {
+export function isSkipped(base: string, folder: string, skipsWorktrees: boolean): boolean {
   const name = basename(folder)
   if (NEVER_ENTERED.includes(name) || existsSync(join(folder, '.rustc_info.json'))) return true
-  if (name !== 'target') return isLinkedWorktree(folder)
+  if (name !== 'target') return skipsWorktrees && isLinkedWorktree(folder)
   const parent = dirname(folder)
   const isTopOfProject = parent === base && basename(parent) !== 'src'
   return isTopOfProject || existsSync(join(parent, 'Cargo.toml')) || existsSync(join(folder, 'CACHEDIR.TAG'))
@@ -86,6 +86,8 @@ export class Tree {
     readonly base: string,
     readonly deep: boolean,
     private readonly listener: TreeListener,
+    /** Whether a git worktree below the base is no part of it. */
+    private readonly skipsWorktrees = false,
   ) {}
 
   start(): void {
@@ -158,7 +160,8 @@ export class Tree {
   private enter({ path, isNew, isLinked }: Visit): void {
     if (this.folders.has(path) || (isLinked && this.linkedFolders >= MAX_LINKED_FOLDERS)) return
     const parent = this.folders.get(dirname(path))
-    if (path !== this.base && (!parent || !this.deep || isSkipped(this.base, path))) return
+    if (path !== this.base && (!parent || !this.deep || isSkipped(this.base, path, this.skipsWorktrees)))
+      return
     const stats = statOrNothing(path)
     if (!stats?.isDirectory()) return
     const realPath =
@@ -253,7 +256,8 @@ export class Tree {
     const names = this.folders.get(parent)?.names
     if (!names) return
     // A new worktree's folder is there a moment before it says that it is one.
-    if (name === '.git' && parent !== this.base && isLinkedWorktree(parent)) return this.drop(parent)
+    if (name === '.git' && parent !== this.base && isSkipped(this.base, parent, this.skipsWorktrees))
+      return this.drop(parent)
     const path = join(parent, name)
     const known = names.has(name)
     const mayEnter = this.noteEntry(path, isLink(path))

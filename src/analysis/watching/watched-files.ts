@@ -30,6 +30,8 @@ export class WatchedFiles implements FileWatch {
   constructor(
     private readonly roots: () => string[],
     private readonly listener: Listener,
+    /** Whether the git worktrees below a root are no part of it. */
+    private readonly skipsWorktrees = false,
   ) {}
 
   watch(watchers: FileSystemWatcher[]): void {
@@ -37,9 +39,10 @@ export class WatchedFiles implements FileWatch {
     this.patterns = watchers.flatMap((watcher) => patternsOf(watcher, this.roots()))
     const before = this.trees
     const listener = { changed: this.seen.bind(this), failed: this.fail.bind(this) }
-    this.trees = outermost(this.patterns).map(
+    this.trees = outermost(this.patterns, this.skipsWorktrees).map(
       ({ base, deep }) =>
-        before.find((tree) => tree.base === base && tree.deep === deep) ?? new Tree(base, deep, listener),
+        before.find((tree) => tree.base === base && tree.deep === deep) ??
+        new Tree(base, deep, listener, this.skipsWorktrees),
     )
     for (const tree of this.trees) if (!this.hasFailed) tree.start()
     for (const tree of before) if (!this.trees.includes(tree)) tree.close()

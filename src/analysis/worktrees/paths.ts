@@ -30,7 +30,7 @@ export class SwappedPaths implements Paths {
   private readonly own: Top
   /** One may lie inside the other, so the longer comes first. */
   private readonly tops: Top[]
-  /** Finds the base in prose, as a path or a URI. */
+  /** Finds either in prose, as a path or a URI. */
   private readonly mention: RegExp
   /** Any message that needs translating holds this, however it spells the rest. */
   private readonly sign: RegExp
@@ -39,14 +39,14 @@ export class SwappedPaths implements Paths {
     base: string,
     own: string,
     private readonly habits: WorktreeHabits,
+    /** Whether the guest's sources may hold the base's path. */
+    private readonly namesBase = (): boolean => true,
   ) {
     this.base = { path: base, uri: pathToFileURL(base).href }
     this.own = { path: own, uri: pathToFileURL(own).href }
     this.tops = [this.base, this.own].sort((a, b) => b.path.length - a.path.length)
-    this.mention = new RegExp(
-      `(${escaped(this.base.uri)}|(?<![\\w./-])${escaped(base)})(/[^\\s"'\`]*|(?![\\w.-]))`,
-      'g',
-    )
+    const spellings = this.tops.flatMap(({ path, uri }) => [uri, path]).map(escaped)
+    this.mention = new RegExp(`(?<![\\w./-])(${spellings.join('|')})(/[^\\s"'\`]*|(?![\\w.-]))`, 'g')
     this.sign = new RegExp(`file:|${escaped(stringify(base).slice(1, -1))}`)
   }
 
@@ -80,14 +80,20 @@ export class SwappedPaths implements Paths {
   toWindow(body: Body, method?: string): Body {
     const text = bodyText(body)
     if (!this.sign.test(text)) return text
-    const { id, ...original } = parse(text) as JsonObject
-    const message = this.walk(original, '', true) as JsonObject
+    const message = this.walk(parse(text), '', true) as JsonObject
     const { result, error, params } = message
     if (typeof result === 'string' && this.habits.reports.test(method ?? ''))
       message.result = this.inProse(result)
+    // What no source has, the server has worked out, as from `env!("CARGO_MANIFEST_DIR")`.
+    else if (
+      this.habits.evaluates.test(method ?? '') &&
+      text.includes(`"${this.base.path}`) &&
+      !this.namesBase()
+    )
+      message.result = this.inAllProse(result)
     for (const part of [error, params, dig(params, 'value')])
       if (isObject(part) && typeof part.message === 'string') part.message = this.inProse(part.message)
-    return stringify({ id, ...message })
+    return stringify(message)
   }
 
   /** Undefined for what has one path in all worktrees. */
@@ -106,19 +112,19 @@ export class SwappedPaths implements Paths {
     this.own.uri = uri.split('/').slice(0, -below).join('/')
   }
 
-  private swapPath(path: string): string {
-    if (FILE_URI.test(path)) return this.swapUri(path)
-    const from = path.startsWith('/') ? this.topOf(path) : undefined
-    return from && path.startsWith(from.path)
-      ? this.otherThan(from).path + path.slice(from.path.length)
-      : path
+  /** Gives the guest's paths for the base's, and leaves its own. */
+  private inProse(text: string): string {
+    return text.replace(this.mention, (found, top: string, rest: string) => {
+      if (this.topOf(uriPath(found) ?? found) !== this.base) return found
+      return (top === this.base.path ? this.own.path : this.own.uri) + rest
+    })
   }
 
-  private inProse(text: string): string {
-    return text.replace(this.mention, (found) => {
-      const isOwn = this.topOf(uriPath(found) ?? found) === this.own
-      return isOwn ? found : this.swapPath(found)
-    })
+  private inAllProse(value: unknown): unknown {
+    if (typeof value === 'string') return FILE_URI.test(value) ? value : this.inProse(value)
+    if (Array.isArray(value)) return value.map((item) => this.inAllProse(item))
+    if (!isObject(value)) return value
+    return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, this.inAllProse(item)]))
   }
 
   /** Whether this is the base's build output, which a guest may read and must not change. */
@@ -131,7 +137,8 @@ export class SwappedPaths implements Paths {
   private walk(value: unknown, name: string, isForWindow: boolean): unknown {
     if (typeof value === 'string') {
       if (URI_MEMBER.test(name)) return this.swapUri(value)
-      return this.habits.pathMembers.test(name) ? this.swapPath(value) : value
+      // A path of the guest's own is one from its settings.
+      return isForWindow && this.habits.pathMembers.test(name) ? this.inProse(value) : value
     }
     const isEdit = isForWindow && (name === 'documentChanges' || name === 'changes')
     if (Array.isArray(value)) {
@@ -151,7 +158,10 @@ export class SwappedPaths implements Paths {
     return Object.fromEntries(
       Object.entries(value)
         .filter(([key]) => !isEdit || !this.isOutputOfBase(key))
-        .map(([key, item]) => [isMap ? this.swapUri(key) : key, this.walk(item, key, isForWindow)]),
+        .map(([key, item]) => [
+          isMap ? this.swapUri(key) : key,
+          this.walk(item, this.habits.pathMembers.test(name) ? name : key, isForWindow),
+        ]),
     )
   }
 }

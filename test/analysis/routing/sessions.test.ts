@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict'
+import { basename } from 'node:path'
 import fc from 'fast-check'
 import t from 'tap'
 import { realEditor } from '../../support/editor.js'
@@ -30,7 +31,7 @@ const KINDS = {
   wait: 5,
 }
 
-const steps = (kinds) =>
+const steps = (kinds, pieces = PIECES) =>
   fc.array(
     fc.record({
       kind: fc.oneof(
@@ -38,7 +39,7 @@ const steps = (kinds) =>
       ),
       who: fc.nat(2),
       file: fc.constantFrom(...FILES),
-      piece: fc.constantFrom(...PIECES),
+      piece: fc.constantFrom(...pieces),
       n: fc.nat(299),
     }),
     { maxLength: 80, size: 'max' },
@@ -53,9 +54,16 @@ const BRISK_MS = 1500
 const boundary = (text, at) =>
   /[\udc00-\udfff]/.test(text[at] ?? '') || text.slice(at - 1, at + 1) === '\r\n' ? at - 1 : at
 
-function play(script, lags, options, habits) {
+/** The first is the base. */
+const WORKTREES = ['/work', '/work-2', '/work-3']
+
+/** `homes` has each window's worktree. */
+function play(script, lags, options, habits, homes = [0, 0, 0]) {
   let turn = 0
   const sim = new Simulation({ ...DISK, ...CLOSED }, { ...options, lag: () => lags[turn++ % lags.length] })
+  for (const root of WORKTREES.slice(1))
+    for (const [file, text] of Object.entries({ ...DISK, ...CLOSED }))
+      sim.disk.set(`file://${root}/${file}`, text)
   const isPulled = options.diagnostics !== 'push'
   const hasSettings = options.name === 'rust-analyzer'
   const join = (who) => {
@@ -65,7 +73,7 @@ function play(script, lags, options, habits) {
       ...realEditor(pulls ? 'vscode' : 'helix'),
       initializationOptions: hasSettings ? settings : undefined,
     }
-    const editor = Object.assign(sim.window([], params), {
+    const editor = Object.assign(sim.window([], params, false, WORKTREES[homes[who]]), {
       settings,
       name: who,
       edits: 0,
@@ -82,17 +90,29 @@ function play(script, lags, options, habits) {
     return editor
   }
   const viewOf = (editor) => ({
-    ...Object.fromEntries(sim.disk),
+    ...Object.fromEntries(sim.filesIn(editor.root).map((uri) => [uri, sim.disk.get(uri)])),
     ...Object.fromEntries([...editor.buffers.values()].map((buffer) => [buffer.uri, buffer.getText()])),
   })
-  const saved = new Set()
-  let world = 0
+  /** The fake server lists its files in a way that nothing translates. An empty one may stand in for none. */
+  const asSeenBy = (editor, files, view) =>
+    Object.fromEntries(
+      Object.entries(files)
+        .map(([uri, text]) => [editor.uri(basename(uri)), text])
+        .filter(([uri, text]) => {
+          const isNamed = Object.values(view).some((each) => each.includes(`mod ${basename(uri, '.rs')};`))
+          return text !== '' || uri in view || isNamed || homes.every((home) => home === 0)
+        }),
+    )
+  /** By worktree, the texts that were saved, and how often its disk has changed. */
+  const saved = WORKTREES.map(() => new Set())
+  const worlds = WORKTREES.map(() => 0)
   let crashes = 0
   let slowest = options.diagnosticsDelay ?? 0
 
   /** Checks the answer against the window's view when it asked, which only its own edits may void. */
   function ask(editor, method, params, check?) {
-    const [view, edits, worldThen, crashesThen] = [viewOf(editor), editor.edits, world, crashes]
+    const home = homes[editor.name]
+    const [view, edits, worldThen, crashesThen] = [viewOf(editor), editor.edits, worlds[home], crashes]
     const own = [...editor.buffers.values()].map(({ uri }) => uri)
     const id = editor.ask(method, params, ({ result, error }) => {
       if (editor.dead) return
@@ -102,9 +122,12 @@ function play(script, lags, options, habits) {
         return assert.ok(editor.edits !== edits, `${method} failed for another's sake: ${error.message}`)
       // As with a server of its own, a completion follows the window's own typing, and the disk moves on.
       if (editor.edits !== edits && method !== 'textDocument/references') return
-      if (check) check(result)
-      else if (world === worldThen) assert.deepEqual(result, view)
-      else if (editor.edits === edits) for (const uri of own) assert.equal(result[uri], view[uri])
+      if (check) return check(result)
+      const files = asSeenBy(editor, result, view)
+      if (worlds[home] === worldThen) assert.deepEqual(files, view)
+      else if (editor.edits === edits) for (const uri of own) assert.equal(files[uri], view[uri])
+      for (const [, author] of JSON.stringify(files).matchAll(/of worktree (\d)/g))
+        assert.equal(Number(author), home, "no worktree's files show in another")
     })
     editor.ids.push(id)
   }
@@ -133,10 +156,17 @@ function play(script, lags, options, habits) {
     } else if (kind === 'revert' && isOpen) editor.change(file, [{ text: sim.disk.get(uri) ?? '' }])
     else if (kind === 'close' && isOpen) editor.close(file)
     else if (kind === 'save' && isOpen) {
-      saved.add(text)
+      saved[homes[who]].add(text)
       sim.save(editor, file)
     } else if (kind === 'checkout') sim.writeDisk(uri, `${piece}def x\n`)
-    else if (kind === 'ask')
+    else if (kind === 'rebase') {
+      // Each file is deleted, written anew or left alone.
+      for (const [at, each] of FILES.entries()) {
+        const fate = Math.floor(n / 3 ** at) % 3
+        if (fate < 2)
+          sim.writeDisk(editor.uri(each), fate ? `${piece}\nof worktree ${homes[who]}\n` : undefined)
+      }
+    } else if (kind === 'ask')
       ask(editor, n % 2 ? 'textDocument/references' : 'textDocument/completion', { delay: n % 3 ? n : 0 })
     else if (kind === 'action' && isOpen) {
       const { edits } = editor
@@ -179,7 +209,7 @@ function play(script, lags, options, habits) {
       sim.crashServer()
     } else if (kind === 'wait') sim.advance(n % 4 ? n % 60 : DELAYS[n % DELAYS.length])
     if (text !== editor.text(file) || own.textDocument.version !== editor.version(file)) editor.edits++
-    if (kind === 'save' || kind === 'checkout') world++
+    if (/save|checkout|rebase/.test(kind)) worlds[homes[who]]++
   }
 
   function checkDiagnostics(editor, files) {
@@ -189,7 +219,9 @@ function play(script, lags, options, habits) {
       const judgesClosed = options.diagnostics === 'both' || (!isPulled && !options.openOnly)
       const own = editor.buffers.has(file) || judgesClosed ? diagnose(view[uri], Object.values(view)) : []
       const onDisk =
-        options.diagnostics === 'disk' ? diagnose(sim.disk.get(uri), []).map((line) => `saved: ${line}`) : []
+        options.diagnostics === 'disk' && editor.instance().root === editor.root
+          ? diagnose(sim.disk.get(uri), []).map((line) => `saved: ${line}`)
+          : []
       // So a server of its own would show them.
       const twice = options.diagnostics === 'both' && editor.pulled && editor.buffers.has(file) ? own : []
       assert.deepEqual(
@@ -220,10 +252,12 @@ function play(script, lags, options, habits) {
     assert.equal(editor.unanswered, 0, "the window's requests are answered")
     assert.deepEqual(editor.strays, [])
     checkDiagnostics(editor, FILES)
-    for (const { version, diagnostics } of editor.got('textDocument/publishDiagnostics')) {
+    for (const { uri, version, diagnostics } of editor.got('textDocument/publishDiagnostics')) {
+      assert.equal(uri, editor.uri(basename(uri)), "paths are the window's own")
       assert.ok(version === undefined || version >= 1000, "versions are the window's own")
       for (const [mark, author] of JSON.stringify(diagnostics).matchAll(/bad<(\d)>/g)) {
-        const isOwn = Number(author) === editor.name || [...saved].some((text) => text.includes(mark))
+        const isOwn =
+          Number(author) === editor.name || [...saved[homes[editor.name]]].some((text) => text.includes(mark))
         assert.ok(isOwn, "no window is shown another view's diagnostic")
       }
     }
@@ -268,6 +302,19 @@ t.test('random sessions: every window is answered once, from its own view', asyn
 
 t.test('the same holds while the server crashes', async (t) => {
   holds(t, fc.property(steps({ ...KINDS, crash: 1 }), lags, servers, habits, play), 100)
+})
+
+t.test('the same holds in worktrees, while each is saved to, checked out and rebased', async (t) => {
+  // rust-analyzer has no commands.
+  const script = steps({ ...KINDS, command: 0, save: 3, checkout: 2, rebase: 3 }, [...PIECES, 'mod new;', 'mod b;'])
+  const server = fc.record({
+    name: fc.constant('rust-analyzer'),
+    diagnostics: fc.constant('disk'),
+    refresh: fc.constant(true),
+    diagnosticsDelay: fc.oneof(fc.nat(150), fc.constantFrom(...DELAYS)),
+  })
+  const homes = fc.array(fc.nat(2), { minLength: 3, maxLength: 3 })
+  holds(t, fc.property(script, lags, server, habits, homes, play), 200)
 })
 
 const step = (kind, who, file, piece = '', n = 0) => ({ kind, who, file, piece, n })

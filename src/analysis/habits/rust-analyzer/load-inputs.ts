@@ -129,7 +129,7 @@ export function inputsOf(base: Worktree, other: Worktree): LoadInputs {
       return (
         [MANIFEST, ...CONFIG_FILES, ...PROJECT_FILES].some((name) => path.endsWith(sep + name)) ||
         isBuiltFrom(path) ||
-        (!isInBoth && isTarget(path)) ||
+        (!isInBoth && (isTarget(path) || read.some((each) => isWithin(path, each)))) ||
         (parts.some((part) => unnamed.includes(part)) && (!isInBoth || !path.endsWith('.rs')))
       )
     },

@@ -99,7 +99,8 @@ function compose(own: unknown, base: unknown, { [TARGET_DIR]: targetDir, ...chec
   const loading = BASE_SETTINGS.reduce((options, name) => set(options, name, digPath(base, name)), own)
   // Helix and rustaceanvim have it watch by itself. It would then show a change to every worktree at once.
   const based = digPath(loading, WATCHER) === 'server' ? put(loading, WATCHER, 'client') : loading
-  return withCheckSettings(targetDir === undefined ? based : set(based, TARGET_DIR, targetDir), check)
+  const isRight = targetDir === undefined && loadSettings(based)[TARGET_DIR] === undefined
+  return withCheckSettings(isRight ? based : set(based, TARGET_DIR, targetDir), check)
 }
 
 function only(settings: JsonObject, keep: (name: string) => boolean): JsonObject {
