@@ -306,7 +306,11 @@ t.test('the same holds while the server crashes', async (t) => {
 
 t.test('the same holds in worktrees, while each is saved to, checked out and rebased', async (t) => {
   // rust-analyzer has no commands.
-  const script = steps({ ...KINDS, command: 0, save: 3, checkout: 2, rebase: 3 }, [...PIECES, 'mod new;', 'mod b;'])
+  const script = steps({ ...KINDS, command: 0, save: 3, checkout: 2, rebase: 3 }, [
+    ...PIECES,
+    'mod new;',
+    'mod b;',
+  ])
   const server = fc.record({
     name: fc.constant('rust-analyzer'),
     diagnostics: fc.constant('disk'),

@@ -177,6 +177,16 @@ t.test('no edit names a file of the base, even for a generated symbol', needsRus
   )
 })
 
+t.test("a path that a macro works out is the window's own", needsRust(), async (t) => {
+  const source = `${INCLUDES.split('include!(')[0]}const DATA: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/data");\n`
+  const box = await repository(t, crate(source))
+  for (const window of await windowsIn(box, [box.root, addWorktree(box, '.trees/guest', {})]))
+    t.match(await askAt(window, 'rust-analyzer/expandMacro', 'concat!('), {
+      expansion: `"${window.root}/data"`,
+    })
+  t.equal(await processCount(box), 1)
+})
+
 /** The modules that completion offers after `mod `. */
 async function offeredModules(window) {
   window.change(LIB, [{ text: `mod \n;${SOURCE}` }])

@@ -169,6 +169,39 @@ t.test(
   },
 )
 
+t.test('a large folder that only the base has matters once a source names it', needsRust(), async (t) => {
+  const box = await repository(t, {
+    ...PLAIN,
+    '.gitignore': 'target\nvenv\n',
+    'build.rs':
+      'fn main() {\n    println!("cargo:rerun-if-changed=build.rs");\n    let _ = std::fs::read("none");\n}\n',
+    ...Object.fromEntries(Array.from({ length: 2100 }, (_, n) => [`venv/lib/${n}.md`, ''])),
+  })
+  const [, guest] = await windowsIn(box, [box.root, addWorktree(box, '../guest', {})])
+  t.equal(await probe(guest), 'u8')
+  const [{ pid }] = await rows(box)
+  t.equal(await processCount(box), 1)
+  writeIn(box, guest.root, { [KIND]: `${PLAIN[KIND]}pub const PATH: &str = "venv/lib";\n` })
+  await assertApart(t, box, guest.root, pid, 'venv')
+})
+
+t.test('a guest moves if it lacks a file that it includes, or asks for a reload', needsRust(), async (t) => {
+  const box = await repository(t, { ...PLAIN, [LIB]: `${SOURCE}include!("part.rs");\n`, 'src/part.rs': '' })
+  const roots = [
+    box.root,
+    addWorktree(box, '../lacks', { 'src/part.rs': null }),
+    addWorktree(box, '../asks', {}),
+  ]
+  const windows = await windowsIn(box, roots)
+  t.same(await probes(windows), ['u8', 'u8', 'u8'])
+  const [{ pid }] = await rows(box)
+  await assertApart(t, box, roots[1], pid, 'src/part.rs')
+  t.equal((await rowOf(box, roots[2])).pid, pid)
+  t.equal(await windows[2].request('rust-analyzer/reloadWorkspace'), null)
+  await assertApart(t, box, roots[2], pid, 'asked for a load')
+  t.equal(await probe(windows[2]), 'u8')
+})
+
 const script = (cfg) => `fn main() {
     println!("cargo:rerun-if-changed=flag.txt");
     println!("cargo:rustc-cfg={}", ${cfg});
