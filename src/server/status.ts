@@ -12,7 +12,7 @@ import { VERSION } from '../config/version.js'
 import type { InstanceStatus, Status } from '../protocol/lsp-mux.js'
 
 export async function collectStatus(pool: Pool, config: Config): Promise<Status> {
-  const { checkers } = pool
+  const checkers = pool.checkers.instances
   const memory = await measure([...pool.instances, ...checkers])
   const memoryOf = (instance: Instance): number => Math.round(memory.get(instance) ?? 0)
   const all = pool.instances

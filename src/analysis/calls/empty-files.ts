@@ -115,7 +115,9 @@ export class EmptyFiles {
   }
 }
 
-/** Whether the request was ended by something else than its question, such as an edit. */
+/** Whether the request was ended by something else than its question, such as an edit or a crash. */
 function isInterruption(code: unknown): boolean {
-  return code === ErrorCode.ContentModified || code === ErrorCode.RequestCancelled
+  return [ErrorCode.ContentModified, ErrorCode.RequestCancelled, ErrorCode.RequestFailed].some(
+    (each) => each === code,
+  )
 }

@@ -34,19 +34,22 @@ export interface OverlayOwner {
 /** Follows one worktree and the base on disk, for as long as that worktree has windows on the instance. */
 export class WorktreeOverlay implements Overlay {
   readonly disk: Disk
-  private state: 'surveying' | 'doubtful' | 'reviewing' | 'settled' | 'ended' = 'surveying'
+  private state: 'surveying' | 'doubtful' | 'settled' | 'ended' = 'surveying'
   /** Counts the changes that call for a review. */
   private doubts = 0
   private doubtfulSince = 0
   /** Changes that come during the survey. */
   private readonly early: [top: string, file: string][] = []
   private readonly batch = new Map<string, FileEvent>()
+  /** Whether the router has been told of the differing files. */
   private isShown = false
+  /** One follows the other. */
+  private work: Promise<void> = Promise.resolve()
   private readonly likeness: Likeness
   private readonly trees: Tree[]
   private readonly files: OpenFiles
   private readonly baseKey: string
-  private readonly reviewAlarm = new Alarm(systemClock, () => this.attempt(this.review()))
+  private readonly reviewAlarm = new Alarm(systemClock, () => this.attempt(() => this.review()))
   private readonly batchAlarm = new Alarm(systemClock, () => this.flush())
 
   constructor(
@@ -81,7 +84,7 @@ export class WorktreeOverlay implements Overlay {
           true,
         ),
     )
-    this.attempt(this.survey())
+    this.attempt(() => this.survey())
   }
 
   get isSettled(): boolean {
@@ -112,9 +115,9 @@ export class WorktreeOverlay implements Overlay {
   /** The server has ended a load. */
   loaded(): void {
     this.likeness.reloaded()
-    if (this.state === 'doubtful' || this.state === 'reviewing') this.doubts++
     // Guests go on while it is judged: a load that follows no change of its inputs is the same load.
-    if (this.state === 'doubtful' || this.state === 'settled') this.attempt(this.review())
+    if (this.isSettled) this.attempt(() => this.review())
+    else this.doubt()
   }
 
   /** A file outside both worktrees has changed. */
@@ -133,8 +136,10 @@ export class WorktreeOverlay implements Overlay {
     for (const tree of this.trees) tree.close()
   }
 
-  private attempt(work: Promise<void>): void {
-    work.catch((error: unknown) => this.end(errorText(error)))
+  private attempt(step: () => Promise<void>): void {
+    this.work = this.work
+      .then(() => (this.hasEnded ? undefined : step()))
+      .catch((error: unknown) => this.end(errorText(error)))
   }
 
   private async survey(): Promise<void> {
@@ -144,6 +149,7 @@ export class WorktreeOverlay implements Overlay {
     if (this.hasEnded) return
     for (const [top, file] of this.early.splice(0)) this.likeness.changed(top, file)
     this.state = 'doubtful'
+    this.doubtfulSince = systemClock.now()
     await this.review()
   }
 
@@ -152,10 +158,11 @@ export class WorktreeOverlay implements Overlay {
     // What build scripts read is known only once they have run.
     if (!this.isShown && !owner.router.activity.hasLoaded)
       return this.reviewAlarm.ringBy(systemClock.now() + QUIET_MS)
-    if (this.state === 'doubtful') this.state = 'reviewing'
     const reason = owner.whyUnfit() ?? (await likeness.whyNot(owner.unbuilt()))
     if (this.hasEnded) return
-    if (doubts !== this.doubts) return this.doubt()
+    // A change during the review has set the time for the next.
+    const isOutdated = doubts !== this.doubts
+    if (isOutdated && systemClock.now() < this.doubtfulSince + MAX_UNQUIET_MS) return
     if (reason !== undefined) return this.end(reason)
     this.state = 'settled'
     const unshown = this.isShown ? [] : likeness.shownFiles
@@ -164,6 +171,7 @@ export class WorktreeOverlay implements Overlay {
       this,
       unshown.map((file) => this.keyOf(file)),
     )
+    if (isOutdated) this.doubt()
   }
 
   /** Has the guests' requests wait for a review. */

@@ -7,7 +7,8 @@ import { relocate } from '../routing/relocation.js'
 import type { Arrival } from '../routing/router.js'
 import { planLaunch, type Launch, type Wish } from '../workspace/launch.js'
 import { startingFolders } from '../workspace/roots.js'
-import { GuestChecker, type AdmitChecker } from './checker.js'
+import type { Checkers } from './checkers.js'
+import { GuestChecker } from './guest-checker.js'
 import type { Instance } from './instance.js'
 
 /** Which instance a window is on, and what it takes to find it another. A connection knows only this. */
@@ -17,6 +18,8 @@ export class Placement implements Wish {
   launch: Launch
   /** By root, the worktrees whose servers have turned out not to do for it, and why. */
   readonly refusals = new Map<string, string>()
+  /** The daemon has made the window for an agent, and makes another when that next needs one. */
+  isDispensable = false
   private checker: GuestChecker | undefined
   /** Undefined only until it is first placed. */
   instance: Instance | undefined
@@ -26,7 +29,7 @@ export class Placement implements Wish {
     readonly connect: Connect,
     readonly env: Environment,
     config: Config,
-    private readonly admitChecker: AdmitChecker,
+    private readonly checkers: Checkers,
   ) {
     this.folders = startingFolders(window.params, connect.cwd)
     this.launch = planLaunch(this, config)
@@ -77,7 +80,7 @@ export class Placement implements Wish {
     window.overlay = overlay
     window.paths = overlay?.pathsFor(window)
     if (inbox && window.paths) relocate(window, inbox, window.paths)
-    if (overlay) window.checker = this.checker ??= new GuestChecker(this, this.admitChecker)
+    if (overlay) window.checker = this.checker ??= new GuestChecker(this, this.checkers)
     instance.join(window, inbox, arrival)
   }
 

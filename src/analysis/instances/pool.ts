@@ -1,4 +1,4 @@
-import { DEFAULTS, type Config } from '../../config/schema.js'
+import type { Config } from '../../config/schema.js'
 import { dig } from '../../protocol/json.js'
 import type { Connect } from '../../protocol/lsp-mux.js'
 import { errorText } from '../../protocol/message.js'
@@ -8,6 +8,7 @@ import { lastActive, MessageType, type Window } from '../endpoints/window.js'
 import { launchEnvironment } from '../workspace/environment.js'
 import { areOfOtherWorktrees, differingParts, planLaunch, type Launch } from '../workspace/launch.js'
 import { folderPaths } from '../workspace/roots.js'
+import { Checkers } from './checkers.js'
 import { comparedWith, findBase } from './hosts.js'
 import { Instance, type InstanceOwner } from './instance.js'
 import { Merges } from './merges.js'
@@ -18,21 +19,19 @@ import { EditorRestarts } from './restarts.js'
 import { Splits, type SplitOwner } from './splits.js'
 import { heirOf, Succession, whyStaying } from './succession.js'
 
-/** A checker lives as long as its windows, and no limit or split applies to it. */
-function forCheckers(config: Config): Config {
-  return {
-    ...DEFAULTS,
-    pass_environment: config.pass_environment,
-    workspace_detection: false,
-    share_worktrees: false,
-    split_busy_windows: false,
-  }
-}
-
 /** The instances, and which window belongs on which. */
 export class Pool implements InstanceOwner {
   /** Called when the last window has left. */
   onEmpty: () => void = () => {}
+  readonly checkers: Checkers = new Checkers(
+    () => this.config,
+    (config) =>
+      new Pool(
+        config,
+        prefixed(this.log, () => 'checker '),
+        this.startedByEditor,
+      ),
+  )
   private readonly all = new Set<Instance>()
   private readonly placements = new WeakMap<Window, Placement>()
   /** By instance, the window that left it last: `restart` goes by that when there is no other. */
@@ -63,8 +62,6 @@ export class Pool implements InstanceOwner {
   /** A copy, as reading `process.env` is slow. */
   private readonly env = { ...process.env }
   private isClosed = false
-  /** The pool of the guests' checkers, once there has been one. */
-  private checkerPool: Pool | undefined
 
   constructor(
     private config: Config,
@@ -78,15 +75,10 @@ export class Pool implements InstanceOwner {
   configure(config: Config): void {
     this.config = config
     this.reaper.configure(config)
-    this.checkerPool?.configure(forCheckers(config))
   }
 
   get instances(): Instance[] {
     return [...this.all]
-  }
-
-  get checkers(): Instance[] {
-    return this.checkerPool?.instances ?? []
   }
 
   get timeoutSeconds(): number | false {
@@ -101,7 +93,7 @@ export class Pool implements InstanceOwner {
   admit(window: Window, connect: Connect): Placement {
     if (this.isClosed) throw new Error('the daemon is stopping. Start the language server again.')
     const env = launchEnvironment(connect, this.env, this.startedByEditor, this.config.pass_environment)
-    const placement = new Placement(window, connect, env, this.config, this.admitChecker.bind(this))
+    const placement = new Placement(window, connect, env, this.config, this.checkers)
     this.placements.set(window, placement)
     const restarted = this.restarts.take(window, placement.folders, placement.launch)
     this.place(placement, restarted)
@@ -143,7 +135,7 @@ export class Pool implements InstanceOwner {
     this.isClosed = true
     this.reaper.close()
     for (const instance of this.instances) void instance.stop('the daemon is stopping')
-    await Promise.all([...this.stopping, this.checkerPool?.close()])
+    await Promise.all([...this.stopping, this.checkers.close()])
   }
 
   foldersChanged(window: Window, event: unknown): void {
@@ -186,7 +178,7 @@ export class Pool implements InstanceOwner {
     if (placement && politely) this.restarts.shutDown(window, placement.folders, instance)
     setImmediate(() => {
       this.tidy(instance)
-      this.endUnusedCheckers()
+      this.checkers.endUnused(this.instances)
       if (this.windowCount === 0) this.onEmpty()
     })
   }
@@ -202,9 +194,10 @@ export class Pool implements InstanceOwner {
     for (const window of instance.worktrees.windowsOf(root)) {
       const placement = this.placements.get(window)
       placement?.refusals.set(instance.folder, comparedWith(reason, instance))
-      if (placement) this.place(placement)
+      // Mostly its worktree is being removed, and a server there would load the one around it.
+      if (placement?.isDispensable && !placement.isBusy) window.link.close()
+      else if (placement) this.place(placement)
     }
-    // It is still there if the instance has no other worktree.
     if (instance.worktrees.roots.includes(root)) void instance.stopRoot(root, 'its windows have moved')
   }
 
@@ -215,20 +208,6 @@ export class Pool implements InstanceOwner {
     if (left[0] && left.every(({ splitReason }) => splitReason)) left[0].splitReason = undefined
     this.stopping.add(stopped)
     void stopped.then(() => this.stopping.delete(stopped))
-  }
-
-  private admitChecker(window: Window, connect: Connect): Placement {
-    const log = prefixed(this.log, () => 'checker ')
-    this.checkerPool ??= new Pool(forCheckers(this.config), log, this.startedByEditor)
-    return this.checkerPool.admit(window, connect)
-  }
-
-  /** A checker ends with its worktree's last guest. */
-  private endUnusedCheckers(): void {
-    const isUsed = (root: string): boolean =>
-      this.instances.some(({ worktrees }) => worktrees.overlayOf(root))
-    for (const checker of this.checkers)
-      if (!isUsed(checker.folder)) void checker.stop('its worktree has no more guests')
   }
 
   /** The instances of a sharing key, except those that are being replaced. */
@@ -269,7 +248,7 @@ export class Pool implements InstanceOwner {
     const hasLoaded = refusals.size > 0 || (instance.joins > 0 && instance.router.activity.hasEverLoaded)
     placement.moveTo(instance, hasLoaded ? 'unasked' : 'asked')
     this.reaper.makeRoom()
-    this.endUnusedCheckers()
+    this.checkers.endUnused(this.instances)
   }
 
   /** Its windows, and those that are on their way to it. */

@@ -17,10 +17,9 @@ export async function measure(instances: Instance[]): Promise<Map<Instance, numb
 
 function dropIdleWorktrees(instance: Instance, timeout: number | false): void {
   for (const root of instance.worktrees.roots) {
-    if (instance.worktrees.roots.length === 1) return
     const { idleSeconds } = instance.usage(root)
     if (idleSeconds === undefined) continue
-    if (!existsSync(root)) void instance.stopRoot(root, 'it has been deleted')
+    if (instance.launch.checkout && !existsSync(root)) void instance.stopRoot(root, 'it has been deleted')
     else if (timeout !== false && idleSeconds >= timeout)
       void instance.stopRoot(root, `no window for ${timeout} seconds`)
   }

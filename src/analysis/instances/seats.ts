@@ -136,6 +136,7 @@ export class Seats {
     const window: Window = new Window(nextWindowId(), link, INITIALIZE_ID, params, true, first.ids)
     const placement = this.pool.admit(window, { ...connect, cwd: root })
     if (!placement.isPresent) throw new Error(`no server can be had for ${root}`)
+    placement.isDispensable = true
     this.others.set(top, { placement, lastUsed: Date.now() })
     placement.receive(notificationOf('initialized', {}))
     if (first.settingsChange) placement.receive(notificationOf(CHANGE, first.settingsChange))

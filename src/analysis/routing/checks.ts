@@ -66,7 +66,9 @@ export class Checks {
     if (!check || (!checker && wantsChecks(window, this.server))) return
     let fixes: unknown[] = []
     call.amend = (actions) =>
-      Array.isArray(actions) ? [...actions.filter((action) => !check.isFix(action)), ...fixes] : actions
+      Array.isArray(actions)
+        ? [...(actions as unknown[]).filter((action) => !check.isFix(action)), ...fixes]
+        : actions
     const key = documentKey(message.params)
     const hasResults = window.publications.get(key)?.lists.has(CHECKED) ?? false
     this.hasFixes.set(call, !hasResults)

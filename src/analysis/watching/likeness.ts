@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs'
-import { join, relative } from 'node:path'
-import { readOrNothing, statOrNothing } from '../../system/files.js'
+import { dirname, join, relative } from 'node:path'
+import { ancestors, readOrNothing, statOrNothing } from '../../system/files.js'
 import type { LoadInputs, Worktree, WorktreeHabits } from '../habits/habits.js'
 import { findTexts } from '../worktrees/git.js'
 import { differs, findDifferences, type Tops } from './differences.js'
@@ -49,22 +49,25 @@ export class Likeness {
   }
 
   /** Takes note of a change in one of the two. Returns whether `whyNot` may now say something else. */
-  changed(top: string, file: string): boolean {
-    const { inputs } = this
+  changed(top: string, path: string): boolean {
+    const { inputs, habits } = this
     const absent = this.absent.get(top) ?? new Set()
-    const text = absent.size > 0 && file.endsWith(this.habits.extension) && readOrNothing(join(top, file))
+    const text = absent.size > 0 && path.endsWith(habits.extension) && readOrNothing(join(top, path))
     const named = text ? [...absent].filter((each) => text.includes(each)) : []
     for (const each of named) absent.delete(each)
-    if (differs(this.tops, file)) this.differing.add(file)
+    const isInBoth = this.isInBoth(path)
+    const isInput = inputs?.isInput(join(this.base.top, path), isInBoth) ?? true
+    const isSource = habits.languageOf(path) !== undefined
+    // A tool that fills a folder of its own is no reason to look at each new name.
+    const folder = isInput || isSource ? undefined : this.oneSidedFolderOf(top, path)
+    const file = folder ?? path
+    if (folder !== undefined || differs(this.tops, file)) this.differing.add(file)
     else if (!this.tops.some((each) => statOrNothing(join(each, file))?.isDirectory()))
       this.differing.delete(file)
-    if (!inputs || named.length > 0) return true
-    const isInBoth = this.isInBoth(file)
-    if (inputs.isInput(join(this.base.top, file), isInBoth)) return true
+    if (!inputs || isInput || named.length > 0) return true
     if (!this.differing.has(file)) return false
     // A checkout deletes a file just before it writes it.
-    if (!isInBoth && this.habits.languageOf(file)) return true
-    return this.tops.some((each) => this.unsearched(each, file, inputs).length > 0)
+    return (isSource && !isInBoth) || this.tops.some((each) => this.unsearched(each, file, inputs).length > 0)
   }
 
   /** Whether a change to this file, which both worktrees use, outdates what the base has built. */
@@ -105,6 +108,12 @@ export class Likeness {
     const found = await findTexts(top, this.own.env, texts, this.habits.extension)
     for (const text of found) absent?.delete(text)
     return found
+  }
+
+  /** The outermost folder around a file that only this worktree has. */
+  private oneSidedFolderOf(top: string, file: string): string | undefined {
+    const folders = ancestors(dirname(file)).filter((folder) => folder !== '.')
+    return folders.findLast((folder) => existsSync(join(top, folder)) && !this.isInBoth(folder))
   }
 
   private isInBoth(file: string): boolean {

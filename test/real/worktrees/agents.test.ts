@@ -3,7 +3,7 @@ import { join } from 'node:path'
 import t from 'tap'
 import { crate, installed, typeOf } from '../../support/real.js'
 import { until } from '../../support/until.js'
-import { addWorktree, writeIn } from '../../support/worktrees.js'
+import { addWorktree, git, writeIn } from '../../support/worktrees.js'
 import { CHECKING, KIND, kind, LIB, needsRust, probe, repository, rows, SOURCE, symbols } from './trees.js'
 
 const OWN = `${SOURCE}pub struct Entered;\npub fn caller() {\n    f();\n}\n`
@@ -59,5 +59,16 @@ for (const [name, path, differences, isShared] of [
     t.same([own.workspaceRoot, entered?.workspaceRoot, entered?.pid === own.pid], [box.root, root, isShared])
     if (!isShared) t.match(entered?.unsharedBecause, 'Cargo.toml')
     t.same(agent.strays, [])
+
+    git(box, box.root, 'worktree', 'remove', '--force', root)
+    await until(async () =>
+      (await rows(box)).every((row) => row.workspaceRoot !== root || row.clients.length === 0),
+    )
+    t.equal(await probe(agent), 'u8')
+    t.equal(
+      box.log.match(/analysis: rust-analyzer.*started as/g).length,
+      isShared ? 1 : 2,
+      'the removal starts no server',
+    )
   })
 }

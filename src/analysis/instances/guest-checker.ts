@@ -2,7 +2,6 @@ import { isDeepStrictEqual } from 'node:util'
 import type { TextDocumentItem } from 'vscode-languageserver-protocol'
 import { bodyText, type Body } from '../../protocol/body.js'
 import { dig, parse, stringify, type JsonObject } from '../../protocol/json.js'
-import type { Connect } from '../../protocol/lsp-mux.js'
 import {
   ErrorCode,
   errorText,
@@ -17,6 +16,7 @@ import { PUBLISH } from '../diagnostics/publications.js'
 import type { Checker } from '../endpoints/ports.js'
 import { MessageType, Window } from '../endpoints/window.js'
 import { CHANGE } from '../settings/ports.js'
+import type { Checkers } from './checkers.js'
 import type { Placement } from './placement.js'
 
 const INITIALIZE_ID = 0
@@ -32,9 +32,6 @@ const FROM_GUEST = ['window.workDoneProgress', 'textDocument.publishDiagnostics'
 
 const GONE = { error: { code: ErrorCode.RequestFailed, message: "this worktree's checker has ended" } }
 
-/** Gives a window to the pool of checkers. */
-export type AdmitChecker = (window: Window, connect: Connect) => Placement
-
 /** The daemon's own window on a checker. */
 interface Run {
   placement?: Placement
@@ -48,8 +45,8 @@ interface Run {
 }
 
 /**
- * Runs one guest's checks and tests. A checker is an instance like any other, in a pool of its own, so the windows
- * of a worktree share one as far as their settings allow. This is a window on it, and passes on what the guest needs.
+ * Runs one guest's checks and tests, as a window on a checker, and passes on what the guest needs. So the guests of
+ * a worktree share a checker as far as their settings allow.
  */
 export class GuestChecker implements Checker {
   readonly root: string
@@ -60,7 +57,7 @@ export class GuestChecker implements Checker {
 
   constructor(
     private readonly guest: Placement,
-    private readonly admit: AdmitChecker,
+    private readonly checkers: Checkers,
   ) {
     this.root = guest.launch.folder
   }
@@ -145,7 +142,7 @@ export class GuestChecker implements Checker {
     }
     try {
       const own = new Window(window.id, link, stringify(INITIALIZE_ID), params, window.isAgent)
-      run.placement = this.admit(own, connect)
+      run.placement = this.checkers.admit(own, connect)
       run.placement.receive(notificationOf('initialized', {}))
     } catch (error) {
       this.tellFailure(errorText(error))
