@@ -8,6 +8,7 @@ import { buildScriptOf, recordsOf, runningPackages } from './build-scripts.js'
 import { MANIFEST, PROJECT_FILES, type Manifest } from './manifests.js'
 import { packagesOf } from './project.js'
 import { CONFIG_FILES } from './same-load.js'
+import { CARGO_CONFIGS } from './toolchain.js'
 
 const LOCK = 'Cargo.lock'
 /** Cargo makes a target of each of these that a package has. */
@@ -47,6 +48,11 @@ function namedFiles(source: string, folder: string): string[] {
     .filter((path) => statOrNothing(path)?.isFile())
 }
 
+/** A vendored crate may be a macro, and newer servers take no text for its files. */
+function isVendored(path: string): boolean {
+  return ancestors(dirname(path)).some((folder) => statOrNothing(join(folder, '.cargo-checksum.json')))
+}
+
 function mayRead(manifest: Manifest, script: string): boolean {
   const text = textOf(script)
   return READS.test(text) || DELEGATES.test(text) || manifest.text.includes('build-dependencies')
@@ -60,7 +66,7 @@ export function inputsOf(base: Worktree, other: Worktree): LoadInputs {
     SOURCE_FOLDER.test(relative(folder, path).split(sep)[0] ?? '')
 
   /** Files and folders that running code is made of or reads; and by package, which others of its own files. */
-  const read: string[] = []
+  const read = CARGO_CONFIGS.flatMap((name) => namedFiles(join(base.root, name), base.root))
   const rules: [string, (path: string) => boolean][] = []
   let obstacle: string | undefined
   let readsAnyFile = false
@@ -129,6 +135,7 @@ export function inputsOf(base: Worktree, other: Worktree): LoadInputs {
       return (
         [MANIFEST, ...CONFIG_FILES, ...PROJECT_FILES].some((name) => path.endsWith(sep + name)) ||
         isBuiltFrom(path) ||
+        isVendored(path) ||
         (!isInBoth && (isTarget(path) || read.some((each) => isWithin(path, each)))) ||
         (parts.some((part) => unnamed.includes(part)) && (!isInBoth || !path.endsWith('.rs')))
       )

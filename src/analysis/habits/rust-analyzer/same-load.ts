@@ -25,6 +25,9 @@ const OWN_WAYS = [
   'cargo.buildScripts.overrideCommand',
 ]
 
+/** In Cargo's config: a path out of the worktree, and local packages that no manifest names. */
+const UNFOLLOWED = /["']\.\.\/|\bpaths?\s*=\s*[["']/
+
 /** By text, the nearest such file. A nested worktree has the outer one's too, which then adds nothing. */
 function filesAbove({ root }: Worktree, name: string): Map<string, string> {
   const files = new Map<string, string>()
@@ -67,8 +70,8 @@ function byConfiguration(base: Worktree, other: Worktree): string | undefined {
       const [[text, path] = [], [ownText, ownPath] = []] = [there[at], here[at]]
       const file = ownPath === undefined ? nameIn(base, path ?? '') : nameIn(other, ownPath)
       if (text !== ownText) return `${file} differs`
-      if (CARGO_CONFIGS.includes(name) && path !== ownPath && /["']\.\.\//.test(text ?? ''))
-        return `${file} has a path that leads out of its folder`
+      if (CARGO_CONFIGS.includes(name) && path !== ownPath && UNFOLLOWED.test(text ?? ''))
+        return `${file} names folders by relative paths`
     }
   }
   return overrideOf(base) === overrideOf(other) ? undefined : 'rustup overrides the toolchain of one of them'
