@@ -14,6 +14,8 @@ const SAMPLES = 5
 const LOSSES = 5
 const LOSS_SHARE = 0.25
 const HORIZON_MS = 60_000
+/** Or if one request has had to make way again and again for this long. */
+const PUT_OFF_MS = 3000
 
 /** A switch to one window's view. */
 interface Return {
@@ -42,6 +44,7 @@ interface Account {
 export class LostTime {
   /** When the server was last switched to another window's text or settings. */
   lastSwitch = -Infinity
+  private hasBeenWarm = false
   private readonly accounts = new Map<Window, Account>()
 
   constructor(
@@ -63,9 +66,16 @@ export class LostTime {
 
   switched(window: Window): void {
     const time = (this.lastSwitch = this.clock.now())
+    this.hasBeenWarm ||= this.isWarm()
     const returns = this.accounts.get(window)?.returns ?? []
     returns.push({ time, wasLate: false })
     while ((returns[0]?.time ?? time) < time - HORIZON_MS) returns.shift()
+  }
+
+  /** The call has been stopped for another window's view. All its time since the first such stop is lost. */
+  interrupted({ window, isLongPoll, firstInterruption }: Call): void {
+    if (window.isAgent || isLongPoll || !this.hasBeenWarm) return
+    if (this.clock.now() - firstInterruption >= PUT_OFF_MS) this.splitFor(window)
   }
 
   /** One that is not answered has taken at least the time until now. */
@@ -77,6 +87,8 @@ export class LostTime {
     account.activity = activityOf(account, now) + 1
     account.activeAt = now
     const latest = account.returns.at(-1)
+    // However often it had to return for this request, that is one switch to judge.
+    account.returns = account.returns.filter((each) => each === latest || each.wasLate || each.time < askedAt)
     let series = account.series.get(message.method)
     if (!series)
       account.series.set(message.method, (series = { edits: -1, after: undefined, times: [[], []] }))
@@ -108,7 +120,10 @@ export class LostTime {
     if (took <= usual * LATE_FACTOR + LATE_MARGIN_MS || !this.isWarm()) return
     latest.wasLate = true
     const losses = account.returns.filter(({ wasLate }) => wasLate).length
-    if (losses < Math.max(LOSSES, account.returns.length * LOSS_SHARE)) return
+    if (losses >= Math.max(LOSSES, account.returns.length * LOSS_SHARE)) this.splitFor(window)
+  }
+
+  private splitFor(window: Window): void {
     const movers = this.moversFor(window)
     if (movers.length > 0) this.split(movers, 'time')
   }

@@ -176,6 +176,7 @@ export class Turns {
       return void this.parked.add(call)
     }
     if (call.interruptions++ === 0) call.firstInterruption = now
+    this.uses.lostTime.interrupted(call)
     this.uses.requeue(call)
   }
 

@@ -1,6 +1,6 @@
 import t from 'tap'
 import { realEditor } from '../../support/editor.js'
-import { Simulation } from '../../support/simulation.js'
+import { keepBusy, Simulation } from '../../support/simulation.js'
 
 /** A person asks three times a second and the others once, for a minute. `cost` is added after each switch. */
 function work({ usual, cost, agents = [false], turns = 60 }) {
@@ -34,4 +34,17 @@ t.test('of two people who keep losing time, the less active moves', async (t) =>
 
 t.test('agents move first and together, and are not split for what they cost each other', async (t) => {
   t.same(work({ usual: 90, cost: 400, agents: [true, true, true] }), [0, 1, 1, 1])
+})
+
+t.test('agents move as soon as they have kept one request from its end for seconds', async (t) => {
+  const sim = new Simulation({ 'lib.rs': '' }, { diagnostics: 'pull' })
+  const [person, agent] = [false, true].map((isAgent) =>
+    sim.window(['lib.rs'], realEditor('vscode'), isAgent),
+  )
+  agent.type('lib.rs', 'other')
+  sim.rest()
+  const stop = keepBusy(sim, agent, 'lib.rs', 'asks')
+  const { took } = sim.call(person, 'textDocument/hover', { ...person.at('lib.rs'), delay: 2000 })
+  stop()
+  t.same([sim.splits, sim.instances.indexOf(agent.instance()), took < 6000], [['time'], 1, true])
 })
