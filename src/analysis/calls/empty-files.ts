@@ -23,8 +23,8 @@ interface Dependencies {
 interface Findings {
   edits: number
   declarations: string
-  /** By file, the request that asks whether the view names it; `true` once it is known not to. */
-  files: Map<string, Call | true>
+  /** By file, whether the view names it. */
+  files: Map<string, 'asked' | 'unnamed'>
   missed: string[]
 }
 
@@ -52,12 +52,12 @@ export class EmptyFiles {
     if (!habits || keys.length === 0 || (message.method === habits.parentsMethod && call.receiver))
       return false
     const findings = this.findingsOf(window, habits)
-    const open = keys.filter((key) => key.endsWith(habits.extension) && findings.files.get(key) !== true)
+    const open = keys.filter((key) => key.endsWith(habits.extension) && findings.files.get(key) !== 'unnamed')
     for (const key of open.filter((each) => !findings.files.has(each))) {
       const params = { textDocument: { uri: key }, position: { line: 0, character: 0 } }
       const answer = (body: Body): void => this.take(window, findings, key, parse(bodyText(body)))
       const probe = inboxes.call(window, request(habits.parentsMethod, params), { answer })
-      findings.files.set(key, probe)
+      findings.files.set(key, 'asked')
       running.send(probe)
     }
     if (open.length === 0 && message.method === 'textDocument/completion')
@@ -72,7 +72,7 @@ export class EmptyFiles {
     findings.files.delete(key)
     inboxes.putFirst(window)
     if (this.findings.get(window) !== findings || isInterruption(code)) return
-    if (!Array.isArray(parents) || parents.length === 0) findings.files.set(key, true)
+    if (!Array.isArray(parents) || parents.length === 0) findings.files.set(key, 'unnamed')
     else if (views.textOnDisk(undefined, key) === undefined)
       views.setMissed(window, (findings.missed = [...findings.missed, key]))
     else window.overlay?.end(`${window.paths?.nameOf(key)} is missing, and a source still names it`)
