@@ -217,8 +217,8 @@ export class FakeServer {
       case 'textDocument/references':
         return reply(this.view)
       case 'experimental/parentModule': {
-        const declaration = `mod ${/(\w+)\.rs$/.exec(uri)?.[1]};`
-        return reply(Object.keys(this.view).filter((parent) => this.textOf(parent).includes(declaration)))
+        const declaration = new RegExp(`\\bmod ${/(\w+)\.rs$/.exec(uri)?.[1]};`)
+        return reply(Object.keys(this.view).filter((parent) => declaration.test(this.textOf(parent))))
       }
       case 'textDocument/inlayHint':
         return reply([{ label: this.settings?.inlayHints?.label ?? 'default' }])

@@ -7,7 +7,7 @@ import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
 import type { WorktreeHabits } from '../habits/habits.js'
 import type { Views } from '../views/views.js'
-import type { Call } from './call.js'
+import { CANCELLED, type Call } from './call.js'
 import type { Inboxes } from './inboxes.js'
 import { documentKey } from './methods.js'
 import type { RunningCalls } from './running-calls.js'
@@ -21,10 +21,12 @@ interface Dependencies {
 
 /** What is known of one window's empty files. It holds until the disk or the declarations in its buffers change. */
 interface Findings {
+  /** The window's counts when its declarations were last read. */
   edits: number
+  buffers: number
   declarations: string
-  /** By file, whether the view names it. */
-  files: Map<string, 'asked' | 'unnamed'>
+  /** By file, the request that asks whether the view names it, until it is known not to. */
+  files: Map<string, Call | 'unnamed'>
   missed: string[]
 }
 
@@ -53,11 +55,14 @@ export class EmptyFiles {
       return false
     const findings = this.findingsOf(window, habits)
     const open = keys.filter((key) => key.endsWith(habits.extension) && findings.files.get(key) !== 'unnamed')
+    // One that has made way for another view may now be queued behind the call that waits for it.
+    for (const probe of [...findings.files.values()])
+      if (probe !== 'unnamed' && probe.serverId === undefined) probe.fail(CANCELLED)
     for (const key of open.filter((each) => !findings.files.has(each))) {
       const params = { textDocument: { uri: key }, position: { line: 0, character: 0 } }
       const answer = (body: Body): void => this.take(window, findings, key, parse(bodyText(body)))
       const probe = inboxes.call(window, request(habits.parentsMethod, params), { answer })
-      findings.files.set(key, 'asked')
+      findings.files.set(key, probe)
       running.send(probe)
     }
     if (open.length === 0 && message.method === 'textDocument/completion')
@@ -80,11 +85,15 @@ export class EmptyFiles {
 
   private findingsOf(window: Window, habits: WorktreeHabits): Findings {
     const known = this.findings.get(window)
-    if (known?.edits === window.edits) return known
-    const declarations = [...window.buffers.values()].map((each) => this.declaredIn(each, habits)).join('\0')
-    if (known?.declarations === declarations) return Object.assign(known, { edits: window.edits })
+    if (known?.edits === window.edits && known.buffers === window.buffers.size) return known
+    const counts = { edits: window.edits, buffers: window.buffers.size }
+    // Even a buffer without any hides those of its file on disk.
+    const declarations = [...window.buffers]
+      .flatMap(([key, each]) => [key, this.declaredIn(each, habits)])
+      .join('\0')
+    if (known?.declarations === declarations) return Object.assign(known, counts)
     this.diskChanged(window)
-    const findings = { edits: window.edits, declarations, files: new Map(), missed: [] }
+    const findings = { ...counts, declarations, files: new Map(), missed: [] }
     this.findings.set(window, findings)
     return findings
   }

@@ -197,7 +197,9 @@ export function wire(options: RouterOptions, handler: MessageHandler): Parts {
       registrations.isAwaited(call.message.method) ||
       (settings.switched?.areBeingFetched ?? false) ||
       (call.window.isAgent && agents.isUnsynced(call)),
-    isEarly: (call) => emptyFiles.isEarly(call) || diagnostics.isEarly(call),
+    // The switch to its view may have begun a load.
+    isEarly: (call) =>
+      loading.holdsBack(call.window) || emptyFiles.isEarly(call) || diagnostics.isEarly(call),
   })
   const emptyFiles: EmptyFiles = new EmptyFiles({ server, views, inboxes, running })
   const checks: Checks = new Checks(server, inboxes)

@@ -99,7 +99,9 @@ function play(script, lags, options, habits, homes = [0, 0, 0]) {
       Object.entries(files)
         .map(([uri, text]) => [editor.uri(basename(uri)), text])
         .filter(([uri, text]) => {
-          const isNamed = Object.values(view).some((each) => each.includes(`mod ${basename(uri, '.rs')};`))
+          const isNamed = Object.values(view).some((each) =>
+            new RegExp(`\\bmod ${basename(uri, '.rs')};`).test(each),
+          )
           return text !== '' || uri in view || isNamed || homes.every((home) => home === 0)
         }),
     )
@@ -308,8 +310,8 @@ t.test('the same holds in worktrees, while each is saved to, checked out and reb
   // rust-analyzer has no commands.
   const script = steps({ ...KINDS, command: 0, save: 3, checkout: 2, rebase: 3 }, [
     ...PIECES,
-    'mod new;',
-    'mod b;',
+    '\nmod new;',
+    '\nmod b;',
   ])
   const server = fc.record({
     name: fc.constant('rust-analyzer'),
@@ -323,6 +325,47 @@ t.test('the same holds in worktrees, while each is saved to, checked out and reb
 
 const step = (kind, who, file, piece = '', n = 0) => ({ kind, who, file, piece, n })
 const EXAMPLES = {
+  'a question about an empty file is not stuck behind the request that waits for it': [
+    [
+      step('open', 1, 'a.rs', '', 1),
+      step('ask', 2, 'a.rs', '', 0),
+      step('open', 1, 'new.rs', '', 0),
+      step('edit', 1, 'new.rs', '', 0),
+      step('rebase', 1, 'a.rs', '', 3),
+      step('close', 1, 'a.rs', '', 0),
+      step('wait', 0, 'a.rs', '', 0),
+      step('ask', 1, 'a.rs', '', 97),
+      step('wait', 0, 'a.rs', '', 0),
+      step('open', 1, 'b.rs', '', 1),
+    ],
+    [6, 0],
+    { name: 'rust-analyzer', diagnostics: 'disk', refresh: true, diagnosticsDelay: 91 },
+    ['idle', 'idle', 'idle'],
+    [1, 0, 0],
+  ],
+  'two worktrees are both answered, though each switch between them makes the server load': [
+    [
+      step('rebase', 0, 'a.rs', '', 117),
+      step('checkout', 1, 'a.rs', 'mod new;', 0),
+      step('ask', 1, 'a.rs', '', 214),
+    ],
+    [0],
+    { name: 'rust-analyzer', diagnostics: 'disk', refresh: true, diagnosticsDelay: 60 },
+    ['idle', 'idle', 'idle'],
+    [1, 0, 0],
+  ],
+  'closing a buffer uncovers the `mod` of a file that the worktree lacks': [
+    [
+      step('open', 1, 'a.rs'),
+      step('open', 0, 'a.rs', '', 41),
+      step('close', 0, 'a.rs'),
+      step('rebase', 0, 'a.rs', 'mod b;', 1),
+    ],
+    [0],
+    { name: 'rust-analyzer', diagnostics: 'disk', refresh: true, diagnosticsDelay: 60 },
+    ['idle', 'idle', 'idle'],
+    [1, 0, 0],
+  ],
   'a file is cleared for the window that closes it, just as another opens it': [
     [
       step('checkout', 0, 'b.rs', '\nuse q\n'),
