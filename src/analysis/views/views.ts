@@ -404,6 +404,7 @@ export class Views {
     const wasShown = this.isShown(window)
     const comparison = this.comparison(window)
     comparison.shownAt = -1
+    comparison.empty = undefined
     if (wasShown) comparison.leftAfter = this.lastChange
     return wasShown
   }

@@ -325,6 +325,18 @@ t.test('the same holds in worktrees, while each is saved to, checked out and reb
 
 const step = (kind, who, file, piece = '', n = 0) => ({ kind, who, file, piece, n })
 const EXAMPLES = {
+  'an empty buffer that is closed leaves an empty file that may be named': [
+    [
+      step('hint', 1, 'a.rs', '', 0),
+      step('open', 0, 'b.rs', '', 0),
+      step('close', 0, 'b.rs', '', 0),
+      step('rebase', 0, 'a.rs', '\nmod b;', 9),
+    ],
+    [0],
+    { name: 'rust-analyzer', diagnostics: 'disk', refresh: true, diagnosticsDelay: 60 },
+    ['idle', 'idle', 'idle'],
+    [0, 0, 1],
+  ],
   'a question about an empty file is not stuck behind the request that waits for it': [
     [
       step('open', 1, 'a.rs', '', 1),
