@@ -8,6 +8,7 @@ import { cleanUp } from './contenders.js'
 import { clangd, diagnostics } from './diagnostics.js'
 import { growth } from './growth.js'
 import { largeWorkspace } from './large.js'
+import { query } from './query.js'
 import { relay } from './relay.js'
 import { rustAnalyzer } from './rust-analyzer.js'
 import { SAMPLE } from './rust.js'
@@ -29,6 +30,7 @@ const PARTS = {
   growth: ({ baseline }) => growth(baseline),
   'rust-analyzer': withRust(rustAnalyzer),
   diagnostics: withRust(diagnostics),
+  query: withRust(query),
   clangd,
   worktrees: withRust(worktrees),
   company: (options) => withRust(company)({ ...options, workspace: 'large' }),

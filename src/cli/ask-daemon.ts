@@ -24,8 +24,8 @@ export async function askDaemon<T>(config: Config, request: Control): Promise<T>
   }
   const { socket, token } = daemon
   const silent = `what listens at ${where} did not answer. If it is not this ra-multiplex, end it or choose another port.`
-  const limitMs = ANSWER_LIMIT_MS[request.method]
-  return converseWith({ input: socket, output: socket, limitMs, silent, gone: silent }, (connection) =>
+  const limit = { ms: ANSWER_LIMIT_MS[request.method], silent }
+  return converseWith({ input: socket, output: socket, limit, gone: silent }, (connection) =>
     connection.sendRequest<T>('initialize', controlParams(request, token)),
   )
 }

@@ -1,4 +1,3 @@
-import { realpathSync } from 'node:fs'
 import { basename, resolve } from 'node:path'
 import { Command, CommanderError, Option } from 'commander'
 import { serverFromEnvironment } from '../client/invocation.js'
@@ -13,11 +12,15 @@ import { errorText } from '../protocol/message.js'
 import { askDaemon, NoDaemon, stopDaemon } from './ask-daemon.js'
 import { runDoctor } from './doctor.js'
 import { showLogs } from './logs.js'
-import { complain, print } from './output.js'
+import { complain, print, printJson } from './output.js'
+import { AT_POSITION } from './query/operations.js'
+import { BadInput } from './query/places.js'
+import { queryAt, queryDiagnostics, querySymbols, type QueryOptions } from './query/query.js'
 import { defaultServerVersion } from './server-version.js'
 import { installService, uninstallService } from './service.js'
 import { describeConfig } from './show-config.js'
 import { describeStatus, type AnyStatus } from './status.js'
+import { linkedWorkingFolder } from './working-folder.js'
 
 const EXIT = { failed: 1, usage: 2, noDaemon: 3 }
 
@@ -36,26 +39,15 @@ function command(parent: Command, name: string, description: string, ...examples
   return parent.command(name).description(description).addHelpText('after', `\nExample:\n${lines}`)
 }
 
-/**
- * Sends a request about the instance that holds a path. An editor may have opened this folder through a
- * link, which `process.cwd()` resolves and $PWD keeps, so both are tried.
- */
+/** Sends a request about the instance that holds a path, under either name of the working folder. */
 async function askAbout<T>(method: 'reload' | 'restart' | 'stop', path = '.'): Promise<T> {
   const settings = config()
-  const { PWD } = process.env
-  const logical = PWD && resolve(PWD, path) !== resolve(path) && isHere(PWD) ? resolve(PWD, path) : undefined
+  const linked = linkedWorkingFolder()
+  const logical = linked && resolve(linked, path)
   return askDaemon<T>(settings, { method, cwd: resolve(path) }).catch((error: unknown) => {
     if (!logical || !/no instance found/.test(errorText(error))) throw error
     return askDaemon<T>(settings, { method, cwd: logical })
   })
-}
-
-function isHere(path: string): boolean {
-  try {
-    return realpathSync(path) === process.cwd()
-  } catch {
-    return false
-  }
 }
 
 function printAffected(verb: string, { instances }: Affected): void {
@@ -67,6 +59,10 @@ function serverOption(): Option {
     '--server-path, --server <server>',
     'the language server (default: $RA_MUX_SERVER, else rust-analyzer)',
   )
+}
+
+function serverOr(named: string | undefined): string {
+  return named ?? serverFromEnvironment(process.env) ?? DEFAULT_SERVER
 }
 
 function addDaemonCommands(program: Command): void {
@@ -91,10 +87,7 @@ function addDaemonCommands(program: Command): void {
     .option('--json', 'print it as JSON')
     .action(async ({ json }: { json?: boolean }) => {
       const status = await askDaemon<AnyStatus>(config(), { method: 'status' })
-      if (json)
-        process.stdout.write(
-          `${JSON.stringify(status).replace(/[\u007f-\u009f]/g, (c) => `\\u00${c.charCodeAt(0).toString(16)}`)}\n`,
-        )
+      if (json) printJson(status)
       else print(...describeStatus(status))
     })
   command(program, 'reload', "make rust-analyzer reload this folder's workspace", 'reload').action(
@@ -135,6 +128,45 @@ function addDaemonCommands(program: Command): void {
     })
 }
 
+/** `args` are the words after `--`. */
+function addQueryCommands(program: Command, args: string[]): void {
+  const query = command(
+    program,
+    'query',
+    "ask the workspace's language server from a shell",
+    'query hover src/lib.rs:12:9',
+    'query symbols Config --json',
+    'query diagnostics --check src/lib.rs src/main.rs',
+    'query --server-path pyright-langserver definition app.py:3:8 -- --stdio',
+  )
+    .addOption(serverOption())
+    .option('--json', 'print it as JSON')
+    .configureHelp({ showGlobalOptions: true })
+  const options = (): QueryOptions => {
+    const { server, json } = query.opts<{ server?: string; json?: boolean }>()
+    if (server === '') query.error('error: --server-path needs the name or path of a language server')
+    return { server: serverOr(server), args, json: json === true }
+  }
+  for (const [name, { description, ask }] of Object.entries(AT_POSITION))
+    command(query, name, description, `query ${name} src/lib.rs:12:9`)
+      .argument('<position>', 'path:line:column, counted from 1, in characters')
+      .action((position: string) => queryAt(name, ask, position, options()))
+  command(query, 'symbols', "find the workspace's symbols by name", 'query symbols Config')
+    .argument('<name>', 'a name, or a part of one')
+    .action((name: string) => querySymbols(name, options()))
+  command(
+    query,
+    'diagnostics',
+    'list errors and warnings; exit with 1 on an error',
+    'query diagnostics --check src/lib.rs',
+  )
+    .argument('<files...>')
+    .option('--check', 'also wait for a current `cargo check`')
+    .action(async (files: string[], { check }: { check?: boolean }) => {
+      if (!(await queryDiagnostics(files, check === true, options()))) process.exitCode = EXIT.failed
+    })
+}
+
 function addSetUpCommands(program: Command): void {
   command(program, 'config', 'print the effective configuration as TOML', 'config').action(() => {
     const loaded = loadConfig()
@@ -165,8 +197,7 @@ function addSetUpCommands(program: Command): void {
     .addOption(serverOption())
     .argument('[args...]', 'arguments for the server')
     .action(async (args: string[], { server }: { server?: string }) => {
-      if (!(await runDoctor(server ?? serverFromEnvironment(process.env) ?? DEFAULT_SERVER, args)))
-        process.exitCode = EXIT.failed
+      if (!(await runDoctor(serverOr(server), args))) process.exitCode = EXIT.failed
     })
   const service = command(
     program,
@@ -204,12 +235,16 @@ export async function runCommand(args: string[]): Promise<void> {
     )
     .addHelpText('afterAll', '\nExit codes: 0 done, 1 failed, 2 wrong usage, 3 no daemon is running.')
   addDaemonCommands(program)
+  // Commander would take a server's arguments for more files.
+  const dashes = args[0] === 'query' && args.includes('--') ? args.indexOf('--') : args.length
+  addQueryCommands(program, args.slice(dashes + 1))
   addSetUpCommands(program)
   try {
-    await program.parseAsync(args, { from: 'user' })
+    await program.parseAsync(args.slice(0, dashes), { from: 'user' })
   } catch (error) {
     if (error instanceof CommanderError) return finishEarlyExit(error)
     complain(errorText(error))
-    process.exitCode = error instanceof NoDaemon ? EXIT.noDaemon : EXIT.failed
+    process.exitCode =
+      error instanceof NoDaemon ? EXIT.noDaemon : error instanceof BadInput ? EXIT.usage : EXIT.failed
   }
 }

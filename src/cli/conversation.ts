@@ -45,23 +45,22 @@ class EndingReader extends AbstractMessageReader {
 export interface Peer {
   input: Readable
   output: Writable
-  limitMs: number
-  /** The error's text if the peer has not answered within the limit. */
-  silent: string
+  /** `silent` is the error's text if the peer has not answered within that time. */
+  limit?: { ms: number; silent: string }
   /** The error's text if the peer hangs up first. */
   gone: string
 }
 
 /** Settles as `talk` does, unless the peer hangs up or the time runs out. It closes the input. */
 export async function converseWith<T>(
-  { input, output, limitMs, silent, gone }: Peer,
+  { input, output, limit, gone }: Peer,
   talk: (connection: MessageConnection) => Promise<T>,
 ): Promise<T> {
   const connection = createMessageConnection(new EndingReader(input), new StreamMessageWriter(output))
   let timer: NodeJS.Timeout | undefined
   try {
     return await new Promise<T>((resolve, reject) => {
-      timer = setTimeout(() => reject(new Error(silent)), limitMs)
+      timer = limit && setTimeout(() => reject(new Error(limit.silent)), limit.ms)
       connection.onNotification(END.method, () => reject(new Error(gone)))
       connection.listen()
       talk(connection).then(resolve, reject)

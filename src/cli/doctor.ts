@@ -121,7 +121,7 @@ async function askServer(executable: string, args: string[]): Promise<string> {
   const client = spawn(process.execPath, words, { stdio: ['pipe', 'pipe', 'ignore'] })
   const silent = `${executable} did not answer within ${ANSWER_LIMIT_MS / 1000} seconds`
   const gone = 'the client ended without an answer; see `ra-multiplex logs`'
-  const peer = { input: client.stdout, output: client.stdin, limitMs: ANSWER_LIMIT_MS, silent, gone }
+  const peer = { input: client.stdout, output: client.stdin, limit: { ms: ANSWER_LIMIT_MS, silent }, gone }
   return converseWith(peer, converse).finally(() => client.kill())
 }
 

@@ -3,17 +3,15 @@ import type { OnReadOpts, Socket } from 'node:net'
 import type { Readable } from 'node:stream'
 import { findServer } from '../config/executable.js'
 import { configInForce } from '../config/in-force.js'
-import { loadConfig } from '../config/load.js'
-import { isNewer, VERSION } from '../config/version.js'
 import { bodyText } from '../protocol/body.js'
 import { framed } from '../protocol/framing.js'
 import { refusal } from '../protocol/handshake.js'
 import { isObject, type JsonObject } from '../protocol/json.js'
 import { lspMux, type Connect } from '../protocol/lsp-mux.js'
 import { errorText, request, withId } from '../protocol/message.js'
-import { connectToDaemon, type DaemonConnection } from './connect.js'
 import type { WindowInvocation } from './invocation.js'
 import { awaitInitialize, type Initialize } from './opening.js'
+import { reachDaemon } from './reach.js'
 import { openStdin, sinkOf } from './stdio.js'
 
 /** A pipe's capacity. With a larger buffer, more writes would be partial. */
@@ -30,7 +28,7 @@ export async function runClient(invocation: WindowInvocation): Promise<void> {
     if (!opening) return exit(0)
     id = opening.initialize.id
     let answered = false
-    const socket = await reachDaemon(opening.initialize, invocation, {
+    const socket = await introduce(opening.initialize, invocation, {
       buffer: Buffer.allocUnsafeSlow(BUFFER_BYTES),
       callback: (size, buffer) => ((answered = true), toEditor(size, buffer as Buffer)),
     })
@@ -46,13 +44,13 @@ export async function runClient(invocation: WindowInvocation): Promise<void> {
 }
 
 /** Finds or starts the daemon, and sends it the `initialize`. */
-async function reachDaemon(
+async function introduce(
   initialize: Initialize,
   { server: name, args, agent }: WindowInvocation,
   onread: OnReadOpts,
 ): Promise<Socket> {
   if (name === '') throw new Error('--server-path needs the name or path of a language server')
-  const { config, daemon } = configInForce()
+  const inForce = configInForce()
   const cwd = workingFolder()
   const env = { ...process.env } as Connect['env']
   const options: Connect = {
@@ -64,21 +62,12 @@ async function reachDaemon(
     agent: agent || undefined,
     cwd,
   }
-  if (daemon?.startedByClient && isNewer(VERSION, daemon.version))
-    await (await import('./announce.js')).announceVersion(config)
-  const { socket, token } = (await connectToDaemon(config, onread)) ?? (await startAndConnect(onread))
+  const { socket, token } = await reachDaemon(inForce, onread)
   const params = withLspMux(isObject(initialize.params) ? initialize.params : {}, lspMux(options, token))
   const bytes = Buffer.from(framed(bodyText(withId(request('initialize', params), initialize.id))))
   const send = sinkOf(socket, () => {})
   send(bytes.length, bytes)
   return socket.resume()
-}
-
-/** With no daemon to keep an old address or a last good config, only the file counts. */
-async function startAndConnect(onread: OnReadOpts): Promise<DaemonConnection> {
-  const { config } = loadConfig()
-  const { startDaemon } = await import('./auto-start.js')
-  return startDaemon(config, () => connectToDaemon(config, onread))
 }
 
 /** Returns a function that tells whether the editor has sent `shutdown` or `exit`, or closed our stdin. */

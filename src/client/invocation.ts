@@ -19,6 +19,7 @@ export interface WindowInvocation {
 
 export const COMMANDS = [
   'server',
+  'query',
   'status',
   'config',
   'reload',

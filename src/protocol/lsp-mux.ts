@@ -1,4 +1,6 @@
 // What travels in `initializationOptions.lspMux`, and the answers to it. See docs/wire-format.md.
+import { isAbsolute } from 'node:path'
+import type { Diagnostic } from 'vscode-languageserver-protocol'
 import { isObject, isStringList, type JsonObject } from './json.js'
 
 const WIRE_VERSION = '1'
@@ -10,9 +12,20 @@ export interface Connect {
   env: Record<string, string>
   /** `env` is the window's whole environment: what it lacks, the window does not have. */
   wholeEnv?: boolean
-  /** The window is a coding agent's, not a person's. */
+  /** Whether the window is a coding agent's. Without it, the name in `clientInfo` decides. */
   agent?: boolean
+  /** The window is a query about this file or folder. On the wire, its method is `query`. */
+  query?: string
   cwd?: string
+}
+
+/** A query's request for the diagnostics of a document that it has open: `{ textDocument, check }`. */
+export const REPORT = 'ra-multiplex/diagnostics'
+
+export interface Report {
+  diagnostics: Diagnostic[]
+  /** Why there may be errors that the list lacks. */
+  problem?: string
 }
 
 export type Control =
@@ -79,7 +92,9 @@ export interface Affected {
 
 /** The options as they go on the wire. */
 export function lspMux(options: Connect | Control, token: string | undefined): JsonObject {
-  return { version: WIRE_VERSION, ...options, token }
+  // A daemon that knows no queries must refuse one, and not take it for an editor.
+  const method = options.method === 'connect' && options.query !== undefined ? 'query' : options.method
+  return { version: WIRE_VERSION, ...options, method, token }
 }
 
 /** Narrows the options, or throws an error that says what is wrong with them. */
@@ -97,6 +112,9 @@ export function readLspMux(value: unknown): Connect | Control {
   switch (method) {
     case 'connect':
       return readConnect(value, cwd)
+    case 'query':
+      if (!isText(value.query) || !isAbsolute(value.query)) throw wrong('query', 'an absolute path')
+      return { ...readConnect(value, cwd), query: value.query }
     case 'reload':
       if (cwd === undefined) throw wrong('cwd', 'a path')
       return { method, cwd }
@@ -109,7 +127,7 @@ export function readLspMux(value: unknown): Connect | Control {
     case 'stop':
       return { method, cwd }
     default:
-      throw wrong('method', 'one of connect, status, reload, restart and stop')
+      throw wrong('method', 'one of connect, query, status, reload, restart and stop')
   }
 }
 

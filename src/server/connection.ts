@@ -3,6 +3,7 @@ import type { Placement } from '../analysis/instances/placement.js'
 import type { Pool } from '../analysis/instances/pool.js'
 import { Seats } from '../analysis/instances/seats.js'
 import type { Log, Shedding, WindowLink } from '../analysis/endpoints/ports.js'
+import { roleOf } from '../analysis/endpoints/role.js'
 import { noteRead } from '../system/heap.js'
 import { nextWindowId, Window } from '../analysis/endpoints/window.js'
 import type { Body } from '../protocol/body.js'
@@ -177,9 +178,10 @@ export class Connection implements WindowLink {
       }
       this.stage = 'window'
       this.reader.maxBytes = MAX_FRAME_BYTES
-      const window = new Window(nextWindowId(), this, id, withoutLspMux(params as JsonObject), request.agent)
+      const own = withoutLspMux(params as JsonObject)
+      const window = new Window(nextWindowId(), this, id, own, roleOf(request, own))
       const placement = pool.admit(window, request)
-      this.placement = window.isAgent ? new Seats(placement, pool) : placement
+      this.placement = window.role === 'agent' ? new Seats(placement, pool) : placement
     } catch (error) {
       this.refuse(id, errorText(error))
     }

@@ -87,16 +87,6 @@ t.test("an agent's every first answer is from the disk as it is", RUST, async (t
   t.same(await types(), ['u8', 'u8'])
 })
 
-t.test("an agent gets cargo check's errors without saving", RUST, async (t) => {
-  const box = await Sandbox.create(t, { files: CRATE })
-  const window = await agent(box, { ...QUICK, checkOnSave: true })
-  await until(() => /unused variable/.test(window.diagnostics('src/lib.rs')))
-  box.write({ 'src/n.rs': 'compile_error!("seen by cargo");\n' })
-  t.ok(await until(() => /seen by cargo/.test(window.diagnostics('src/n.rs'))))
-  box.write(CRATE)
-  t.ok(await until(() => !/seen by cargo/.test(window.diagnostics('src/n.rs'))))
-})
-
 t.test('a sleeping rust-analyzer wakes with the real answer', RUST, async (t) => {
   const box = await Sandbox.create(t, { files: CRATE, config: { sleep_after: 1, gc_interval: 1 } })
   const window = await rustWindow(box)

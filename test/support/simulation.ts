@@ -138,7 +138,7 @@ export class Simulation {
       this.traffic++
       this.after(0, () => editor.receive(JSON.parse(bodyText(body))))
     }
-    const window = new Window(id, { send, close: () => {} }, '0', params, isAgent)
+    const window = new Window(id, { send, close: () => {} }, '0', params, isAgent ? 'agent' : 'editor')
     editor.ask('initialize', params, ({ result }) => (editor.result = result), 0)
     this.#roots.set(window, root)
     const able = this.instances.filter(({ router }) => !router.settings.conflict(window))
@@ -239,6 +239,7 @@ export class Simulation {
         report: ignore,
         afterEvents: (call) => this.after(0, call),
       },
+      checkState: { isCurrent: true, isByBuild: () => false, asked: ignore, cancelled: ignore, want: ignore },
       log: { debug: ignore, info: ignore, warn: complain, error: complain },
       host: {
         roots: () => [root],

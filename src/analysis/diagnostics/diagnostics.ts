@@ -4,8 +4,10 @@ import { Alarm } from '../../util/alarm.js'
 import type { Call } from '../calls/call.js'
 import { documentKey } from '../calls/methods.js'
 import type { RunningCalls } from '../calls/running-calls.js'
+import type { CheckState } from '../endpoints/ports.js'
 import type { Window } from '../endpoints/window.js'
 import type { Registrations } from '../server-state/registrations.js'
+import { Briefings } from './briefings.js'
 import { DiskPushes } from './disk-pushes.js'
 import { providerFrom, PULL, pullsItself, type Provider } from './providers.js'
 import { CHECKED, Publications, PUSHED } from './publications.js'
@@ -13,6 +15,7 @@ import { Pulls } from './pulls.js'
 import { Pushed } from './pushed.js'
 import { Pushes, type PushDependencies } from './pushes.js'
 import { QuickFixes } from './quick-fixes.js'
+import { Reports } from './reports.js'
 
 /** How long the server must be idle before what it has not published again counts as gone. */
 const SWEEP_MS = 1000
@@ -20,12 +23,15 @@ const SWEEP_MS = 1000
 interface Dependencies extends PushDependencies {
   running: RunningCalls
   registrations: Registrations
+  checkState: CheckState
 }
 
 /** Keeps each window's diagnostics up to date: by pulls where the server allows, and from its pushes. */
 export class Diagnostics {
   readonly pushes: Pushes
   readonly fromDisk: DiskPushes
+  readonly briefings: Briefings
+  readonly reports: Reports
   private readonly pushed: Pushed
   private readonly publications: Publications
   private readonly quickFixes: QuickFixes
@@ -34,10 +40,15 @@ export class Diagnostics {
   private readonly sweep: Alarm
 
   constructor(private readonly uses: Dependencies) {
-    this.publications = new Publications(uses.server)
+    this.publications = new Publications(uses.server, (window, update) =>
+      this.briefings.updated(window, update),
+    )
     this.pushed = new Pushed(uses.windows, uses.views, uses.server, this.publications)
     this.pushes = new Pushes(uses, this.pushed, this.publications)
-    this.fromDisk = new DiskPushes(uses.server, this.pushed, this.publications)
+    this.fromDisk = new DiskPushes(uses.server, this.pushed, this.publications, uses.checkState)
+    const { publications, pushes, fromDisk, pulls } = this
+    this.briefings = new Briefings({ ...uses, publications, pushes, fromDisk, pulls })
+    this.reports = new Reports({ ...uses, pushes, fromDisk, pulls, briefings: this.briefings })
     this.quickFixes = new QuickFixes(uses, this.pushes)
     this.sweep = new Alarm(uses.clock, () => this.dropLeftovers())
   }
@@ -143,8 +154,7 @@ export class Diagnostics {
 
   dispose(): void {
     this.sweep.cancel()
-    this.pushes.dispose()
-    this.quickFixes.dispose()
+    for (const part of [this.pushes, this.quickFixes, this.briefings, this.reports]) part.dispose()
   }
 
   private providersFor(window: Window): Provider[] {

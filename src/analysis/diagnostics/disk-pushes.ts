@@ -1,4 +1,5 @@
 import { uriKey } from '../../protocol/uri.js'
+import type { CheckState } from '../endpoints/ports.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
 import { CHECKED, NONE, PUSHED, type Publications } from './publications.js'
@@ -12,11 +13,14 @@ export function wantsChecks(window: Window, { habits }: ServerLink): boolean {
 export class DiskPushes {
   /** By window, how many entries there had been when it joined. */
   private readonly joinedAfter = new Map<Window, number>()
+  /** The entries up to this number are of checks that no later one is sure to have repeated. */
+  private lastVoided = 0
 
   constructor(
     private readonly server: ServerLink,
     private readonly pushed: Pushed,
     private readonly publications: Publications,
+    private readonly checkState: CheckState,
   ) {}
 
   join(window: Window): void {
@@ -57,6 +61,23 @@ export class DiskPushes {
     const key = uriKey(uri)
     const version = window.bufferOf(key)?.version
     this.publications.update(window, { key, uri, source: CHECKED, list, version, always: true })
+  }
+
+  /** The window's results for a file, if they are known to hold for the disk as it is now. */
+  currentList(window: Window, key: string): string {
+    if (window.overlay)
+      return (window.checker?.isCurrent && window.publications.get(key)?.lists.get(CHECKED)) || NONE
+    return this.checkState.isCurrent && wantsChecks(window, this.server) ? this.standingList(key) : NONE
+  }
+
+  standingList(key: string): string {
+    const entry = this.pushed.publication(key)
+    return entry && entry.number > this.lastVoided ? entry.content : NONE
+  }
+
+  /** Files have changed, and the next check will not take in all that depends on them. */
+  voidResults(): void {
+    this.lastVoided = this.pushed.count
   }
 
   setOutdated(key: string, isOutdated: boolean): void {

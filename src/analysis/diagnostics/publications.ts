@@ -27,12 +27,12 @@ export function listText(diagnostics: unknown): string {
   return Array.isArray(diagnostics) ? stringify(diagnostics) : NONE
 }
 
-function itemsOf(list: string): string[] {
+export function itemsOf(list: string): string[] {
   return list === NONE ? [] : (parse(list) as unknown[]).map(stringify)
 }
 
 /** What one source repeats of another is left out. */
-function merge(lists: string[]): string {
+export function merge(lists: string[]): string {
   if (lists.length <= 1) return lists[0] ?? NONE
   const items: string[] = []
   for (const list of lists) {
@@ -43,9 +43,14 @@ function merge(lists: string[]): string {
 }
 
 export class Publications {
-  constructor(private readonly server: ServerLink) {}
+  constructor(
+    private readonly server: ServerLink,
+    /** An agent's lists are kept here as an editor's are, but not sent from here. */
+    private readonly updatedForAgent: (window: Window, update: Update) => void,
+  ) {}
 
-  update(window: Window, { key, uri, source, list, version, always }: Update): void {
+  update(window: Window, update: Update): void {
+    const { key, uri, source, list, version, always } = update
     const buffer = window.bufferOf(key)
     const had = window.publications.get(key) ?? { uri, lists: new Map<string, string>() }
     if (list === NONE) had.lists.delete(source)
@@ -55,7 +60,8 @@ export class Publications {
     Object.assign(had, { uri: buffer?.uri ?? uri, version, sent: merged })
     if (merged === NONE) window.publications.delete(key)
     else window.publications.set(key, had)
-    if (isNews || always) this.send(window, key, had.uri, version, merged)
+    if (window.isAgent) this.updatedForAgent(window, { ...update, uri: had.uri })
+    else if (isNews || always) this.send(window, key, had.uri, version, merged)
   }
 
   /** Empties the window's lists that match. */
@@ -67,8 +73,16 @@ export class Publications {
     }
   }
 
+  send(window: Window, key: string, uri: string, version: number | undefined, list: string): void {
+    const diagnostics = this.stepDown(window, list)
+    const params = `${stringify({ uri, version }).slice(0, -1)},"diagnostics":${diagnostics}}`
+    window.send(`{"jsonrpc":"2.0","method":"${PUBLISH}","params":${params}}`, {
+      latest: key,
+    })
+  }
+
   /** Without what the server adds only for capabilities that the window lacks. */
-  private stepDown(window: Window, list: string): string {
+  stepDown(window: Window, list: string): string {
     const [hasColours, hasTags] = [list.includes('\\u001b'), list.includes('"tags"')]
     if (!hasColours && !hasTags) return list
     const fit = this.server.fit(window.features)
@@ -77,13 +91,5 @@ export class Publications {
     // Such a hint only greys out or strikes through.
     const isMark = (item: unknown): boolean => dig(item, 'severity') === HINT && Boolean(dig(item, 'tags'))
     return stringify((parse(plain) as unknown[]).filter((item) => !isMark(item)))
-  }
-
-  private send(window: Window, key: string, uri: string, version: number | undefined, list: string): void {
-    const diagnostics = this.stepDown(window, list)
-    const params = `${stringify({ uri, version }).slice(0, -1)},"diagnostics":${diagnostics}}`
-    window.send(`{"jsonrpc":"2.0","method":"${PUBLISH}","params":${params}}`, {
-      latest: key,
-    })
   }
 }

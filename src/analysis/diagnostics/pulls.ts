@@ -37,6 +37,8 @@ export class Pulls {
   private readonly awaited = new Set<string>()
   /** By the document or workspace whose reports named them, the closed files that have diagnostics. */
   private readonly named = new Map<string, Set<string>>()
+  /** By document, why its last pull failed. */
+  private readonly errors = new Map<string, Failure>()
   private providers: Provider[] = []
   private failures = 0
   private readonly alarm: Alarm
@@ -45,12 +47,22 @@ export class Pulls {
     private readonly window: Window,
     private readonly uses: Dependencies,
   ) {
-    this.alarm = new Alarm(uses.clock, () => {
-      for (const key of this.paused) this.due.add(key)
-      this.paused.clear()
-      this.startDue()
-      uses.inboxes.work()
-    })
+    this.alarm = new Alarm(uses.clock, () => (this.endPause(), uses.inboxes.work()))
+  }
+
+  /** Whether what the window has for this document is about to be replaced. */
+  isPending(key: string): boolean {
+    return this.calls.has(key) || this.due.has(key) || this.paused.has(key)
+  }
+
+  errorOf(key: string): Failure | undefined {
+    return this.errors.get(key)
+  }
+
+  endPause(): void {
+    for (const key of this.paused) this.due.add(key)
+    this.paused.clear()
+    this.startDue()
   }
 
   setProviders(providers: Provider[]): void {
@@ -69,7 +81,7 @@ export class Pulls {
 
   closed(key: string): void {
     this.cancel(key)
-    this.awaited.delete(key)
+    for (const keys of [this.awaited, this.paused, this.due, this.errors]) keys.delete(key)
     const sources = this.providers.map(({ source }) => source)
     const named = this.named.get(key)
     this.named.delete(key)
@@ -87,7 +99,8 @@ export class Pulls {
       if (key === except || (key === WORKSPACE && !this.providers.some((each) => each.coversWorkspace)))
         continue
       if (isAwaited) this.awaited.add(key)
-      this.pullLater(key)
+      // An agent does not type in bursts, and is told nothing of a document while a pull is due.
+      this.pullLater(key, this.window.isListening ? 0 : PAUSE_MS)
     }
   }
 
@@ -101,9 +114,9 @@ export class Pulls {
     return (named?.has(key) ?? false) && !this.window.bufferOf(key)
   }
 
-  private pullLater(key: string): void {
+  private pullLater(key: string, pauseMs: number): void {
     this.paused.add(key)
-    this.alarm.ringBy(this.uses.clock.now() + PAUSE_MS)
+    this.alarm.ringBy(this.uses.clock.now() + pauseMs)
   }
 
   private startDue(): void {
@@ -130,6 +143,7 @@ export class Pulls {
     )
       return
     this.cancel(key)
+    this.errors.delete(key)
     const buffer = this.window.bufferOf(key)
     const calls = new Set<Call>()
     for (const provider of this.providers) {
@@ -159,7 +173,8 @@ export class Pulls {
         const error = dig(response, 'error') as Failure | undefined
         if (!error) this.finish(key, provider, dig(response, 'result'), named)
         else if (isGivenUp(error) && call.isStale) this.due.add(key)
-        else if (isGivenUp(error) && this.failures++ < MAX_FAILURES) this.pullLater(key)
+        else if (isGivenUp(error) && this.failures++ < MAX_FAILURES) this.pullLater(key, PAUSE_MS)
+        else this.errors.set(key, error)
         this.startDue()
       },
     })

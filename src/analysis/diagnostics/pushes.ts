@@ -116,6 +116,28 @@ export class Pushes {
     if (!views.isShown(window) || !this.audience.follows(window)) this.fallBehind(window)
   }
 
+  /** When the server will have been quiet for long enough to have no more to say, if nothing happens until then. */
+  get quietAt(): number {
+    return this.quiet.dueAt
+  }
+
+  /**
+   * Whether the window has all that the server will push on a document that it has opened. `silent` if the server
+   * seems done, and has said nothing of that document.
+   */
+  progressOn(window: Window, key: string): 'pending' | 'silent' | 'done' {
+    const { server, activity } = this.uses
+    const { reportsOpenFilesOnly, keepsOldErrors } = server.habits
+    const { audience, quiet } = this
+    if (this.isPulled && !this.isPushing) return 'done'
+    if (!activity.hasLoaded || !audience.follows(window)) return 'pending'
+    const hasSpoken = this.pushed.publication(key) !== undefined && !quiet.owes(key)
+    const isHeard = hasSpoken && !this.delivery.awaited.get(window)?.has(key)
+    if (isHeard && reportsOpenFilesOnly && !keepsOldErrors) return 'done'
+    if (!quiet.isQuiet || audience.behind.has(window)) return 'pending'
+    return hasSpoken || this.isPulled ? 'done' : activity.isBusy ? 'pending' : 'silent'
+  }
+
   /** Whether the server may be shown this window's view now. */
   mayShow(window: Window): boolean {
     return (

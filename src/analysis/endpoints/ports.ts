@@ -54,6 +54,10 @@ export interface Paths {
 
 /** The server that runs a guest's checks and tests in its own worktree. It takes and gives the base's paths. */
 export interface Checker {
+  /** Whether its results are about the worktree's files as they are now. */
+  readonly isCurrent: boolean
+  /** The guest is an agent, and has sent a message. */
+  listen(): void
   /** Takes up the window's present settings, and starts if they ask for checks. */
   update(): void
   /** Without `mayStart`, it is dropped unless a checker runs. */
@@ -65,6 +69,22 @@ export interface Checker {
     take: (response: JsonObject) => void,
     document?: TextDocumentItem,
   ): void
+}
+
+/** How the server's outside check stands to the files on disk. */
+export interface CheckState {
+  /** Whether its results are about the files as they are now. */
+  readonly isCurrent: boolean
+  /** Whether the last write to this file was a build's, or left it as it was. */
+  isByBuild(key: string): boolean
+  /** A window has made the server check, for one file or for all. */
+  asked(key: string | undefined): void
+  /** A window has ended the check, or had its results cleared. */
+  cancelled(): void
+  /** An agent has sent a message, and is to get current results. */
+  want(): void
+  /** Calls back once a current check has taken this file in, or cannot. Returns a function that withdraws this. */
+  demand(key: string, done: (problem?: string) => void): () => void
 }
 
 /** What may be done to a message when its window does not read: drop it, or keep the latest of a kind. */
@@ -99,5 +119,6 @@ export interface Ports {
   clock: Clock
   disk: Disk
   files: FileWatch
+  checkState: CheckState
   log: Log
 }

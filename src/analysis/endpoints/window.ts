@@ -39,6 +39,21 @@ export interface AgentFile {
   own?: OpenBuffer
 }
 
+/** What an agent has been sent of one file's diagnostics, which is less than an editor would have. */
+export interface Told {
+  uri: string
+  /** JSON text. */
+  list: string
+  version: number | undefined
+  /** A publication is due even if it says the same, as the agent may be waiting for one. */
+  isOwed: boolean
+  /** The server pushed the file's latest list while the agent was not listening. */
+  wasHeld: boolean
+}
+
+/** A `query` is an agent that has no settings, and is sent no diagnostics but those that it asks for. */
+export type Role = 'editor' | 'agent' | 'query'
+
 /** One editor connection, with all that it takes along when it moves to another instance. */
 export class Window {
   /** Waiting for the `initialize` result; then for its own `initialized`; then at work. */
@@ -46,11 +61,15 @@ export class Window {
   readonly features: Features
   /** The server capabilities in its `initialize` result. */
   granted: unknown
-  /** These four are by `uriKey`. */
+  /** These five are by `uriKey`. */
   readonly buffers = new Map<string, OpenBuffer>()
   readonly notebooks = new Map<string, OpenNotebook>()
   readonly publications = new Map<string, Publication>()
   readonly agentFiles = new Map<string, AgentFile>()
+  readonly told = new Map<string, Told>()
+  /** The files that others have changed on disk since an agent's last message. */
+  readonly foreignChanges = new Set<string>()
+  readonly isAgent: boolean
   /** What it has been told to register, by method and id. */
   readonly registrations = new Map<string, Registration>()
   /** Only a guest has these three. All that the daemon keeps of it is then under the base's paths. */
@@ -82,10 +101,11 @@ export class Window {
     readonly initializeId: RawId,
     /** The params of its `initialize`, without `lspMux`. */
     readonly params: JsonObject,
-    readonly isAgent = false,
+    readonly role: Role = 'editor',
     /** Windows that share a connection share the series of ids for requests to it. */
     readonly ids = { last: 0 },
   ) {
+    this.isAgent = role !== 'editor'
     this.features = new Features(params.capabilities)
     this.options = params.initializationOptions
     this.trace = params.trace === 'messages' || params.trace === 'verbose' ? params.trace : 'off'
@@ -99,6 +119,11 @@ export class Window {
   /** Whether a change on disk is one of its view: in the worktree of `overlay`, or without one as the server sees it. */
   isConcerned(key: string, overlay: Overlay | undefined): boolean {
     return overlay ? overlay === this.overlay : !this.overlay?.contains(key)
+  }
+
+  /** Whether it is an agent that may be sent diagnostics: from a message of its own until another changes a file. */
+  get isListening(): boolean {
+    return this.isAgent && this.foreignChanges.size === 0
   }
 
   get hasDocuments(): boolean {

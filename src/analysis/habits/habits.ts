@@ -33,6 +33,10 @@ export interface Project {
 export interface ProjectHabits {
   /** The project that a folder lies in. */
   find(folder: string): Root | undefined
+  /** Whether a load of the project reads this file, which lies in its root. */
+  covers(project: Project, path: string): boolean
+  /** Whether a file is of a dependency, and so belongs to any project that uses it. */
+  isLibrary(path: string): boolean
   /** Tells apart the tools that it would load with; undefined if an environment lacks them. */
   toolchain(env: Environment): string | undefined
   /** These two change with what a load reads: what it reads once, and what it reads again under `structureToken`. */
@@ -43,6 +47,11 @@ export interface ProjectHabits {
   isInput(path: string): boolean
   /** Whether code that it built and ran at that time, in milliseconds since 1970, might now give other results. */
   needsRebuild(project: Project, changed: string[], builtAt: number): boolean
+  /**
+   * Those of the files that were written as a build ran code of the project, and before it compiled them. `since` is
+   * when the server began the build or check that it is running, if any.
+   */
+  writtenByBuild(project: Project, paths: string[], since: number | undefined): string[]
   rebuildMethod: string
   rebuildToken: string
   /** Reads a status that is no outright error. */
@@ -117,8 +126,6 @@ export interface WorktreeHabits {
   checker: {
     /** Settings under which it only runs its outside check, as that would be run under these. */
     options(options: unknown): unknown
-    /** Matches its own notifications that steer that check. */
-    controls: RegExp
     /** The client capabilities that shape the check's results. */
     capabilities: string[]
   }
@@ -183,7 +190,15 @@ export interface Habits {
     token: RegExp
     /** The notification that starts it, with `{ textDocument }` or null for that. */
     method: string
+    /** Matches the notifications that end it or clear its results. */
+    stops: RegExp
     isOn(options: unknown): boolean
+    /** Whether a check without a file takes in the whole project. */
+    isWhole(project: Project): boolean
+    /** Where it does not: by the file to name, the changed files that its check takes in. */
+    partsOf(paths: string[]): Map<string, string[]>
+    /** The reason, if the server's status says that the tool could not be run. */
+    failureIn(status: unknown): string | undefined
     /** Whether a code action is one that the tool has suggested. */
     isFix(action: unknown): boolean
   }

@@ -1,9 +1,9 @@
-import { pathUri, uriKey } from '../../protocol/uri.js'
-import { systemClock } from '../../util/clock.js'
+import type { Window } from '../endpoints/window.js'
 import type { Project } from '../habits/habits.js'
 import type { Router } from '../routing/router.js'
+import { MAX_CHANGED } from '../watching/writes.js'
 import type { Launch } from '../workspace/launch.js'
-import { CheckedFiles, MAX_CHANGED } from './checked-files.js'
+import { Checking } from './checking.js'
 
 interface Snapshot {
   configuration: string
@@ -14,33 +14,36 @@ interface Snapshot {
 export class Freshness {
   /** A setting was changed that this process does not take up. */
   hasOldSettings = false
+  readonly checking: Checking
   /** By root. */
   private readonly snapshots = new Map<string, Snapshot>()
-  private readonly checked = new CheckedFiles(systemClock, (path, isOutdated) =>
-    this.router.setOutdated(uriKey(pathUri(path)), isOutdated),
-  )
   /** Files that changed since the last build. */
   private readonly unbuilt = new Set<string>()
   private builtAt = Date.now()
 
   constructor(
-    private readonly router: Router,
-    private readonly launch: () => Launch,
-  ) {}
-
-  /** Whether the last load gave less than a whole project. */
-  get hasFailed(): boolean {
-    const { activity, server } = this.router
-    return activity.isBroken || server.habits.project?.judge(activity.status) === 'failed'
+    private readonly owner: { router: Router; launch: Launch },
+    isWatching: () => boolean,
+  ) {
+    this.checking = new Checking({
+      router: () => this.router,
+      projects: () => this.projects,
+      isWatching,
+      changed: (path) => {
+        const isInput = this.router.server.habits.project?.isInput(path)
+        if (isInput && this.unbuilt.size < MAX_CHANGED) this.unbuilt.add(path)
+      },
+    })
   }
 
   get unbuiltFiles(): string[] {
+    this.checking.lookAtDisk()
     return [...this.unbuilt]
   }
 
   /** A process is about to start. */
   reset(): void {
-    const habits = this.launch().habits.project
+    const habits = this.owner.launch.habits.project
     for (const project of this.projects) {
       if (habits)
         this.snapshots.set(project.root, {
@@ -48,7 +51,7 @@ export class Freshness {
           structure: habits.structure(project),
         })
     }
-    this.checked.clear()
+    this.checking.reset()
     this.unbuilt.clear()
     this.builtAt = Date.now()
     this.hasOldSettings = false
@@ -56,14 +59,14 @@ export class Freshness {
 
   /** Why a window that would launch the server thus is better off with a new process, if it is. */
   whyStale(newcomer: Launch): string | undefined {
-    const launch = this.launch()
+    const { launch } = this.owner
     const { activity, windows } = this.router
     const habits = launch.habits.project
     if (this.hasOldSettings) return 'its settings changed'
     if (newcomer.toolchain && !launch.toolchain) return 'it was started without a toolchain'
     // A window that is still open has just seen this very failure.
     const mayHelp = windows.size === 0 || newcomer.env.PATH !== launch.env.PATH
-    if (this.hasFailed && activity.hasLoaded && mayHelp) return 'its load failed'
+    if (activity.hasFailed && activity.hasLoaded && mayHelp) return 'its load failed'
     // One that is not running will read everything anew.
     if (!habits || !this.router.server.isUp) return undefined
     const hasChanged = (project: Project): boolean => {
@@ -79,20 +82,9 @@ export class Freshness {
       : undefined
   }
 
-  touched(path: string): void {
-    const { check, project } = this.router.server.habits
-    if (!project?.isInput(path)) return
-    if (this.unbuilt.size < MAX_CHANGED) this.unbuilt.add(path)
-    if (check) this.checked.changed(path)
-  }
-
   worked(token: string, kind: 'begin' | 'end'): void {
-    const { check, project } = this.router.server.habits
-    if (check?.token.test(token) && kind === 'end') this.checked.ended()
-    else if (check?.token.test(token)) {
-      this.beginCheck()
-      this.checked.began()
-    }
+    const { project } = this.router.server.habits
+    this.checking.worked(token, kind)
     if (kind !== 'begin' || !project) return
     if (token === project.rebuildToken) {
       this.unbuilt.clear()
@@ -105,34 +97,37 @@ export class Freshness {
     }
   }
 
-  /** Has the server redo what changes on disk have outdated. With `isBlind`, changes may have gone unseen. */
-  catchUp(isBlind: boolean): void {
-    const { server, activity, settings } = this.router
-    const { check, project } = server.habits
-    // A load ends with a check.
-    if (!activity.hasLoaded) return void this.beginCheck()
-    if (
-      project &&
-      this.projects.some((each) => project.needsRebuild(each, [...this.unbuilt], this.builtAt))
-    ) {
-      this.unbuilt.clear()
-      this.builtAt = Date.now()
-      this.beginCheck()
-      return this.router.reload(project.rebuildMethod)
-    }
-    this.unbuilt.clear()
-    const hasChanges = this.beginCheck()
-    if (check?.isOn(settings.options) && (isBlind || hasChanges))
-      server.notify(check.method, { textDocument: null })
+  /** Has the server redo what changes on disk have outdated, as far as one of the window's own would at its start. */
+  joined({ role }: Window): void {
+    this.rebuild()
+    if (role === 'editor' && this.checking.isWhole) this.checking.catchUp()
   }
 
-  /** A check begins. Returns whether it takes in any changed file. */
-  beginCheck(): boolean {
-    return this.checked.request().length > 0
+  /** Files have changed on disk, which for an agent is a save. */
+  saved(): void {
+    this.checking.lookAtDisk()
+    if (this.checking.mayBeLooping) return
+    this.rebuild()
+    this.checking.catchUp()
+  }
+
+  /** Has build scripts and macros built again, if what they read has changed. */
+  private rebuild(): void {
+    const { project } = this.router.server.habits
+    if (!project || !this.router.activity.hasLoaded) return
+    const changed = this.unbuiltFiles
+    this.unbuilt.clear()
+    if (!this.projects.some((each) => project.needsRebuild(each, changed, this.builtAt))) return
+    this.builtAt = Date.now()
+    this.router.reload(project.rebuildMethod)
+  }
+
+  private get router(): Router {
+    return this.owner.router
   }
 
   private get projects(): Project[] {
-    const { env, folder, roots } = this.launch()
+    const { env, folder, roots } = this.owner.launch
     return (roots.length > 0 ? roots : [folder]).map((root) => ({
       root,
       env,

@@ -62,13 +62,22 @@ export class GuestChecker implements Checker {
     this.root = guest.launch.folder
   }
 
+  get isCurrent(): boolean {
+    return this.run?.placement?.instance?.freshness.checking.isCurrent ?? false
+  }
+
+  listen(): void {
+    const placement = this.run?.placement
+    placement?.instance?.router.listen(placement.window)
+  }
+
   update(): void {
     const { window, launch } = this.guest
     const { run, options } = this
     if (!run) {
       const isDue =
         window.phase === 'ready' && window.overlay?.isSettled && launch.habits.check?.isOn(window.options)
-      if (isDue && !this.hasFailed) this.start()
+      if (isDue && !this.hasFailed && window.role !== 'query') this.start()
     } else if (!isDeepStrictEqual(options, run.options)) {
       run.options = options
       this.send(notificationOf(CHANGE, { settings: { [launch.habits.settings?.section ?? '']: options } }))
@@ -141,8 +150,8 @@ export class GuestChecker implements Checker {
       close: () => this.run === run && ((this.hasFailed = true), this.close()),
     }
     try {
-      const own = new Window(window.id, link, stringify(INITIALIZE_ID), params, window.isAgent)
-      run.placement = this.checkers.admit(own, connect)
+      const own = new Window(window.id, link, stringify(INITIALIZE_ID), params, window.role)
+      run.placement = this.checkers.admit(own, { ...connect, query: undefined })
       run.placement.receive(notificationOf('initialized', {}))
     } catch (error) {
       this.tellFailure(errorText(error))

@@ -5,6 +5,7 @@ import { refusal } from '../../protocol/handshake.js'
 import type { JsonObject } from '../../protocol/json.js'
 import type { InstanceState } from '../../protocol/lsp-mux.js'
 import type { Message } from '../../protocol/message.js'
+import { uriPath } from '../../protocol/uri.js'
 import { systemClock } from '../../util/clock.js'
 import type { Inbox } from '../calls/inbox.js'
 import { Features } from '../capabilities/features.js'
@@ -84,7 +85,10 @@ export class Instance {
   private hasFirstLeft = false
   private crashes = { all: 0, whileViewsDiffered: 0 }
   private readonly supervisor: Supervisor
-  private readonly disk = new OpenFiles((key) => this.router.diskChanged(key))
+  private readonly disk = new OpenFiles((key) => {
+    if (!this.files.isWatching) this.freshness.checking.touched(uriPath(key) ?? '', true)
+    this.router.diskChanged(key)
+  })
   private readonly files: WatchedFiles
 
   constructor(
@@ -98,8 +102,8 @@ export class Instance {
       () => this.roots,
       {
         changed: (changes) => this.router.filesChanged(changes),
-        touched: (path) => {
-          this.freshness.touched(path)
+        touched: (path, isWatched) => {
+          this.freshness.checking.touched(path, isWatched)
           this.worktrees.touched(path)
         },
         failed: (reason) => {
@@ -110,6 +114,7 @@ export class Instance {
       },
       habits.worktrees !== undefined,
     )
+    this.freshness = new Freshness(this, () => this.files.isWatching)
     const ownFolders = startingFolders(first.params, undefined)
     const router = (this.router = new Router({
       first,
@@ -119,15 +124,13 @@ export class Instance {
       clock: systemClock,
       disk: this.disk,
       files: this.files,
+      checkState: this.freshness.checking,
       log: this.log,
       host: {
         roots: () => (isDeepStrictEqual(this.roots, ownFolders) ? undefined : this.roots),
         initialized: (refused) => this.supervisor.initialized(refused),
         loaded: () => this.worktrees.loaded(),
-        saved: (window, byAgent) => {
-          if (byAgent) this.freshness.catchUp(false)
-          else if (!window.overlay) this.freshness.beginCheck()
-        },
+        saved: () => this.freshness.saved(),
         worked: (token, kind) => this.freshness.worked(token, kind),
         foldersChanged: (window, event) => owner.foldersChanged(window, event),
         settingsChanged: (window) => owner.settingsChanged(window),
@@ -143,7 +146,6 @@ export class Instance {
         },
       },
     }))
-    this.freshness = new Freshness(router, () => this.launch)
     this.worktrees = new Worktrees(() => this.launch, {
       router,
       disk: this.disk,
@@ -225,6 +227,7 @@ export class Instance {
 
   /** What keeps it from serving this window, though their sharing keys agree. */
   conflict(window: Window): string | undefined {
+    if (window.role === 'query') return undefined
     const { server, settings } = this.router
     const { decisive, settings: habits } = server.habits
     const [own, offer] = [window.features, new Features(server.offer)]
@@ -288,7 +291,7 @@ export class Instance {
     this.touch(window)
     if (this.joins++ > 0) {
       this.files.flush()
-      if (!window.overlay) this.freshness.catchUp(!this.files.isWatching)
+      if (!window.overlay) this.freshness.joined(window)
     }
     this.router.join(window, inbox, arrival)
     // Writing the log can wait until the window has its answer.
@@ -330,6 +333,7 @@ export class Instance {
     for (const window of [...this.windows]) this.dismiss(window, problem)
     const stopped = this.supervisor.stop()
     this.router.dispose()
+    this.freshness.checking.close()
     this.files.close()
     this.disk.close()
     this.owner.retired(this, stopped)
@@ -344,7 +348,7 @@ export class Instance {
   private whyUnfitForGuests(): string | undefined {
     if (!this.router.publishesOnlyChecks)
       return 'the server is too old to tell its checks from its own diagnostics'
-    if (this.freshness.hasFailed) return `the load of ${this.folder} has failed`
+    if (this.router.activity.hasFailed) return `the load of ${this.folder} has failed`
     return this.files.isWatching ? undefined : UNWATCHED
   }
 

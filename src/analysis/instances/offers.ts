@@ -16,7 +16,7 @@ export function offerFor({ features }: Window, habits: Habits, before?: JsonObje
 
 /** What the window would lose on this server, by capability. */
 export function lossesOf(window: Window, server: ServerLink): string[] {
-  return server.fit(window.features).losses(server.habits.limits)
+  return window.role === 'query' ? [] : server.fit(window.features).losses(server.habits.limits)
 }
 
 /** Why a window that is at work cannot go on with this server: it keeps the `initialize` result that it has. */

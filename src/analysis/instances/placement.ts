@@ -6,13 +6,14 @@ import type { Window } from '../endpoints/window.js'
 import { relocate } from '../routing/relocation.js'
 import type { Arrival } from '../routing/router.js'
 import { planLaunch, type Launch, type Wish } from '../workspace/launch.js'
-import { startingFolders } from '../workspace/roots.js'
 import type { Checkers } from './checkers.js'
 import { GuestChecker } from './guest-checker.js'
 import type { Instance } from './instance.js'
 
 /** Which instance a window is on, and what it takes to find it another. A connection knows only this. */
 export class Placement implements Wish {
+  readonly connect: Connect
+  readonly env: Environment
   folders: string[]
   /** How a server of its own would be started. */
   launch: Launch
@@ -26,12 +27,13 @@ export class Placement implements Wish {
 
   constructor(
     readonly window: Window,
-    readonly connect: Connect,
-    readonly env: Environment,
+    { connect, env, folders }: Wish,
     config: Config,
     private readonly checkers: Checkers,
   ) {
-    this.folders = startingFolders(window.params, connect.cwd)
+    this.connect = connect
+    this.env = env
+    this.folders = folders
     this.launch = planLaunch(this, config)
   }
 

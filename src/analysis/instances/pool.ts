@@ -7,13 +7,14 @@ import { prefixed, type Log, type SplitReason } from '../endpoints/ports.js'
 import { lastActive, MessageType, type Window } from '../endpoints/window.js'
 import { launchEnvironment } from '../workspace/environment.js'
 import { areOfOtherWorktrees, differingParts, planLaunch, type Launch } from '../workspace/launch.js'
-import { folderPaths } from '../workspace/roots.js'
+import { folderPaths, startingFolders } from '../workspace/roots.js'
 import { Checkers } from './checkers.js'
 import { comparedWith, findBase } from './hosts.js'
 import { Instance, type InstanceOwner } from './instance.js'
 import { Merges } from './merges.js'
 import { lossesOf, offerFor } from './offers.js'
 import { Placement } from './placement.js'
+import { planQuery, type QueryPlan } from './queries.js'
 import { Reaper } from './reaper.js'
 import { EditorRestarts } from './restarts.js'
 import { Splits, type SplitOwner } from './splits.js'
@@ -93,10 +94,22 @@ export class Pool implements InstanceOwner {
   admit(window: Window, connect: Connect): Placement {
     if (this.isClosed) throw new Error('the daemon is stopping. Start the language server again.')
     const env = launchEnvironment(connect, this.env, this.startedByEditor, this.config.pass_environment)
-    const placement = new Placement(window, connect, env, this.config, this.checkers)
+    const own = {
+      connect,
+      env,
+      folders: startingFolders(window.params, connect.cwd),
+      options: window.options,
+    }
+    const { wish, host, model }: QueryPlan =
+      connect.query === undefined
+        ? { wish: own }
+        : planQuery(own, connect.query, this.instances, (each) => this.modelOf(each), this.config)
+    window.options = wish.options
+    window.settingsChange = model?.window.settingsChange
+    const placement = new Placement(window, wish, this.config, this.checkers)
     this.placements.set(window, placement)
     const restarted = this.restarts.take(window, placement.folders, placement.launch)
-    this.place(placement, restarted)
+    this.place(placement, restarted, host)
     // With other settings, the editor now has another instance.
     if (restarted?.windows.size === 0) void restarted.stop('its editor has restarted it')
     return placement
@@ -104,8 +117,7 @@ export class Pool implements InstanceOwner {
 
   /** Gives the instance's windows a new server, with the options and environment of the last active. */
   async restart(instance: Instance): Promise<void> {
-    const window = lastActive(instance.windows)
-    const placement = window ? this.placements.get(window) : this.lastLeavers.get(instance)
+    const placement = this.modelOf(instance)
     if (!placement) return
     const { connect, env, options } = placement
     const folders = this.isGuest(placement.window, instance.launch) ? instance.roots : placement.folders
@@ -210,6 +222,12 @@ export class Pool implements InstanceOwner {
     void stopped.then(() => this.stopping.delete(stopped))
   }
 
+  /** The window that was last at work on it. */
+  private modelOf(instance: Instance): Placement | undefined {
+    const window = lastActive(instance.windows)
+    return window ? this.placements.get(window) : this.lastLeavers.get(instance)
+  }
+
   /** The instances of a sharing key, except those that are being replaced. */
   private withKey(launch: Launch): Instance[] {
     return this.instances.filter((each) => !heirOf(each) && differingParts(each.launch, launch).length === 0)
@@ -222,12 +240,12 @@ export class Pool implements InstanceOwner {
   }
 
   /** With `restarted`, the window's editor has just left that instance, and wants a new server. */
-  private place(placement: Placement, restarted?: Instance): void {
+  private place(placement: Placement, restarted?: Instance, preferred = restarted): void {
     const { window, launch: own, refusals } = placement
     const mayVisit = this.config.share_worktrees && this.withKey(own).length === 0
     const { base, whyNot } = mayVisit ? findBase(placement, this.instances, restarted !== undefined) : {}
     const launch = base ?? own
-    const current = this.find(launch, window, restarted)
+    const current = this.find(launch, window, preferred)
     const losses = current ? lossesOf(window, current.router.server) : []
     const outdated =
       current && (restarted ? 'an editor restarted it' : this.whyOutdated(current, window, launch))
@@ -316,7 +334,7 @@ export class Pool implements InstanceOwner {
   private tidy(instance: Instance): void {
     if (instance.ended !== undefined || instance.windows.size > 0) return
     const hasFailedAsHeir =
-      instance.freshness.hasFailed && this.instances.some((old) => heirOf(old) === instance)
+      instance.router.activity.hasFailed && this.instances.some((old) => heirOf(old) === instance)
     if (heirOf(instance) || hasFailedAsHeir) void instance.stop('another instance serves in its place')
   }
 }

@@ -133,7 +133,7 @@ export class Seats {
         this.send(body, typeof shedding === 'object' ? { latest: `${top} ${shedding.latest}` } : shedding),
       close: () => this.others.get(top)?.placement.window === window && this.drop(top),
     }
-    const window: Window = new Window(nextWindowId(), link, INITIALIZE_ID, params, true, first.ids)
+    const window: Window = new Window(nextWindowId(), link, INITIALIZE_ID, params, 'agent', first.ids)
     const placement = this.pool.admit(window, { ...connect, cwd: root })
     if (!placement.isPresent) throw new Error(`no server can be had for ${root}`)
     placement.isDispensable = true

@@ -18,7 +18,8 @@ export function heirOf(instance: Instance): Instance | undefined {
 
 /** Why a window stays on its instance, though another that has loaded is there for it. */
 export function whyStaying(window: Window, from: Instance, to: Instance): string | undefined {
-  if (to.freshness.hasFailed && !from.freshness.hasFailed && from.router.server.isUp) return 'a failed load'
+  if (to.router.activity.hasFailed && !from.router.activity.hasFailed && from.router.server.isUp)
+    return 'a failed load'
   return to.conflict(window) ?? whyUnfit(window, to.router.server)
 }
 

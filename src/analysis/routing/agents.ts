@@ -7,8 +7,9 @@ import type { Clock } from '../../util/clock.js'
 import type { Call } from '../calls/call.js'
 import type { Inboxes } from '../calls/inboxes.js'
 import { documentKey } from '../calls/methods.js'
+import type { Briefings } from '../diagnostics/briefings.js'
 import { OpenBuffer } from '../endpoints/open-buffer.js'
-import type { Disk, FileWatch, Overlay } from '../endpoints/ports.js'
+import type { CheckState, Disk, FileWatch, Overlay } from '../endpoints/ports.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { AgentFile, Window } from '../endpoints/window.js'
 import type { Views } from '../views/views.js'
@@ -22,6 +23,8 @@ const READING_MS = 2000
 /** How long a message may take from an agent to here, and how far a file's times may lag behind the clock. */
 const TRANSIT_MS = 1000
 const TICK_MS = 10
+/** More would tell nothing new. */
+const MAX_FOREIGN_CHANGES = 100
 const NO_STAMP = ''
 const SYNC = /^textDocument\/did(Open|Change|Close)$/
 
@@ -31,11 +34,13 @@ interface Dependencies {
   views: Views
   documents: Documents
   inboxes: Inboxes
+  briefings: Briefings
+  checkState: CheckState
   disk: Disk
   files: FileWatch
   clock: Clock
   /** Has the server check the saved files, if it has a way of its own. */
-  check(window: Window): void
+  check(): void
 }
 
 /** Coding agents change files on disk, and say nothing. For them, the daemon says it. */
@@ -61,16 +66,9 @@ export class Agents {
 
   /** Takes an agent's message as it arrives. */
   arrived(window: Window, item: Call | Notification): void {
-    const { files, inboxes } = this.uses
     const disk = this.diskOf(window)
-    if (item.kind === 'call') {
-      this.unsynced.add(item)
-      files.afterEvents(() => {
-        if (this.uses.windows.has(window)) this.sync(window)
-        this.unsynced.delete(item)
-        inboxes.work()
-      })
-    } else if (SYNC.test(item.method)) {
+    this.listen(window, item.kind === 'call' ? item : undefined)
+    if (item.kind === 'notification' && SYNC.test(item.method)) {
       const key = documentKey(item.params)
       disk.check(key)
       const stamp = disk.stamp(key)
@@ -81,8 +79,26 @@ export class Agents {
     }
   }
 
+  /** Takes in all that has happened on disk, and then lets the call go and the agent hear of diagnostics. */
+  listen(window: Window, call?: Call): void {
+    const { windows, files, inboxes, briefings, checkState } = this.uses
+    const brief = briefings.expect(window)
+    if (call) this.unsynced.add(call)
+    files.afterEvents(() => {
+      if (windows.has(window)) this.sync(window)
+      if (windows.has(window) && window.role === 'agent') {
+        if (window.checker) window.checker.listen()
+        else checkState.want()
+      }
+      if (call) this.unsynced.delete(call)
+      brief()
+      inboxes.work()
+    })
+  }
+
+  /** The daemon's own requests for an agent wait as the message that caused them would. */
   isUnsynced(call: Call): boolean {
-    return this.unsynced.has(call)
+    return call.receiver ? this.uses.briefings.isUnsynced(call.window) : this.unsynced.has(call)
   }
 
   /** Takes an agent's notification in its turn; `apply` does what any window's would. */
@@ -107,23 +123,34 @@ export class Agents {
 
   diskChanged(key: string, overlay: Overlay | undefined): void {
     for (const window of this.uses.windows) {
+      if (!window.isAgent || !window.isConcerned(key, overlay)) continue
       const file = window.agentFiles.get(key)
-      if (file && window.isConcerned(key, overlay)) this.follow(window, key, file)
+      if (file) this.follow(window, key, file)
+      else this.noteForeign(window, key)
     }
   }
 
   filesChanged(changes: FileEvent[], overlay: Overlay | undefined): void {
-    const { windows, clock } = this.uses
-    if (![...windows].some(({ isAgent }) => isAgent)) return
+    const { windows, checkState, clock } = this.uses
+    const agents = [...windows].filter(({ isAgent }) => isAgent)
+    // An agent may be about to join.
+    for (const [key, time] of this.unread) if (clock.now() - time >= READING_MS) this.unread.delete(key)
     for (const { uri } of changes) {
       const key = uriKey(uri)
-      // A guest's checker watches its worktree itself.
-      if (!overlay) {
-        this.unread.set(key, clock.now())
-        this.saveLater(key)
+      if (!overlay) this.unread.set(key, clock.now())
+      if (agents.length === 0) continue
+      const isByBuild = !overlay && checkState.isByBuild(key)
+      // A guest's checker watches its worktree itself, and an overlay has reported each file at once.
+      const isSave = !overlay && !isByBuild
+      if (isSave) this.saveLater(key)
+      for (const window of agents) {
+        if (!window.isConcerned(key, overlay)) continue
+        if (window.agentFiles.has(key)) this.followIfNewer(window, key)
+        else if (isSave) this.noteForeign(window, key)
+        if (isByBuild) window.foreignChanges.delete(key)
       }
-      for (const window of windows) if (window.isConcerned(key, overlay)) this.followIfNewer(window, key)
     }
+    this.uses.briefings.briefAll()
   }
 
   dispose(): void {
@@ -167,11 +194,17 @@ export class Agents {
     file.stamp = this.diskOf(window).stamp(key)
     if (buffer ? buffer.text.is(text) : text === undefined) return
     file.own ??= buffer && new OpenBuffer({ ...buffer, text: buffer.text.toString() })
+    if (file.own?.text.is(text)) window.foreignChanges.delete(key)
+    else this.noteForeign(window, key)
     // It has not edited, so a request that this change spoils is to be sent again.
     const { edits } = window
     if (file.own) this.setText(window, key, file.own, text)
     window.edits = edits
     if (!window.overlay) this.saveLater(key)
+  }
+
+  private noteForeign({ foreignChanges }: Window, key: string): void {
+    if (foreignChanges.size < MAX_FOREIGN_CHANGES) foreignChanges.add(key)
   }
 
   private setText(
@@ -196,9 +229,9 @@ export class Agents {
   }
 
   private save(): void {
-    const { windows, server, inboxes, clock, check } = this.uses
+    const { windows, server, inboxes, checkState, check } = this.uses
     const agents = [...windows].filter(
-      ({ isAgent, phase, overlay }) => isAgent && phase === 'ready' && !overlay,
+      ({ role, phase, overlay }) => role === 'agent' && phase === 'ready' && !overlay,
     )
     const wanted = !server.habits.check && server.isUp && dig(server.capabilities, 'textDocumentSync', 'save')
     for (const key of wanted ? this.unsaved : []) {
@@ -211,9 +244,8 @@ export class Agents {
       }
       inboxes.addLast(window, notificationOf('textDocument/didSave', params))
     }
+    if (agents.length > 0 && [...this.unsaved].some((key) => !checkState.isByBuild(key))) check()
     this.unsaved.clear()
-    for (const [key, time] of this.unread) if (clock.now() - time >= READING_MS) this.unread.delete(key)
-    for (const window of agents) check(window)
     inboxes.work()
   }
 }

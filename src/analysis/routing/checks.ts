@@ -3,14 +3,16 @@ import { dig, type JsonObject } from '../../protocol/json.js'
 import { failure, success, type Failure, type Notification } from '../../protocol/message.js'
 import type { Call } from '../calls/call.js'
 import type { Inboxes } from '../calls/inboxes.js'
-import { documentKey } from '../calls/methods.js'
+import { documentKey, documentUri } from '../calls/methods.js'
 import { wantsChecks } from '../diagnostics/disk-pushes.js'
 import { CHECKED } from '../diagnostics/publications.js'
-import type { Checker } from '../endpoints/ports.js'
+import type { Checker, CheckState } from '../endpoints/ports.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
+import type { Settings } from '../settings/settings.js'
 
 const CODE_ACTION = 'textDocument/codeAction'
+const SAVE = 'textDocument/didSave'
 const CANCEL_PROGRESS = 'window/workDoneProgress/cancel'
 
 /**
@@ -24,12 +26,15 @@ export class Checks {
   constructor(
     private readonly server: ServerLink,
     private readonly inboxes: Inboxes,
+    private readonly settings: Settings,
+    private readonly state: CheckState,
   ) {}
 
   /** Returns false if the message is also, or only, for the server. */
   handle(window: Window, item: Call | Notification): boolean {
     const { checker } = window
-    if (item.kind === 'notification') return checker !== undefined && this.notify(window, checker, item)
+    if (item.kind === 'notification')
+      return checker ? this.notify(window, checker, item) : (this.note(item), false)
     const { method, params, id } = item.message
     if (method === CODE_ACTION && !this.hasFixes.has(item)) this.findFixes(item)
     if (!checker || method !== this.server.habits.tests.start) return false
@@ -44,19 +49,34 @@ export class Checks {
     return this.hasFixes.get(call) === false
   }
 
-  private notify(window: Window, checker: Checker, { method, params }: Notification): boolean {
-    const { check, worktrees, tests } = this.server.habits
-    if (method === 'textDocument/didSave') {
+  /** The server is about to be sent this. */
+  private note(notification: Notification): void {
+    const { method, params } = notification
+    const { check } = this.server.habits
+    if (method === check?.method || (method === SAVE && check?.isOn(this.settings.options)))
+      this.state.asked(documentUri(params) && documentKey(params))
+    else if (this.isStop(notification)) this.state.cancelled()
+  }
+
+  private isStop({ method, params }: Notification): boolean {
+    const { check } = this.server.habits
+    if (!check) return false
+    return method === CANCEL_PROGRESS
+      ? check.token.test(String(dig(params, 'token')))
+      : check.stops.test(method)
+  }
+
+  private notify(window: Window, checker: Checker, notification: Notification): boolean {
+    const { method, params } = notification
+    const { check, tests } = this.server.habits
+    if (method === SAVE) {
       if (check?.isOn(window.options))
         checker.notify(check.method, { textDocument: dig(params, 'textDocument') }, true)
       return false
     }
-    const isForChecker =
-      method === tests.abort ||
-      worktrees?.checker.controls.test(method) ||
-      (method === CANCEL_PROGRESS && check?.token.test(String(dig(params, 'token'))))
+    const isForChecker = method === tests.abort || method === check?.method || this.isStop(notification)
     if (isForChecker) checker.notify(method, params, method === check?.method)
-    return Boolean(isForChecker)
+    return isForChecker
   }
 
   private findFixes(call: Call): void {

@@ -26,6 +26,10 @@ export function relocate(window: Window, inbox: Inbox, paths: Paths): void {
     publication.sent &&= swapList(publication.sent)
     for (const [source, list] of publication.lists) publication.lists.set(source, swapList(list))
   })
+  rekey(window.told, (told) => {
+    swapUri(told)
+    told.list = swapList(told.list)
+  })
   for (const call of [...inbox.calls]) {
     // The daemon's own requests serve an answer that has the old paths.
     if (call.receiver) call.fail(MODIFIED)

@@ -1,6 +1,7 @@
 import type { FileEvent } from 'vscode-languageserver-protocol'
 import type { Body } from '../../protocol/body.js'
 import { dig } from '../../protocol/json.js'
+import { REPORT } from '../../protocol/lsp-mux.js'
 import {
   ErrorCode,
   errorText,
@@ -62,7 +63,7 @@ export class Router {
 
   get activity(): Pick<
     Activity,
-    'isBusy' | 'isBroken' | 'hasLoaded' | 'hasEverLoaded' | 'isWarm' | 'status'
+    'isBusy' | 'hasFailed' | 'hasLoaded' | 'hasEverLoaded' | 'isWarm' | 'status'
   > {
     return this.parts.activity
   }
@@ -129,6 +130,7 @@ export class Router {
     const { windows, server, views, inboxes, handshake, loading, refreshes, agents, lostTime } = this.parts
     windows.add(window)
     for (const part of [views, agents, lostTime]) part.join(window)
+    this.parts.settings.add(window)
     inboxes.join(window, inbox)
     if (arrival !== 'asked' && (loading.isOn || !server.isUp)) loading.welcome(window)
     if (window.phase === 'ready') {
@@ -153,6 +155,7 @@ export class Router {
     running.takeBack(window, MODIFIED, () => true)
     turns.renewPolls(window)
     activity.retract(window)
+    this.parts.diagnostics.reports.takeBack(window)
     this.detach(window)
     return inbox
   }
@@ -165,7 +168,8 @@ export class Router {
       if (!window.settle(message)) serverRequests.answer(window, message)
       return inboxes.work()
     }
-    window.lastActive = ++Router.ticks
+    // The server's questions go to the last active window.
+    if (window.role !== 'query') window.lastActive = ++Router.ticks
     const item = message.kind === 'request' ? inboxes.call(window, message) : message
     const problem = item.kind === 'notification' && shapeProblem(item.method, item.params, server.habits)
     const isHeld = this.parts.settings.holdsBack(window)
@@ -264,6 +268,24 @@ export class Router {
     this.parts.diagnostics.fromDisk.setOutdated(key, isOutdated)
   }
 
+  /** Has the server run its outside check: for all, or as a save of this document would. */
+  check(uri: string | undefined): void {
+    const { check } = this.server.habits
+    if (check) this.server.notify(check.method, { textDocument: uri === undefined ? null : { uri } })
+  }
+
+  /** Its results may have begun or ceased to be current. With `areVoid`, none that stand will be again. */
+  checksChanged(areVoid: boolean): void {
+    const { fromDisk, briefings } = this.parts.diagnostics
+    if (areVoid) fromDisk.voidResults()
+    briefings.briefAll()
+  }
+
+  /** Lets an agent hear of diagnostics, as a message of its own would. */
+  listen(window: Window): void {
+    this.parts.agents.listen(window)
+  }
+
   /** With `overlay`, these two are about that worktree's files. */
   diskChanged(key: string, overlay?: Overlay): void {
     this.parts.diskChanges.textChanged(key, overlay)
@@ -355,6 +377,7 @@ export class Router {
     if (method === 'initialize')
       item.fail({ code: ErrorCode.InvalidRequest, message: 'this window is already initialized' })
     else if (method === server.habits.tests.start && !item.receiver) tests.request(item)
+    else if (method === REPORT && window.role === 'query') this.parts.diagnostics.reports.request(item)
     else return false
     return true
   }

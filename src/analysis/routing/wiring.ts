@@ -40,8 +40,8 @@ export interface Host {
   initialized(refusal?: string): void
   /** The window has ended; `politely` if by `shutdown`. It is not called for one that moves. */
   windowLeft(window: Window, politely: boolean): void
-  /** The window has saved a file, or is an agent that has changed some on disk. */
-  saved(window: Window, byAgent: boolean): void
+  /** Files have changed on disk, and an agent is there. */
+  saved(): void
   /** A load has ended. */
   loaded(): void
   foldersChanged(window: Window, event: unknown): void
@@ -98,7 +98,7 @@ export interface Parts {
 }
 
 export function wire(options: RouterOptions, handler: MessageHandler): Parts {
-  const { clock, disk, files, log, host, first } = options
+  const { clock, disk, files, checkState, log, host, first } = options
   const windows = new Set<Window>()
   const server = new ServerLink(options.habits, options.offer)
   const { split } = host
@@ -136,7 +136,6 @@ export function wire(options: RouterOptions, handler: MessageHandler): Parts {
   const settings = new Settings({
     first,
     inherited: options.inherited,
-    windows,
     server,
     clock,
     expected: host.expected,
@@ -196,13 +195,14 @@ export function wire(options: RouterOptions, handler: MessageHandler): Parts {
       (call.window.overlay !== undefined && (!call.window.overlay.isSettled || checks.isUnready(call))) ||
       registrations.isAwaited(call.message.method) ||
       (settings.switched?.areBeingFetched ?? false) ||
-      (call.window.isAgent && agents.isUnsynced(call)),
+      (call.window.isAgent && agents.isUnsynced(call)) ||
+      (call.window.role === 'query' && activity.reportsLoad),
     // The switch to its view may have begun a load.
     isEarly: (call) =>
       loading.holdsBack(call.window) || emptyFiles.isEarly(call) || diagnostics.isEarly(call),
   })
   const emptyFiles: EmptyFiles = new EmptyFiles({ server, views, inboxes, running })
-  const checks: Checks = new Checks(server, inboxes)
+  const checks: Checks = new Checks(server, inboxes, settings, checkState)
   const tests = new TestRuns(server, inboxes, clock)
   const diagnostics: Diagnostics = new Diagnostics({
     windows,
@@ -214,6 +214,7 @@ export function wire(options: RouterOptions, handler: MessageHandler): Parts {
     activity,
     registrations,
     settings,
+    checkState,
     clock,
     split,
   })
@@ -227,8 +228,19 @@ export function wire(options: RouterOptions, handler: MessageHandler): Parts {
   const handshake = new Handshake(windows, server, registrations, clock, start, work)
   const serverRequests = new ServerRequests({ windows, server, running, answers, settings, clock })
   const documents = new Documents(views, disk, turns, diagnostics, refreshes, registrations)
-  const check = (window: Window): void => host.saved(window, true)
-  const agents: Agents = new Agents({ windows, server, views, documents, inboxes, disk, files, clock, check })
+  const agents: Agents = new Agents({
+    windows,
+    server,
+    views,
+    documents,
+    inboxes,
+    briefings: diagnostics.briefings,
+    checkState,
+    disk,
+    files,
+    clock,
+    check: host.saved,
+  })
   const diskChanges = new DiskChanges({
     windows,
     server,
@@ -244,7 +256,6 @@ export function wire(options: RouterOptions, handler: MessageHandler): Parts {
     Object.entries({
       ...documentHandlers(documents, (window, key) => {
         ;(window.overlay?.disk ?? disk).check(key)
-        host.saved(window, false)
         changedFromOutside([key], window.overlay?.contains(key) ? window.overlay : undefined)
       }),
       ...workspaceHandlers(disk, files, settings, (window, event) => host.foldersChanged(window, event)),

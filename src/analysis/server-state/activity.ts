@@ -53,13 +53,21 @@ export class Activity {
     return dig(this.status, 'quiescent') === false || this.running.length > 0
   }
 
-  get isBroken(): boolean {
-    return dig(this.status, 'health') === 'error'
+  /** Whether the last load gave less than a whole project. */
+  get hasFailed(): boolean {
+    return (
+      dig(this.status, 'health') === 'error' || this.server.habits.project?.judge(this.status) === 'failed'
+    )
   }
 
   get hasLoaded(): boolean {
     const hasHadTime = this.lastStatus !== undefined || this.clock.now() - this.upAt >= SILENT_START_MS
     return this.server.isUp && !this.loading.isOn && hasHadTime
+  }
+
+  /** Whether it says that it is loading, be that for longer than requests wait. */
+  get reportsLoad(): boolean {
+    return dig(this.status, 'quiescent') === false && this.running.some((work) => this.isLoadingWork(work))
   }
 
   /** Whether it has loaded and filled its caches, so that its first answers are quick. */
@@ -147,7 +155,7 @@ export class Activity {
 
   private beginLoading(isFirst: boolean): void {
     if (isFirst) this.loading.expect(this.isRestart)
-    this.loading.begin(!this.lastStatus)
+    this.loading.begin(this.lastStatus ? 'status' : 'progress')
   }
 
   private began(work: Work): void {

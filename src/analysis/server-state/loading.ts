@@ -14,7 +14,8 @@ export class Loading {
   /** It only follows a guest's new file, which is no target, and so loads the same again. */
   private sparesGuests = false
   private cancelLimit: (() => void) | undefined
-  private isReported = false
+  /** How the server has made the load known. */
+  private report: 'none' | 'progress' | 'status' = 'none'
   /** A server of their own would not be loading now: for all windows, or for those that moved here. */
   private isForAll = false
   private readonly moved = new Set<Window>()
@@ -30,7 +31,7 @@ export class Loading {
 
   /** Whether the daemon has caused a load that the server has yet to report. */
   get isExpected(): boolean {
-    return this.isOn && !this.isReported
+    return this.isOn && this.report === 'none'
   }
 
   /** Whether some window has come from an instance that had loaded. */
@@ -63,10 +64,11 @@ export class Loading {
     this.sparesGuests = false
   }
 
-  begin(isGuess: boolean): void {
-    if (this.isReported) return
-    this.isReported = true
-    this.limit(isGuess ? GUESSED_LIMIT_MS : REPORTED_LIMIT_MS)
+  /** rust-analyzer's first progress comes before its first status. */
+  begin(report: 'progress' | 'status'): void {
+    if (this.report === 'status' || this.report === report) return
+    this.report = report
+    this.limit(report === 'status' ? REPORTED_LIMIT_MS : GUESSED_LIMIT_MS)
   }
 
   end(): void {
@@ -88,7 +90,8 @@ export class Loading {
   reset(): void {
     this.cancelLimit?.()
     this.cancelLimit = undefined
-    this.isReported = this.isForAll = this.isForSwitch = this.sparesGuests = false
+    this.report = 'none'
+    this.isForAll = this.isForSwitch = this.sparesGuests = false
     this.moved.clear()
   }
 

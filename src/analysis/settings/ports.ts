@@ -10,6 +10,7 @@ export interface SettingsDependencies {
   first: Window
   /** The options of the server that this one follows, if it is for guests of that one's base. */
   inherited: unknown
+  /** Those that have settings. */
   windows: ReadonlySet<Window>
   server: ServerLink
   clock: Clock

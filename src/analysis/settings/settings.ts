@@ -7,15 +7,19 @@ import { withoutLspMux } from './values.js'
 
 /**
  * Sees to it that each window is answered under its own settings. Where habits say how, the server's are switched
- * with the view. Any other server keeps one set, and a window with another does not stay.
+ * with the view. Any other server keeps one set, and a window with another does not stay. A query has no settings,
+ * and takes those in force.
  */
 export class Settings {
   /** It also keeps what the server has asked of windows. */
   readonly fixed: FixedSettings
   private switching: SwitchedSettings | undefined
+  private readonly windows = new Set<Window>()
+  private readonly uses: SettingsDependencies
 
-  constructor(private readonly uses: SettingsDependencies) {
-    this.fixed = new FixedSettings(uses)
+  constructor(uses: Omit<SettingsDependencies, 'windows'>) {
+    this.uses = { ...uses, windows: this.windows }
+    this.fixed = new FixedSettings(this.uses)
   }
 
   /** Behind a script, a server's habits are known only once it has given its name. */
@@ -40,31 +44,37 @@ export class Settings {
 
   /** Whether the settings in force might give this window another answer than its own would. */
   differFor(window: Window, method: string): boolean {
-    return this.switching?.differFor(window, method) ?? false
+    return this.windows.has(window) && (this.switching?.differFor(window, method) ?? false)
   }
 
   show(window: Window): void {
-    this.switching?.show(window)
+    if (this.windows.has(window)) this.switching?.show(window)
+  }
+
+  /** Called when the window comes to the instance. */
+  add(window: Window): void {
+    if (window.role !== 'query') this.windows.add(window)
   }
 
   /** Called when the window is ready to be told. */
   join(window: Window): void {
-    this.kept.join(window)
+    if (this.windows.has(window)) this.kept.join(window)
   }
 
   leave(window: Window): void {
-    this.kept.leave(window)
+    if (this.windows.delete(window)) this.kept.leave(window)
   }
 
   /** The window has sent its first message that is no part of an editor's start. */
   beganWork(window: Window): void {
     window.isAtWork = true
-    if (!this.switched) this.fixed.beganWork(window)
+    if (!this.switched && this.windows.has(window)) this.fixed.beganWork(window)
   }
 
   /** Takes a window's `workspace/didChangeConfiguration`. */
   changed(window: Window, params: JsonObject): void {
-    this.kept.changed(window, { ...params, settings: withoutLspMux(params.settings ?? null) })
+    if (this.windows.has(window))
+      this.kept.changed(window, { ...params, settings: withoutLspMux(params.settings ?? null) })
   }
 
   serverUp(): void {

@@ -13,7 +13,7 @@ const ECHO_MS = 10_000
 interface Listener {
   changed(changes: FileEvent[]): void
   /** Any file in the watched folders, whether the server asked for it or not. */
-  touched(path: string): void
+  touched(path: string, isWatched: boolean): void
   failed(reason: string): void
 }
 
@@ -69,8 +69,9 @@ export class WatchedFiles implements FileWatch {
   }
 
   private seen(path: string, type: ChangeType): void {
-    this.listener.touched(path)
-    if (this.patterns.some((pattern) => pattern.matches(path, type))) this.add(pathUri(path), type)
+    const isWatched = this.patterns.some((pattern) => pattern.matches(path, type))
+    this.listener.touched(path, isWatched)
+    if (isWatched) this.add(pathUri(path), type)
   }
 
   private add(uri: string, type: ChangeType): void {

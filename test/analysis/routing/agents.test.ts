@@ -41,6 +41,17 @@ t.test('the text that it opens stands over an older file, and needs none', async
   }
 })
 
+t.test('an agent that is known by its name needs no flag, and can say that it is none', async (t) => {
+  const [box] = await openWindows(t, 0, LIB)
+  const params = { clientInfo: { name: 'Claude Code' }, capabilities: {} }
+  const windows = [await box.pipedWindow({ params }), await box.window({ params, lspMux: { agent: false } })]
+  const hovers = () => Promise.all(windows.map((window) => window.hover('lib.rs')))
+  for (const window of windows) window.open('lib.rs')
+  await hovers()
+  box.write({ 'lib.rs': 'newer' })
+  t.same(await hovers(), ['newer', 'one'])
+})
+
 t.test('a deleted file leaves its view, and comes back', async (t) => {
   const [agent, box] = await openWindows(t, 1, LIB, AGENT)
   rmSync(join(box.root, 'lib.rs'))

@@ -1,9 +1,21 @@
 // The local code that a load runs, and what Cargo has recorded of it.
-import { basename, join, resolve } from 'node:path'
+import { basename, dirname, join, resolve } from 'node:path'
 import { dig, digPath } from '../../../protocol/json.js'
-import { entriesOf, readOrNothing, statOrNothing } from '../../../system/files.js'
+import { ancestors, entriesOf, readOrNothing, statOrNothing } from '../../../system/files.js'
 import type { Project } from '../habits.js'
-import { dependenciesOf, readManifest, workspaceOf, type Manifest } from './manifests.js'
+import {
+  dependenciesOf,
+  MANIFEST,
+  ownerOf,
+  readManifest,
+  readToml,
+  workspaceOf,
+  type Manifest,
+} from './manifests.js'
+import { CARGO_CONFIGS, cargoHome } from './toolchain.js'
+
+/** The server reports a build this much after its start at most. */
+const REPORT_LAG_MS = 1000
 
 export interface Records {
   /** Whether the script has told Cargo on what it depends, be that only variables. */
@@ -19,16 +31,34 @@ export function buildScriptOf({ folder, toml }: Manifest): string | undefined {
   return typeof build === 'string' && statOrNothing(join(folder, build)) ? join(folder, build) : undefined
 }
 
-function targetFolder({ root, env, options }: Project): string {
-  const usual = resolve(root, env.CARGO_TARGET_DIR ?? 'target')
+/** What Cargo's configuration says, relative to the folder that holds `.cargo`. */
+function configuredTarget({ root, env }: Project): string | undefined {
+  const files = ancestors(root).flatMap((folder) => CARGO_CONFIGS.map((name) => join(folder, name)))
+  for (const file of [...files, join(cargoHome(env), 'config.toml')]) {
+    const path = digPath(readToml(file), 'build.target-dir')
+    if (typeof path === 'string') return resolve(dirname(dirname(file)), path)
+  }
+  return undefined
+}
+
+function targetFolder(project: Project): string {
+  const { root, env, options } = project
+  const usual = resolve(
+    root,
+    env.CARGO_TARGET_DIR ?? env.CARGO_BUILD_TARGET_DIR ?? configuredTarget(project) ?? 'target',
+  )
   const own = digPath(options, 'cargo.targetDir')
   return typeof own === 'string' ? resolve(root, own) : own === true ? join(usual, 'rust-analyzer') : usual
 }
 
-export function recordsOf({ toml }: Manifest, project: Project): Records {
-  const files = entriesOf(join(targetFolder(project), 'debug', 'build'))
-    .filter((path) => basename(path).replace(/-\w+$/, '') === dig(toml, 'package', 'name'))
-    .flatMap(entriesOf)
+/** The folders in which Cargo has compiled and run a package's script, for one profile. */
+function unitsOf({ toml }: Manifest, profile: string): string[] {
+  const name = dig(toml, 'package', 'name')
+  return entriesOf(join(profile, 'build')).filter((path) => basename(path).replace(/-\w+$/, '') === name)
+}
+
+export function recordsOf(manifest: Manifest, project: Project): Records {
+  const files = unitsOf(manifest, join(targetFolder(project), 'debug')).flatMap(entriesOf)
   const textOf = (name: RegExp): string =>
     files.flatMap((path) => (name.test(path) ? readOrNothing(path).toString() : [])).join('\n')
   const output = textOf(/\/output$/)
@@ -40,6 +70,43 @@ export function recordsOf({ toml }: Manifest, project: Project): Records {
       resolve(project.root, path.replaceAll('\\ ', ' ')),
     ),
   }
+}
+
+/** When the script last began and ended, for each profile and platform. Cargo notes no end for one that failed. */
+function runsOf(manifest: Manifest, project: Project, since: number | undefined): [number, number][] {
+  const timeOf = (unit: string, name: string): number => statOrNothing(join(unit, name))?.mtimeMs ?? -Infinity
+  const profiles = entriesOf(targetFolder(project)).flatMap((folder) => [folder, join(folder, 'debug')])
+  const units = profiles.flatMap((profile) => unitsOf(manifest, profile))
+  return units.flatMap((unit): [number, number][] => {
+    if (!statOrNothing(join(unit, 'out'))) return []
+    const [start, end] = [timeOf(unit, 'invoked.timestamp'), timeOf(unit, 'root-output')]
+    if (end >= start) return [[start, end]]
+    return since !== undefined && start >= since - REPORT_LAG_MS ? [[start, Infinity]] : []
+  })
+}
+
+/** Cargo compiles a package after its script has ended, and so takes in such a file whoever has written it. */
+export function writtenByBuild(project: Project, paths: string[], since: number | undefined): string[] {
+  const tests = new Map<string, (path: string) => boolean>()
+  const testFor = (manifest: Manifest): ((path: string) => boolean) => {
+    const script = buildScriptOf(manifest)
+    const runs = script ? runsOf(manifest, project, since) : []
+    return (path) => {
+      const time = (statOrNothing(path) ?? statOrNothing(dirname(path)))?.ctimeMs ?? NaN
+      if (!runs.some(([start, end]) => start <= time && time <= end)) return false
+      const { declared, sources } = recordsOf(manifest, project)
+      // The script has read these too early.
+      const inputs = [script, join(manifest.folder, MANIFEST), ...sources]
+      return !inputs.includes(path) && !declared.some((name) => resolve(manifest.folder, name) === path)
+    }
+  }
+  return paths.filter((path) => {
+    const manifest = ownerOf(path)
+    if (!manifest) return false
+    const test = tests.get(manifest.folder) ?? testFor(manifest)
+    tests.set(manifest.folder, test)
+    return test(path)
+  })
 }
 
 /** The folders of the packages whose code runs during a load: macros, and what those and build scripts use. */

@@ -1,8 +1,7 @@
-import { dig, isObject } from '../../../protocol/json.js'
 import type { Habits } from '../habits.js'
 import { PLAIN } from '../plain.js'
 import { declare, offer, perceive, RUST_LIMITS } from './capabilities.js'
-import { checksOnSave } from './check-settings.js'
+import { CHECK } from './check.js'
 import { PROJECT } from './project.js'
 import { SETTINGS } from './settings.js'
 import { STEPS } from './steps.js'
@@ -28,13 +27,7 @@ export const RUST_ANALYZER: Habits = {
   keepsLastMenu: false,
   refreshesAfterEdits: true,
   status: { warmUp: 'rustAnalyzer/cachePriming' },
-  check: {
-    token: /^rust-analyzer\/flycheck/,
-    method: 'rust-analyzer/runFlycheck',
-    isOn: checksOnSave,
-    // Its own edits are always `documentChanges`.
-    isFix: (action) => isObject(dig(action, 'edit', 'changes')),
-  },
+  check: CHECK,
   settings: SETTINGS,
   project: PROJECT,
   worktrees: WORKTREES,

@@ -24,25 +24,39 @@ export interface Manifest {
 
 const cache = new Map<string, { signature: string; manifest: Manifest }>()
 
+function parseOrNothing(text: string): unknown {
+  try {
+    return parse(text)
+  } catch {
+    // It is being edited.
+    return undefined
+  }
+}
+
+export function readToml(path: string): unknown {
+  return parseOrNothing(decodeText(readOrNothing(path)))
+}
+
 export function readManifest(folder: string): Manifest | undefined {
   const stats = statOrNothing(join(folder, MANIFEST))
   if (!stats?.isFile()) return undefined
   const signature = signatureOf(stats)
   const cached = cache.get(folder)
   if (cached?.signature === signature) return cached.manifest
-  const manifest: Manifest = {
-    folder,
-    text: decodeText(readOrNothing(join(folder, MANIFEST))),
-    toml: undefined,
-  }
-  try {
-    manifest.toml = parse(manifest.text)
-  } catch {
-    // It is being edited.
-  }
+  const text = decodeText(readOrNothing(join(folder, MANIFEST)))
+  const manifest: Manifest = { folder, text, toml: parseOrNothing(text) }
   if (cache.size >= MAX_CACHED) cache.clear()
   if (Date.now() - stats.ctimeMs > TIME_STEP_MS) cache.set(folder, { signature, manifest })
   return manifest
+}
+
+/** The manifest that is nearest above a file. */
+export function ownerOf(path: string): Manifest | undefined {
+  for (const folder of ancestors(dirname(path))) {
+    const manifest = readManifest(folder)
+    if (manifest) return manifest
+  }
+  return undefined
 }
 
 function isWorkspace({ toml, text }: Manifest): boolean {

@@ -4,18 +4,20 @@ import { dig } from '../../../protocol/json.js'
 import { isWithin } from '../../../protocol/uri.js'
 import { ancestors, entriesOf, statOrNothing } from '../../../system/files.js'
 import type { Project, ProjectHabits } from '../habits.js'
-import { buildScriptOf, recordsOf, runningPackages } from './build-scripts.js'
+import { buildScriptOf, recordsOf, runningPackages, writtenByBuild } from './build-scripts.js'
 import {
   DEPENDENCY_KINDS,
   dependenciesOf,
   findProject,
   MANIFEST,
   membersOf,
+  ownerOf,
   patchesOf,
   readManifest,
   workspaceOf,
   type Manifest,
 } from './manifests.js'
+import { runsBuildScripts } from './settings.js'
 import { configurationOf, toolchainOf } from './toolchain.js'
 
 const FAILED =
@@ -53,12 +55,14 @@ export function packagesOf(project: Project): Map<string, Manifest | undefined> 
 }
 
 function needsRebuild(project: Project, changed: string[], builtAt: number): boolean {
+  // `rebuildProcMacros` would run them all the same.
+  if (!runsBuildScripts(project.options)) return false
   const manifests = [...packagesOf(project).values()].filter((each) => each !== undefined)
   const running = changed.length > 0 ? runningPackages(manifests) : new Set<string>()
-  const ownerOf = (path: string): string | undefined =>
-    ancestors(dirname(path)).find((folder) => readManifest(folder))
   return manifests.some((manifest) => {
-    const own = changed.filter((path) => isWithin(manifest.folder, path) && ownerOf(path) === manifest.folder)
+    const own = changed.filter(
+      (path) => isWithin(manifest.folder, path) && ownerOf(path)?.folder === manifest.folder,
+    )
     if (running.has(manifest.folder) && own.some((path) => path.endsWith('.rs'))) return true
     const script = buildScriptOf(manifest)
     if (!script) return false
@@ -77,14 +81,20 @@ function needsRebuild(project: Project, changed: string[], builtAt: number): boo
 
 export const PROJECT: ProjectHabits = {
   find: findProject,
+  covers(project, path) {
+    const nearest = findProject(dirname(path))?.path ?? project.root
+    return isWithin(nearest, project.root) || packagesOf(project).has(nearest)
+  },
+  isLibrary: (path) => /\/(registry\/src|git\/checkouts|rustlib\/src|usr\/src\/rustc-[^/]+)\//.test(path),
   toolchain: toolchainOf,
   configuration: ({ root, env }) => configurationOf(root, env),
   structure: (project) =>
     [...packagesOf(project)].map(([folder, manifest]) => `${folder}\0${manifest?.text}`).join('\0'),
   structureToken: 'rustAnalyzer/Fetching',
-  // Editors' swap and backup files, and what Cargo writes itself.
-  isInput: (path) => !/^[.#]|[~#]$|^\d+$|^Cargo\.lock$/.test(basename(path)),
+  // Editors' swap and backup files, and what Cargo writes itself. It makes `target` under a passing name.
+  isInput: (path) => !/^[.#]|[~#]$|^\d+$|^(Cargo\.lock|target(\w{6})?)$/.test(basename(path)),
   needsRebuild,
+  writtenByBuild,
   rebuildMethod: 'rust-analyzer/rebuildProcMacros',
   rebuildToken: 'rustAnalyzer/Building compile-time-deps',
   judge(status) {

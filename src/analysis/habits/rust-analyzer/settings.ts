@@ -86,6 +86,12 @@ function loadSettings(options: unknown): JsonObject {
   return Object.fromEntries([...all].filter(([name, value]) => !isDefault(name, value)))
 }
 
+/** Macros need them too. */
+export function runsBuildScripts(options: unknown): boolean {
+  const settings = loadSettings(options)
+  return settings['cargo.buildScripts.enable'] !== false || settings['procMacro.enable'] !== false
+}
+
 /** It resolves these against the folder that it was started for, and so all paths in an inline project. */
 function isRelative(value: unknown): boolean {
   return isObject(value) || (typeof value === 'string' && value !== 'discover' && !isAbsolute(value))

@@ -54,7 +54,6 @@ export const WORKTREES: WorktreeHabits = {
   withoutFiles,
   checker: {
     options: checkerOptions,
-    controls: /^rust-analyzer\/(run|cancel|clear)Flycheck$/,
     capabilities: ['experimental.colorDiagnosticOutput'],
   },
 }

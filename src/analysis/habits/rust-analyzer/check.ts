@@ -1,0 +1,46 @@
+// How rust-analyzer runs `cargo check`.
+import { join } from 'node:path'
+import { dig, digPath, isObject } from '../../../protocol/json.js'
+import { statOrNothing } from '../../../system/files.js'
+import type { Habits, Project } from '../habits.js'
+import { checkSettings, checksOnSave } from './check-settings.js'
+import { ownerOf, readToml } from './manifests.js'
+
+function isWhole({ root, options }: Project): boolean {
+  const settings = checkSettings(options)
+  const workspace = digPath(readToml(join(root, 'rust-analyzer.toml')), 'check.workspace')
+  return (
+    (workspace ?? settings['check.workspace']) !== false &&
+    !/saved_file/.test(String(settings['check.command']))
+  )
+}
+
+/** A file of a program or test has only that target checked; a library's has its whole package. */
+function partsOf(paths: string[]): Map<string, string[]> {
+  const packages = new Map<string, string[]>()
+  for (const path of paths) {
+    const folder = ownerOf(path)?.folder ?? path
+    packages.set(folder, [...(packages.get(folder) ?? []), path])
+  }
+  const isSource = (path: string): boolean => path.endsWith('.rs') && statOrNothing(path) !== undefined
+  const parts = new Map<string, string[]>()
+  for (const [folder, files] of packages) {
+    const sources = files.filter(isSource)
+    const roots = sources.length === 1 ? [] : ['src/lib.rs', 'src/main.rs'].map((name) => join(folder, name))
+    const named = roots.find(isSource) ?? sources[0]
+    if (named) parts.set(named, files)
+  }
+  return parts
+}
+
+export const CHECK: NonNullable<Habits['check']> = {
+  token: /^rust-analyzer\/flycheck/,
+  method: 'rust-analyzer/runFlycheck',
+  stops: /^rust-analyzer\/(cancel|clear)Flycheck$/,
+  isOn: checksOnSave,
+  isWhole,
+  partsOf,
+  failureIn: (status) => /cargo check failed[^]*/.exec(String(dig(status, 'message')))?.[0].trim(),
+  // Its own edits are always `documentChanges`.
+  isFix: (action) => isObject(dig(action, 'edit', 'changes')),
+}

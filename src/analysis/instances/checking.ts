@@ -1,0 +1,160 @@
+import { pathUri, uriKey, uriPath } from '../../protocol/uri.js'
+import { systemClock } from '../../util/clock.js'
+import type { CheckState } from '../endpoints/ports.js'
+import type { Project } from '../habits/habits.js'
+import type { Router } from '../routing/router.js'
+import { Writes, type Write } from '../watching/writes.js'
+import { CheckSchedule } from './check-schedule.js'
+
+interface Owner {
+  router(): Router
+  projects(): Project[]
+  /** Whether changes on disk are seen. */
+  isWatching(): boolean
+  /** Someone other than a build has changed this file. */
+  changed(path: string): void
+}
+
+/** Joins the disk, the server's progress and its windows to the schedule of its outside check. */
+export class Checking implements CheckState {
+  private readonly writes: Writes
+  private readonly schedule: CheckSchedule
+  /** When the server last began a check, and the build that it is running, in milliseconds since 1970. */
+  private checkedAt = 0
+  private buildingSince: number | undefined
+
+  constructor(private readonly owner: Owner) {
+    this.writes = new Writes(
+      { isRunning: () => this.runningSince !== undefined, wrote: (paths) => this.writtenByBuild(paths) },
+      (writes) => this.take(writes),
+    )
+    this.schedule = new CheckSchedule(
+      systemClock,
+      {
+        isReady: () => (this.router.server.isUp ? this.router.activity.hasLoaded : undefined),
+        partsOf: (paths) => (this.isWhole ? undefined : this.router.server.habits.check?.partsOf(paths)),
+        check: (file) => this.router.check(file && pathUri(file)),
+        setOutdated: (path, isOutdated) => this.router.setOutdated(uriKey(pathUri(path)), isOutdated),
+        checked: () => this.router.checksChanged(false),
+      },
+      () => this.writes.sort(),
+    )
+  }
+
+  get isCurrent(): boolean {
+    return !this.writes.hasUnsorted && this.schedule.isCurrent
+  }
+
+  get mayBeLooping(): boolean {
+    return this.schedule.mayBeLooping
+  }
+
+  /** Whether one check takes in all the projects. */
+  get isWhole(): boolean {
+    const { check } = this.router.server.habits
+    return this.owner.projects().every((project) => check?.isWhole(project))
+  }
+
+  isByBuild(key: string): boolean {
+    const path = uriPath(key) ?? ''
+    return this.writes.isByBuild(path) || this.router.server.habits.project?.isInput(path) === false
+  }
+
+  asked(key: string | undefined): void {
+    this.schedule.asked(key && uriPath(key))
+  }
+
+  cancelled(): void {
+    this.schedule.cancelled()
+  }
+
+  want(): void {
+    this.writes.sort()
+    if (this.isOn) this.schedule.catchUpSoon()
+  }
+
+  demand(key: string, done: (problem?: string) => void): () => void {
+    const { server, activity } = this.router
+    this.assumeChange()
+    return this.schedule.demand(uriPath(key) ?? '', (problem) =>
+      done(server.habits.check?.failureIn(activity.status) ?? problem),
+    )
+  }
+
+  /** Has the changed files checked, if checks are on. */
+  catchUp(): void {
+    this.assumeChange()
+    if (this.isOn) this.schedule.catchUp()
+  }
+
+  /** With `isWatched`, the server has asked to hear of it. */
+  touched(path: string, isWatched: boolean): void {
+    const isInput = this.router.server.habits.project?.isInput(path)
+    // Cargo's lock file is watched, but no change of it is a save.
+    if (isInput || (isWatched && isInput === false)) this.writes.touched(path, isWatched && isInput)
+  }
+
+  /** Has all changes so far reported to the owner. */
+  lookAtDisk(): void {
+    this.writes.sort()
+  }
+
+  worked(token: string, kind: 'begin' | 'end'): void {
+    const { check, project } = this.router.server.habits
+    if (token === project?.rebuildToken) {
+      this.writes.sort()
+      this.buildingSince = kind === 'begin' ? Date.now() : undefined
+    } else if (check?.token.test(token) && kind === 'end') this.schedule.ended(token)
+    else if (check?.token.test(token)) {
+      this.schedule.began(token)
+      this.checkedAt = Date.now()
+    }
+  }
+
+  /** A process is about to start. */
+  reset(): void {
+    this.writes.clear()
+    this.schedule.reset()
+    this.buildingSince = undefined
+  }
+
+  close(): void {
+    this.writes.clear()
+    this.schedule.close()
+  }
+
+  private get router(): Router {
+    return this.owner.router()
+  }
+
+  private get isOn(): boolean {
+    return this.router.server.habits.check?.isOn(this.router.settings.options) ?? false
+  }
+
+  private get runningSince(): number | undefined {
+    return this.buildingSince ?? (this.schedule.isRunning ? this.checkedAt : undefined)
+  }
+
+  /** Without a watcher, anything may have changed. */
+  private assumeChange(): void {
+    if (!this.owner.isWatching() && this.router.activity.hasLoaded) this.schedule.changed('', false)
+  }
+
+  private writtenByBuild(paths: string[]): string[] {
+    const { project } = this.router.server.habits
+    return this.owner
+      .projects()
+      .flatMap((each) => project?.writtenByBuild(each, paths, this.runningSince) ?? [])
+  }
+
+  private take(writes: Write[]): void {
+    const { schedule } = this
+    // The running check compiles what its own build scripts write.
+    const changes = writes.filter(({ isByBuild }) => !isByBuild || !schedule.isRunning)
+    for (const { path, isSource, isByBuild } of changes) {
+      schedule.changed(path, isSource, this.buildingSince !== undefined)
+      if (!isByBuild) this.owner.changed(path)
+    }
+    this.router.checksChanged(!schedule.isCurrent && changes.length > 0 && !this.isWhole)
+  }
+}

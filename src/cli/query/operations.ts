@@ -1,0 +1,108 @@
+// What each query asks of the server, and what it makes of the answers.
+import type {
+  CallHierarchyIncomingCall,
+  CallHierarchyItem,
+  Hover,
+  Location,
+  LocationLink,
+  SymbolInformation,
+  TextDocumentPositionParams,
+} from 'vscode-languageserver-protocol'
+import { REPORT, type Report } from '../../protocol/lsp-mux.js'
+import type { Place, Places, Source } from './places.js'
+import type { Ask } from './session.js'
+
+const SEVERITIES = ['error', 'warning', 'info', 'hint']
+
+export interface Finding extends Omit<Place, 'text'> {
+  severity: string
+  message: string
+  source?: string
+  code?: string | number
+}
+
+/** The `name` is a caller's or a symbol's. */
+export type Answer = { text: string } | (Place & { name?: string })[] | null
+
+export type AskAt = (ask: Ask, params: TextDocumentPositionParams, places: Places) => Promise<Answer>
+
+/** Servers list these in no fixed order, and some twice. */
+function inOrder<Item extends Omit<Place, 'text'>>(items: Item[]): Item[] {
+  const distinct = new Map(items.map((item) => [JSON.stringify(item), item]))
+  return [...distinct.values()].sort(
+    (a, b) => Number(a.path > b.path) - Number(a.path < b.path) || a.line - b.line || a.column - b.column,
+  )
+}
+
+function locations(method: string, more?: object): AskAt {
+  return async (ask, params, places) => {
+    const found = await ask<Location | (Location | LocationLink)[] | null>(method, { ...params, ...more })
+    return inOrder(
+      [found ?? []]
+        .flat()
+        .map((each) =>
+          'uri' in each
+            ? places.at(each.uri, each.range.start)
+            : places.at(each.targetUri, each.targetSelectionRange.start),
+        ),
+    )
+  }
+}
+
+const hover: AskAt = async (ask, params) => {
+  const parts = [(await ask<Hover | null>('textDocument/hover', params))?.contents ?? []].flat()
+  const text = parts.map((part) => (typeof part === 'string' ? part : part.value).trim()).join('\n\n')
+  return text === '' ? null : { text }
+}
+
+const callers: AskAt = async (ask, params, places) => {
+  const items = (await ask<CallHierarchyItem[] | null>('textDocument/prepareCallHierarchy', params)) ?? []
+  const calls = await Promise.all(
+    items.map((item) => ask<CallHierarchyIncomingCall[] | null>('callHierarchy/incomingCalls', { item })),
+  )
+  return inOrder(
+    calls
+      .flatMap((each) => each ?? [])
+      .flatMap(({ from, fromRanges }) =>
+        (fromRanges.length > 0 ? fromRanges : [from.selectionRange]).map(({ start }) => ({
+          ...places.at(from.uri, start),
+          name: from.name,
+        })),
+      ),
+  )
+}
+
+export const AT_POSITION: Record<string, { description: string; ask: AskAt }> = {
+  hover: { description: 'show the type and documentation', ask: hover },
+  definition: { description: 'find where it is defined', ask: locations('textDocument/definition') },
+  references: {
+    description: 'find where it is defined and used',
+    ask: locations('textDocument/references', { context: { includeDeclaration: true } }),
+  },
+  implementations: { description: 'find its implementations', ask: locations('textDocument/implementation') },
+  callers: { description: 'find where it is called', ask: callers },
+}
+
+/** Those of just this name come first, and the rest in the server's order. */
+export async function symbols(ask: Ask, query: string, places: Places): Promise<Answer> {
+  // Without `searchKind`, rust-analyzer gives no function where a type matches.
+  const found = await ask<SymbolInformation[] | null>('workspace/symbol', { query, searchKind: 'allSymbols' })
+  return (found ?? [])
+    .map(({ name, location }) => ({ ...places.at(location.uri, location.range.start), name }))
+    .sort((a, b) => Number(b.name === query) - Number(a.name === query))
+}
+
+export async function diagnostics(
+  ask: Ask,
+  { uri }: Source,
+  check: boolean,
+  places: Places,
+): Promise<{ findings: Finding[]; problem?: string }> {
+  const report = await ask<Report>(REPORT, { textDocument: { uri }, check })
+  const findings = report.diagnostics.map(({ range, severity = 1, message, source, code }): Finding => {
+    const { path, line, column } = places.at(uri, range.start)
+    const text = typeof message === 'string' ? message : message.value
+    return { path, line, column, severity: SEVERITIES[severity - 1] ?? 'error', message: text, source, code }
+  })
+  return { findings: inOrder(findings), problem: report.problem }
+}

@@ -1,0 +1,117 @@
+// One query's connection: an agent's window on the daemon, with the disk's text of its files open.
+import { basename, extname } from 'node:path'
+import { ResponseError, type MessageConnection } from 'vscode-jsonrpc/node'
+import { reachDaemon } from '../../client/reach.js'
+import type { ConfigInForce } from '../../config/in-force.js'
+import { dig } from '../../protocol/json.js'
+import { lspMux, type Connect } from '../../protocol/lsp-mux.js'
+import { ErrorCode } from '../../protocol/message.js'
+import { pathUri } from '../../protocol/uri.js'
+import { converseWith } from '../conversation.js'
+import type { Source } from './places.js'
+import type { Notices } from './notices.js'
+
+/** The languages whose id is not their files' extension. */
+const LANGUAGES: Record<string, string> = {
+  rust: 'rs',
+  python: 'py pyi',
+  c: 'h',
+  cpp: 'cc cxx hh hpp hxx',
+  csharp: 'cs',
+  typescript: 'ts mts cts',
+  typescriptreact: 'tsx',
+  javascript: 'js mjs cjs',
+  javascriptreact: 'jsx',
+  shellscript: 'sh bash',
+  ruby: 'rb',
+  kotlin: 'kt kts',
+  haskell: 'hs',
+  ocaml: 'ml mli',
+  elixir: 'ex exs',
+  markdown: 'md',
+  yaml: 'yml',
+}
+const GONE = 'the daemon closed the connection. See `ra-multiplex logs`.'
+const TOO_OLD =
+  'the daemon that is running is too old for queries. End it with `ra-multiplex stop`, and ask again.'
+
+export type Ask = <Result>(method: string, params: unknown) => Promise<Result>
+
+export interface Session {
+  config: ConfigInForce
+  server: string
+  args: string[]
+  folder: string
+  notices: Notices
+  /** Without it, the daemon works out no diagnostics for the files. */
+  wantsDiagnostics: boolean
+}
+
+export function languageOf(path: string): string {
+  const extension = extname(path).slice(1)
+  const [language] = Object.entries(LANGUAGES).find(([, all]) => all.split(' ').includes(extension)) ?? []
+  return language ?? (extension || basename(path).toLowerCase())
+}
+
+function capabilitiesOf({ notices, wantsDiagnostics }: Session): unknown {
+  const links = { linkSupport: true }
+  return {
+    window: { workDoneProgress: notices.showsProgress },
+    textDocument: {
+      hover: { contentFormat: ['plaintext'] },
+      definition: links,
+      implementation: links,
+      publishDiagnostics: { relatedInformation: true },
+      // The daemon does not pull for a window that says it does so itself.
+      diagnostic: wantsDiagnostics ? undefined : { dynamicRegistration: true },
+    },
+  }
+}
+
+function explain(error: unknown, method: string, server: string): unknown {
+  if (!(error instanceof ResponseError)) return error
+  if (/lspMux\.method must be/.test(error.message)) return new Error(TOO_OLD)
+  return error.code === ErrorCode.MethodNotFound
+    ? new Error(`${basename(server)} does not answer ${method}`)
+    : error
+}
+
+/** The server is the one for the first of the files, or else for the working folder. */
+export async function inSession<Result>(
+  session: Session,
+  sources: Source[],
+  talk: (ask: Ask) => Promise<Result>,
+): Promise<Result> {
+  const { config, server, args, folder, notices } = session
+  const { socket, token } = await reachDaemon(config)
+  const env = process.env as Connect['env']
+  const query = sources[0]?.path ?? folder
+  const converse = async (connection: MessageConnection): Promise<Result> => {
+    const ask: Ask = <Answer>(method: string, params: unknown) =>
+      connection.sendRequest<Answer>(method, params).catch((error: unknown) => {
+        throw explain(error, method, server)
+      })
+    connection.onRequest(() => null)
+    connection.onUnhandledProgress(({ token, value }) => notices.progress(token, value))
+    connection.onNotification('window/showMessage', (params: unknown) =>
+      notices.message(dig(params, 'type'), String(dig(params, 'message'))),
+    )
+    await ask('initialize', {
+      processId: null,
+      clientInfo: { name: 'ra-multiplex query' },
+      rootUri: pathUri(folder),
+      workspaceFolders: [{ uri: pathUri(folder), name: basename(folder) }],
+      capabilities: capabilitiesOf(session),
+      initializationOptions: {
+        lspMux: lspMux({ method: 'connect', server, args, env, wholeEnv: true, cwd: folder, query }, token),
+      },
+    })
+    await connection.sendNotification('initialized', {})
+    for (const { path, uri, text } of sources) {
+      const textDocument = { uri, languageId: languageOf(path), version: 1, text }
+      await connection.sendNotification('textDocument/didOpen', { textDocument })
+    }
+    return talk(ask)
+  }
+  return converseWith({ input: socket, output: socket, gone: GONE }, converse)
+}
