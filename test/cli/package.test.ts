@@ -22,8 +22,11 @@ t.test('the packed tarball holds only what runs, and installs both commands', as
       .filter((path) => !path.startsWith('dist/'))
       .sort(),
     [
+      '.claude-plugin/marketplace.json',
       'LICENSE',
       'README.md',
+      'claude-plugin/.claude-plugin/plugin.json',
+      'claude-plugin/.lsp.json',
       'config.example.toml',
       'package.json',
       'systemd/ra-mux.service',
