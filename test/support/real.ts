@@ -15,7 +15,13 @@ export function installed(name) {
   return found.get(name)
 }
 
-const TOOL_FOLDERS = ['node_modules/.bin', 'node_modules/opencode-linux-x64/bin', 'python/bin']
+// Claude Code's entry in .bin is a stub until its install script has run.
+const TOOL_FOLDERS = [
+  'node_modules/@anthropic-ai/claude-code-linux-x64',
+  'node_modules/.bin',
+  'node_modules/opencode-linux-x64/bin',
+  'python/bin',
+]
 
 /** A program that test/real/tools/install.sh has put in `.tools/`. */
 export function tool(name) {
