@@ -2,6 +2,7 @@
 // fresh clone, and under `npm install -g <git url>`, which runs `prepare` without them.
 import { execSync } from 'node:child_process'
 import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { basename } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { setFlagsFromString } from 'node:v8'
 import { Script } from 'node:vm'
@@ -26,12 +27,12 @@ const common = {
   logLevel: 'warning',
   plugins: [
     {
-      name: 'keep the commands in one file of their own',
+      // The client needs no command, and a query neither the daemon nor what `doctor` knows of servers.
+      name: 'keep these in files of their own',
       setup(bundler) {
-        bundler.onResolve({ filter: /^\.\/commands\.js$/ }, () => ({
-          path: './commands.cjs',
-          external: true,
-        }))
+        bundler.onResolve({ filter: /\/(commands|daemon|doctor)\.js$/ }, ({ path, kind }) =>
+          kind === 'dynamic-import' ? { path: `./${basename(path, '.js')}.cjs`, external: true } : undefined,
+        )
       },
     },
     {
@@ -56,22 +57,24 @@ const { metafile } = await build({
   entryPoints: {
     'ra-multiplex': 'src/cli/main.ts',
     'ra-multiplex-server': 'src/cli/server-main.ts',
-    commands: 'src/cli/commands.ts',
+    daemon: 'src/server/daemon.ts',
+    doctor: 'src/cli/doctor.ts',
   },
   outdir: 'dist',
   outExtension: { '.js': '.cjs' },
 })
+const PRECOMPILED = ['dispatch', 'commands']
 await build({
   ...common,
-  entryPoints: ['src/cli/dispatch.ts'],
+  entryPoints: PRECOMPILED.map((name) => `src/cli/${name}.ts`),
   outdir: 'dist',
   minify: true,
   legalComments: 'none',
-  banner: { js: '(function (require) {' },
+  banner: { js: '(function (require, module) {' },
   footer: { js: '})' },
 })
 
-// The libraries are bundled, so their licences must ship too. The client bundles no others than these.
+// The libraries are bundled, so their licences must ship too. The precompiled files bundle no others than these.
 const libraries = new Set(
   Object.keys(metafile.inputs).flatMap((path) => /.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []),
 )
@@ -85,10 +88,12 @@ const notices = [...libraries].sort().map((folder) => {
 writeFileSync('dist/LICENSES.txt', notices.join('\n\n'))
 
 // The bytecode that src/cli/main.ts looks for. V8 takes it only under the flags that it was made with.
-setFlagsFromString('--no-lazy')
-const script = new Script(readFileSync('dist/dispatch.js', 'utf8'))
-setFlagsFromString('--lazy')
-writeFileSync(
-  `dist/dispatch-${process.version}-${process.platform}-${process.arch}.bin`,
-  script.createCachedData(),
-)
+for (const name of PRECOMPILED) {
+  setFlagsFromString('--no-lazy')
+  const script = new Script(readFileSync(`dist/${name}.js`, 'utf8'))
+  setFlagsFromString('--lazy')
+  writeFileSync(
+    `dist/${name}-${process.version}-${process.platform}-${process.arch}.bin`,
+    script.createCachedData(),
+  )
+}

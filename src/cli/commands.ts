@@ -10,7 +10,6 @@ import { VERSION } from '../config/version.js'
 import type { Affected } from '../protocol/lsp-mux.js'
 import { errorText } from '../protocol/message.js'
 import { askDaemon, NoDaemon, stopDaemon } from './ask-daemon.js'
-import { runDoctor } from './doctor.js'
 import { showLogs } from './logs.js'
 import { complain, print, printJson } from './output.js'
 import { AT_POSITION } from './query/operations.js'
@@ -197,6 +196,7 @@ function addSetUpCommands(program: Command): void {
     .addOption(serverOption())
     .argument('[args...]', 'arguments for the server')
     .action(async (args: string[], { server }: { server?: string }) => {
+      const { runDoctor } = await import('./doctor.js')
       if (!(await runDoctor(serverOr(server), args))) process.exitCode = EXIT.failed
     })
   const service = command(

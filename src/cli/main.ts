@@ -1,17 +1,29 @@
 #!/usr/bin/env node
-// `ra-multiplex`. It runs the bundle of dispatch.ts from the bytecode that the build left, if that was
-// made by this version of Node: compiling is a quarter of what the client adds to Node's own start.
+// `ra-multiplex`. It runs the bundles of dispatch.ts and commands.ts from the bytecode that the build left, if that
+// was made by this version of Node: compiling is a quarter of what a client or a query adds to Node's own start.
 import { readFileSync } from 'node:fs'
 import { Script } from 'node:vm'
 
-function bytecode(): Buffer | undefined {
+type Bundle = (load: (id: string) => unknown, module: { exports: unknown }) => void
+
+function bytecode(name: string): Buffer | undefined {
   try {
-    return readFileSync(`${__dirname}/dispatch-${process.version}-${process.platform}-${process.arch}.bin`)
+    return readFileSync(`${__dirname}/${name}-${process.version}-${process.platform}-${process.arch}.bin`)
   } catch {
     return undefined
   }
 }
 
-const filename = `${__dirname}/dispatch.js`
-const script = new Script(readFileSync(filename, 'utf8'), { filename, cachedData: bytecode() })
-;(script.runInThisContext() as (load: NodeJS.Require) => void)(require)
+function run(name: string): unknown {
+  const filename = `${__dirname}/${name}.js`
+  const script = new Script(readFileSync(filename, 'utf8'), { filename, cachedData: bytecode(name) })
+  const loadPlainly: (id: string) => unknown = require
+  const bundled = { exports: {} }
+  ;(script.runInThisContext() as Bundle)(
+    (id) => (id === './commands.cjs' ? run('commands') : loadPlainly(id)),
+    bundled,
+  )
+  return bundled.exports
+}
+
+run('dispatch')
