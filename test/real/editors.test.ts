@@ -15,7 +15,9 @@ t.test(
   'two Neovims and an Emacs share one rust-analyzer, which stays warm and is reaped',
   { skip },
   async (t) => {
-    const box = await Sandbox.create(t, { files: WORKSPACE, config: { instance_timeout: 5, gc_interval: 1 } })
+    // On a slow machine, the two Neovims' hovers would cost each other enough time for a split.
+    const config = { instance_timeout: 5, gc_interval: 1, split_busy_windows: false }
+    const box = await Sandbox.create(t, { files: WORKSPACE, config })
     symlinkSync(PROGRAM, join(box.bin, 'ra-multiplex'))
     box.env.RA_MUX_SERVER = installed('rust-analyzer')
     const neovim = (TYPE) =>

@@ -51,6 +51,8 @@ for (const { args, file, text, types, error, pushes, options = {} } of SERVERS) 
       const [left, right] = windows
       for (let round = 0; round < 3; round++)
         t.match(await Promise.all(windows.map((window) => window.hover(file, 'value'))), types)
+      // Until it has pushed, a server is shared freely.
+      await until(() => windows.some((window) => window.publications(file).length > 0))
       left.type(file, error)
       right.type(file, error.replace('left', 'right'))
       await until(
