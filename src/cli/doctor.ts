@@ -11,6 +11,7 @@ import { describeAddress } from '../config/address.js'
 import { findServer, INSTALL_DEFAULT_SERVER } from '../config/executable.js'
 import { configInForce } from '../config/in-force.js'
 import type { Config } from '../config/schema.js'
+import { findProvenServer } from '../config/stand-in.js'
 import { dig } from '../protocol/json.js'
 import { errorText } from '../protocol/message.js'
 import { pathUri } from '../protocol/uri.js'
@@ -63,7 +64,13 @@ export async function runDoctor(server: string, args: string[]): Promise<boolean
     subject = 'daemon'
     const before = await checkDaemon(config)
     subject = 'server'
-    const executable = findServer(server, process.env, process.cwd())
+    const executable = findProvenServer(server, process.env, process.cwd())
+    if (executable !== firstOnPath(server))
+      report(
+        'note',
+        subject,
+        `the first ${server} on PATH is missing or does not work, so ${executable} stands in`,
+      )
     report(
       'ok',
       subject,
@@ -83,13 +90,18 @@ export async function runDoctor(server: string, args: string[]): Promise<boolean
   }
 }
 
-function habitsOfServer(server: string): Habits {
+/** That it is missing is reported in its turn. */
+function firstOnPath(server: string): string | undefined {
   try {
-    return habitsOfExecutable(findServer(server, process.env, process.cwd()))
+    return findServer(server, process.env, process.cwd())
   } catch {
-    // That it is missing is reported in its turn.
-    return habitsOf(basename(server))
+    return undefined
   }
+}
+
+function habitsOfServer(server: string): Habits {
+  const path = firstOnPath(server)
+  return path ? habitsOfExecutable(path) : habitsOf(basename(server))
 }
 
 function rowsOf(root: string, { instances }: AnyStatus): AnyStatus['instances'] {

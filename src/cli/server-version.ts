@@ -1,6 +1,7 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { DEFAULT_SERVER, findServer, LAUNCHED_VARIABLE, markLaunched } from '../config/executable.js'
+import { DEFAULT_SERVER, LAUNCHED_VARIABLE, markLaunched } from '../config/executable.js'
+import { findServerOrStandIn, findWorkingServer } from '../config/stand-in.js'
 
 /** VS Code and coc.nvim block on `--version` before they start a server. */
 const LIMIT_MS = 2000
@@ -8,11 +9,14 @@ const MAX_OUTPUT = 4096
 
 /** The default server's own `--version` line, or nothing if it is missing, fails or takes too long. */
 export function defaultServerVersion(): Promise<string | undefined> {
-  return askVersion().catch(() => undefined)
+  const ask = async (find: () => string): Promise<string | undefined> => askVersion(find())
+  const { env } = process
+  return ask(() => findServerOrStandIn(DEFAULT_SERVER, env, process.cwd()))
+    .then((version) => version ?? ask(() => findWorkingServer(env, process.cwd())))
+    .catch(() => undefined)
 }
 
-async function askVersion(): Promise<string | undefined> {
-  const path = findServer(DEFAULT_SERVER, process.env, process.cwd())
+async function askVersion(path: string): Promise<string | undefined> {
   // A process group lets the time limit end a wrapper's children too. Below a wrapper, we are in one.
   const detached = !process.env[LAUNCHED_VARIABLE]
   const child = spawn(path, ['--version'], {

@@ -6,8 +6,8 @@ import { STATE_FOLDER } from '../config/paths.js'
 import type { Config } from '../config/schema.js'
 import { launchDaemon } from './launch.js'
 
-const START_LIMIT_MS = 15_000
-const RETRY_MS = 15
+export const START_LIMIT_MS = 10_000
+export const RETRY_MS = 15
 
 /** Starts a daemon, unless another client is doing so, and tries `connect` until it answers. */
 export async function startDaemon<T>(config: Config, connect: () => Promise<T | undefined>): Promise<T> {

@@ -51,7 +51,7 @@ export function controlParams(request: Control, token: string | undefined): Json
 }
 
 /** The error listener stays: a later error is followed by `close`, which the callers watch. */
-function dial(address: Address, onread?: OnReadOpts): Promise<Socket> {
+export function dial(address: Address, onread?: OnReadOpts): Promise<Socket> {
   const socket = connect({ ...address, onread, noDelay: true }).pause()
   return new Promise((resolve, reject) => socket.once('connect', () => resolve(socket)).on('error', reject))
 }

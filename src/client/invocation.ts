@@ -15,6 +15,8 @@ export interface WindowInvocation {
   server: string
   args: string[]
   agent: boolean
+  /** It may also be a script that runs the server as a tool. An editor is taken to speak within so many milliseconds. */
+  patienceMs?: number
 }
 
 export const COMMANDS = [
@@ -55,6 +57,10 @@ const SERVER_COMMANDS = [
 ]
 const SERVER_COMMAND_FLAG = /^--(print-config-schema|check)(=|$)/
 
+/** Arguments that ask a program with other uses to be a language server. */
+const SERVES = /^(--?(stdio|lsp)\b.*|serve|server|start|stdio|lsp(-\w+)?|lang(uage)?-?server)$/
+const SILENT_SCRIPT_MS = 5000
+
 export function serverFromEnvironment(env: Environment): string | undefined {
   return env.RA_MUX_SERVER || env.LSPMUX_SERVER || undefined
 }
@@ -92,8 +98,15 @@ export function readInvocation(
   const probe = args.some((word) => PROBES.includes(word))
   if (probe || isServerCommand(args)) return { kind: 'direct', server, args, probe }
   // No editor talks to a server through a terminal.
-  if (!atTerminal()) return { kind: 'window', server, args, agent }
-  return named === undefined ? { kind: 'command', args: argv } : { kind: 'direct', server, args, probe }
+  if (atTerminal())
+    return named === undefined ? { kind: 'command', args: argv } : { kind: 'direct', server, args, probe }
+  const window: WindowInvocation = { kind: 'window', server, args, agent }
+  const subcommand = /^[^-]/.test(args[0] ?? '') ? args[0] : undefined
+  const serves = args.some((word) => SERVES.test(word) && (word === subcommand || word.startsWith('-')))
+  if (serves || (!otherLink && args.length === 0)) return window
+  // A link stands in for all uses of a program, as in `ruff format .`. Run directly, none of them goes wrong.
+  if (otherLink && subcommand) return { kind: 'direct', server, args, probe }
+  return { ...window, patienceMs: otherLink ? SILENT_SCRIPT_MS : Infinity }
 }
 
 function isServerCommand(args: string[]): boolean {

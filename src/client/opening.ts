@@ -1,4 +1,4 @@
-import { readSync } from 'node:fs'
+import { fstatSync, readSync } from 'node:fs'
 import { framed, FrameReader, frameText, type Frame } from '../protocol/framing.js'
 import { readOpening } from '../protocol/handshake.js'
 import { isObject, parse, type JsonObject } from '../protocol/json.js'
@@ -10,10 +10,30 @@ const READ_BYTES = 16 * 1024
 const RETRY_MS = 5
 
 /**
+ * Looks at the start of stdin, to tell an editor from a script that runs the server as a tool. It returns what it has
+ * taken, which is nothing for a file. An editor speaks first, so an input that stays silent is a script's.
+ */
+export function peekInput(patienceMs: number): { isLsp: boolean; read: Buffer } {
+  const isLsp = (text: string): boolean =>
+    text !== '' && 'content-'.startsWith(text.slice(0, 8).toLowerCase())
+  let taken: Buffer = Buffer.alloc(0)
+  if (fstatSync(0).isFile())
+    return { isLsp: isLsp(read(Infinity, 0)?.toString('latin1').trimStart() ?? ''), read: taken }
+  // Node's stream makes the pipe one that does not block, and reads nothing while it is paused.
+  if (patienceMs < Infinity) process.stdin.pause()
+  const deadline = Date.now() + patienceMs
+  for (let chunk = read(deadline); chunk; chunk = read(deadline)) {
+    taken = Buffer.concat([taken, chunk])
+    if (/\S/.test(chunk.toString('latin1'))) break
+  }
+  return { isLsp: isLsp(taken.toString('latin1').trimStart()), read: taken }
+}
+
+/**
  * Reads stdin up to the editor's `initialize`, and returns that with the bytes behind it; or nothing
  * if the editor leaves first. It blocks, since setting up a stream for stdin would delay the request.
  */
-export function awaitInitialize(): { initialize: Initialize; rest: Buffer } | undefined {
+export function awaitInitialize(first: Buffer): { initialize: Initialize; rest: Buffer } | undefined {
   let initialize: Initialize | undefined
   let exits = false
   const reader = new FrameReader({
@@ -27,7 +47,7 @@ export function awaitInitialize(): { initialize: Initialize; rest: Buffer } | un
       return !initialize && !exits
     },
   })
-  for (let chunk = read(); chunk; chunk = read()) {
+  for (let chunk: Buffer | undefined = first; chunk; chunk = read()) {
     const rest = chunk.subarray(reader.push(chunk))
     if (initialize) return { initialize, rest }
     if (exits) break
@@ -47,15 +67,16 @@ function usualInitialize(frame: Frame): Initialize | undefined {
   return undefined
 }
 
-/** Returns nothing at the end of the input. */
-function read(): Buffer | undefined {
+/** Returns nothing at the end of the input, or of the time. With `position`, the bytes stay to be read. */
+function read(deadline = Infinity, position: number | null = null): Buffer | undefined {
   const buffer = Buffer.allocUnsafeSlow(READ_BYTES)
   for (;;) {
     try {
-      const size = readSync(0, buffer, 0, buffer.length, null)
+      const size = readSync(0, buffer, 0, buffer.length, position)
       return size > 0 ? buffer.subarray(0, size) : undefined
     } catch (error) {
       if (!/^(EAGAIN|EINTR)$/.test((error as NodeJS.ErrnoException).code ?? '')) return undefined
+      if (Date.now() >= deadline) return undefined
       // The editor gave us a pipe that does not block.
       Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, RETRY_MS)
     }

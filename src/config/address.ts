@@ -15,3 +15,10 @@ export function reaches(connect: Address, listen: Address): boolean {
   const anyHost = listen.host === '0.0.0.0' || listen.host === '::'
   return listen.port === connect.port && anyHost && isLoopback(connect.host)
 }
+
+/** The daemon's part, run inside a client. */
+export interface PrivateDaemon {
+  /** Where it takes one connection. */
+  listen(): Promise<Address>
+  close(): Promise<void>
+}

@@ -19,7 +19,11 @@ export function readOpening(frame: Frame): Opening {
 }
 
 /** The answer to an `initialize` that cannot be served. */
-export function refusal(id: string, reason: string): string {
-  const error = { code: ErrorCode.RequestFailed, message: `ra-multiplex: ${reason}`, data: { retry: false } }
+export function refusal(id: string, reason: string, data?: object): string {
+  const error = {
+    code: ErrorCode.RequestFailed,
+    message: `ra-multiplex: ${reason}`,
+    data: { retry: false, ...data },
+  }
   return failure(id, error)
 }

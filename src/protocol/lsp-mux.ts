@@ -2,6 +2,7 @@
 import { isAbsolute } from 'node:path'
 import type { Diagnostic } from 'vscode-languageserver-protocol'
 import { isObject, isStringList, type JsonObject } from './json.js'
+import { readResumption, type Resumption } from './resumption.js'
 
 const WIRE_VERSION = '1'
 
@@ -16,6 +17,12 @@ export interface Connect {
   agent?: boolean
   /** The window is a query about this file or folder. On the wire, its method is `query`. */
   query?: string
+  /** By path, how the client knows each of the window's folders. The daemon must find the same ones. */
+  folders?: Record<string, string>
+  /** The client brings its window back when the connection is lost. */
+  resumes?: boolean
+  /** It is doing so. */
+  resume?: Resumption
   cwd?: string
 }
 
@@ -141,6 +148,9 @@ function readConnect(value: JsonObject, cwd: string | undefined): Connect {
   if (!isObject(env) || !Object.entries(env).flat().every(isText)) throw wrong('env', 'an object of strings')
   const agent = value.agent ?? undefined
   if (agent !== undefined && typeof agent !== 'boolean') throw wrong('agent', 'true or false')
+  const folders = isEmpty(value.folders) ? {} : value.folders
+  if (!isObject(folders) || !Object.entries(folders).flat().every(isText))
+    throw wrong('folders', 'an object of strings')
   return {
     method: 'connect',
     server,
@@ -148,6 +158,9 @@ function readConnect(value: JsonObject, cwd: string | undefined): Connect {
     env: env as Connect['env'],
     wholeEnv: value.wholeEnv === true,
     agent,
+    folders: folders as Connect['folders'],
+    resumes: value.resumes === true,
+    resume: isObject(value.resume) ? readResumption(value.resume) : undefined,
     cwd,
   }
 }

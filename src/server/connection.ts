@@ -3,7 +3,6 @@ import type { Placement } from '../analysis/instances/placement.js'
 import type { Pool } from '../analysis/instances/pool.js'
 import { Seats } from '../analysis/instances/seats.js'
 import type { Log, Shedding, WindowLink } from '../analysis/endpoints/ports.js'
-import { roleOf } from '../analysis/endpoints/role.js'
 import { noteRead } from '../system/heap.js'
 import { nextWindowId, Window } from '../analysis/endpoints/window.js'
 import type { Body } from '../protocol/body.js'
@@ -21,6 +20,9 @@ import {
   type Message,
   type Request,
 } from '../protocol/message.js'
+import { TO_CLIENT } from '../protocol/resumption.js'
+import { roleOf } from '../protocol/role.js'
+import { isSameFolder } from '../system/folder-identity.js'
 import type { Gate, Peer } from './gate.js'
 import { MAX_WAITING_BYTES, Outbox } from './outbox.js'
 
@@ -36,7 +38,7 @@ const SHUT_DOWN = { code: ErrorCode.InvalidRequest, message: 'this window has sh
 
 export interface Services {
   pool: Pool
-  gate: Gate
+  gate: Pick<Gate, 'admit'>
   log: Log
   control(request: Control): Promise<unknown>
 }
@@ -113,6 +115,7 @@ export class Connection implements WindowLink {
       else this.services.log.error(`${this.name} is disconnected: ${(error as Error).stack}`)
       const code = framing ? ErrorCode.ParseError : ErrorCode.InternalError
       this.send(failure('null', { code, message: `ra-multiplex: ${errorText(error)}` }))
+      this.placement?.window.tellClient(TO_CLIENT.farewell)
       this.close()
       this.leave()
     }
@@ -176,10 +179,23 @@ export class Connection implements WindowLink {
           (error: unknown) => this.refuse(id, errorText(error)),
         )
       }
+      // Its client tries again, and so finds the next daemon.
+      if (pool.isClosed && request.resumes) return this.close()
+      const otherFolders = Object.entries(request.folders ?? {}).flatMap(([path, identity]) =>
+        isSameFolder(path, identity) ? [] : [path],
+      )
+      if (otherFolders.length > 0) {
+        this.send(
+          refusal(id, `the daemon may see other files under ${otherFolders.join(' and ')}`, { otherFolders }),
+        )
+        return this.close()
+      }
       this.stage = 'window'
       this.reader.maxBytes = MAX_FRAME_BYTES
       const own = withoutLspMux(params as JsonObject)
       const window = new Window(nextWindowId(), this, id, own, roleOf(request, own))
+      window.hasClient = request.resumes === true
+      if (request.resume) window.resume(request.resume)
       const placement = pool.admit(window, request)
       this.placement = window.role === 'agent' ? new Seats(placement, pool) : placement
     } catch (error) {

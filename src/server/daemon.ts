@@ -20,6 +20,8 @@ import { Sockets } from './sockets.js'
 import { Upgrade } from './upgrade.js'
 import { Whereabouts } from './whereabouts.js'
 
+export { servePrivately } from './private.js'
+
 /** Resolves once the daemon listens. */
 export async function runDaemon(startedByClient: boolean): Promise<void> {
   const server = createServer({ noDelay: true, allowHalfOpen: true, pauseOnConnect: true })

@@ -7,6 +7,16 @@ export class Queue<T> {
     return this.front.length + this.back.length
   }
 
+  /** In order. */
+  get items(): T[] {
+    return [...this.front.toReversed(), ...this.back]
+  }
+
+  clear(): void {
+    this.front = []
+    this.back = []
+  }
+
   push(item: T): void {
     this.back.push(item)
   }

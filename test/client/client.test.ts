@@ -6,6 +6,7 @@ import { StreamMessageReader } from 'vscode-jsonrpc/node'
 import { readLspMux } from '../../src/protocol/lsp-mux.js'
 import { isAlive } from '../support/processes.js'
 import { frame, openWindows, PROGRAM, Sandbox } from '../support/sandbox.js'
+import { until } from '../support/until.js'
 
 /** Puts something named rust-analyzer before the real one on PATH. */
 function shadow(box, make) {
@@ -77,14 +78,6 @@ t.test('whatever prevents a start is the answer to initialize', async (t) => {
   await refused(/exited with code 3.*cannot go on/s, { args: ['--server', 'fake', '--die-at-start'] })
 })
 
-t.test('it exits non-zero when the daemon dies', async (t) => {
-  const [, box] = await openWindows(t, 1)
-  const window = await box.pipedWindow()
-  box.daemon.kill('SIGKILL')
-  t.equal(await window.child.ended, 1)
-  t.match(window.child.errors, /daemon closed the connection/)
-})
-
 t.test('a whole session may come at once, from a pipe or a file', async (t) => {
   const box = await Sandbox.create(t)
   const session = [
@@ -117,10 +110,93 @@ t.test('an editor that writes much before it reads is not deadlocked', async (t)
   t.ok((await answers).every(({ text }, n) => text === texts[n]))
 })
 
-t.test('initialization options that are no object reach the server', async (t) => {
+for (const initializationOptions of [['a'], {}, null, undefined]) {
+  t.test(
+    `the initialization options ${JSON.stringify(initializationOptions)} reach the server`,
+    async (t) => {
+      const box = await Sandbox.create(t)
+      const window = await box.pipedWindow({ params: { initializationOptions } })
+      t.strictSame(
+        (await window.server()).got('initialize')[0].params.initializationOptions,
+        initializationOptions,
+      )
+    },
+  )
+}
+
+t.test('a broken header gets a parse error, and ends the client', async (t) => {
   const box = await Sandbox.create(t)
-  const window = await box.pipedWindow({ params: { initializationOptions: ['a'] } })
-  t.same((await window.server()).got('initialize')[0].params.initializationOptions, ['a'])
+  const window = await box.pipedWindow()
+  window.write('Content-Size: 2\r\n\r\n{}')
+  t.equal(await window.child.ended, 1)
+  t.match(await until(() => window.strays[0]), {
+    id: null,
+    error: { code: -32700, message: 'Content-Length' },
+  })
+})
+
+t.test("the server's stderr reaches each editor's log, and its recent lines a late one's", async (t) => {
+  const [direct, box] = await openWindows(t, 1)
+  const first = await box.pipedWindow()
+  await first.request('odd/echo', { stderr: `${'old line\n'.repeat(5000)}the cause` })
+  await until(() => first.child.errors.endsWith('the cause\n'))
+  await direct.waitFor('window/logMessage', ({ message }) => message.endsWith('the cause'))
+  const late = box.client()
+  await late.request('initialize', { rootUri: late.uri('') })
+  t.equal(late.child.errors, '', 'nothing comes before the start has succeeded')
+  late.notify('initialized', {})
+  await until(() => late.child.errors.endsWith('old line\nthe cause\n'))
+  t.ok(late.child.errors.length < first.child.errors.length)
+  t.same([first.got('window/logMessage'), late.got('window/showMessage')], [[], []])
+})
+
+t.test('an editor that does not read stderr, or has closed it, is not held up', async (t) => {
+  const box = await Sandbox.create(t)
+  const windows = [await box.pipedWindow(), await box.pipedWindow()]
+  windows[0].child.stderr.pause()
+  windows[1].child.stderr.destroy()
+  for (let round = 0; round < 20; round++)
+    for (const window of windows) t.ok(await window.request('odd/echo', { stderr: 'noise\n'.repeat(5000) }))
+  windows[0].notify('exit')
+  await until(() => windows[0].child.exitCode === 0)
+  windows[0].child.stderr.resume()
+})
+
+t.test('a link runs the real program for a script, and shares it for an editor', async (t) => {
+  const box = await Sandbox.create(t, { files: { list: 'one\ntwo\n' } })
+  box.script(
+    'ruff',
+    'case "$*" in server*) exec fake ;; *-) echo "$* $(cat)" ;; *) echo "$*"; exit 4 ;; esac',
+  )
+  const command = join(box.home, 'ruff')
+  symlinkSync(PROGRAM, command)
+  t.match(await box.run(['format', '.'], { command }), { code: 4, stdout: /^format \.\n$/ })
+  t.match(await box.run(['--quiet', 'format', '.'], { command }), {
+    code: 4,
+    stdout: /^--quiet format \.\n$/,
+  })
+  t.match(await box.run(['--quiet', 'format', '-'], { command, input: '\nx = 1' }), {
+    code: 0,
+    stdout: /- \nx = 1\n$/,
+  })
+  const loop = `while read name; do "${command}" -q "$name"; done < list; cat list | while read name; do "${command}" check "$name"; done`
+  t.match(await box.run(['-c', loop], { command: 'sh' }), {
+    stdout: /^-q one\n-q two\ncheck one\ncheck two\n$/,
+  })
+  t.equal(await box.spawn(command, ['--quiet', 'format']).ended, 4, 'also if its input stays open')
+  t.match(await box.run(['--server-path', 'ruff', '--', 'format', '.']), { code: 4 }, 'and behind a wrapper')
+  t.equal(box.log, '')
+  for (const args of [['server'], ['server', '--preview']]) await box.pipedWindow({ command, args })
+  t.equal((await box.status()).instances.length, 2)
+})
+
+t.test('a link that is given only flags is shared for an editor', async (t) => {
+  const box = await Sandbox.create(t)
+  const command = join(box.home, 'fake')
+  symlinkSync(PROGRAM, command)
+  const window = await box.pipedWindow({ command, args: ['--pull'] })
+  t.same((await window.server()).args, ['--pull'])
+  t.match((await box.status()).instances, { length: 1 })
 })
 
 t.test('an initialize that the daemon cannot take gets its error', async (t) => {

@@ -74,6 +74,8 @@ function receive(message, text) {
     return write(`{"result":${JSON.stringify(text)},"wide":18446744073709551615,"id":${id}}`)
   if (method === 'fake/large')
     return write(`{"jsonrpc":"2.0","id":${id},"result":"${'é'.repeat(params.length)}"}`)
+  if (params?.note) note(params.note)
+  if (params?.stderr) console.error(params.stderr)
   if (method === 'fake/forget') server.received.length = 0
   if (method === 'initialize' && has('--greet'))
     server.notify('window/logMessage', { type: 3, message: 'early' })

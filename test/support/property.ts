@@ -2,9 +2,20 @@ import fc from 'fast-check'
 
 /** Checks a property with a fixed seed. SEED and RUNS in the environment look further. */
 export function holds(t, property, runs) {
+  report(t, fc.check(property, settings(runs)))
+}
+
+/** The same for one that runs real processes. A failure is not shrunk, as it depends on their timing. */
+export async function holdsInTime(t, property, runs) {
+  report(t, await fc.check(property, { ...settings(runs), endOnFailure: true }))
+}
+
+function settings(runs) {
   const { SEED = 20261218, RUNS = runs } = process.env
-  const details = fc.check(property, { seed: Number(SEED), numRuns: Number(RUNS) })
-  const { failed, numRuns, errorInstance, counterexample } = details
+  return { seed: Number(SEED), numRuns: Number(RUNS) }
+}
+
+function report(t, { failed, numRuns, errorInstance, counterexample }) {
   t.notOk(
     failed,
     `holds in ${numRuns} runs`,

@@ -180,7 +180,9 @@ export class Sandbox {
     })
     reader.partialMessageTimeout = 0
     reader.listen((message) => editor.receive(message))
-    return Object.assign(editor, { write: (bytes) => output.write(bytes) })
+    const unreadable = []
+    reader.onError((error) => unreadable.push(error.message))
+    return Object.assign(editor, { unreadable, write: (bytes) => output.write(bytes) })
   }
 
   /** An editor on the stdio of a client, or of `command`. It has sent nothing yet. */

@@ -240,6 +240,7 @@ export class Simulation {
         afterEvents: (call) => this.after(0, call),
       },
       checkState: { isCurrent: true, isByBuild: () => false, asked: ignore, cancelled: ignore, want: ignore },
+      textServer: { ask: () => false },
       log: { debug: ignore, info: ignore, warn: complain, error: complain },
       host: {
         roots: () => [root],

@@ -21,7 +21,7 @@ import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
 import type { Views } from '../views/views.js'
 import { MODIFIED, type Call, type Receiver } from './call.js'
-import { documentKey } from './methods.js'
+import { documentKey } from '../../protocol/methods.js'
 
 /** Each costs a request; items past this many are left out. */
 const MAX_RESOLVED = 500

@@ -1,7 +1,7 @@
 import type { Body } from '../../protocol/body.js'
 import { parse } from '../../protocol/json.js'
 import { ErrorCode, failure, type Failure, type Request } from '../../protocol/message.js'
-import type { Nature } from '../habits/habits.js'
+import { LONG_POLL, type Nature } from '../../protocol/methods.js'
 import type { Window } from '../endpoints/window.js'
 
 export const CANCELLED: Failure = { code: ErrorCode.RequestCancelled, message: 'cancelled' }
@@ -61,7 +61,7 @@ export class Call {
 
   /** Whether the server may keep it open until there is news. */
   get isLongPoll(): boolean {
-    return this.message.method === 'workspace/diagnostic'
+    return this.message.method === LONG_POLL
   }
 
   /** Whether the window's `$/cancelRequest` of this id means it. */

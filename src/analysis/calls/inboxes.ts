@@ -9,7 +9,14 @@ import type { Views } from '../views/views.js'
 import { Call, MODIFIED, type Receiver } from './call.js'
 import { Inbox, TURN, type Item } from './inbox.js'
 import type { Menus } from './menus.js'
-import { documentKey, documentUri, EXECUTE_COMMAND, LAZY_METHODS, natureOf } from './methods.js'
+import {
+  documentKey,
+  documentUri,
+  EXECUTE_COMMAND,
+  LAZY_METHODS,
+  natureOf,
+  SYNC,
+} from '../../protocol/methods.js'
 import type { RunningCalls } from './running-calls.js'
 import type { Turns } from './turns.js'
 
@@ -75,7 +82,7 @@ export class Inboxes {
     return new Call(
       window,
       message,
-      natureOf(message, this.uses.server.habits),
+      natureOf(message, this.uses.server.habits.natures),
       this.of(window).calls,
       this.uses.clock.now(),
       receiver,
@@ -113,6 +120,26 @@ export class Inboxes {
   addFirst(call: Call): void {
     this.of(call.window).queue.unshift(call)
     this.noteFilled(call.window)
+  }
+
+  /**
+   * Queues a call before the window's others, which wait for a load. Those that an edit has followed would then be
+   * about an earlier text, and are given up. Returns false if one must not be.
+   */
+  overtake(call: Call): boolean {
+    const { queue } = this.of(call.window)
+    const items = queue.items
+    const lastEdit = items.findLastIndex((item) => item.kind === 'notification' && SYNC.test(item.method))
+    const calls = items.filter((item) => item.kind === 'call')
+    const outdated = items.slice(0, lastEdit + 1).filter((item) => item.kind === 'call')
+    // An editor asks again by itself.
+    if (calls.some(({ nature }) => nature !== 'pure') || (call.window.isAgent && outdated.length > 0))
+      return false
+    queue.clear()
+    for (const item of [...items.filter(({ kind }) => kind !== 'call'), call, ...calls])
+      this.addLast(call.window, item)
+    for (const each of outdated) this.uses.running.abandon(each, MODIFIED)
+    return true
   }
 
   /** Sends on all that may go now. */

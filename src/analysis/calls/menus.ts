@@ -2,7 +2,7 @@ import { isObject } from '../../protocol/json.js'
 import { request, resultOf, type Request, type Response } from '../../protocol/message.js'
 import type { Window } from '../endpoints/window.js'
 import type { Call } from './call.js'
-import { documentKey, EXECUTE_COMMAND } from './methods.js'
+import { documentKey, EXECUTE_COMMAND } from '../../protocol/methods.js'
 import { RepeatedList } from './repeated-list.js'
 
 const COMPLETION = 'textDocument/completion'

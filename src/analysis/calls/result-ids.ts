@@ -3,7 +3,7 @@ import { request, type Request } from '../../protocol/message.js'
 import type { Window } from '../endpoints/window.js'
 import type { Views } from '../views/views.js'
 import type { Call } from './call.js'
-import { documentKey } from './methods.js'
+import { documentKey } from '../../protocol/methods.js'
 
 const MAX_DOCUMENTS = 10_000
 

@@ -3,7 +3,7 @@ import { ErrorCode, withId, type Failure, type Request, type Response } from '..
 import type { Answers } from './answers.js'
 import { endProgress, readToken, sendProgress, serverToken, withServerTokens } from './call-progress.js'
 import { CANCELLED, type Call } from './call.js'
-import { EXECUTE_COMMAND } from './methods.js'
+import { EXECUTE_COMMAND } from '../../protocol/methods.js'
 import type { ResultIds } from './result-ids.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
@@ -12,8 +12,8 @@ import type { Window } from '../endpoints/window.js'
 const MAX_RETRIES = 5
 
 export interface CallListener {
-  /** Whether the server is loading, and this window must not be answered from what it has so far. */
-  awaitsLoad(window: Window): boolean
+  /** Whether the server is loading, and this call must not be answered from what it has so far. */
+  awaitsLoad(call: Call): boolean
   answered(call: Call, response: Response): void
   /** The window no longer waits for it, whether or not it has the server's answer. */
   ended(call: Call, isAnswered: boolean): void
@@ -68,7 +68,7 @@ export class RunningCalls {
     if (!call) return false
     this.take(call)
     if (call.done) return true
-    const isPremature = call.nature === 'pure' && this.listener.awaitsLoad(call.window)
+    const isPremature = call.nature === 'pure' && this.listener.awaitsLoad(call)
     const mayRetry = isGivenUp(response.error) && !call.isStale && call.nature === 'pure'
     if (isPremature || (mayRetry && call.retries++ < MAX_RETRIES)) this.listener.requeue(call)
     else {

@@ -1,6 +1,8 @@
 // A server declares a feature in its `initialize` result, or registers it later. This maps one to the other.
+import { isDeepStrictEqual } from 'node:util'
 import type { Registration } from 'vscode-languageserver-protocol'
-import { digPath, isObject, put, type JsonObject } from '../../protocol/json.js'
+import { dig, digPath, isObject, put, type JsonObject } from '../../protocol/json.js'
+import type { Features } from './features.js'
 
 const PROVIDERS: [RegExp, (match: string[]) => string][] = [
   [
@@ -48,4 +50,16 @@ export function withRegistered(capabilities: JsonObject, registrations: Registra
     delete options.documentSelector
     return put(result, path, Object.keys(options).length > 0 || NEEDS_OPTIONS.test(path) ? options : true)
   }, capabilities)
+}
+
+/** Whether a window that was granted these capabilities would misread the server's semantic tokens. */
+export function hasOtherLegend(window: Features, granted: unknown, capabilities: unknown): boolean {
+  const [known, present] = [granted, capabilities].map((each) =>
+    dig(each, 'semanticTokensProvider', 'legend'),
+  )
+  return (
+    window.has('textDocument.semanticTokens') &&
+    Boolean(known && present) &&
+    !isDeepStrictEqual(known, present)
+  )
 }

@@ -1,8 +1,9 @@
 import { dig } from '../../protocol/json.js'
 import type { Notification, Response } from '../../protocol/message.js'
+import { TO_CLIENT } from '../../protocol/resumption.js'
 import { Alarm } from '../../util/alarm.js'
 import type { Call } from '../calls/call.js'
-import { documentKey } from '../calls/methods.js'
+import { documentKey } from '../../protocol/methods.js'
 import type { RunningCalls } from '../calls/running-calls.js'
 import type { CheckState } from '../endpoints/ports.js'
 import type { Window } from '../endpoints/window.js'
@@ -61,7 +62,9 @@ export class Diagnostics {
     this.pushes.join(window, isUpToDate)
     this.fromDisk.join(window)
     this.updateChecks(window)
-    if (window.publications.size > 0) this.sweepLater()
+    // An agent must not keep what may hold no longer.
+    if (window.isAgent) this.dropFormer(window)
+    if (window.publications.size > 0 || window.resumed?.hasDiagnostics) this.sweepLater()
   }
 
   leave(window: Window): void {
@@ -177,7 +180,16 @@ export class Diagnostics {
         source === CHECKED ? !window.checker : !sources.includes(source),
       )
       if (this.pushes.isPulled) pushed.dropLeftovers(window)
+      if (this.pushes.isPulled || this.uses.clock.now() >= this.pushes.quietAt) this.dropFormer(window)
+      else if (window.resumed?.hasDiagnostics) this.sweepLater()
     }
     pushed.prune()
+  }
+
+  /** Only its client knows for which files an earlier daemon has published. */
+  private dropFormer(window: Window): void {
+    if (!window.resumed?.hasDiagnostics) return
+    window.resumed.hasDiagnostics = false
+    window.tellClient(TO_CLIENT.published)
   }
 }

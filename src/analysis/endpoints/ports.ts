@@ -2,7 +2,7 @@
 import type { FileEvent, FileSystemWatcher, TextDocumentItem } from 'vscode-languageserver-protocol'
 import type { Body } from '../../protocol/body.js'
 import type { JsonObject } from '../../protocol/json.js'
-import type { Message } from '../../protocol/message.js'
+import type { Message, Request, Response } from '../../protocol/message.js'
 import type { Clock } from '../../util/clock.js'
 
 export interface Disk {
@@ -87,6 +87,17 @@ export interface CheckState {
   demand(key: string, done: (problem?: string) => void): () => void
 }
 
+/** A second process of the server that loads nothing. */
+export interface TextServer {
+  /** Returns false if it cannot answer as the server will. `take` is called later, with a response or a reason. */
+  ask(
+    request: Request,
+    document: TextDocumentItem,
+    options: unknown,
+    take: (answer: Response | string) => void,
+  ): boolean
+}
+
 /** What may be done to a message when its window does not read: drop it, or keep the latest of a kind. */
 export type Shedding = 'drop' | { latest: string }
 
@@ -120,5 +131,6 @@ export interface Ports {
   disk: Disk
   files: FileWatch
   checkState: CheckState
+  textServer: TextServer
   log: Log
 }

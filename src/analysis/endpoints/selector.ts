@@ -2,7 +2,7 @@
 import { alternativesOf, matcherOf } from '../../protocol/glob.js'
 import { dig, isObject } from '../../protocol/json.js'
 import { uriPath } from '../../protocol/uri.js'
-import type { OpenBuffer } from './open-buffer.js'
+import type { OpenBuffer } from '../../protocol/open-buffer.js'
 
 export type Selector = (buffer: OpenBuffer) => boolean
 

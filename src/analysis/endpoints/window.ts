@@ -10,10 +10,13 @@ import {
   type Request,
   type Response,
 } from '../../protocol/message.js'
+import { TO_CLIENT, type Resumption, type Welcome } from '../../protocol/resumption.js'
+import type { Role } from '../../protocol/role.js'
 import { Features } from '../capabilities/features.js'
-import type { OpenBuffer } from './open-buffer.js'
-import type { OpenNotebook } from './open-notebook.js'
+import type { OpenBuffer } from '../../protocol/open-buffer.js'
+import type { OpenNotebook } from '../../protocol/open-notebook.js'
 import type { Checker, Overlay, Paths, Shedding, WindowLink } from './ports.js'
+import type { ServerLink } from './server-link.js'
 import { Spelling } from './spelling.js'
 
 /** With more, one window could use up the daemon's memory. */
@@ -50,9 +53,6 @@ export interface Told {
   /** The server pushed the file's latest list while the agent was not listening. */
   wasHeld: boolean
 }
-
-/** A `query` is an agent that has no settings, and is sent no diagnostics but those that it asks for. */
-export type Role = 'editor' | 'agent' | 'query'
 
 /** One editor connection, with all that it takes along when it moves to another instance. */
 export class Window {
@@ -92,6 +92,12 @@ export class Window {
   isAtWork = false
   /** Whether it has started the server's outside check by hand. */
   hasAskedForCheck = false
+  /** Whether it comes through a client that outlives the daemon, and takes the notifications that are meant for one. */
+  hasClient = false
+  /** What that client has kept of it from an earlier connection. */
+  resumed: Resumption | undefined
+  /** Whether it knows semantic tokens by the numbers of an earlier server. */
+  hasOldLegend = false
   private readonly asked = new Map<number, (result: unknown) => void>()
   private textLength = 0
 
@@ -183,6 +189,36 @@ export class Window {
     this.asked.delete(Number(response.id))
     take?.(resultOf(response))
     return take !== undefined
+  }
+
+  /** Takes up where an earlier connection has left off. */
+  resume(resumed: Resumption): void {
+    this.resumed = resumed
+    this.granted = resumed.granted
+    this.ids.last = resumed.lastId
+    for (const each of resumed.registrations) this.registrations.set(`${each.method} ${each.id}`, each)
+  }
+
+  /** Tells its client what that needs to bring it back, and cannot learn from the messages that pass. */
+  welcome({ offer, habits }: ServerLink): void {
+    const natures = habits.natures.map(([{ source }, nature]): Welcome['natures'][0] => [source, nature])
+    this.tellClient(TO_CLIENT.welcome, {
+      offer,
+      options: this.options,
+      natures,
+      tests: habits.tests,
+    } satisfies Welcome)
+  }
+
+  tellClient(method: string, params?: unknown, shedding?: Shedding): void {
+    if (this.hasClient) this.link.send(notification(method, params), shedding)
+  }
+
+  /** A client writes it to its own stderr, where a server's would be. Neovim does not log a lesser message. */
+  showStderr(text: string): void {
+    if (this.hasClient) this.tellClient(TO_CLIENT.stderr, { text }, 'drop')
+    else
+      this.link.send(notification('window/logMessage', { type: MessageType.Warning, message: text }), 'drop')
   }
 
   log(type: number, message: string): void {

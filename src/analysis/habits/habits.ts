@@ -1,12 +1,10 @@
 // All that the daemon may know about one language server. No code outside this folder asks which it has.
 import type { Environment } from '../../config/executable.js'
 import type { JsonObject } from '../../protocol/json.js'
+import type { Nature } from '../../protocol/methods.js'
 import type { Features } from '../capabilities/features.js'
 import type { Fit, Limit } from '../capabilities/fit.js'
 import type { Steps } from '../capabilities/step.js'
-
-/** A `pure` request may be cancelled and sent again. One that may have an `effect` is sent once, and keeps its view. */
-export type Nature = 'pure' | 'effect'
 
 /** A protocol for running tests, with room for one run at a time and no ids. */
 export interface TestProtocol {
@@ -151,6 +149,13 @@ export interface Habits {
 
   /** The natures of its own requests. */
   natures: [RegExp, Nature][]
+  /** Matches the requests that need only a document's text, and so no load. */
+  textOnly: RegExp
+  /**
+   * For a server that cannot be trusted with those while it loads: the options under which a second process of it
+   * loads nothing, and answers them for this file as the first will. Undefined if that cannot be known.
+   */
+  textOptions?(project: Project, path: string): unknown
   /** Its own notifications that take `{ textDocument }`, and that end it when they are malformed. */
   documentNotifications: string[]
   /** Notifications that it sends about the open documents, by the capability that asks for them. */

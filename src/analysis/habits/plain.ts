@@ -23,6 +23,8 @@ export const PLAIN: Habits = {
   }),
   registersFeatures: true,
   natures: [],
+  textOnly:
+    /^textDocument\/((f|rangeF|rangesF|onTypeF)ormatting|(folding|selection)Range|willSaveWaitUntil)$/,
   documentNotifications: ['rust-analyzer/runFlycheck'],
   viewNotifications: { 'experimental/discoveredTests': 'experimental.testExplorer' },
   tests: TEST_PROTOCOL,

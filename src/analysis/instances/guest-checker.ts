@@ -10,6 +10,7 @@ import {
   request,
   type Message,
 } from '../../protocol/message.js'
+import { TO_CLIENT } from '../../protocol/resumption.js'
 import { pathUri } from '../../protocol/uri.js'
 import { withAll } from '../capabilities/offer.js'
 import { PUBLISH } from '../diagnostics/publications.js'
@@ -151,6 +152,7 @@ export class GuestChecker implements Checker {
     }
     try {
       const own = new Window(window.id, link, stringify(INITIALIZE_ID), params, window.role)
+      own.hasClient = true
       run.placement = this.checkers.admit(own, { ...connect, query: undefined })
       run.placement.receive(notificationOf('initialized', {}))
     } catch (error) {
@@ -182,6 +184,7 @@ export class GuestChecker implements Checker {
       if (id === INITIALIZE_ID && error) this.tellFailure(String(dig(error, 'message')))
       if (take) queueMicrotask(() => take(this.swap(message)))
     } else if (method === 'experimental/serverStatus') this.takeStatus(run, params)
+    else if (method === TO_CLIENT.stderr) window.showStderr(String(dig(message.params, 'text')))
     else if (method === PUBLISH)
       instance?.router.checked(window, String(dig(params, 'uri')), dig(params, 'diagnostics'))
     else if (check?.token.test(String(token))) {

@@ -1,10 +1,12 @@
 import { basename } from 'node:path'
 import { setTimeout as pause } from 'node:timers/promises'
 import { isDeepStrictEqual } from 'node:util'
+import { startingFolders } from '../../protocol/folders.js'
 import { refusal } from '../../protocol/handshake.js'
 import type { JsonObject } from '../../protocol/json.js'
 import type { InstanceState } from '../../protocol/lsp-mux.js'
 import type { Message } from '../../protocol/message.js'
+import { EDITING } from '../../protocol/methods.js'
 import { uriPath } from '../../protocol/uri.js'
 import { systemClock } from '../../util/clock.js'
 import type { Inbox } from '../calls/inbox.js'
@@ -13,18 +15,17 @@ import { prefixed, type Log, type SplitReason } from '../endpoints/ports.js'
 import { MessageType, type Window } from '../endpoints/window.js'
 import type { Habits } from '../habits/habits.js'
 import { Supervisor } from '../process/supervisor.js'
+import { TextProcess } from '../process/text-process.js'
 import { CRASHES_TO_SPLIT, Router, type Arrival } from '../routing/router.js'
 import { differences } from '../settings/values.js'
 import { OpenFiles } from '../watching/open-files.js'
 import { WatchedFiles } from '../watching/watched-files.js'
 import type { Launch } from '../workspace/launch.js'
-import { startingFolders } from '../workspace/roots.js'
 import { Freshness } from './freshness.js'
 import { Worktrees } from './worktrees.js'
 
 const UP_POLL_MS = 20
 const UNWATCHED = "the daemon does not watch the server's files"
-const EDITING = /Document\/did(Open|Change|Save)$/
 
 export interface InstanceOwner {
   foldersChanged(window: Window, event: unknown): void
@@ -90,6 +91,10 @@ export class Instance {
     this.router.diskChanged(key)
   })
   private readonly files: WatchedFiles
+  private readonly textProcess = new TextProcess(
+    () => this.launch,
+    () => this.router.server,
+  )
 
   constructor(
     { launch, first, habits, offer, inherited }: Origin,
@@ -124,6 +129,7 @@ export class Instance {
       clock: systemClock,
       disk: this.disk,
       files: this.files,
+      textServer: this.textProcess,
       checkState: this.freshness.checking,
       log: this.log,
       host: {
@@ -160,6 +166,7 @@ export class Instance {
         router.serverStarted(write)
       },
       message: (message) => router.fromServer(message),
+      wrote: (lines) => router.serverWrote(lines),
       lost: (crashed) => router.serverLost(crashed),
       crashed: (how, problem) => this.crashed(how, problem),
       unavailable: (reason) => router.serverUnavailable(reason),
@@ -262,7 +269,7 @@ export class Instance {
     const root = this.roots.includes(path) ? this.folder : path
     if (this.worktrees.roots.every((each) => each === root)) return this.stop(reason)
     this.log.info(`dropping the worktree ${root}: ${reason}`)
-    for (const window of this.worktrees.windowsOf(root)) this.dismiss(window, reason)
+    for (const window of this.worktrees.windowsOf(root)) this.disconnect(window, reason)
     this.worktrees.remove(root)
   }
 
@@ -330,8 +337,8 @@ export class Instance {
     if (this.ended !== undefined) return this.supervisor.stop()
     this.ended = problem
     this.log.info(`stopping: ${reason}`)
-    for (const window of [...this.windows]) this.dismiss(window, problem)
-    const stopped = this.supervisor.stop()
+    for (const window of [...this.windows]) this.disconnect(window, problem)
+    const stopped = Promise.all([this.supervisor.stop(), this.textProcess.close()]).then(() => {})
     this.router.dispose()
     this.freshness.checking.close()
     this.files.close()
@@ -370,6 +377,12 @@ export class Instance {
     crashes.whileViewsDiffered = 0
     for (const window of this.windows)
       if (router.views.differencesOf(window).size > 0) this.owner.split(this, [window], 'crashes')
+  }
+
+  /** A client is told nothing: it keeps its unanswered requests, and comes back with them. */
+  private disconnect(window: Window, reason: string): void {
+    if (window.hasClient) window.link.close()
+    this.dismiss(window, reason)
   }
 
   private dismiss(window: Window, reason: string): void {

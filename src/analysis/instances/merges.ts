@@ -1,4 +1,4 @@
-import type { Text } from '../endpoints/text.js'
+import type { Text } from '../../protocol/text.js'
 import type { Window } from '../endpoints/window.js'
 import type { Instance } from './instance.js'
 import type { SplitOwner } from './splits.js'

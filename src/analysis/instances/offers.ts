@@ -1,8 +1,8 @@
 // What an instance's server is offered, and which windows that can serve.
-import { isDeepStrictEqual } from 'node:util'
-import { dig, type JsonObject } from '../../protocol/json.js'
+import type { JsonObject } from '../../protocol/json.js'
 import { mergeOffer } from '../capabilities/fit.js'
 import { firstOffer, withOverrides } from '../capabilities/offer.js'
+import { hasOtherLegend } from '../capabilities/providers.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
 import type { Habits } from '../habits/habits.js'
@@ -21,12 +21,7 @@ export function lossesOf(window: Window, server: ServerLink): string[] {
 
 /** Why a window that is at work cannot go on with this server: it keeps the `initialize` result that it has. */
 export function whyUnfit(window: Window, server: ServerLink): string | undefined {
-  const differs = (...path: string[]): boolean => {
-    const given = dig(window.granted, ...path)
-    return given !== undefined && !isDeepStrictEqual(given, dig(server.capabilities, ...path) ?? given)
-  }
-  if (window.features.has('textDocument.semanticTokens') && differs('semanticTokensProvider', 'legend'))
-    return 'semantic token legend'
+  if (hasOtherLegend(window.features, window.granted, server.capabilities)) return 'semantic token legend'
   const [loss] = lossesOf(window, server)
   return loss && `capability ${loss}`
 }

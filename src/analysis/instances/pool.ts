@@ -1,4 +1,5 @@
 import type { Config } from '../../config/schema.js'
+import { folderPaths, startingFolders } from '../../protocol/folders.js'
 import { dig } from '../../protocol/json.js'
 import type { Connect } from '../../protocol/lsp-mux.js'
 import { errorText } from '../../protocol/message.js'
@@ -6,8 +7,13 @@ import { isWithin } from '../../protocol/uri.js'
 import { prefixed, type Log, type SplitReason } from '../endpoints/ports.js'
 import { lastActive, MessageType, type Window } from '../endpoints/window.js'
 import { launchEnvironment } from '../workspace/environment.js'
-import { areOfOtherWorktrees, differingParts, planLaunch, type Launch } from '../workspace/launch.js'
-import { folderPaths, startingFolders } from '../workspace/roots.js'
+import {
+  areOfOtherWorktrees,
+  differingParts,
+  planLaunch,
+  withStandIn,
+  type Launch,
+} from '../workspace/launch.js'
 import { Checkers } from './checkers.js'
 import { comparedWith, findBase } from './hosts.js'
 import { Instance, type InstanceOwner } from './instance.js'
@@ -24,6 +30,7 @@ import { heirOf, Succession, whyStaying } from './succession.js'
 export class Pool implements InstanceOwner {
   /** Called when the last window has left. */
   onEmpty: () => void = () => {}
+  isClosed = false
   readonly checkers: Checkers = new Checkers(
     () => this.config,
     (config) =>
@@ -62,7 +69,6 @@ export class Pool implements InstanceOwner {
   private readonly stopping = new Set<Promise<void>>()
   /** A copy, as reading `process.env` is slow. */
   private readonly env = { ...process.env }
-  private isClosed = false
 
   constructor(
     private config: Config,
@@ -106,7 +112,7 @@ export class Pool implements InstanceOwner {
         : planQuery(own, connect.query, this.instances, (each) => this.modelOf(each), this.config)
     window.options = wish.options
     window.settingsChange = model?.window.settingsChange
-    const placement = new Placement(window, wish, this.config, this.checkers)
+    const placement = new Placement(window, withStandIn(wish), this.config, this.checkers)
     this.placements.set(window, placement)
     const restarted = this.restarts.take(window, placement.folders, placement.launch)
     this.place(placement, restarted, host)
@@ -146,6 +152,9 @@ export class Pool implements InstanceOwner {
   async close(): Promise<void> {
     this.isClosed = true
     this.reaper.close()
+    // An agent's connection may have windows on several instances, and none may be told of an end.
+    for (const { windows } of this.instances)
+      for (const window of [...windows]) if (window.hasClient) window.link.close()
     for (const instance of this.instances) void instance.stop('the daemon is stopping')
     await Promise.all([...this.stopping, this.checkers.close()])
   }
@@ -291,7 +300,7 @@ export class Pool implements InstanceOwner {
 
   /** Makes an instance that can serve all that `before` does. */
   private create(first: Window, launch: Launch, before: Instance | undefined): Instance {
-    const { habits, offer } = before?.router.server ?? { habits: launch.habits, offer: undefined }
+    const { habits, offer } = before?.router.server ?? { habits: launch.habits, offer: first.resumed?.offer }
     // It is to find what the last server built where that one put it.
     const inherited = this.isGuest(first, launch)
       ? (before ?? this.withKey(launch)[0])?.router.settings.options

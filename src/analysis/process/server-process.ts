@@ -24,6 +24,8 @@ const MAX_SERVER_FRAME_BYTES = 500 * 1024 * 1024
 
 export interface ProcessListener {
   message(message: Message): void
+  /** Lines of its stderr, with secrets hidden. */
+  wrote?(lines: string[]): void
   /** Called once, with a clause such as "exited with code 1". */
   ended(how: string): void
 }
@@ -168,10 +170,12 @@ export class ServerProcess {
   private takeStderr(text: string): void {
     const lines = (this.line + text).split('\n')
     this.line = (lines.at(-1)?.length ?? 0) > MAX_LINE ? '' : (lines.pop() ?? '')
-    for (const line of lines.filter((each) => each.trim() !== '').map((each) => this.hide(each.trimEnd()))) {
+    const whole = lines.filter((each) => each.trim() !== '').map((each) => this.hide(each.trimEnd()))
+    for (const line of whole) {
       this.log.info(`stderr: ${line.slice(0, MAX_LINE)}`)
       this.stderr = `${this.stderr}\n${line}`.slice(-STDERR_TAIL)
     }
+    if (whole.length > 0) this.listener.wrote?.(whole)
   }
 }
 

@@ -13,6 +13,7 @@ export interface Supervised {
   launch(): Launch
   started(write: (body: Body) => void): void
   message(message: Message): void
+  wrote(lines: string[]): void
   lost(crashed: boolean): void
   /** Returns whether the server is to be started again. */
   crashed(how: string, problem: string): boolean
@@ -57,6 +58,7 @@ export class Supervisor {
           if (message.kind === 'response' && this.server.isUp) this.run.answered = true
           this.owner.message(message)
         },
+        wrote: (lines) => this.owner.wrote(lines),
         ended: (how) => this.crashed(how, process.lastWords),
       })
       this.process = process

@@ -6,9 +6,9 @@ import { Alarm } from '../../util/alarm.js'
 import type { Clock } from '../../util/clock.js'
 import type { Call } from '../calls/call.js'
 import type { Inboxes } from '../calls/inboxes.js'
-import { documentKey } from '../calls/methods.js'
+import { documentKey } from '../../protocol/methods.js'
 import type { Briefings } from '../diagnostics/briefings.js'
-import { OpenBuffer } from '../endpoints/open-buffer.js'
+import { OpenBuffer } from '../../protocol/open-buffer.js'
 import type { CheckState, Disk, FileWatch, Overlay } from '../endpoints/ports.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { AgentFile, Window } from '../endpoints/window.js'
@@ -74,7 +74,7 @@ export class Agents {
       const stamp = disk.stamp(key)
       this.stamps.set(
         item,
-        item.method.endsWith('Open') && this.mayBeOvertaken(window, key) ? NO_STAMP : stamp,
+        item.method.endsWith('Open') && this.mayBeOvertaken(window, key, item.params) ? NO_STAMP : stamp,
       )
     }
   }
@@ -161,13 +161,16 @@ export class Agents {
     return window.overlay?.disk ?? this.uses.disk
   }
 
-  /** Agents open what they have read from disk, so a text that differs from a write of just now is the older. */
-  private mayBeOvertaken(window: Window, key: string): boolean {
+  /**
+   * Agents open what they have read from disk, so a text that differs from a write of just now is the older. A client
+   * that opens a document again for a new daemon says how old its text is.
+   */
+  private mayBeOvertaken(window: Window, key: string, params: unknown): boolean {
     const { clock } = this.uses
-    return (
-      this.diskOf(window).age(key) <
-      Math.min(TRANSIT_MS, clock.now() - (this.joinedAt.get(window) ?? 0) + TICK_MS)
-    )
+    const textAge = dig(params, 'lspMux', 'ageMs')
+    const age = this.diskOf(window).age(key)
+    if (typeof textAge === 'number') return age < textAge + TICK_MS || age === Infinity
+    return age < Math.min(TRANSIT_MS, clock.now() - (this.joinedAt.get(window) ?? 0) + TICK_MS)
   }
 
   /** Makes the server see the disk as it is now. */
@@ -181,7 +184,7 @@ export class Agents {
     this.unread.clear()
   }
 
-  private followIfNewer(window: Window, key: string): void {
+  followIfNewer(window: Window, key: string): void {
     const file = window.agentFiles.get(key)
     if (!file || file.stamp === this.diskOf(window).stamp(key)) return
     this.diskOf(window).check(key)

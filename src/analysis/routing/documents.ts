@@ -7,7 +7,7 @@ import type {
 import { uriKey } from '../../protocol/uri.js'
 import type { Turns } from '../calls/turns.js'
 import type { Diagnostics } from '../diagnostics/diagnostics.js'
-import { OpenNotebook } from '../endpoints/open-notebook.js'
+import { OpenNotebook } from '../../protocol/open-notebook.js'
 import type { Disk } from '../endpoints/ports.js'
 import type { Window } from '../endpoints/window.js'
 import type { Refreshes } from '../server-state/refreshes.js'

@@ -8,7 +8,7 @@ import type {
 } from 'vscode-languageserver-protocol'
 import { dig, type JsonObject } from '../../protocol/json.js'
 import { uriKey } from '../../protocol/uri.js'
-import { documentKey, documentUri } from '../calls/methods.js'
+import { documentKey, documentUri } from '../../protocol/methods.js'
 import type { RunningCalls } from '../calls/running-calls.js'
 import type { TestRuns } from '../calls/test-runs.js'
 import type { Disk, FileWatch } from '../endpoints/ports.js'

@@ -1,13 +1,13 @@
 import { basename } from 'node:path'
 import type { WorkspaceFolder } from 'vscode-languageserver-protocol'
-import { dig, isObject, type JsonObject } from '../../protocol/json.js'
+import { dig, isObject, put, type JsonObject } from '../../protocol/json.js'
 import { notification, resultOf, success, type Response } from '../../protocol/message.js'
 import { pathUri } from '../../protocol/uri.js'
 import { Alarm } from '../../util/alarm.js'
 import type { Clock } from '../../util/clock.js'
-import { withRegistered } from '../capabilities/providers.js'
+import { hasOtherLegend, withRegistered } from '../capabilities/providers.js'
 import type { ServerLink } from '../endpoints/server-link.js'
-import type { Window } from '../endpoints/window.js'
+import { MessageType, type Window } from '../endpoints/window.js'
 import { habitsOf } from '../habits/index.js'
 import type { Registrations } from '../server-state/registrations.js'
 
@@ -104,6 +104,15 @@ export class Handshake {
     this.answerWindows()
   }
 
+  private endTokens(window: Window): void {
+    window.hasOldLegend = true
+    window.granted = put(window.granted, 'semanticTokensProvider', undefined)
+    window.log(
+      MessageType.Warning,
+      'the new server numbers its semantic tokens differently. Restart it from the editor to get them back.',
+    )
+  }
+
   private answer(window: Window): void {
     const { result, capabilities, habits } = this.server
     const fit = this.server.fit(window.features)
@@ -114,9 +123,13 @@ export class Handshake {
       .missedBy(window)
       .filter(({ method }) => method !== 'textDocument/diagnostic')
     const version = dig(result, 'serverInfo', 'version')
-    window.granted = isObject(capabilities)
+    const declared = isObject(capabilities)
       ? habits.declare(withRegistered(capabilities, unfollowed), window.params, fit, version)
       : capabilities
+    if (!window.resumed) window.granted = declared
+    else if (hasOtherLegend(window.features, window.granted, capabilities)) this.endTokens(window)
+    // Behind a script, the server's habits were not known when the window joined.
+    window.welcome(this.server)
     window.phase = 'answered'
     window.send(
       success(window.initializeId, isObject(result) ? { ...result, capabilities: window.granted } : result),

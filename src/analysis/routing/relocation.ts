@@ -2,7 +2,7 @@ import { parse, stringify } from '../../protocol/json.js'
 import { withParams, type Notification } from '../../protocol/message.js'
 import { uriKey } from '../../protocol/uri.js'
 import { MODIFIED } from '../calls/call.js'
-import type { Inbox, Item } from '../calls/inbox.js'
+import type { Inbox } from '../calls/inbox.js'
 import type { Paths } from '../endpoints/ports.js'
 import type { Window } from '../endpoints/window.js'
 
@@ -36,8 +36,8 @@ export function relocate(window: Window, inbox: Inbox, paths: Paths): void {
     call.message = withParams(call.message, paths.swap(call.message.params))
     call.amend = undefined
   }
-  const items: Item[] = []
-  for (let item = inbox.queue.shift(); item; item = inbox.queue.shift()) items.push(item)
+  const { items } = inbox.queue
+  inbox.queue.clear()
   for (const item of items)
     inbox.queue.push(item.kind === 'notification' ? (paths.fromWindow(item) as Notification) : item)
 }

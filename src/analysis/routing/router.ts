@@ -11,6 +11,7 @@ import {
   type Message,
   type Notification,
 } from '../../protocol/message.js'
+import { TO_CLIENT } from '../../protocol/resumption.js'
 import { CANCELLED, MODIFIED, type Call } from '../calls/call.js'
 import { Inbox } from '../calls/inbox.js'
 import { listText } from '../diagnostics/publications.js'
@@ -22,7 +23,7 @@ import { DIAGNOSTIC_REFRESH } from '../server-state/refreshes.js'
 import { CHANGE } from '../settings/ports.js'
 import type { Settings } from '../settings/settings.js'
 import type { Views } from '../views/views.js'
-import { shapeProblem } from './shapes.js'
+import { shapeProblem } from '../../protocol/shapes.js'
 import { wire, type Parts, type RouterOptions } from './wiring.js'
 
 /** More than any editor has open; it bounds what a broken one can make the daemon keep. */
@@ -132,7 +133,9 @@ export class Router {
     for (const part of [views, agents, lostTime]) part.join(window)
     this.parts.settings.add(window)
     inboxes.join(window, inbox)
-    if (arrival !== 'asked' && (loading.isOn || !server.isUp)) loading.welcome(window)
+    window.welcome(server)
+    const isUnasked = arrival !== 'asked' || (window.resumed !== undefined && window.phase !== 'ready')
+    if (isUnasked && (loading.isOn || !server.isUp)) loading.welcome(window)
     if (window.phase === 'ready') {
       this.makeReady(window, arrival === 'merged')
       if (arrival !== 'merged') refreshes.refreshAll(window)
@@ -171,7 +174,9 @@ export class Router {
     // The server's questions go to the last active window.
     if (window.role !== 'query') window.lastActive = ++Router.ticks
     const item = message.kind === 'request' ? inboxes.call(window, message) : message
-    const problem = item.kind === 'notification' && shapeProblem(item.method, item.params, server.habits)
+    const problem =
+      item.kind === 'notification' &&
+      shapeProblem(item.method, item.params, server.habits.documentNotifications)
     const isHeld = this.parts.settings.holdsBack(window)
     const isStalled = window.phase !== 'waiting' && (!server.isUp || loading.holdsBack(window) || isHeld)
     if (problem) this.complain(window, `${message.method} was ignored: ${problem}`)
@@ -187,7 +192,7 @@ export class Router {
     } else if (isHeld && message.method === CHANGE) this.handle(window, item)
     else {
       if (window.isAgent) this.parts.agents.arrived(window, item)
-      inboxes.receive(window, item)
+      if (item.kind !== 'call' || !this.parts.textCalls.take(item)) inboxes.receive(window, item)
     }
     inboxes.work()
   }
@@ -248,6 +253,10 @@ export class Router {
       diagnostics,
     ])
       part.serverLost()
+  }
+
+  serverWrote(lines: string[]): void {
+    this.parts.stderr.take(lines)
   }
 
   /** Makes requests fail with this reason, where they would wait, until a server is up. */
@@ -331,6 +340,7 @@ export class Router {
     refreshes.join(window)
     diagnostics.join(window, isUpToDate)
     serverRequests.windowReady(window)
+    this.parts.stderr.replay(window)
     window.checker?.update()
   }
 
@@ -352,7 +362,10 @@ export class Router {
     if (window.isAtWork) return true
     const { settings } = this.parts
     // Whatever a window sends first stands for its `initialized`.
-    if (window.phase === 'answered') this.makeReady(window, false)
+    if (window.phase === 'answered') {
+      this.makeReady(window, false)
+      if (window.resumed) this.parts.refreshes.refreshAll(window)
+    }
     if (OPENING.test((item.kind === 'call' ? item.message : item).method)) return true
     settings.beganWork(window)
     return !settings.holdsBack(window)
@@ -377,6 +390,8 @@ export class Router {
     if (method === 'initialize')
       item.fail({ code: ErrorCode.InvalidRequest, message: 'this window is already initialized' })
     else if (method === server.habits.tests.start && !item.receiver) tests.request(item)
+    else if (window.hasOldLegend && method.startsWith('textDocument/semanticTokens/'))
+      item.answer(success(item.message.id, null))
     else if (method === REPORT && window.role === 'query') this.parts.diagnostics.reports.request(item)
     else return false
     return true
@@ -405,6 +420,7 @@ export class Router {
     this.options.log.error(`${String(window)} is disconnected: ${errorText(error)}`)
     window.showMessage(MessageType.Error, `ra-multiplex: this window is disconnected: ${errorText(error)}`)
     this.leave(window)
+    window.tellClient(TO_CLIENT.farewell)
     window.link.close()
   }
 

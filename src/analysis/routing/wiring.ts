@@ -20,6 +20,7 @@ import { Activity } from '../server-state/activity.js'
 import { Loading } from '../server-state/loading.js'
 import { Refreshes } from '../server-state/refreshes.js'
 import { Registrations } from '../server-state/registrations.js'
+import { Stderr } from '../server-state/stderr.js'
 import { Trace } from '../server-state/trace.js'
 import { Settings } from '../settings/settings.js'
 import { Views } from '../views/views.js'
@@ -31,6 +32,7 @@ import { notificationRoutes, requestRoutes } from './from-server.js'
 import { controlHandlers, documentHandlers, workspaceHandlers, type WindowHandlers } from './from-window.js'
 import { Handshake, type Start } from './handshake.js'
 import { ServerRequests } from './server-requests.js'
+import { TextCalls } from './text-calls.js'
 
 /** What a router needs from whoever owns it. */
 export interface Host {
@@ -88,6 +90,8 @@ export interface Parts {
   serverRequests: ServerRequests
   agents: Agents
   checks: Checks
+  textCalls: TextCalls
+  stderr: Stderr
   emptyFiles: EmptyFiles
   diskChanges: DiskChanges
   fromWindow: Map<string, WindowHandlers[string]>
@@ -98,7 +102,7 @@ export interface Parts {
 }
 
 export function wire(options: RouterOptions, handler: MessageHandler): Parts {
-  const { clock, disk, files, checkState, log, host, first } = options
+  const { clock, disk, files, checkState, textServer, log, host, first } = options
   const windows = new Set<Window>()
   const server = new ServerLink(options.habits, options.offer)
   const { split } = host
@@ -147,6 +151,7 @@ export function wire(options: RouterOptions, handler: MessageHandler): Parts {
       diagnostics.changedFromOutside(window)
       diagnostics.updateChecks(window)
       window.checker?.update()
+      window.welcome(server)
     },
     fetched: (window) => window && inboxes.putFirst(window),
     work,
@@ -159,7 +164,7 @@ export function wire(options: RouterOptions, handler: MessageHandler): Parts {
   })
   const resultIds = new ResultIds(views)
   const running: RunningCalls = new RunningCalls(server, answers, resultIds, {
-    awaitsLoad: (window) => loading.holdsBack(window),
+    awaitsLoad: (call) => textCalls.awaitsLoad(call),
     answered: (call, response) => {
       diagnostics.answered(call, response)
       if (server.habits.keepsLastMenu) menus.answered(call, response)
@@ -191,15 +196,14 @@ export function wire(options: RouterOptions, handler: MessageHandler): Parts {
     handler,
     isHeldBack: (window) => settings.holdsBack(window),
     isUnready: (call) =>
-      loading.holdsBack(call.window) ||
+      textCalls.awaitsLoad(call) ||
       (call.window.overlay !== undefined && (!call.window.overlay.isSettled || checks.isUnready(call))) ||
       registrations.isAwaited(call.message.method) ||
       (settings.switched?.areBeingFetched ?? false) ||
       (call.window.isAgent && agents.isUnsynced(call)) ||
       (call.window.role === 'query' && activity.reportsLoad),
     // The switch to its view may have begun a load.
-    isEarly: (call) =>
-      loading.holdsBack(call.window) || emptyFiles.isEarly(call) || diagnostics.isEarly(call),
+    isEarly: (call) => textCalls.awaitsLoad(call) || emptyFiles.isEarly(call) || diagnostics.isEarly(call),
   })
   const emptyFiles: EmptyFiles = new EmptyFiles({ server, views, inboxes, running })
   const checks: Checks = new Checks(server, inboxes, settings, checkState)
@@ -241,6 +245,7 @@ export function wire(options: RouterOptions, handler: MessageHandler): Parts {
     clock,
     check: host.saved,
   })
+  const textCalls: TextCalls = new TextCalls({ server, loading, inboxes, answers, agents, textServer })
   const diskChanges = new DiskChanges({
     windows,
     server,
@@ -276,6 +281,8 @@ export function wire(options: RouterOptions, handler: MessageHandler): Parts {
     settings,
     agents,
     checks,
+    textCalls,
+    stderr: new Stderr(windows),
     emptyFiles,
     diskChanges,
     fromWindow,

@@ -1,12 +1,13 @@
 import { isDeepStrictEqual } from 'node:util'
 import type { FileSystemWatcher, Registration } from 'vscode-languageserver-protocol'
 import { dig, isObject, stringify } from '../../protocol/json.js'
+import { registrationsIn } from '../../protocol/resumption.js'
 import { Features } from '../capabilities/features.js'
 import { providerOf } from '../capabilities/providers.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Clock } from '../../util/clock.js'
 import type { FileWatch } from '../endpoints/ports.js'
-import type { OpenBuffer } from '../endpoints/open-buffer.js'
+import type { OpenBuffer } from '../../protocol/open-buffer.js'
 import { compileSelector, namesFiles } from '../endpoints/selector.js'
 import type { Window } from '../endpoints/window.js'
 
@@ -24,12 +25,6 @@ interface Entry {
 }
 
 const nameOf = ({ id, method }: Registration): string => `${method} ${id}`
-
-function listed(list: unknown): Registration[] {
-  const isRegistration = (item: unknown): item is Registration =>
-    isObject(item) && typeof item.id === 'string' && typeof item.method === 'string'
-  return Array.isArray(list) ? list.filter(isRegistration) : []
-}
 
 /** What the server has registered: kept for late windows, and never told to a window twice. */
 export class Registrations {
@@ -65,7 +60,7 @@ export class Registrations {
 
   register(params: unknown): void {
     const added: Entry[] = []
-    for (const registration of listed(dig(params, 'registrations'))) {
+    for (const registration of registrationsIn(dig(params, 'registrations'))) {
       const { id, method } = registration
       // rust-analyzer registers its watchers again under the same id.
       const earlier = this.entries.filter(
@@ -94,7 +89,7 @@ export class Registrations {
 
   unregister(params: unknown): void {
     // The specification's own spelling, and the one that some servers correct it to.
-    const gone = listed(dig(params, 'unregisterations') ?? dig(params, 'unregistrations'))
+    const gone = registrationsIn(dig(params, 'unregisterations') ?? dig(params, 'unregistrations'))
     const withdrawn = this.entries.filter((entry) =>
       gone.some(({ id, method }) => entry.serverId === id && entry.registration.method === method),
     )

@@ -7,11 +7,11 @@ import type { Clock } from '../../util/clock.js'
 import type { Disk, Overlay } from '../endpoints/ports.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
-import type { OpenNotebook } from '../endpoints/open-notebook.js'
+import type { OpenNotebook } from '../../protocol/open-notebook.js'
 import { Notebooks } from './notebooks.js'
 import { Document, isLaidOver, type DocumentPorts } from './document.js'
-import { Text } from '../endpoints/text.js'
-import { OpenBuffer } from '../endpoints/open-buffer.js'
+import { Text } from '../../protocol/text.js'
+import { OpenBuffer } from '../../protocol/open-buffer.js'
 
 /** A point in the history of what the server was shown. */
 export interface Moment {

@@ -1,8 +1,9 @@
 // What a window asks for: how to start its server, and the narrower key by which that is shared.
 import { realpathSync, statSync } from 'node:fs'
 import { basename, relative, sep } from 'node:path'
-import { findServer, type Environment } from '../../config/executable.js'
+import { DEFAULT_SERVER, findServer, type Environment } from '../../config/executable.js'
 import { DEFAULTS, type Config } from '../../config/schema.js'
+import { findServerOrStandIn } from '../../config/stand-in.js'
 import { dig, digPath, isObject, stringify } from '../../protocol/json.js'
 import type { Connect } from '../../protocol/lsp-mux.js'
 import type { Habits, Worktree } from '../habits/habits.js'
@@ -75,6 +76,14 @@ export function planLaunch({ connect, env, folders, options }: Wish, config: Con
     toolchain,
     checkout: roots.length === 1 ? findCheckout(folder) : undefined,
   }
+}
+
+/** A window that connects directly has no client to look for a rust-analyzer beyond its PATH. */
+export function withStandIn(wish: Wish): Wish {
+  const { connect, env, folders } = wish
+  if (connect.server !== DEFAULT_SERVER) return wish
+  const server = findServerOrStandIn(connect.server, env, connect.cwd ?? folders[0] ?? sep)
+  return { ...wish, connect: { ...connect, server } }
 }
 
 /** Whether the two have the same folder in different worktrees of one repository. */

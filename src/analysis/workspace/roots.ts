@@ -1,7 +1,5 @@
 import { existsSync } from 'node:fs'
-import { dirname, isAbsolute, join, resolve } from 'node:path'
-import { dig, type JsonObject } from '../../protocol/json.js'
-import { uriPath } from '../../protocol/uri.js'
+import { dirname, join } from 'node:path'
 import { ancestors, statOrNothing } from '../../system/files.js'
 import type { Habits, Root } from '../habits/habits.js'
 
@@ -12,25 +10,6 @@ export interface RootRules {
   detects: boolean
   habits: Habits
   options: unknown
-}
-
-export function folderPaths(folders: unknown): string[] {
-  const uris = Array.isArray(folders) ? folders.map((folder) => dig(folder, 'uri')) : []
-  return uris
-    .flatMap((uri) => (typeof uri === 'string' ? (uriPath(uri) ?? []) : []))
-    .map((path) => resolve(path))
-}
-
-/** The folders that an `initialize` names, before detection. */
-export function startingFolders(params: JsonObject, cwd: string | undefined): string[] {
-  const { workspaceFolders, rootUri, rootPath } = params
-  const isPath = typeof rootPath === 'string' && rootPath !== '' && !rootPath.includes('\0')
-  const choices = [
-    folderPaths(workspaceFolders),
-    folderPaths([{ uri: rootUri }]),
-    isPath && (isAbsolute(rootPath) || cwd) ? [resolve(cwd ?? '', rootPath)] : [],
-  ]
-  return choices.find((folders) => folders.length > 0) ?? []
 }
 
 /** The distinct roots of some folders, in their order. Without any, `cwd` stands in if it lies in a project. */

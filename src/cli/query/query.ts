@@ -1,7 +1,7 @@
 // Runs one query and prints its answer.
 import { basename, dirname } from 'node:path'
 import { DEFAULT_SERVER } from '../../config/executable.js'
-import { configInForce, type ConfigInForce } from '../../config/in-force.js'
+import { configInForce } from '../../config/in-force.js'
 import { isWithin } from '../../protocol/uri.js'
 import { askDaemon } from '../ask-daemon.js'
 import { print, printJson } from '../output.js'
@@ -19,18 +19,19 @@ export interface QueryOptions {
 }
 
 /** The name of the working folder under which a server knows it. */
-async function folderFor({ config }: ConfigInForce): Promise<string> {
+async function folderFor(): Promise<string> {
   const linked = linkedWorkingFolder()
-  const status = linked && (await askDaemon<AnyStatus>(config, { method: 'status' }).catch(() => undefined))
+  const status =
+    linked &&
+    (await askDaemon<AnyStatus>(configInForce().config, { method: 'status' }).catch(() => undefined))
   const isKnown =
     linked && status && status.instances.some(({ workspaceRoot }) => isWithin(workspaceRoot, linked))
   return isKnown ? linked : process.cwd()
 }
 
 async function prepare({ server, args }: QueryOptions, wantsDiagnostics = false): Promise<[Session, Places]> {
-  const config = configInForce()
-  const folder = await folderFor(config)
-  return [{ config, server, args, folder, notices: new Notices(), wantsDiagnostics }, new Places(folder)]
+  const folder = await folderFor()
+  return [{ server, args, folder, notices: new Notices(), wantsDiagnostics }, new Places(folder)]
 }
 
 /** rust-analyzer would find nothing wrong with a file of another language. */

@@ -1,13 +1,12 @@
 // One query's connection: an agent's window on the daemon, with the disk's text of its files open.
 import { basename, extname } from 'node:path'
 import { ResponseError, type MessageConnection } from 'vscode-jsonrpc/node'
-import { reachDaemon } from '../../client/reach.js'
-import type { ConfigInForce } from '../../config/in-force.js'
-import { dig } from '../../protocol/json.js'
-import { lspMux, type Connect } from '../../protocol/lsp-mux.js'
+import { Approach } from '../../client/approach.js'
+import { dig, type JsonObject } from '../../protocol/json.js'
 import { ErrorCode } from '../../protocol/message.js'
 import { pathUri } from '../../protocol/uri.js'
 import { converseWith } from '../conversation.js'
+import { makePrivateDaemon } from '../private-daemon.js'
 import type { Source } from './places.js'
 import type { Notices } from './notices.js'
 
@@ -38,7 +37,6 @@ const TOO_OLD =
 export type Ask = <Result>(method: string, params: unknown) => Promise<Result>
 
 export interface Session {
-  config: ConfigInForce
   server: string
   args: string[]
   folder: string
@@ -82,11 +80,13 @@ export async function inSession<Result>(
   sources: Source[],
   talk: (ask: Ask) => Promise<Result>,
 ): Promise<Result> {
-  const { config, server, args, folder, notices } = session
-  const { socket, token } = await reachDaemon(config)
-  const env = process.env as Connect['env']
+  const { server, args, folder, notices } = session
   const query = sources[0]?.path ?? folder
-  const converse = async (connection: MessageConnection): Promise<Result> => {
+  const approach = new Approach({ server, args, cwd: folder, query }, makePrivateDaemon)
+  const converse = async (
+    connection: MessageConnection,
+    lspMux: JsonObject,
+  ): Promise<{ result: Result } | undefined> => {
     const ask: Ask = <Answer>(method: string, params: unknown) =>
       connection.sendRequest<Answer>(method, params).catch((error: unknown) => {
         throw explain(error, method, server)
@@ -96,22 +96,37 @@ export async function inSession<Result>(
     connection.onNotification('window/showMessage', (params: unknown) =>
       notices.message(dig(params, 'type'), String(dig(params, 'message'))),
     )
-    await ask('initialize', {
-      processId: null,
-      clientInfo: { name: 'ra-multiplex query' },
-      rootUri: pathUri(folder),
-      workspaceFolders: [{ uri: pathUri(folder), name: basename(folder) }],
-      capabilities: capabilitiesOf(session),
-      initializationOptions: {
-        lspMux: lspMux({ method: 'connect', server, args, env, wholeEnv: true, cwd: folder, query }, token),
-      },
-    })
+    try {
+      await ask('initialize', {
+        processId: null,
+        clientInfo: { name: 'ra-multiplex query' },
+        rootUri: pathUri(folder),
+        workspaceFolders: [{ uri: pathUri(folder), name: basename(folder) }],
+        capabilities: capabilitiesOf(session),
+        initializationOptions: { lspMux },
+      })
+    } catch (error) {
+      if (error instanceof ResponseError && approach.learn(error)) return undefined
+      throw error
+    }
+    approach.succeeded()
+    if (approach.whyPrivate) notices.say(approach.whyPrivate)
     await connection.sendNotification('initialized', {})
     for (const { path, uri, text } of sources) {
       const textDocument = { uri, languageId: languageOf(path), version: 1, text }
       await connection.sendNotification('textDocument/didOpen', { textDocument })
     }
-    return talk(ask)
+    return { result: await talk(ask) }
   }
-  return converseWith({ input: socket, output: socket, gone: GONE }, converse)
+  try {
+    for (;;) {
+      const { socket, options } = await approach.connect([query])
+      const outcome = await converseWith({ input: socket, output: socket, gone: GONE }, (connection) =>
+        converse(connection, options),
+      )
+      if (outcome) return outcome.result
+    }
+  } finally {
+    await approach.close()
+  }
 }

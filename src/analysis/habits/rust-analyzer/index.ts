@@ -5,6 +5,7 @@ import { CHECK } from './check.js'
 import { PROJECT } from './project.js'
 import { SETTINGS } from './settings.js'
 import { STEPS } from './steps.js'
+import { textOptions } from './text-options.js'
 import { WORKTREES } from './worktrees.js'
 
 export const RUST_ANALYZER: Habits = {
@@ -20,6 +21,10 @@ export const RUST_ANALYZER: Habits = {
     [/^rust-analyzer\/(reloadWorkspace|rebuildProcMacros|memoryUsage)$|^experimental\/runTest$/, 'effect'],
     [/^(experimental|rust-analyzer)\//, 'pure'],
   ],
+  textOnly: new RegExp(
+    `${PLAIN.textOnly.source}|^textDocument/documentSymbol$|^experimental/(onEnter|joinLines|matchingBrace|moveItem)$`,
+  ),
+  textOptions,
   // Once it is offered pull diagnostics, it pushes only what `cargo check` finds.
   publishesChecks: true,
   ignoresLanguage: true,

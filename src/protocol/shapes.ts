@@ -1,7 +1,6 @@
 // rust-analyzer panics on a notification that it knows and cannot read. Those are checked here first.
-import { isInt32 } from '../../protocol/decode.js'
-import { dig, isObject } from '../../protocol/json.js'
-import type { Habits } from '../habits/habits.js'
+import { isInt32 } from './decode.js'
+import { dig, isObject } from './json.js'
 
 type Check = (value: unknown) => boolean
 
@@ -89,9 +88,12 @@ const SHAPES = new Map<string, [Check, string]>(
   }),
 )
 
-/** Says what a notification lacks, if anything. */
-export function shapeProblem(method: string, params: unknown, habits: Habits): string | undefined {
-  const shape =
-    SHAPES.get(method) ?? (habits.documentNotifications.includes(method) ? OPTIONAL_DOCUMENT : undefined)
+/** Says what a notification lacks, if anything. `aboutDocuments` are the server's own that take `{ textDocument }`. */
+export function shapeProblem(
+  method: string,
+  params: unknown,
+  aboutDocuments: string[] = [],
+): string | undefined {
+  const shape = SHAPES.get(method) ?? (aboutDocuments.includes(method) ? OPTIONAL_DOCUMENT : undefined)
   return shape && !shape[0](params) ? `its params need ${shape[1]}` : undefined
 }

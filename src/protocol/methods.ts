@@ -1,8 +1,10 @@
 // How each request of a window may be treated.
-import { dig } from '../../protocol/json.js'
-import type { Request } from '../../protocol/message.js'
-import { uriKey } from '../../protocol/uri.js'
-import type { Habits, Nature } from '../habits/habits.js'
+import { dig } from './json.js'
+import type { Request } from './message.js'
+import { uriKey } from './uri.js'
+
+/** A `pure` request may be cancelled and sent again. One that may have an `effect` is sent once, and keeps its view. */
+export type Nature = 'pure' | 'effect'
 
 const DOCUMENT_QUERIES = [
   'hover|completion|signatureHelp|declaration|definition|typeDefinition|implementation|references',
@@ -23,7 +25,14 @@ const QUERIES = new RegExp(
 
 export const EXECUTE_COMMAND = 'workspace/executeCommand'
 
-export function natureOf({ method }: Request, { natures }: Habits): Nature {
+/** The server may keep it open until there is news. */
+export const LONG_POLL = 'workspace/diagnostic'
+/** The notifications that change a window's view, and those that show that it is in use. */
+export const SYNC = /Document\/did(Open|Change|Close)$/
+export const EDITING = /Document\/did(Open|Change|Save)$/
+
+/** `natures` are those of the server's own requests. */
+export function natureOf({ method }: Request, natures: [RegExp, Nature][]): Nature {
   return QUERIES.test(method) ? 'pure' : (natures.find(([pattern]) => pattern.test(method))?.[1] ?? 'effect')
 }
 

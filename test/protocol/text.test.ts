@@ -2,8 +2,8 @@ import assert from 'node:assert/strict'
 import fc from 'fast-check'
 import t from 'tap'
 import { TextDocument } from 'vscode-languageserver-textdocument'
-import { Text } from '../../../src/analysis/endpoints/text.js'
-import { holds } from '../../support/property.js'
+import { Text } from '../../src/protocol/text.js'
+import { holds } from '../support/property.js'
 
 const text = fc.string({ unit: fc.constantFrom('a', 'é', '\n', '\r', '\r\n') })
 const position = fc.record({ line: fc.nat(6), character: fc.nat(4) })

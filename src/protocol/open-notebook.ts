@@ -5,7 +5,7 @@ import type {
   NotebookDocument,
   TextDocumentItem,
 } from 'vscode-languageserver-protocol'
-import { uriKey } from '../../protocol/uri.js'
+import { uriKey } from './uri.js'
 import { OpenBuffer } from './open-buffer.js'
 
 /** A notebook as one window has it open. */

@@ -1,0 +1,63 @@
+// While it loads, rust-analyzer formats without the package's edition, and while it scans files it answers from the
+// text before the last edits. So such requests go to a process that loads nothing, and is told the edition.
+import { homedir } from 'node:os'
+import { dirname, isAbsolute, join } from 'node:path'
+import { dig, digPath, isStringList, put } from '../../../protocol/json.js'
+import { ancestors, readOrNothing, statOrNothing } from '../../../system/files.js'
+import type { Project } from '../habits.js'
+import { ownerOf, PROJECT_FILES, workspaceOf, type Manifest } from './manifests.js'
+import { SETTINGS } from './settings.js'
+
+const KEPT = ['rustfmt', 'joinLines', 'typing', 'document', 'cargo.extraEnv']
+const NO_PROJECT = { linkedProjects: ['/ra-multiplex/no-project/Cargo.toml'], checkOnSave: false }
+const TARGETS = ['lib', 'bin', 'test', 'example', 'bench']
+
+/** Undefined if a target has an edition of its own. */
+function editionOf(manifest: Manifest): string | undefined {
+  const { toml } = manifest
+  if (
+    !dig(toml, 'package') ||
+    TARGETS.some((kind) => [dig(toml, kind)].flat().some((each) => dig(each, 'edition')))
+  )
+    return undefined
+  const own = digPath(toml, 'package.edition') ?? '2015'
+  const edition = dig(own, 'workspace')
+    ? digPath(workspaceOf(manifest)?.toml, 'workspace.package.edition')
+    : own
+  return typeof edition === 'string' ? edition : undefined
+}
+
+/** Whether a file that only a load reads may have a say. */
+function needsLoad({ env }: Project, path: string): boolean {
+  const folders = ancestors(dirname(path))
+  const users = join(env.XDG_CONFIG_HOME || join(env.HOME ?? homedir(), '.config'), 'rust-analyzer')
+  const sets = (folder: string): boolean =>
+    /rustfmt|joinLines|typing|document\b|extraEnv/.test(
+      readOrNothing(join(folder, 'rust-analyzer.toml')).toString(),
+    )
+  const hasProject = (folder: string): boolean =>
+    PROJECT_FILES.some((name) => statOrNothing(join(folder, name)))
+  return folders.some(hasProject) || [...folders, users].some(sets)
+}
+
+export function textOptions(project: Project, path: string): unknown {
+  const { options } = project
+  const manifest = ownerOf(path)
+  const edition = manifest && editionOf(manifest)
+  const command = String([digPath(options, 'rustfmt.overrideCommand')].flat()[0] ?? '')
+  const isListed = ['linkedProjects', 'detachedFiles', 'workspace.discoverConfig'].some(
+    (name) => name in SETTINGS.load(options),
+  )
+  // A relative command is resolved against the workspace.
+  if (
+    (manifest ? !edition : isListed) ||
+    (command.includes('/') && !isAbsolute(command)) ||
+    needsLoad(project, path)
+  )
+    return undefined
+  const kept = KEPT.reduce<unknown>((result, name) => put(result, name, digPath(options, name)), NO_PROJECT)
+  const args = digPath(options, 'rustfmt.extraArgs')
+  return edition
+    ? put(kept, 'rustfmt.extraArgs', [...(isStringList(args) ? args : []), '--edition', edition])
+    : kept
+}

@@ -1,0 +1,128 @@
+import type { TextDocumentItem } from 'vscode-languageserver-protocol'
+import { stringify } from '../../protocol/json.js'
+import { errorText, notification, success, type Request, type Response } from '../../protocol/message.js'
+import { pathUri, uriKey, uriPath } from '../../protocol/uri.js'
+import { isGivenUp } from '../calls/running-calls.js'
+import type { Log, TextServer } from '../endpoints/ports.js'
+import { ServerLink } from '../endpoints/server-link.js'
+import type { Launch } from '../workspace/launch.js'
+import { ServerProcess } from './server-process.js'
+
+/** It ends after so long without a request, and is given so long for one. */
+const IDLE_MS = 5000
+const ANSWER_MS = 30_000
+const MAX_TRIES = 5
+/** It complains of having no project. */
+const SILENT: Log = { debug() {}, info() {}, warn() {}, error() {} }
+
+interface Run {
+  process: ServerProcess
+  link: ServerLink
+  /** As JSON text. */
+  options: string
+  /** By key, the version of each document that it has open. */
+  versions: Map<string, number>
+}
+
+/** A second process of an instance's server, which loads nothing. It runs only while there are requests for it. */
+export class TextProcess implements TextServer {
+  private run: Run | undefined
+  /** One request follows the other. */
+  private work: Promise<void> = Promise.resolve()
+  private ending: Promise<unknown> = Promise.resolve()
+  private timer: NodeJS.Timeout | undefined
+  private isClosed = false
+
+  constructor(
+    private readonly launch: () => Launch,
+    private readonly server: () => ServerLink,
+  ) {}
+
+  ask(
+    request: Request,
+    document: TextDocumentItem,
+    own: unknown,
+    take: (answer: Response | string) => void,
+  ): boolean {
+    const { folder: root, env } = this.launch()
+    const path = uriPath(document.uri)
+    const options = path && this.server().habits.textOptions?.({ root, env, options: own }, path)
+    if (!options) return false
+    this.work = this.work.then(async () => {
+      this.endIn(ANSWER_MS)
+      const answer = await this.answer(request, document, options).catch(errorText)
+      this.endIn(IDLE_MS)
+      take(answer ?? 'the language server ended while working on this request')
+    })
+    return true
+  }
+
+  /** Settles once its processes are gone. */
+  async close(): Promise<void> {
+    this.isClosed = true
+    clearTimeout(this.timer)
+    this.stop()
+    await this.ending
+  }
+
+  private endIn(ms: number): void {
+    clearTimeout(this.timer)
+    if (!this.isClosed) this.timer = setTimeout(() => this.stop(), ms)
+  }
+
+  private stop(): void {
+    const { run } = this
+    this.run = undefined
+    run?.link.detach()
+    this.ending = Promise.all([this.ending, run?.process.stop(undefined, true)])
+  }
+
+  private async answer(
+    { method, params }: Request,
+    document: TextDocumentItem,
+    options: unknown,
+  ): Promise<Response | undefined> {
+    if (this.isClosed) return undefined
+    if (this.run?.options !== stringify(options)) await this.start(options)
+    const { link, versions } = this.run ?? {}
+    if (!link?.isUp || !versions) return undefined
+    const { uri, text } = document
+    const version = (versions.get(uriKey(uri)) ?? 0) + 1
+    versions.set(uriKey(uri), version)
+    if (version === 1) link.notify('textDocument/didOpen', { textDocument: { ...document, version } })
+    else link.notify('textDocument/didChange', { textDocument: { uri, version }, contentChanges: [{ text }] })
+    for (let tries = 1; ; tries++) {
+      const response = await new Promise<Response | undefined>((resolve) => link.ask(method, params, resolve))
+      if (!isGivenUp(response?.error) || tries === MAX_TRIES || !link.isUp) return response
+    }
+  }
+
+  private async start(options: unknown): Promise<void> {
+    this.stop()
+    const { habits, offer } = this.server()
+    const launch = this.launch()
+    const link = new ServerLink(habits, offer)
+    // The arguments may name the first process's log file.
+    const child: ServerProcess = new ServerProcess({ ...launch, args: [] }, SILENT, {
+      message(message) {
+        if (message.kind === 'response') link.settle(Number(message.id), message)
+        else if (message.kind === 'request') link.send(success(message.id, null))
+      },
+      ended: () => void (this.run?.process === child && this.stop()),
+    })
+    this.run = { process: child, link, options: stringify(options), versions: new Map() }
+    link.attach((body) => child.writer.write(body))
+    const params = {
+      processId: process.pid,
+      rootUri: pathUri(launch.folder),
+      capabilities: offer,
+      initializationOptions: options,
+    }
+    const response = await new Promise<Response | undefined>((resolve) =>
+      link.ask('initialize', params, resolve),
+    )
+    if (!response || response.error) return this.stop()
+    link.send(notification('initialized', {}))
+    link.isUp = true
+  }
+}

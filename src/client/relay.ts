@@ -1,0 +1,373 @@
+import type { Socket } from 'node:net'
+import type { Readable } from 'node:stream'
+import { NoServer } from '../config/stand-in.js'
+import { bodyText } from '../protocol/body.js'
+import { decodeFromServer, decodeFromWindow } from '../protocol/decode.js'
+import { framed, type Frame } from '../protocol/framing.js'
+import { refusal } from '../protocol/handshake.js'
+import { dig, isObject, type JsonObject } from '../protocol/json.js'
+import {
+  ErrorCode,
+  errorText,
+  failure,
+  notification,
+  request,
+  resultOf,
+  success,
+  withId,
+  type Message,
+  type RawId,
+  type Response,
+} from '../protocol/message.js'
+import { LONG_POLL, type Nature } from '../protocol/methods.js'
+import { CLIENT_PREFIX, TO_CLIENT, type Resumption, type Welcome } from '../protocol/resumption.js'
+import type { Approach } from './approach.js'
+import type { Introduction } from './introduction.js'
+import { Shown } from './shown.js'
+import { openStdin, readingInto, write, writeStderr } from './stdio.js'
+import { Unanswered } from './unanswered.js'
+import { WholeFrames, type Piece } from './whole-frames.js'
+
+const FOR_CLIENT = `{"jsonrpc":"2.0","method":"${CLIENT_PREFIX}`
+const RESUME_ID = '"ra-multiplex/resume"'
+/** These only tell the server of something, and start no daemon. */
+const PASSIVE = /^(\$\/|workspace\/did|window\/|initialized$|exit$)|Document\/(didClose|willSave)$/
+/** Daemons that hang up are tried for so long, with this pause. What has never been a daemon is tried so often. */
+const PATIENCE_MS = 10_000
+const PAUSE_MS = 50
+const FIRST_TRIES = 3
+/** How long what an editor has sent before it left waits for a daemon. */
+const LINGER_MS = 15_000
+const MAX_BACKLOG_BYTES = 16 * 1024 * 1024
+const LOST = 'the daemon closed the connection. See `ra-multiplex logs`.'
+const TOO_OLD = 'the daemon that now runs is too old to take this window back. Restart the language server.'
+const MESSAGE_TYPE = { error: 1, warning: 2 }
+
+/**
+ * - `joining`: the editor's messages wait until a daemon has admitted the window.
+ * - `open`: they pass.
+ * - `lost`: there is no connection until the window is used.
+ * - `idle`: there is no server to be had, and the editor has been told.
+ */
+type State = 'joining' | 'open' | 'lost' | 'idle' | 'ending'
+
+const bytesOf = (texts: string[]): Buffer[] => texts.map((text) => Buffer.from(framed(text)))
+
+function isForClient(frame: Frame): boolean {
+  const head = typeof frame === 'string' ? frame : Buffer.concat(frame, FOR_CLIENT.length).toString('latin1')
+  return head.startsWith(FOR_CLIENT)
+}
+
+function isUse(message: Message): boolean {
+  if (message.kind === 'request') return message.method !== 'shutdown' && message.method !== LONG_POLL
+  return message.kind === 'notification' && !PASSIVE.test(message.method)
+}
+
+/** Passes whole frames between an editor and a daemon, and the next daemon when that one is gone. */
+export class Relay {
+  private state: State = 'joining'
+  private socket: Socket | undefined
+  private stdin: Readable | undefined
+  private backlog: Piece[] = []
+  private backlogBytes = 0
+  private readonly unanswered = new Unanswered()
+  private readonly shown = new Shown()
+  private welcome: Welcome | undefined
+  /** The server capabilities that the editor has been given. */
+  private granted: unknown
+  /** The id of this connection's `initialize`, until that is answered. */
+  private openingId: RawId | undefined
+  /** The connections that have ended without that answer, and when the first did. */
+  private failures = { count: 0, since: 0 }
+  private hasShutDown = false
+  private hasLeft = false
+  /** Why the window is not to come back on another connection, or why there is no server. */
+  private obstacle: string | undefined
+
+  constructor(
+    private readonly initializeId: RawId,
+    private readonly introduction: Introduction,
+    private readonly approach: Approach,
+    /** An agent shows no message, and is better off with an error than with a server that finds nothing. */
+    private readonly isAgent: boolean,
+  ) {}
+
+  /** `first` is what the editor has sent behind its `initialize`. */
+  async start(first: Buffer): Promise<void> {
+    await this.join()
+    const frames = new WholeFrames((pieces) => this.fromEditor(pieces))
+    const take = (chunk: Buffer): void => {
+      try {
+        if (this.state !== 'ending') frames.push(chunk)
+      } catch (error) {
+        this.tell([
+          failure('null', { code: ErrorCode.ParseError, message: `ra-multiplex: ${errorText(error)}` }),
+        ])
+        this.end(1, errorText(error))
+      }
+    }
+    process.stdout.on('error', () => void this.approach.close().finally(() => process.exit(0)))
+    take(first)
+    const ended = (): void => this.editorEnded()
+    this.stdin = openStdin(take).on('end', ended).on('error', ended).resume()
+  }
+
+  private get isResuming(): boolean {
+    return this.granted !== undefined
+  }
+
+  private tell(texts: string[]): void {
+    write(process.stdout, bytesOf(texts), this.socket)
+  }
+
+  private async join(): Promise<void> {
+    const { approach, introduction, welcome, isResuming } = this
+    this.state = 'joining'
+    const frames = new WholeFrames((pieces) => this.fromDaemon(pieces), Infinity)
+    const onread = readingInto((chunk) => {
+      try {
+        frames.push(chunk)
+      } catch {
+        // The peer does not speak LSP.
+        this.socket?.destroy()
+      }
+    })
+    try {
+      const { socket, options } = await approach.connect(introduction.folders, {
+        onread,
+        isPatient: isResuming,
+      })
+      const resume: Resumption = { ...this.shown.resumption, granted: this.granted, offer: welcome?.offer }
+      const params = isResuming
+        ? withLspMux(
+            {
+              ...introduction.params,
+              workDoneToken: undefined,
+              ...(welcome && { initializationOptions: welcome.options }),
+            },
+            { ...options, resume },
+          )
+        : withLspMux(introduction.params, options)
+      this.openingId = isResuming ? RESUME_ID : this.initializeId
+      write(socket, bytesOf([bodyText(withId(request('initialize', params), this.openingId))]), undefined)
+      this.socket = socket.on('close', () => this.socket === socket && this.lost()).resume()
+    } catch (error) {
+      this.giveUp(error)
+    }
+  }
+
+  /** The daemon has admitted the window, and gets all that it has missed. */
+  private open(): void {
+    const { socket, backlog } = this
+    if (this.state !== 'joining' || !socket) return
+    this.state = 'open'
+    this.backlog = []
+    this.backlogBytes = 0
+    this.approach.removeProbes()
+    this.stdin?.resume()
+    write(socket, bytesOf([...this.introduction.messages, ...this.unanswered.messages]), this.stdin)
+    this.fromEditor(backlog)
+    if (this.stdin?.readableEnded) socket.end()
+  }
+
+  private fromEditor(pieces: Piece[]): void {
+    const { socket } = this
+    if (this.state === 'open' && socket) {
+      write(
+        socket,
+        pieces.flatMap(({ bytes }) => bytes),
+        this.stdin,
+      )
+      for (const { frame } of pieces) this.note(decodeFromWindow(frame))
+    } else for (const piece of pieces) this.takeWithoutDaemon(piece)
+  }
+
+  private takeWithoutDaemon(piece: Piece): void {
+    const message = decodeFromWindow(piece.frame)
+    if (this.state === 'lost' && isUse(message) && !this.hasShutDown) void this.join()
+    if (this.state !== 'joining') {
+      this.note(message)
+      return this.answerAlone()
+    }
+    // An older daemon says nothing before its result, and its server may ask the editor something first.
+    if (message.kind === 'response' && this.socket) return write(this.socket, piece.bytes, undefined)
+    this.backlog.push(piece)
+    for (const { length } of piece.bytes) this.backlogBytes += length
+    if (this.backlogBytes > MAX_BACKLOG_BYTES) this.stdin?.pause()
+  }
+
+  private note(message: Message): void {
+    if (message.kind === 'notification') {
+      this.introduction.note(message)
+      this.unanswered.note(message)
+      this.hasLeft ||= message.method === 'exit'
+    } else if (message.kind === 'request') {
+      this.unanswered.add(message)
+      this.hasShutDown ||= message.method === 'shutdown'
+    } else if (message.kind === 'invalid' && !message.wasResponse) this.unanswered.add(message)
+  }
+
+  /** Answers what needs no daemon, or can have none. */
+  private answerAlone(): void {
+    const reason = this.hasShutDown
+      ? { code: ErrorCode.RequestCancelled, message: 'this window has shut down' }
+      : this.obstacle === undefined
+        ? undefined
+        : { code: ErrorCode.RequestFailed, message: `ra-multiplex: ${this.obstacle}` }
+    this.tell(this.unanswered.settle(reason))
+    if (this.hasLeft) this.end(0)
+  }
+
+  private editorEnded(): void {
+    this.hasLeft = true
+    if (this.state === 'open') this.socket?.end()
+    else if (this.state !== 'joining' || this.isResuming) this.end(0)
+    else setTimeout(() => this.state === 'joining' && this.end(0), LINGER_MS)
+  }
+
+  private fromDaemon(pieces: Piece[]): void {
+    const { socket } = this
+    let passing: Piece[] = []
+    const pass = (): void => {
+      write(
+        process.stdout,
+        passing.flatMap(({ bytes }) => bytes),
+        socket,
+      )
+      for (const { frame } of passing) this.notePassed(decodeFromServer(frame))
+      passing = []
+    }
+    for (const piece of pieces) {
+      const message =
+        this.openingId !== undefined || isForClient(piece.frame) ? decodeFromServer(piece.frame) : undefined
+      if (message?.kind === 'response' && message.id === this.openingId) {
+        pass()
+        this.answered(message, piece)
+      } else if (message?.kind === 'notification' && message.method.startsWith(CLIENT_PREFIX)) {
+        pass()
+        this.takeOwn(message.method, message.params)
+      } else passing.push(piece)
+      if (this.socket !== socket) return
+    }
+    pass()
+  }
+
+  private notePassed(message: Message): void {
+    const { shown, welcome } = this
+    if (message.kind === 'response') {
+      const asked = this.unanswered.remove(message.id)
+      if (asked?.kind === 'request' && asked.method === welcome?.tests.start && !message.error)
+        shown.testsEnd = welcome.tests.end
+    } else if (message.kind === 'request') shown.noteRequest(message)
+    else if (message.kind === 'notification') {
+      shown.noteNotification(message)
+      const isPart = message.method === '$/progress' && dig(message.params, 'value', 'kind') === undefined
+      if (isPart) this.unanswered.gotPart(dig(message.params, 'token'))
+    }
+  }
+
+  private takeOwn(method: string, params: unknown): void {
+    if (method === TO_CLIENT.welcome) {
+      this.welcome = params as Welcome
+      this.open()
+    } else if (method === TO_CLIENT.stderr) writeStderr(String(dig(params, 'text')))
+    else if (method === TO_CLIENT.published) this.tell(this.shown.dropFormer())
+    else if (method === TO_CLIENT.farewell) this.obstacle = LOST
+  }
+
+  /** Takes the answer to this connection's `initialize`. */
+  private answered(response: Response, { bytes }: Piece): void {
+    const { approach, isResuming } = this
+    this.openingId = undefined
+    if (response.error) return this.refused(response.error)
+    if (isResuming && this.state === 'joining') return this.giveUp(TOO_OLD)
+    const { whyPrivate } = approach
+    if (!isResuming) write(process.stdout, bytes, this.socket)
+    this.granted ??= dig(resultOf(response), 'capabilities') ?? {}
+    this.failures.count = 0
+    approach.succeeded()
+    if (whyPrivate)
+      this.tell([
+        notification('window/logMessage', {
+          type: MESSAGE_TYPE.warning,
+          message: `ra-multiplex: ${whyPrivate}`,
+        }),
+      ])
+    this.open()
+  }
+
+  private refused(error: NonNullable<Response['error']>): void {
+    this.socket?.destroy()
+    this.socket = undefined
+    try {
+      if (this.approach.learn(error)) return void this.join()
+    } catch (noServer) {
+      return this.giveUp(noServer)
+    }
+    const reason = error.message.replace(/^ra-multiplex: /, '')
+    if (this.isResuming) return this.giveUp(reason)
+    this.tell([failure(this.initializeId, error)])
+    this.end(1, reason)
+  }
+
+  private lost(): void {
+    const { failures, unanswered, welcome } = this
+    const wasOpen = this.state === 'open'
+    this.socket = undefined
+    this.state = 'lost'
+    this.stdin?.resume()
+    const natures = (welcome?.natures ?? []).map(([source, nature]): [RegExp, Nature] => [
+      new RegExp(source),
+      nature,
+    ])
+    if (wasOpen) this.tell([...this.shown.lose(), ...unanswered.lose(natures)])
+    this.answerAlone()
+    if (this.hasLeft) return
+    if (this.obstacle) return this.giveUp(this.obstacle)
+    const isWanted = !this.isResuming || this.backlog.length > 0 || unanswered.isAwaited || !wasOpen
+    if (!isWanted || this.hasShutDown) return
+    if (this.openingId === undefined) return void this.join()
+    if (failures.count++ === 0) failures.since = Date.now()
+    const isFutile = failures.count >= FIRST_TRIES && (!welcome || Date.now() - failures.since >= PATIENCE_MS)
+    if (isFutile) return this.giveUp(LOST)
+    this.state = 'joining'
+    setTimeout(() => void this.join(), PAUSE_MS)
+  }
+
+  private giveUp(cause: unknown): void {
+    const reason = (this.obstacle = errorText(cause))
+    const shown = notification('window/showMessage', {
+      type: MESSAGE_TYPE.error,
+      message: `ra-multiplex: ${reason}`,
+    })
+    // VS Code answers a failed start with a pop-up for each of five tries. So it gets a server that can do nothing.
+    const staysIdle = cause instanceof NoServer && !this.isResuming && !this.isAgent
+    const result = { capabilities: {}, serverInfo: { name: 'ra-multiplex' } }
+    if (staysIdle) this.tell([success(this.initializeId, result), shown])
+    else this.tell([this.isResuming ? shown : refusal(this.initializeId, reason)])
+    if (!staysIdle && !this.isResuming) return this.end(1, reason)
+    this.state = 'idle'
+    for (const { frame } of this.backlog.splice(0)) this.note(decodeFromWindow(frame))
+    this.answerAlone()
+    if (!staysIdle) this.end(1, reason)
+  }
+
+  private end(code: number, reason?: string): void {
+    if (this.state === 'ending') return
+    this.state = 'ending'
+    this.socket?.destroy()
+    this.socket = undefined
+    if (reason) writeStderr(`ra-multiplex: ${reason}`)
+    void this.approach.close().finally(() => process.stdout.write('', () => process.exit(code)))
+  }
+}
+
+/** Initialization options that are empty or no object would not be told from none, so they go in `lspMux.options`. */
+function withLspMux(params: JsonObject, options: JsonObject): JsonObject {
+  const own = params.initializationOptions
+  const initializationOptions =
+    isObject(own) && Object.keys(own).length > 0
+      ? { ...own, lspMux: options }
+      : { lspMux: { ...options, options: own } }
+  return { ...params, initializationOptions }
+}

@@ -1,0 +1,109 @@
+import { bodyText } from '../protocol/body.js'
+import { dig, parse } from '../protocol/json.js'
+import {
+  ErrorCode,
+  failure,
+  success,
+  withId,
+  type Failure,
+  type Invalid,
+  type Notification,
+  type RawId,
+  type Request,
+} from '../protocol/message.js'
+import { documentKey, LONG_POLL, natureOf, SYNC, type Nature } from '../protocol/methods.js'
+
+/** A request under which so many daemons have ended may be what ends them. */
+const MAX_LOSSES = 10
+
+const CANCELLED: Failure = { code: ErrorCode.RequestCancelled, message: 'cancelled' }
+const MODIFIED: Failure = { code: ErrorCode.ContentModified, message: 'content modified' }
+const UNKNOWN: Failure = {
+  code: ErrorCode.RequestFailed,
+  message: 'ra-multiplex: the daemon ended while working on this request, which is not repeated',
+}
+
+interface Entry {
+  message: Request | Invalid
+  /** How many edits the window had made before it. */
+  edits: number
+  losses: number
+  /** Its answer if the connection is lost, where it is not to be sent again. */
+  error?: Failure
+}
+
+/** The editor's requests that have no answer yet. Each leaves this table as it gets one. */
+export class Unanswered {
+  private readonly entries = new Map<RawId, Entry>()
+  private edits = 0
+
+  /** Whether the editor waits for more than news. */
+  get isAwaited(): boolean {
+    return [...this.entries.values()].some(
+      ({ message }) => message.kind !== 'request' || message.method !== LONG_POLL,
+    )
+  }
+
+  get messages(): string[] {
+    return [...this.entries.values()].flatMap(({ message }) =>
+      message.kind === 'request' ? bodyText(withId(message, message.id)) : [],
+    )
+  }
+
+  add(message: Request | Invalid): void {
+    this.entries.set(message.id, { message, edits: this.edits, losses: 0 })
+  }
+
+  /** Returns the request that has got its answer. */
+  remove(id: RawId): Request | Invalid | undefined {
+    const message = this.entries.get(id)?.message
+    this.entries.delete(id)
+    return message
+  }
+
+  note({ method, params }: Notification): void {
+    if (method === '$/cancelRequest') this.mark(CANCELLED, ({ id }) => parse(id) === dig(params, 'id'))
+    else if (method.endsWith('Document/didChange')) this.edits++
+    else if (SYNC.test(method))
+      this.mark(MODIFIED, (request) => documentKey(request.params) === documentKey(params))
+  }
+
+  /** The editor has been sent a part of a result, which a second run would repeat. Reports replace each other. */
+  gotPart(token: unknown): void {
+    this.mark(
+      MODIFIED,
+      ({ method, params }) => dig(params, 'partialResultToken') === token && !method.endsWith('/diagnostic'),
+    )
+  }
+
+  /** The connection is lost. Returns the answers to those that are not to be sent again. */
+  lose(natures: [RegExp, Nature][]): string[] {
+    for (const entry of this.entries.values()) {
+      const { message } = entry
+      if (message.kind === 'invalid' || message.method === LONG_POLL) continue
+      if (natureOf(message, natures) === 'effect' || ++entry.losses >= MAX_LOSSES) entry.error = UNKNOWN
+      // Only the latest text is kept.
+      else if (entry.edits !== this.edits) entry.error ??= MODIFIED
+    }
+    return this.settle()
+  }
+
+  /** Returns the answers to those that need no daemon, or with `reason` to all. */
+  settle(reason?: Failure): string[] {
+    return [...this.entries.values()].flatMap(({ message, error = reason }) => {
+      const { id } = message
+      const answer =
+        message.kind === 'invalid'
+          ? failure(id, message.error)
+          : message.method === 'shutdown'
+            ? success(id, null)
+            : error && failure(id, error)
+      return answer && this.entries.delete(id) ? [answer] : []
+    })
+  }
+
+  private mark(error: Failure, matches: (request: Request) => boolean): void {
+    for (const entry of this.entries.values())
+      if (entry.message.kind === 'request' && matches(entry.message)) entry.error ??= error
+  }
+}

@@ -1,0 +1,22 @@
+import { isAbsolute, resolve } from 'node:path'
+import { dig, type JsonObject } from './json.js'
+import { uriPath } from './uri.js'
+
+export function folderPaths(folders: unknown): string[] {
+  const uris = Array.isArray(folders) ? folders.map((folder) => dig(folder, 'uri')) : []
+  return uris
+    .flatMap((uri) => (typeof uri === 'string' ? (uriPath(uri) ?? []) : []))
+    .map((path) => resolve(path))
+}
+
+/** The folders that an `initialize` names, before detection. */
+export function startingFolders(params: JsonObject, cwd: string | undefined): string[] {
+  const { workspaceFolders, rootUri, rootPath } = params
+  const isPath = typeof rootPath === 'string' && rootPath !== '' && !rootPath.includes('\0')
+  const choices = [
+    folderPaths(workspaceFolders),
+    folderPaths([{ uri: rootUri }]),
+    isPath && (isAbsolute(rootPath) || cwd) ? [resolve(cwd ?? '', rootPath)] : [],
+  ]
+  return choices.find((folders) => folders.length > 0) ?? []
+}

@@ -1,0 +1,38 @@
+// The daemon's part, run inside a client for that client's window alone, where no daemon sees its files.
+import { once } from 'node:events'
+import { mkdtempSync, rmSync } from 'node:fs'
+import { createServer } from 'node:net'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import type { Log } from '../analysis/endpoints/ports.js'
+import { Pool } from '../analysis/instances/pool.js'
+import type { PrivateDaemon } from '../config/address.js'
+import type { Config } from '../config/schema.js'
+import { Connection, type Services } from './connection.js'
+
+export function servePrivately(config: Config): PrivateDaemon {
+  const complain = (message: string): void => void process.stderr.write(`ra-multiplex: ${message}\n`)
+  const log: Log = { debug() {}, info() {}, warn() {}, error: complain }
+  const pool = new Pool(config, log, true)
+  const services: Services = {
+    pool,
+    log,
+    gate: { admit() {} },
+    control: () => Promise.reject(new Error('this is no daemon')),
+  }
+  return {
+    async listen() {
+      // Only this user can enter the folder.
+      const folder = mkdtempSync(join(tmpdir(), 'ra-multiplex-'))
+      const path = join(folder, 'socket')
+      const server = createServer({ allowHalfOpen: true }, (socket) => {
+        server.close()
+        rmSync(folder, { recursive: true, force: true })
+        new Connection(socket, { kind: 'owner' }, services)
+      })
+      await once(server.listen(path), 'listening')
+      return { path }
+    },
+    close: () => pool.close(),
+  }
+}

@@ -1,0 +1,35 @@
+// Whether two processes see the same folder under one path. In two containers, or on two machines, they may not.
+import { existsSync, rmSync, writeFileSync } from 'node:fs'
+import { basename, dirname, join } from 'node:path'
+import { readOrNothing, statOrNothing } from './files.js'
+
+const PROBE = '.ra-multiplex-probe-'
+
+/** Equal for one folder on one running system, also through a bind mount. A network mount has another. */
+export function identityOf(path: string): string {
+  const stats = statOrNothing(path)
+  if (!stats) return 'absent'
+  return `${stats.dev} ${stats.ino} ${stats.birthtimeMs} ${readOrNothing('/proc/sys/kernel/random/boot_id').toString().trim()}`
+}
+
+/** An editor may name a file as its root. */
+function folderOf(path: string): string {
+  return statOrNothing(path)?.isFile() ? dirname(path) : path
+}
+
+/** Puts an empty file in the folder, whose name stands for its identity until `removeProbe`. Throws if it cannot. */
+export function placeProbe(path: string): string {
+  const name = `${PROBE}${process.pid}-${Math.random().toString(36).slice(2)}`
+  writeFileSync(join(folderOf(path), name), '', { flag: 'wx' })
+  return name
+}
+
+export function removeProbe(path: string, name: string): void {
+  rmSync(join(folderOf(path), name), { force: true })
+}
+
+export function isSameFolder(path: string, identity: string): boolean {
+  return identity.startsWith(PROBE)
+    ? existsSync(join(folderOf(path), basename(identity)))
+    : identity === identityOf(path)
+}
