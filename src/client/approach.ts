@@ -45,16 +45,20 @@ export class Approach {
     const server = (this.named =
       this.proven ?? (wish.query ? wish.server : findServerOrStandIn(wish.server, env, wish.cwd ?? '/')))
     const { socket, token } = await (this.whyPrivate ? this.reachOwn(onread) : reach(onread, isPatient))
-    const identities = folders.map((path) => [path, this.probes.get(path) ?? identityOf(path)] as const)
     const connect: Connect = {
       ...wish,
       method: 'connect',
       server,
       env,
       wholeEnv: true,
-      folders: Object.fromEntries(this.whyPrivate ? [] : identities),
+      folders: this.identities(folders),
     }
     return { socket, options: lspMux(connect, token) }
+  }
+
+  /** By path, what the daemon is to know these folders by. */
+  identities(folders: string[]): Record<string, string> {
+    return Object.fromEntries(folders.map((path) => [path, this.probes.get(path) ?? identityOf(path)]))
   }
 
   /** Takes the daemon's refusal, and returns whether another try may succeed. Throws a `NoServer`. */

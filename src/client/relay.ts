@@ -20,7 +20,7 @@ import {
   type Response,
 } from '../protocol/message.js'
 import { LONG_POLL, type Nature } from '../protocol/methods.js'
-import { CLIENT_PREFIX, TO_CLIENT, type Resumption, type Welcome } from '../protocol/resumption.js'
+import { CLIENT_PREFIX, FOLDERS, TO_CLIENT, type Resumption, type Welcome } from '../protocol/resumption.js'
 import type { Approach } from './approach.js'
 import type { Introduction } from './introduction.js'
 import { Shown } from './shown.js'
@@ -201,10 +201,17 @@ export class Relay {
       this.introduction.note(message)
       this.unanswered.note(message)
       this.hasLeft ||= message.method === 'exit'
+      if (message.method === 'workspace/didChangeWorkspaceFolders') this.showFolders()
     } else if (message.kind === 'request') {
       this.unanswered.add(message)
       this.hasShutDown ||= message.method === 'shutdown'
     } else if (message.kind === 'invalid' && !message.wasResponse) this.unanswered.add(message)
+  }
+
+  private showFolders(): void {
+    if (!this.socket || !this.welcome) return
+    const identities = this.approach.identities(this.introduction.folders)
+    write(this.socket, bytesOf([notification(FOLDERS, identities)]), this.stdin)
   }
 
   /** Answers what needs no daemon, or can have none. */

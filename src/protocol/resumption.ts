@@ -17,6 +17,9 @@ export const TO_CLIENT = {
   farewell: `${CLIENT_PREFIX}farewell`,
 }
 
+/** A client's notification with `lspMux.folders`, when its window has added some. The daemon hangs up if it sees others. */
+export const FOLDERS = `${CLIENT_PREFIX}folders`
+
 export interface Welcome {
   /** What its server is offered. With the same, the next serves all windows that come back, in any order. */
   offer: JsonObject

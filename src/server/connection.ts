@@ -20,9 +20,9 @@ import {
   type Message,
   type Request,
 } from '../protocol/message.js'
-import { TO_CLIENT } from '../protocol/resumption.js'
+import { FOLDERS, TO_CLIENT } from '../protocol/resumption.js'
 import { roleOf } from '../protocol/role.js'
-import { isSameFolder } from '../system/folder-identity.js'
+import { otherFoldersAmong } from '../system/folder-identity.js'
 import type { Gate, Peer } from './gate.js'
 import { MAX_WAITING_BYTES, Outbox } from './outbox.js'
 
@@ -160,9 +160,18 @@ export class Connection implements WindowLink {
   }
 
   private relay(message: Message): void {
+    if (message.kind === 'notification' && message.method === FOLDERS)
+      return this.checkFolders(message.params)
     if (this.placement?.receive(message) !== false) return
     if (message.kind === 'request') this.send(failure(message.id, SHUT_DOWN))
     else if (message.kind === 'notification' && message.method === 'exit') this.close()
+  }
+
+  /** The client then connects again, and finds out more. */
+  private checkFolders(identities: unknown): void {
+    if (otherFoldersAmong(isObject(identities) ? identities : {}).length === 0) return
+    this.close()
+    this.leave()
   }
 
   private open({ id, params }: Request): void {
@@ -181,9 +190,7 @@ export class Connection implements WindowLink {
       }
       // Its client tries again, and so finds the next daemon.
       if (pool.isClosed && request.resumes) return this.close()
-      const otherFolders = Object.entries(request.folders ?? {}).flatMap(([path, identity]) =>
-        isSameFolder(path, identity) ? [] : [path],
-      )
+      const otherFolders = otherFoldersAmong(request.folders ?? {})
       if (otherFolders.length > 0) {
         this.send(
           refusal(id, `the daemon may see other files under ${otherFolders.join(' and ')}`, { otherFolders }),

@@ -28,7 +28,14 @@ export function removeProbe(path: string, name: string): void {
   rmSync(join(folderOf(path), name), { force: true })
 }
 
-export function isSameFolder(path: string, identity: string): boolean {
+/** Takes identities by path, and returns the paths under which this process may see something else. */
+export function otherFoldersAmong(identities: object): string[] {
+  return Object.entries(identities).flatMap(([path, identity]) =>
+    isSameFolder(path, String(identity)) ? [] : [path],
+  )
+}
+
+function isSameFolder(path: string, identity: string): boolean {
   return identity.startsWith(PROBE)
     ? existsSync(join(folderOf(path), basename(identity)))
     : identity === identityOf(path)

@@ -61,6 +61,15 @@ t.test('and a window whose daemon is followed by one in another container', NEED
   t.same([await inner.hover('lib.rs'), await inner.hover('new.rs')], ['inside', 'unsaved'])
 })
 
+t.test('and one that adds such a folder', NEEDS, async (t) => {
+  const [box, inside] = await twoProjects(t)
+  await box.startDaemon()
+  const inner = await box.pipedWindow({ ...mounted(box, inside), root: box.home })
+  const uri = `file://${box.root}`
+  inner.notify('workspace/didChangeWorkspaceFolders', { event: { added: [{ uri, name: '' }], removed: [] } })
+  t.equal(await inner.hover(`${uri}/lib.rs`), 'inside')
+})
+
 t.test('the same folder is shared through a bind mount', NEEDS, async (t) => {
   const box = await Sandbox.create(t)
   const windows = [
