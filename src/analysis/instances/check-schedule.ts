@@ -94,13 +94,15 @@ export class CheckSchedule {
     if (unchecked.has(path)) this.server.setOutdated(path, true)
   }
 
-  /** Has the changed files checked. */
-  catchUp(): void {
+  /** Has the changed files checked, for a change on disk or a window that joins. No check can have caused the latter. */
+  catchUp(cause: 'disk' | 'window'): void {
+    this.lookAtDisk()
+    if (cause === 'window') this.overtaken = 0
     this.isWanted = true
     this.advance()
   }
 
-  /** The same for an agent that has sent a message, which no loop of checks can have caused. */
+  /** The same for an agent that has sent a message. */
   catchUpSoon(): void {
     this.overtaken = 0
     if (this.unchecked.size === 0) return

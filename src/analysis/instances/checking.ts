@@ -82,9 +82,9 @@ export class Checking implements CheckState {
   }
 
   /** Has the changed files checked, if checks are on. */
-  catchUp(): void {
+  catchUp(cause: 'disk' | 'window'): void {
     this.assumeChange()
-    if (this.isOn) this.schedule.catchUp()
+    if (this.isOn) this.schedule.catchUp(cause)
   }
 
   /** With `isWatched`, the server has asked to hear of it. */

@@ -100,7 +100,7 @@ export class Freshness {
   /** Has the server redo what changes on disk have outdated, as far as one of the window's own would at its start. */
   joined({ role }: Window): void {
     this.rebuild()
-    if (role === 'editor' && this.checking.isWhole) this.checking.catchUp()
+    if (role === 'editor' && this.checking.isWhole) this.checking.catchUp('window')
   }
 
   /** Files have changed on disk, which for an agent is a save. */
@@ -108,7 +108,7 @@ export class Freshness {
     this.checking.lookAtDisk()
     if (this.checking.mayBeLooping) return
     this.rebuild()
-    this.checking.catchUp()
+    this.checking.catchUp('disk')
   }
 
   /** Has build scripts and macros built again, if what they read has changed. */

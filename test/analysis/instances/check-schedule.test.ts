@@ -28,7 +28,8 @@ function after(events, { inParts = false } = {}) {
   const acts = {
     changed: (path) => schedule.changed(path, path.endsWith('.rs')),
     saved: (path) => schedule.asked(path),
-    wanted: () => schedule.catchUp(),
+    wanted: () => schedule.catchUp('disk'),
+    joined: () => schedule.catchUp('window'),
     spoke: () => schedule.catchUpSoon(),
     demanded: (path) => schedule.demand(path, (problem) => seen.met.push(problem ?? path)),
     began: () => schedule.began('check'),
@@ -83,6 +84,12 @@ for (const [name, events, checks, isCurrent, options] of [
   [
     'and the agent speaks again',
     `changed${' wanted began changed ended pause'.repeat(2)} spoke pause ran`,
+    ['all', 'all', 'all'],
+    true,
+  ],
+  [
+    'or a window joins',
+    `changed${' wanted began changed ended pause'.repeat(2)} joined ran`,
     ['all', 'all', 'all'],
     true,
   ],
