@@ -157,6 +157,35 @@ for (const [name, script, { inWorktree = false, options = CHECKING } = {}] of [
   })
 }
 
+t.test(
+  "one edit is one check if a member's script watches .git/HEAD in a worktree, and writes to OUT_DIR",
+  RUST,
+  async (t) => {
+    const head = 'include!(concat!(env!("OUT_DIR"), "/at.rs"));\n'
+    const script = writing('', STAMP, WATCH_HEAD).replace(
+      '""',
+      'std::env::var("OUT_DIR").unwrap() + "/at.rs"',
+    )
+    const workspace = '[workspace]\nmembers = ["app"]\nresolver = "2"\n'
+    const files = {
+      'Cargo.toml': workspace,
+      ...crate(head + moving('first'), '', 'app'),
+      ...LOCK,
+      'app/build.rs': script,
+    }
+    const box = await Sandbox.create(t, { files })
+    const file = `app/${LIB}`
+    const agent = await agentIn(box, { root: worktreeOf(box), file })
+    await agent.finds(file, 'first')
+    const before = agent.checks()
+    for (const name of ['one', 'two']) {
+      agent.edit(file, head + moving(name))
+      await agent.told(file, name)
+    }
+    t.equal(agent.checks() - before, 2)
+  },
+)
+
 t.test('an agent is served by a server that its first window told to watch by itself', RUST, async (t) => {
   const source = 'mod m;\npub fn f() {\n    let _probe = m::V;\n}\n'
   const box = await Sandbox.create(t, { files: { ...crate(source), 'src/m.rs': 'pub const V: u8 = 1;\n' } })

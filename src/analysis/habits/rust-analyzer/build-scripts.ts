@@ -26,6 +26,11 @@ export interface Records {
   sources: string[]
 }
 
+/** Whether it lies in a script's `OUT_DIR`, which the server watches too. */
+export function isOutput(path: string): boolean {
+  return /\/build\/[^/]+[-/][\da-f]{16}\/out(\/|$)/.test(path)
+}
+
 export function buildScriptOf({ folder, toml }: Manifest): string | undefined {
   const build = dig(toml, 'package', 'build') ?? 'build.rs'
   return typeof build === 'string' && statOrNothing(join(folder, build)) ? join(folder, build) : undefined
@@ -101,6 +106,7 @@ export function writtenByBuild(project: Project, paths: string[], since: number 
     }
   }
   return paths.filter((path) => {
+    if (isOutput(path)) return true
     const manifest = ownerOf(path)
     if (!manifest) return false
     const test = tests.get(manifest.folder) ?? testFor(manifest)

@@ -2,6 +2,7 @@
 import { basename, dirname, extname, join } from 'node:path'
 import { dig, digPath, isObject, put } from '../../../protocol/json.js'
 import type { WorktreeHabits } from '../habits.js'
+import { isOutput } from './build-scripts.js'
 import { inputsOf } from './load-inputs.js'
 import { whyApart } from './same-load.js'
 
@@ -44,7 +45,7 @@ export const WORKTREES: WorktreeHabits = {
   inputsOf,
   languageOf: (path) => LANGUAGES[extname(path)],
   extension: '.rs',
-  isOutput: (path) => /\/build\/[^/]+[-/][\da-f]{16}\/out(\/|$)/.test(path),
+  isOutput,
   pathMembers: /^(cwd|workspaceRoot|cargoArgs|environment|path|local)$/,
   reports: /^(rust-analyzer\/analyzerStatus|experimental\/externalDocs)$/,
   evaluates: /^(textDocument\/hover|rust-analyzer\/(expandMacro|interpretFunction))$/,
