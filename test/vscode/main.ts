@@ -1,4 +1,5 @@
-// `npm run test:vscode [set-up...]`: one scenario in real VS Code, on a private rust-analyzer and on a shared one.
+// `npm run test:vscode [set-up...]`: one scenario in real VS Code, on a private rust-analyzer and on a shared one;
+// then a daemon that is stopped, and a rust-analyzer that is missing.
 import assert from 'node:assert/strict'
 import { join } from 'node:path'
 import { installed, needs } from '../support/real.js'
@@ -6,13 +7,18 @@ import { PROGRAM } from '../support/sandbox.js'
 import { until } from '../support/until.js'
 import { install, TOOLS } from './install.js'
 import { launch } from './launch.js'
+import { BUNDLED, MISSING } from './no-server.js'
 import { Report } from './report.js'
 import { state, STEPS } from './scenario.js'
 import { assertUndisturbed, openSecondWindow, workIn } from './second-window.js'
-import { createWorkspace } from './workspace.js'
+import { STOPS } from './stops.js'
+import { createWorkspace, letLoadingEnd } from './workspace.js'
 
 /** How many windows the daemon serves in each set-up. The others are compared with the first. */
 const SETUPS = { private: 0, alone: 1, second: 2 }
+/** The set-ups with steps of their own, in which the client starts the daemon. */
+const TRIALS = { stops: STOPS, missing: MISSING, bundled: BUNDLED }
+const NAMES = [...Object.keys(SETUPS), ...Object.keys(TRIALS)]
 
 const report = new Report()
 const privateOutcomes = new Map()
@@ -36,6 +42,14 @@ async function sharedPid(box, windows) {
   return instances[0].pid
 }
 
+/** Keeps a picture of a failed step, and closes what it has left open. */
+async function recover(page, name) {
+  const path = join(TOOLS, 'failures', `${name}.png`)
+  await page.screenshot({ path })
+  console.log(`      screenshot: ${path}`)
+  await page.keyboard.press('Escape')
+}
+
 async function run(setup) {
   const windows = SETUPS[setup]
   const box = await createWorkspace(t)
@@ -53,12 +67,7 @@ async function run(setup) {
       if (windows === 0) privateOutcomes.set(name, outcome)
       else if (privateOutcomes.has(name)) assert.deepEqual(outcome, privateOutcomes.get(name))
     })
-    if (!hasPassed) {
-      const path = join(TOOLS, 'failures', `${setup}-${index + 1}.png`)
-      await page.screenshot({ path })
-      console.log(`      screenshot: ${path}`)
-      await page.keyboard.press('Escape')
-    }
+    if (!hasPassed) await recover(page, `${setup}-${index + 1}`)
   }
   if (windows > 0) await report.check(`${setup}: the daemon serves every window from one process`, serverPid)
   if (other)
@@ -67,10 +76,26 @@ async function run(setup) {
     )
 }
 
+async function runTrial(setup) {
+  const { prepare, steps } = TRIALS[setup]
+  const box = await createWorkspace(t)
+  letLoadingEnd(box)
+  prepare?.(box)
+  const { act, page } = await launch(t, box, {
+    extensions: ['rust'],
+    settings: { 'rust.serverPath': PROGRAM },
+  })
+  await until(async () => (await state(act).catch(() => undefined))?.isRunning)
+  for (const [index, [name, step]] of Object.entries(steps).entries()) {
+    const hasPassed = await report.check(`${setup}: ${name}`, () => step({ act, page, box }))
+    if (!hasPassed) await recover(page, `${setup}-${index + 1}`)
+  }
+}
+
 const chosen = process.argv.slice(2)
-const unknown = chosen.find((name) => !(name in SETUPS))
+const unknown = chosen.find((name) => !NAMES.includes(name))
 const obstacle =
-  (unknown && `no set-up is named ${unknown}; choose from ${Object.keys(SETUPS).join(', ')}`) ||
+  (unknown && `no set-up is named ${unknown}; choose from ${NAMES.join(', ')}`) ||
   (process.platform !== 'linux' && 'it runs only on Linux') ||
   needs('rust-analyzer', 'cargo').skip ||
   needs('chromium').skip
@@ -83,8 +108,10 @@ for (const signal of ['SIGINT', 'SIGTERM'])
   process.once(signal, () => tearDown().finally(() => process.exit(1)))
 
 install()
-for (const setup of Object.keys(SETUPS).filter((name) => chosen.length === 0 || chosen.includes(name))) {
-  await run(setup).catch((error) => report.fail(`${setup}: VS Code runs the scenario`, error))
+for (const setup of NAMES.filter((name) => chosen.length === 0 || chosen.includes(name))) {
+  await (setup in TRIALS ? runTrial : run)(setup).catch((error) =>
+    report.fail(`${setup}: VS Code runs the scenario`, error),
+  )
   await tearDown()
 }
 report.end()

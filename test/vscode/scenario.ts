@@ -9,7 +9,7 @@ import { until } from '../support/until.js'
 import { FILES, letLoadingEnd, LIB, REPORT } from './workspace.js'
 
 /** Repeats `check` until it stops throwing. If it never does, its own error says more than a timeout would. */
-async function eventually(check, limitMs = 30_000) {
+export async function eventually(check, limitMs = 30_000) {
   let result, failure
   const attempt = async () => {
     try {
@@ -29,7 +29,7 @@ export const state = (act) => act('command', 'rust.state')
 const texts = async (act) => ({ [LIB]: await act('text', LIB), [REPORT]: await act('text', REPORT) })
 const restoreReport = async (act) => act('replace', REPORT, await act('text', REPORT), FILES[REPORT])
 
-function loaded(act) {
+export function loaded(act) {
   return eventually(async () => {
     assert.equal((await state(act)).status?.quiescent, true, 'the server is still loading')
     assert.match(await act('hover', LIB, 'area'), /fn area\(\) -> u32/)

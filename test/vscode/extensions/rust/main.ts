@@ -16,7 +16,11 @@ const experimental = {
 
 export async function activate(context) {
   let child, status
+  let starts = 0
+  const sent = []
+  const noteSent = (type) => sent.push(type.method ?? type)
   async function startServer() {
+    starts++
     status = undefined
     const cwd = vscode.workspace.workspaceFolders[0].uri.fsPath
     child = spawn(vscode.workspace.getConfiguration('rust').get('serverPath'), { cwd })
@@ -25,6 +29,10 @@ export async function activate(context) {
 
   const client = new LanguageClient('rust', startServer, {
     documentSelector: [{ scheme: 'file', language: 'rust' }],
+    middleware: {
+      sendRequest: (type, params, token, next) => (noteSent(type), next(type, params, token)),
+      sendNotification: (type, next, params) => (noteSent(type), next(type, params)),
+    },
   })
   client.registerFeature(experimental)
   client.onNotification('experimental/serverStatus', (params) => (status = params))
@@ -37,7 +45,9 @@ export async function activate(context) {
     vscode.commands.registerCommand('rust.state', () => ({
       pid: child.pid,
       isRunning: client.isRunning(),
+      starts,
       status,
+      sent,
       tests: tests.ids,
       runs: tests.endedRuns,
     })),
