@@ -3,7 +3,7 @@ import type { Readable } from 'node:stream'
 import { NoServer } from '../config/stand-in.js'
 import { bodyText } from '../protocol/body.js'
 import { decodeFromServer, decodeFromWindow } from '../protocol/decode.js'
-import { framed, type Frame } from '../protocol/framing.js'
+import { framed, frameText, type Frame } from '../protocol/framing.js'
 import { refusal } from '../protocol/handshake.js'
 import { dig, isObject, type JsonObject } from '../protocol/json.js'
 import {
@@ -24,7 +24,7 @@ import { CLIENT_PREFIX, FOLDERS, TO_CLIENT, type Resumption, type Welcome } from
 import type { Approach } from './approach.js'
 import type { Introduction } from './introduction.js'
 import { Shown } from './shown.js'
-import { openStdin, readingInto, write, writeStderr } from './stdio.js'
+import { openStdin, write, writeStderr } from './stdio.js'
 import { Unanswered } from './unanswered.js'
 import { WholeFrames, type Piece } from './whole-frames.js'
 
@@ -95,21 +95,14 @@ export class Relay {
   /** `first` is what the editor has sent behind its `initialize`. */
   async start(first: Buffer): Promise<void> {
     await this.join()
-    const frames = new WholeFrames((pieces) => this.fromEditor(pieces))
-    const take = (chunk: Buffer): void => {
-      try {
-        if (this.state !== 'ending') frames.push(chunk)
-      } catch (error) {
-        this.tell([
-          failure('null', { code: ErrorCode.ParseError, message: `ra-multiplex: ${errorText(error)}` }),
-        ])
-        this.end(1, errorText(error))
-      }
-    }
+    const frames = new WholeFrames(
+      (pieces) => this.state !== 'ending' && this.fromEditor(pieces),
+      (error) => this.rejectInput(errorText(error)),
+    )
     process.stdout.on('error', () => void this.approach.close().finally(() => process.exit(0)))
-    take(first)
+    frames.push(first)
     const ended = (): void => this.editorEnded()
-    this.stdin = openStdin(take).on('end', ended).on('error', ended).resume()
+    this.stdin = openStdin(frames).on('end', ended).on('error', ended).resume()
   }
 
   private get isResuming(): boolean {
@@ -123,15 +116,12 @@ export class Relay {
   private async join(): Promise<void> {
     const { approach, introduction, welcome, isResuming } = this
     this.state = 'joining'
-    const frames = new WholeFrames((pieces) => this.fromDaemon(pieces), Infinity)
-    const onread = readingInto((chunk) => {
-      try {
-        frames.push(chunk)
-      } catch {
-        // The peer does not speak LSP.
-        this.socket?.destroy()
-      }
-    })
+    // A fault means that the peer does not speak LSP.
+    const { onread } = new WholeFrames(
+      (pieces) => this.fromDaemon(pieces),
+      () => this.socket?.destroy(),
+      Infinity,
+    )
     try {
       const { socket, options } = await approach.connect(introduction.folders, {
         onread,
@@ -190,9 +180,11 @@ export class Relay {
       return this.answerAlone()
     }
     // An older daemon says nothing before its result, and its server may ask the editor something first.
-    if (message.kind === 'response' && this.socket) return write(this.socket, piece.bytes, undefined)
-    this.backlog.push(piece)
-    for (const { length } of piece.bytes) this.backlogBytes += length
+    if (message.kind === 'response' && this.socket)
+      return write(this.socket, [Buffer.concat(piece.bytes)], undefined)
+    const bytes = Buffer.concat(piece.bytes)
+    this.backlog.push({ frame: frameText(piece.frame), bytes: [bytes] })
+    this.backlogBytes += bytes.length
     if (this.backlogBytes > MAX_BACKLOG_BYTES) this.stdin?.pause()
   }
 
@@ -223,6 +215,12 @@ export class Relay {
         : { code: ErrorCode.RequestFailed, message: `ra-multiplex: ${this.obstacle}` }
     this.tell(this.unanswered.settle(reason))
     if (this.hasLeft) this.end(0)
+  }
+
+  private rejectInput(reason: string): void {
+    if (this.state === 'ending') return
+    this.tell([failure('null', { code: ErrorCode.ParseError, message: `ra-multiplex: ${reason}` })])
+    this.end(1, reason)
   }
 
   private editorEnded(): void {
@@ -293,6 +291,8 @@ export class Relay {
     this.granted ??= dig(resultOf(response), 'capabilities') ?? {}
     this.failures.count = 0
     approach.succeeded()
+    // Not sooner, as it would delay the start.
+    if (!isResuming) void import('../system/heap.js').then(({ keepHeapSmall }) => keepHeapSmall())
     if (whyPrivate)
       this.tell([
         notification('window/logMessage', {

@@ -1,37 +1,28 @@
 // The client's pipes and socket, without the allocations and layers of Node's streams.
-import { Socket, type OnReadOpts, type SocketConstructorOpts } from 'node:net'
+import { Socket, type SocketConstructorOpts } from 'node:net'
 import type { Readable, Writable } from 'node:stream'
 import { writeNow } from '../system/write-now.js'
+import type { WholeFrames } from './whole-frames.js'
 
-/** A pipe's capacity. */
-const BUFFER_BYTES = 64 * 1024
 /** What an editor does not read of the server's stderr is dropped past this. */
 const MAX_UNREAD_STDERR = 1024 * 1024
 
-/** `take` gets a copy of what is read. */
-export function readingInto(take: (chunk: Buffer) => void): OnReadOpts {
-  return {
-    buffer: Buffer.allocUnsafeSlow(BUFFER_BYTES),
-    callback: (size, buffer) => (take(Buffer.from(buffer.subarray(0, size))), true),
-  }
-}
-
-export function openStdin(take: (chunk: Buffer) => void): Readable {
+export function openStdin(frames: WholeFrames): Readable {
   try {
     return new Socket({
       fd: 0,
       readable: true,
       writable: false,
-      onread: readingInto(take),
+      onread: frames.onread,
     } as SocketConstructorOpts)
   } catch {
     // A file, not a pipe.
-    return process.stdin.on('data', take)
+    return process.stdin.on('data', (chunk: Buffer) => frames.push(chunk))
   }
 }
 
 /**
- * Writes to a stream, and pauses the source for as long as that holds any of it. It never blocks: an editor that
+ * Writes to a stream, and pauses the source for as long as that holds any of its bytes. It never blocks: an editor that
  * writes much before it reads would wait for us while we wait for it.
  */
 export function write(stream: Writable, chunks: Buffer[], source: Readable | undefined): void {

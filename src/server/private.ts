@@ -8,11 +8,13 @@ import type { Log } from '../analysis/endpoints/ports.js'
 import { Pool } from '../analysis/instances/pool.js'
 import type { PrivateDaemon } from '../config/address.js'
 import type { Config } from '../config/schema.js'
+import { keepHeapSmall } from '../system/heap.js'
 import { Connection, type Services } from './connection.js'
 
 export function servePrivately(config: Config): PrivateDaemon {
   const complain = (message: string): void => void process.stderr.write(`ra-multiplex: ${message}\n`)
   const log: Log = { debug() {}, info() {}, warn() {}, error: complain }
+  keepHeapSmall()
   const pool = new Pool(config, log, true)
   const services: Services = {
     pool,

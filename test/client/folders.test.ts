@@ -33,6 +33,8 @@ for (const flags of ['bind', 'bind,ro']) {
       t.match((await box.status()).instances, { length: 1, 0: { clients: { length: 1 } } })
       t.same(readdirSync(inside), ['lib.rs'])
       const { pid } = await inner.server()
+      for (let round = 0; round < 3; round++)
+        t.equal((await inner.request('fake/large', { length: 2e6 })).length, 2e6)
       await inner.request('shutdown')
       inner.notify('exit')
       t.same([await inner.child.ended, isAlive(pid)], [0, false])
