@@ -21,7 +21,8 @@ export async function query(workspace: Workspace): Promise<void> {
   const position = `${file}:${line + 1}:${before.length + 1}`
   const run = async (args: string[], command?: string) => {
     const { code, stderr } = await box.run(args, { cwd: root, command })
-    if (code !== 0) throw new Error(`${args.join(' ')}: ${stderr}`)
+    // The large workspace's tests do not compile, and so `--check` exits with 1.
+    if (code !== 0 && stderr) throw new Error(`${args.join(' ')}: ${stderr}`)
   }
   const works: [string, () => Promise<void>][] = [
     ...[
