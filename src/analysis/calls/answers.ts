@@ -11,6 +11,7 @@ import {
   type Request,
   type Response,
 } from '../../protocol/message.js'
+import { documentKey } from '../../protocol/methods.js'
 import { uriKey } from '../../protocol/uri.js'
 import type { Fit } from '../capabilities/fit.js'
 import { LAZY_FIELDS, type LazyField } from '../capabilities/lazy-fields.js'
@@ -21,7 +22,6 @@ import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
 import type { Views } from '../views/views.js'
 import { MODIFIED, type Call, type Receiver } from './call.js'
-import { documentKey } from '../../protocol/methods.js'
 
 /** Each costs a request; items past this many are left out. */
 const MAX_RESOLVED = 500

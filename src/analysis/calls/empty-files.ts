@@ -1,15 +1,15 @@
 import { bodyText, type Body } from '../../protocol/body.js'
 import { dig, parse } from '../../protocol/json.js'
 import { ErrorCode, request } from '../../protocol/message.js'
-import { uriPath } from '../../protocol/uri.js'
+import { documentKey } from '../../protocol/methods.js'
 import type { OpenBuffer } from '../../protocol/open-buffer.js'
+import { uriPath } from '../../protocol/uri.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
 import type { WorktreeHabits } from '../habits/habits.js'
 import type { Views } from '../views/views.js'
 import { CANCELLED, type Call } from './call.js'
 import type { Inboxes } from './inboxes.js'
-import { documentKey } from '../../protocol/methods.js'
 import type { RunningCalls } from './running-calls.js'
 
 interface Dependencies {

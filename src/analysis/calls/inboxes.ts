@@ -1,5 +1,13 @@
 import { dig } from '../../protocol/json.js'
 import { ErrorCode, success, type Notification, type Request } from '../../protocol/message.js'
+import {
+  documentKey,
+  documentUri,
+  EXECUTE_COMMAND,
+  LAZY_METHODS,
+  natureOf,
+  SYNC,
+} from '../../protocol/methods.js'
 import type { Clock } from '../../util/clock.js'
 import { providerOf } from '../capabilities/providers.js'
 import type { ServerLink } from '../endpoints/server-link.js'
@@ -9,14 +17,6 @@ import type { Views } from '../views/views.js'
 import { Call, MODIFIED, type Receiver } from './call.js'
 import { Inbox, TURN, type Item } from './inbox.js'
 import type { Menus } from './menus.js'
-import {
-  documentKey,
-  documentUri,
-  EXECUTE_COMMAND,
-  LAZY_METHODS,
-  natureOf,
-  SYNC,
-} from '../../protocol/methods.js'
 import type { RunningCalls } from './running-calls.js'
 import type { Turns } from './turns.js'
 

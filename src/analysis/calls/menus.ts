@@ -1,8 +1,8 @@
 import { isObject } from '../../protocol/json.js'
 import { request, resultOf, type Request, type Response } from '../../protocol/message.js'
+import { documentKey, EXECUTE_COMMAND } from '../../protocol/methods.js'
 import type { Window } from '../endpoints/window.js'
 import type { Call } from './call.js'
-import { documentKey, EXECUTE_COMMAND } from '../../protocol/methods.js'
 import { RepeatedList } from './repeated-list.js'
 
 const COMPLETION = 'textDocument/completion'

@@ -1,9 +1,9 @@
 import { isObject } from '../../protocol/json.js'
 import { request, type Request } from '../../protocol/message.js'
+import { documentKey } from '../../protocol/methods.js'
 import type { Window } from '../endpoints/window.js'
 import type { Views } from '../views/views.js'
 import type { Call } from './call.js'
-import { documentKey } from '../../protocol/methods.js'
 
 const MAX_DOCUMENTS = 10_000
 

@@ -1,3 +1,4 @@
+import { EXECUTE_COMMAND } from '../../protocol/methods.js'
 import { Alarm } from '../../util/alarm.js'
 import type { Clock } from '../../util/clock.js'
 import type { Splitter } from '../endpoints/ports.js'
@@ -6,7 +7,6 @@ import type { Settings } from '../settings/settings.js'
 import type { Views } from '../views/views.js'
 import type { Call } from './call.js'
 import type { LostTime } from './lost-time.js'
-import { EXECUTE_COMMAND } from '../../protocol/methods.js'
 import type { RunningCalls } from './running-calls.js'
 
 /** How long a running request may keep another window's waiting. It doubles with each interruption. */

@@ -1,7 +1,7 @@
 import { dig, isObject, put, stringify } from '../../protocol/json.js'
 import { notification, type Notification } from '../../protocol/message.js'
-import { uriKey } from '../../protocol/uri.js'
 import { documentUri } from '../../protocol/methods.js'
+import { uriKey } from '../../protocol/uri.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
 import type { Views } from '../views/views.js'

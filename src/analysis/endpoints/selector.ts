@@ -1,8 +1,8 @@
 // LSP's document selectors.
 import { alternativesOf, matcherOf } from '../../protocol/glob.js'
 import { dig, isObject } from '../../protocol/json.js'
-import { uriPath } from '../../protocol/uri.js'
 import type { OpenBuffer } from '../../protocol/open-buffer.js'
+import { uriPath } from '../../protocol/uri.js'
 
 export type Selector = (buffer: OpenBuffer) => boolean
 

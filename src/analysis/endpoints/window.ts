@@ -10,11 +10,11 @@ import {
   type Request,
   type Response,
 } from '../../protocol/message.js'
+import type { OpenBuffer } from '../../protocol/open-buffer.js'
+import type { OpenNotebook } from '../../protocol/open-notebook.js'
 import { TO_CLIENT, type Resumption, type Welcome } from '../../protocol/resumption.js'
 import type { Role } from '../../protocol/role.js'
 import { Features } from '../capabilities/features.js'
-import type { OpenBuffer } from '../../protocol/open-buffer.js'
-import type { OpenNotebook } from '../../protocol/open-notebook.js'
 import type { Checker, Overlay, Paths, Shedding, WindowLink } from './ports.js'
 import type { ServerLink } from './server-link.js'
 import { Spelling } from './spelling.js'

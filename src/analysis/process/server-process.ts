@@ -5,13 +5,13 @@ import { decodeFromServer } from '../../protocol/decode.js'
 import { FrameReader } from '../../protocol/framing.js'
 import { errorText, notification, request, success, withId, type Message } from '../../protocol/message.js'
 import { FrameWriter } from '../../protocol/writer.js'
-import type { Log } from '../endpoints/ports.js'
 import { ancestors, statOrNothing } from '../../system/files.js'
-import { secretHider } from '../workspace/environment.js'
-import type { Launch } from '../workspace/launch.js'
 import { noteRead } from '../../system/heap.js'
 import { listProcesses, treeOf, type ProcessInfo } from '../../system/process-tree.js'
 import { readPipe } from '../../system/read-pipe.js'
+import type { Log } from '../endpoints/ports.js'
+import { secretHider } from '../workspace/environment.js'
+import type { Launch } from '../workspace/launch.js'
 
 /** The time for `shutdown`, for `exit`, and for SIGTERM. */
 const STEP_MS = 2000

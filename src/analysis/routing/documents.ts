@@ -4,10 +4,10 @@ import type {
   DidOpenNotebookDocumentParams,
   TextDocumentItem,
 } from 'vscode-languageserver-protocol'
+import { OpenNotebook } from '../../protocol/open-notebook.js'
 import { uriKey } from '../../protocol/uri.js'
 import type { Turns } from '../calls/turns.js'
 import type { Diagnostics } from '../diagnostics/diagnostics.js'
-import { OpenNotebook } from '../../protocol/open-notebook.js'
 import type { Disk } from '../endpoints/ports.js'
 import type { Window } from '../endpoints/window.js'
 import type { Refreshes } from '../server-state/refreshes.js'

@@ -7,8 +7,8 @@ import type {
   DidOpenTextDocumentParams,
 } from 'vscode-languageserver-protocol'
 import { dig, type JsonObject } from '../../protocol/json.js'
-import { uriKey } from '../../protocol/uri.js'
 import { documentKey, documentUri } from '../../protocol/methods.js'
+import { uriKey } from '../../protocol/uri.js'
 import type { RunningCalls } from '../calls/running-calls.js'
 import type { TestRuns } from '../calls/test-runs.js'
 import type { Disk, FileWatch } from '../endpoints/ports.js'

@@ -12,6 +12,7 @@ import {
   type Notification,
 } from '../../protocol/message.js'
 import { TO_CLIENT } from '../../protocol/resumption.js'
+import { shapeProblem } from '../../protocol/shapes.js'
 import { CANCELLED, MODIFIED, type Call } from '../calls/call.js'
 import { Inbox } from '../calls/inbox.js'
 import { listText } from '../diagnostics/publications.js'
@@ -23,7 +24,6 @@ import { DIAGNOSTIC_REFRESH } from '../server-state/refreshes.js'
 import { CHANGE } from '../settings/ports.js'
 import type { Settings } from '../settings/settings.js'
 import type { Views } from '../views/views.js'
-import { shapeProblem } from '../../protocol/shapes.js'
 import { wire, type Parts, type RouterOptions } from './wiring.js'
 
 /** More than any editor has open; it bounds what a broken one can make the daemon keep. */

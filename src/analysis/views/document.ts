@@ -1,8 +1,8 @@
 import type { TextDocumentContentChangeEvent } from 'vscode-languageserver-protocol'
-import type { Disk, Overlay } from '../endpoints/ports.js'
-import type { Window } from '../endpoints/window.js'
 import type { OpenBuffer } from '../../protocol/open-buffer.js'
 import { Text } from '../../protocol/text.js'
+import type { Disk, Overlay } from '../endpoints/ports.js'
+import type { Window } from '../endpoints/window.js'
 import type { Habits } from '../habits/habits.js'
 
 export interface DocumentPorts {

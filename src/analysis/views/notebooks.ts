@@ -1,6 +1,6 @@
 import type { DidCloseNotebookDocumentParams } from 'vscode-languageserver-protocol'
-import { uriKey } from '../../protocol/uri.js'
 import type { OpenNotebook } from '../../protocol/open-notebook.js'
+import { uriKey } from '../../protocol/uri.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
 

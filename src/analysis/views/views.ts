@@ -3,15 +3,15 @@ import type {
   DidChangeTextDocumentParams,
   TextDocumentItem,
 } from 'vscode-languageserver-protocol'
+import { OpenBuffer } from '../../protocol/open-buffer.js'
+import type { OpenNotebook } from '../../protocol/open-notebook.js'
+import { Text } from '../../protocol/text.js'
 import type { Clock } from '../../util/clock.js'
 import type { Disk, Overlay } from '../endpoints/ports.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
-import type { OpenNotebook } from '../../protocol/open-notebook.js'
 import { Notebooks } from './notebooks.js'
 import { Document, isLaidOver, type DocumentPorts } from './document.js'
-import { Text } from '../../protocol/text.js'
-import { OpenBuffer } from '../../protocol/open-buffer.js'
 
 /** A point in the history of what the server was shown. */
 export interface Moment {

@@ -1,8 +1,8 @@
 import type { FileEvent, FileSystemWatcher } from 'vscode-languageserver-protocol'
 import { pathUri, uriKey, uriPath } from '../../protocol/uri.js'
+import { signatureOf, statOrNothing } from '../../system/files.js'
 import type { FileWatch } from '../endpoints/ports.js'
 import { outermost, patternsOf, type Pattern } from './patterns.js'
-import { signatureOf, statOrNothing } from '../../system/files.js'
 import { CHANGED, CREATED, DELETED, Tree, type ChangeType } from './tree.js'
 
 /** One save is several events: truncate and write, or write and rename. */
