@@ -177,7 +177,7 @@ t.test('doctor', async (t) => {
     'rust-analyzer',
     `echo "error: Unknown binary 'rust-analyzer' in official toolchain" >&2; exit 1`,
   )
-  t.match(await box.run(['doctor']), {
+  t.match(await box.run([PROGRAM, 'doctor'], { command: process.execPath, env: { PATH: box.bin } }), {
     code: 1,
     stdout: /FAIL +server.*Unknown binary.*rustup component add rust-analyzer/s,
   })

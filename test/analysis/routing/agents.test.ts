@@ -88,6 +88,8 @@ t.test('changes close together are one save', async (t) => {
     await agent.hover('lib.rs')
   }
   await until(async () => (await agent.server()).got('textDocument/didSave').length > 0)
+  // What the server has pushed before the agent's last message is sent once it is quiet.
+  await until(() => agent.diagnostics('lib.rs').length > 0)
   t.same(
     [(await agent.server()).got('textDocument/didSave').length, agent.diagnostics('lib.rs')],
     [1, ['bad']],
