@@ -37,13 +37,12 @@ export class Introduction {
 
   /** The notifications that follow `initialize`. */
   get messages(): string[] {
-    const documents = [...this.documents.values()].map(
-      ({ buffer: { uri, languageId, version, text }, editedAt }) =>
-        notification('textDocument/didOpen', {
-          textDocument: { uri, languageId, version, text: text.toString() },
-          // An agent's file may have been written since.
-          lspMux: { ageMs: Date.now() - editedAt },
-        }),
+    const documents = [...this.documents.values()].map(({ buffer, editedAt }) =>
+      notification('textDocument/didOpen', {
+        textDocument: buffer.item,
+        // An agent's file may have been written since.
+        lspMux: { ageMs: Date.now() - editedAt },
+      }),
     )
     const notebooks = [...this.notebooks.values()].map(({ opening }) =>
       notification('notebookDocument/didOpen', opening),

@@ -10,6 +10,7 @@ import {
   ErrorCode,
   errorText,
   failure,
+  MessageType,
   notification,
   request,
   resultOf,
@@ -41,7 +42,6 @@ const LINGER_MS = 15_000
 const MAX_BACKLOG_BYTES = 16 * 1024 * 1024
 const LOST = 'the daemon closed the connection. See `ra-multiplex logs`.'
 const TOO_OLD = 'the daemon that now runs is too old to take this window back. Restart the language server.'
-const MESSAGE_TYPE = { error: 1, warning: 2 }
 
 /**
  * - `joining`: the editor's messages wait until a daemon has admitted the window.
@@ -296,7 +296,7 @@ export class Relay {
     if (whyPrivate)
       this.tell([
         notification('window/logMessage', {
-          type: MESSAGE_TYPE.warning,
+          type: MessageType.Warning,
           message: `ra-multiplex: ${whyPrivate}`,
         }),
       ])
@@ -344,7 +344,7 @@ export class Relay {
   private giveUp(cause: unknown): void {
     const reason = (this.obstacle = errorText(cause))
     const shown = notification('window/showMessage', {
-      type: MESSAGE_TYPE.error,
+      type: MessageType.Error,
       message: `ra-multiplex: ${reason}`,
     })
     // VS Code answers a failed start with a pop-up for each of five tries. So it gets a server that can do nothing.

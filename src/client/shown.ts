@@ -1,9 +1,8 @@
 import type { Registration } from 'vscode-languageserver-protocol'
 import { dig } from '../protocol/json.js'
 import { notification, type Notification, type Request } from '../protocol/message.js'
-import { registrationsIn, type Resumption } from '../protocol/resumption.js'
-
-const PUBLISH = 'textDocument/publishDiagnostics'
+import { PUBLISH } from '../protocol/methods.js'
+import { registrationName, registrationsIn, type Resumption } from '../protocol/resumption.js'
 
 /** What the editor has been told that lasts until it is taken back. */
 export class Shown {
@@ -30,10 +29,10 @@ export class Shown {
     this.lastId = Math.max(this.lastId, Number(id) || 0)
     if (method === 'client/registerCapability')
       for (const each of registrationsIn(dig(params, 'registrations')))
-        this.registrations.set(`${each.method} ${each.id}`, each)
+        this.registrations.set(registrationName(each), each)
     else if (method === 'client/unregisterCapability')
       for (const each of registrationsIn(dig(params, 'unregisterations')))
-        this.registrations.delete(`${each.method} ${each.id}`)
+        this.registrations.delete(registrationName(each))
   }
 
   noteNotification({ method, params }: Notification): void {

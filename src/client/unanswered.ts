@@ -1,8 +1,10 @@
 import { bodyText } from '../protocol/body.js'
 import { dig, parse } from '../protocol/json.js'
 import {
+  CANCELLED,
   ErrorCode,
   failure,
+  MODIFIED,
   success,
   withId,
   type Failure,
@@ -16,8 +18,6 @@ import { documentKey, LONG_POLL, natureOf, SYNC, type Nature } from '../protocol
 /** A request under which so many daemons have ended may be what ends them. */
 const MAX_LOSSES = 10
 
-const CANCELLED: Failure = { code: ErrorCode.RequestCancelled, message: 'cancelled' }
-const MODIFIED: Failure = { code: ErrorCode.ContentModified, message: 'content modified' }
 const UNKNOWN: Failure = {
   code: ErrorCode.RequestFailed,
   message: 'ra-multiplex: the daemon ended while working on this request, which is not repeated',

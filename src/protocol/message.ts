@@ -21,6 +21,11 @@ export interface Failure {
   data?: unknown
 }
 
+export const CANCELLED: Failure = { code: ErrorCode.RequestCancelled, message: 'cancelled' }
+export const MODIFIED: Failure = { code: ErrorCode.ContentModified, message: 'content modified' }
+
+export const MessageType = { Error: 1, Warning: 2, Info: 3, Log: 4 } as const
+
 /** An id as JSON text, the way its sender wrote it. */
 export type RawId = string
 

@@ -23,6 +23,7 @@ const QUERIES = new RegExp(
   ].join('|')})$`,
 )
 
+export const PUBLISH = 'textDocument/publishDiagnostics'
 export const EXECUTE_COMMAND = 'workspace/executeCommand'
 
 /** The server may keep it open until there is news. */

@@ -23,6 +23,11 @@ export class OpenBuffer {
     this.version = version
   }
 
+  /** As a `didOpen` would give it now. */
+  get item(): TextDocumentItem {
+    return { uri: this.uri, languageId: this.languageId, version: this.version, text: this.text.toString() }
+  }
+
   /** Notes that the server knows the present text by this version. */
   knownAs(serverVersion: number): void {
     const versions = (this.versions ??= new Map<number, number>())

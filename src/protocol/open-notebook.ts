@@ -25,12 +25,7 @@ export class OpenNotebook {
 
   /** The params that open it as it is now. */
   get opening(): DidOpenNotebookDocumentParams {
-    const cellTextDocuments = [...this.buffers.values()].map(({ uri, languageId, version, text }) => ({
-      uri,
-      languageId,
-      version,
-      text: text.toString(),
-    }))
+    const cellTextDocuments = [...this.buffers.values()].map(({ item }) => item)
     return { notebookDocument: this.notebook, cellTextDocuments }
   }
 

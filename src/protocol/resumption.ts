@@ -1,6 +1,6 @@
 // What a client and the daemon tell each other, so that a window can outlive its connection.
 import type { Registration } from 'vscode-languageserver-protocol'
-import { dig, isObject, type JsonObject } from './json.js'
+import { isObject, type JsonObject } from './json.js'
 import type { Nature } from './methods.js'
 
 export const CLIENT_PREFIX = 'ra-multiplex/client/'
@@ -42,6 +42,10 @@ export interface Resumption {
   hasDiagnostics: boolean
 }
 
+export function registrationName({ id, method }: Registration): string {
+  return `${method} ${id}`
+}
+
 export function registrationsIn(list: unknown): Registration[] {
   const isRegistration = (item: unknown): item is Registration =>
     isObject(item) && typeof item.id === 'string' && typeof item.method === 'string'
@@ -55,6 +59,6 @@ export function readResumption(value: JsonObject): Resumption {
     offer: isObject(offer) ? offer : undefined,
     registrations: registrationsIn(registrations),
     lastId: Number.isSafeInteger(lastId) ? Number(lastId) : 0,
-    hasDiagnostics: dig(value, 'hasDiagnostics') === true,
+    hasDiagnostics: value.hasDiagnostics === true,
   }
 }

@@ -3,6 +3,7 @@ import { dig, isObject, parse, type JsonObject } from '../../protocol/json.js'
 import {
   ErrorCode,
   errorText,
+  MODIFIED,
   request,
   resultOf,
   success,
@@ -21,7 +22,7 @@ import type { Log } from '../endpoints/ports.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
 import type { Views } from '../views/views.js'
-import { MODIFIED, type Call, type Receiver } from './call.js'
+import type { Call, Receiver } from './call.js'
 
 /** Each costs a request; items past this many are left out. */
 const MAX_RESOLVED = 500

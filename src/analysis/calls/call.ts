@@ -1,11 +1,8 @@
 import type { Body } from '../../protocol/body.js'
 import { parse } from '../../protocol/json.js'
-import { ErrorCode, failure, type Failure, type Request } from '../../protocol/message.js'
+import { failure, type Failure, type Request } from '../../protocol/message.js'
 import { LONG_POLL, type Nature } from '../../protocol/methods.js'
 import type { Window } from '../endpoints/window.js'
-
-export const CANCELLED: Failure = { code: ErrorCode.RequestCancelled, message: 'cancelled' }
-export const MODIFIED: Failure = { code: ErrorCode.ContentModified, message: 'content modified' }
 
 /** Takes the answer in the window's place, for a request that the daemon makes on its behalf. */
 export interface Receiver {

@@ -1,5 +1,5 @@
 import { dig } from '../../protocol/json.js'
-import { ErrorCode, success, type Notification, type Request } from '../../protocol/message.js'
+import { ErrorCode, MODIFIED, success, type Notification, type Request } from '../../protocol/message.js'
 import {
   documentKey,
   documentUri,
@@ -14,7 +14,7 @@ import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
 import type { Registrations } from '../server-state/registrations.js'
 import type { Views } from '../views/views.js'
-import { Call, MODIFIED, type Receiver } from './call.js'
+import { Call, type Receiver } from './call.js'
 import { Inbox, TURN, type Item } from './inbox.js'
 import type { Menus } from './menus.js'
 import type { RunningCalls } from './running-calls.js'

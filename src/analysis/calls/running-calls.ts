@@ -1,11 +1,18 @@
 import { dig } from '../../protocol/json.js'
-import { ErrorCode, withId, type Failure, type Request, type Response } from '../../protocol/message.js'
+import {
+  CANCELLED,
+  ErrorCode,
+  withId,
+  type Failure,
+  type Request,
+  type Response,
+} from '../../protocol/message.js'
 import { EXECUTE_COMMAND } from '../../protocol/methods.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
 import type { Answers } from './answers.js'
 import { endProgress, readToken, sendProgress, serverToken, withServerTokens } from './call-progress.js'
-import { CANCELLED, type Call } from './call.js'
+import type { Call } from './call.js'
 import type { ResultIds } from './result-ids.js'
 
 /** rust-analyzer may give up a request that was sent after a switch, as it rereads closed files. */

@@ -1,9 +1,9 @@
 // What a window is published: for each file, the lists of all sources as one.
 import { dig, parse, stringify } from '../../protocol/json.js'
+import { PUBLISH } from '../../protocol/methods.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
 
-export const PUBLISH = 'textDocument/publishDiagnostics'
 export const NONE = '[]'
 /** The source of what the server publishes itself. */
 export const PUSHED = 'pushed'

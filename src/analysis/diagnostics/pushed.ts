@@ -1,11 +1,11 @@
 import { dig, isObject, put, stringify } from '../../protocol/json.js'
 import { notification, type Notification } from '../../protocol/message.js'
-import { documentUri } from '../../protocol/methods.js'
+import { documentUri, PUBLISH } from '../../protocol/methods.js'
 import { uriKey } from '../../protocol/uri.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
 import type { Views } from '../views/views.js'
-import { listText, NONE, PUBLISH, PUSHED, type Publications } from './publications.js'
+import { listText, NONE, PUSHED, type Publications } from './publications.js'
 
 /** The server's last notification of one method about one document. */
 export interface Entry {

@@ -2,6 +2,7 @@ import type { Registration, TraceValue } from 'vscode-languageserver-protocol'
 import type { Body } from '../../protocol/body.js'
 import { dig, type JsonObject } from '../../protocol/json.js'
 import {
+  MessageType,
   notification,
   request,
   resultOf,
@@ -12,7 +13,7 @@ import {
 } from '../../protocol/message.js'
 import type { OpenBuffer } from '../../protocol/open-buffer.js'
 import type { OpenNotebook } from '../../protocol/open-notebook.js'
-import { TO_CLIENT, type Resumption, type Welcome } from '../../protocol/resumption.js'
+import { registrationName, TO_CLIENT, type Resumption, type Welcome } from '../../protocol/resumption.js'
 import type { Role } from '../../protocol/role.js'
 import { Features } from '../capabilities/features.js'
 import type { Checker, Overlay, Paths, Shedding, WindowLink } from './ports.js'
@@ -21,8 +22,6 @@ import { Spelling } from './spelling.js'
 
 /** With more, one window could use up the daemon's memory. */
 const MAX_TEXT_LENGTH = 128 * 1024 * 1024
-
-export const MessageType = { Error: 1, Warning: 2, Info: 3, Log: 4 } as const
 
 /** What a window has been published for one file. Each list is JSON text. */
 export interface Publication {
@@ -196,7 +195,7 @@ export class Window {
     this.resumed = resumed
     this.granted = resumed.granted
     this.ids.last = resumed.lastId
-    for (const each of resumed.registrations) this.registrations.set(`${each.method} ${each.id}`, each)
+    for (const each of resumed.registrations) this.registrations.set(registrationName(each), each)
   }
 
   /** Tells its client what that needs to bring it back, and cannot learn from the messages that pass. */

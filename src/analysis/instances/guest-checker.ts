@@ -5,17 +5,18 @@ import { dig, parse, stringify, type JsonObject } from '../../protocol/json.js'
 import {
   ErrorCode,
   errorText,
+  MessageType,
   notification,
   notificationOf,
   request,
   type Message,
 } from '../../protocol/message.js'
+import { PUBLISH } from '../../protocol/methods.js'
 import { TO_CLIENT } from '../../protocol/resumption.js'
 import { pathUri } from '../../protocol/uri.js'
 import { withAll } from '../capabilities/offer.js'
-import { PUBLISH } from '../diagnostics/publications.js'
 import type { Checker } from '../endpoints/ports.js'
-import { MessageType, Window } from '../endpoints/window.js'
+import { Window } from '../endpoints/window.js'
 import { CHANGE } from '../settings/ports.js'
 import type { Checkers } from './checkers.js'
 import type { Placement } from './placement.js'

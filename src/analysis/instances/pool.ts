@@ -2,10 +2,10 @@ import type { Config } from '../../config/schema.js'
 import { folderPaths, startingFolders } from '../../protocol/folders.js'
 import { dig } from '../../protocol/json.js'
 import type { Connect } from '../../protocol/lsp-mux.js'
-import { errorText } from '../../protocol/message.js'
+import { errorText, MessageType } from '../../protocol/message.js'
 import { isWithin } from '../../protocol/uri.js'
 import { prefixed, type Log, type SplitReason } from '../endpoints/ports.js'
-import { lastActive, MessageType, type Window } from '../endpoints/window.js'
+import { lastActive, type Window } from '../endpoints/window.js'
 import { launchEnvironment } from '../workspace/environment.js'
 import {
   areOfOtherWorktrees,

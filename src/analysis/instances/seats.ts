@@ -2,13 +2,20 @@ import { existsSync } from 'node:fs'
 import { basename, join, relative } from 'node:path'
 import { bodyText, type Body } from '../../protocol/body.js'
 import { dig, parse, put } from '../../protocol/json.js'
-import { errorText, ErrorCode, failure, notificationOf, type Message } from '../../protocol/message.js'
+import {
+  ErrorCode,
+  errorText,
+  failure,
+  MessageType,
+  notificationOf,
+  type Message,
+} from '../../protocol/message.js'
 import { documentUri } from '../../protocol/methods.js'
 import type { OpenBuffer } from '../../protocol/open-buffer.js'
 import { pathUri, uriKey, uriPath } from '../../protocol/uri.js'
 import { readOrNothing } from '../../system/files.js'
 import type { Shedding } from '../endpoints/ports.js'
-import { MessageType, nextWindowId, Window } from '../endpoints/window.js'
+import { nextWindowId, Window } from '../endpoints/window.js'
 import { CHANGE } from '../settings/ports.js'
 import { findCheckout } from '../worktrees/git.js'
 import type { Placement } from './placement.js'

@@ -196,7 +196,7 @@ export class Agents {
     const text = this.uses.views.textOnDisk(window, key)
     file.stamp = this.diskOf(window).stamp(key)
     if (buffer ? buffer.text.is(text) : text === undefined) return
-    file.own ??= buffer && new OpenBuffer({ ...buffer, text: buffer.text.toString() })
+    file.own ??= buffer && new OpenBuffer(buffer.item)
     if (file.own?.text.is(text)) window.foreignChanges.delete(key)
     else this.noteForeign(window, key)
     // It has not edited, so a request that this change spoils is to be sent again.

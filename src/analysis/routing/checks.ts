@@ -1,4 +1,3 @@
-import type { TextDocumentItem } from 'vscode-languageserver-protocol'
 import { dig, type JsonObject } from '../../protocol/json.js'
 import { failure, success, type Failure, type Notification } from '../../protocol/message.js'
 import { documentKey, documentUri } from '../../protocol/methods.js'
@@ -94,7 +93,7 @@ export class Checks {
     this.hasFixes.set(call, !hasResults)
     if (!checker || !hasResults) return
     const buffer = window.bufferOf(key)
-    const document: TextDocumentItem | undefined = buffer && { ...buffer, text: buffer.text.toString() }
+    const document = buffer?.item
     // Asked for no kind of action, the server gives just those that the check has suggested.
     const params = { ...(message.params as JsonObject), context: { diagnostics: [], only: [] } }
     const take = ({ result }: JsonObject): void => {

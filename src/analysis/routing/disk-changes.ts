@@ -1,6 +1,6 @@
 import type { FileEvent } from 'vscode-languageserver-protocol'
+import { MODIFIED } from '../../protocol/message.js'
 import { uriKey } from '../../protocol/uri.js'
-import { MODIFIED } from '../calls/call.js'
 import type { EmptyFiles } from '../calls/empty-files.js'
 import type { RunningCalls } from '../calls/running-calls.js'
 import type { Overlay } from '../endpoints/ports.js'

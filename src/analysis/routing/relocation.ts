@@ -1,7 +1,6 @@
 import { parse, stringify } from '../../protocol/json.js'
-import { withParams, type Notification } from '../../protocol/message.js'
+import { MODIFIED, withParams, type Notification } from '../../protocol/message.js'
 import { uriKey } from '../../protocol/uri.js'
-import { MODIFIED } from '../calls/call.js'
 import type { Inbox } from '../calls/inbox.js'
 import type { Paths } from '../endpoints/ports.js'
 import type { Window } from '../endpoints/window.js'

@@ -3,9 +3,12 @@ import type { Body } from '../../protocol/body.js'
 import { dig } from '../../protocol/json.js'
 import { REPORT } from '../../protocol/lsp-mux.js'
 import {
+  CANCELLED,
   ErrorCode,
   errorText,
   failure,
+  MessageType,
+  MODIFIED,
   success,
   type Invalid,
   type Message,
@@ -13,12 +16,12 @@ import {
 } from '../../protocol/message.js'
 import { TO_CLIENT } from '../../protocol/resumption.js'
 import { shapeProblem } from '../../protocol/shapes.js'
-import { CANCELLED, MODIFIED, type Call } from '../calls/call.js'
+import type { Call } from '../calls/call.js'
 import { Inbox } from '../calls/inbox.js'
 import { listText } from '../diagnostics/publications.js'
 import type { Overlay } from '../endpoints/ports.js'
 import type { ServerLink } from '../endpoints/server-link.js'
-import { MessageType, type Window } from '../endpoints/window.js'
+import type { Window } from '../endpoints/window.js'
 import type { Activity } from '../server-state/activity.js'
 import { DIAGNOSTIC_REFRESH } from '../server-state/refreshes.js'
 import { CHANGE } from '../settings/ports.js'

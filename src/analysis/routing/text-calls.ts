@@ -53,7 +53,7 @@ export class TextCalls {
   private latestText(window: Window, key: string): TextDocumentItem | undefined {
     if (window.isAgent) this.uses.agents.followIfNewer(window, key)
     const copy = (buffer: OpenBuffer | undefined): OpenBuffer | undefined =>
-      buffer && new OpenBuffer({ ...buffer, text: buffer.text.toString() })
+      buffer && new OpenBuffer(buffer.item)
     let buffer = copy(window.buffers.get(key))
     let own = copy(window.agentFiles.get(key)?.own)
     for (const item of this.uses.inboxes.of(window).queue.items) {
@@ -68,13 +68,6 @@ export class TextCalls {
       else continue
       own = undefined
     }
-    return (
-      buffer && {
-        uri: buffer.uri,
-        languageId: buffer.languageId,
-        version: buffer.version,
-        text: buffer.text.toString(),
-      }
-    )
+    return buffer?.item
   }
 }

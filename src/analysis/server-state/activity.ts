@@ -1,8 +1,8 @@
 import { dig, isObject, stringify } from '../../protocol/json.js'
-import { notification, type Notification } from '../../protocol/message.js'
+import { MessageType, notification, type Notification } from '../../protocol/message.js'
 import type { Clock } from '../../util/clock.js'
 import type { ServerLink } from '../endpoints/server-link.js'
-import { MessageType, type Window } from '../endpoints/window.js'
+import type { Window } from '../endpoints/window.js'
 import type { Loading } from './loading.js'
 
 /** Of a server that gives no status, work that begins this soon after its start is its loading. */

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util'
 import type { FileSystemWatcher, Registration } from 'vscode-languageserver-protocol'
 import { dig, isObject, stringify } from '../../protocol/json.js'
 import type { OpenBuffer } from '../../protocol/open-buffer.js'
-import { registrationsIn } from '../../protocol/resumption.js'
+import { registrationName, registrationsIn } from '../../protocol/resumption.js'
 import type { Clock } from '../../util/clock.js'
 import { Features } from '../capabilities/features.js'
 import { providerOf } from '../capabilities/providers.js'
@@ -23,8 +23,6 @@ interface Entry {
   /** The document for whose windows it is kept, though the server has withdrawn it. */
   keptFor?: string
 }
-
-const nameOf = ({ id, method }: Registration): string => `${method} ${id}`
 
 /** What the server has registered: kept for late windows, and never told to a window twice. */
 export class Registrations {
@@ -188,15 +186,15 @@ export class Registrations {
 
   private grant(window: Window, entries: Entry[]): void {
     const registrations = this.meantFor(window, entries).filter(
-      (each) => !window.registrations.has(nameOf(each)),
+      (each) => !window.registrations.has(registrationName(each)),
     )
-    for (const each of registrations) window.registrations.set(nameOf(each), each)
+    for (const each of registrations) window.registrations.set(registrationName(each), each)
     if (registrations.length > 0) window.tell('client/registerCapability', { registrations })
   }
 
   private revoke(window: Window, entries: Entry[]): void {
     const unregisterations = entries
-      .filter(({ registration }) => window.registrations.delete(nameOf(registration)))
+      .filter(({ registration }) => window.registrations.delete(registrationName(registration)))
       .map(({ registration: { id, method } }) => ({ id, method }))
     if (unregisterations.length > 0) window.tell('client/unregisterCapability', { unregisterations })
   }

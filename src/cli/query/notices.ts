@@ -1,8 +1,7 @@
 import { dig } from '../../protocol/json.js'
+import { MessageType } from '../../protocol/message.js'
 import { printable } from '../../server/printable.js'
 import { complain } from '../output.js'
-
-const WARNING = 2
 
 /** What a query says on stderr: the server's complaints, and on a terminal one line with its progress. */
 export class Notices {
@@ -22,7 +21,7 @@ export class Notices {
   }
 
   message(type: unknown, text: string): void {
-    if (Number(type) <= WARNING) this.say(text.trim())
+    if (Number(type) <= MessageType.Warning) this.say(text.trim())
   }
 
   say(text: string): void {

@@ -63,9 +63,9 @@ t.test('adding, stopping and deleting worktrees leaves another its answers', nee
     const late = addWorktree(box, '../late', kind('u64'))
     t.equal(await probe(await rustWindow(box, { root: late })), 'u64')
     await box.run(['stop', inside.root])
-    t.same([await inside.child.ended, await places(box)], [1, onProcess(base.root, stayer.root, late)])
+    t.same(await places(box), onProcess(base.root, stayer.root, late))
     await box.run(['stop', base.root])
-    t.same([await base.child.ended, await places(box)], [1, onProcess(stayer.root, late)])
+    t.same(await places(box), onProcess(stayer.root, late))
     t.ok((await rows(box))[0].memoryMb > 0, 'the first row that is left has the memory')
     box.write(kind('i8'))
     rmSync(late, { recursive: true })
@@ -74,6 +74,7 @@ t.test('adding, stopping and deleting worktrees leaves another its answers', nee
   t.same(answers, ['u16'])
   await box.run(['stop', stayer.root])
   await until(() => !isAlive(pid))
+  t.same(await probes([base, inside]), ['i8', 'u32'], 'the windows that were stopped go on')
 })
 
 t.test('guests outlive the removal of their base', needsRust(), async (t) => {
