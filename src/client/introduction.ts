@@ -1,18 +1,16 @@
-import { basename } from 'node:path'
 import type {
   DidChangeNotebookDocumentParams,
   DidChangeTextDocumentParams,
   DidOpenNotebookDocumentParams,
   DidOpenTextDocumentParams,
 } from 'vscode-languageserver-protocol'
-import { folderPaths, startingFolders } from '../protocol/folders.js'
+import { changedFolders, folderOf, startingFolders } from '../protocol/folders.js'
 import { dig, type JsonObject } from '../protocol/json.js'
 import { notification, type Notification } from '../protocol/message.js'
 import { documentKey } from '../protocol/methods.js'
 import { OpenBuffer } from '../protocol/open-buffer.js'
 import { OpenNotebook } from '../protocol/open-notebook.js'
 import { shapeProblem } from '../protocol/shapes.js'
-import { pathUri } from '../protocol/uri.js'
 
 /** What it takes to introduce a window to a new daemon as it is now. It grows only with the open text. */
 export class Introduction {
@@ -92,10 +90,8 @@ export class Introduction {
   }
 
   private changeFolders(event: unknown): void {
-    const removed = folderPaths(dig(event, 'removed'))
-    const kept = startingFolders(this.params, this.cwd).filter((path) => !removed.includes(path))
-    const paths = [...kept, ...folderPaths(dig(event, 'added'))]
-    const workspaceFolders = paths.map((path) => ({ uri: pathUri(path), name: basename(path) }))
+    const paths = changedFolders(startingFolders(this.params, this.cwd), event)
+    const workspaceFolders = paths.map(folderOf)
     const [first] = workspaceFolders
     // An editor may remove its only folder just before it adds another, and must not get the first back then.
     this.params = {

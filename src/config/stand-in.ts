@@ -94,11 +94,10 @@ export function findWorkingServer(env: Environment, cwd: string): string {
     fault ??= `${path} does not work (${complaint})`
   }
   const [newest] = installedByEditors(env)
-    .flatMap((path) =>
-      [probe(path, env, cwd).version].flatMap((version) =>
-        version === undefined ? [] : describe(path, version),
-      ),
-    )
+    .flatMap((path) => {
+      const { version } = probe(path, env, cwd)
+      return version === undefined ? [] : describe(path, version)
+    })
     .sort((a, b) => b.release - a.release || b.day - a.day || b.installedAt - a.installedAt)
   if (newest) return newest.path
   throw new NoServer(

@@ -1,8 +1,19 @@
-import { isAbsolute, resolve } from 'node:path'
+import { basename, isAbsolute, resolve } from 'node:path'
+import type { WorkspaceFolder } from 'vscode-languageserver-protocol'
 import { dig, type JsonObject } from './json.js'
-import { uriPath } from './uri.js'
+import { pathUri, uriPath } from './uri.js'
 
-export function folderPaths(folders: unknown): string[] {
+export function folderOf(path: string): WorkspaceFolder {
+  return { uri: pathUri(path), name: basename(path) }
+}
+
+/** The folders after the event of a `workspace/didChangeWorkspaceFolders`. */
+export function changedFolders(folders: string[], event: unknown): string[] {
+  const removed = folderPaths(dig(event, 'removed'))
+  return [...folders.filter((folder) => !removed.includes(folder)), ...folderPaths(dig(event, 'added'))]
+}
+
+function folderPaths(folders: unknown): string[] {
   const uris = Array.isArray(folders) ? folders.map((folder) => dig(folder, 'uri')) : []
   return uris
     .flatMap((uri) => (typeof uri === 'string' ? (uriPath(uri) ?? []) : []))

@@ -1,6 +1,7 @@
 import { rmSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
+import { OFFLINE } from '../support/opencode.js'
 import {
   crate,
   installed,
@@ -15,16 +16,6 @@ import {
 } from '../support/real.js'
 import { PROGRAM, Sandbox } from '../support/sandbox.js'
 import { until } from '../support/until.js'
-
-const OFFLINE = {
-  OPENCODE_PURE: '1',
-  OPENCODE_DISABLE_AUTOUPDATE: '1',
-  OPENCODE_DISABLE_DEFAULT_PLUGINS: '1',
-  OPENCODE_DISABLE_LSP_DOWNLOAD: '1',
-  OPENCODE_DISABLE_MODELS_FETCH: '1',
-  // It installs its plug-in library at every first start.
-  npm_config_offline: 'true',
-}
 
 t.test(
   "opencode's first answer from a cold daemon has the file's type error",

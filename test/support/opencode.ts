@@ -5,7 +5,7 @@ import { isOffline } from './offline.js'
 import { tool } from './real.js'
 import { until } from './until.js'
 
-const ENV = {
+export const OFFLINE = {
   OPENCODE_PURE: '1',
   OPENCODE_DISABLE_AUTOUPDATE: '1',
   OPENCODE_DISABLE_DEFAULT_PLUGINS: '1',
@@ -43,7 +43,10 @@ export class Opencode {
     box.write({ 'opencode.json': JSON.stringify(config) })
     // Without a title, it asks the model for one beside the conversation.
     const args = ['run', '--title', 'test', 'go']
-    opencode.#process = box.spawn(tool('opencode'), args, { env: ENV, stdio: ['ignore', 'ignore', 'pipe'] })
+    opencode.#process = box.spawn(tool('opencode'), args, {
+      env: OFFLINE,
+      stdio: ['ignore', 'ignore', 'pipe'],
+    })
     await opencode.#nextTurn()
     return opencode
   }

@@ -19,6 +19,12 @@ interface Dependencies {
   pulls: ReadonlyMap<Window, Pulls>
 }
 
+function holdsAll(list: string, earlier: string): boolean {
+  if (earlier === NONE || earlier === list) return true
+  const items = new Set(itemsOf(list))
+  return itemsOf(earlier).every((item) => items.has(item))
+}
+
 /**
  * Decides which diagnostics an agent is sent. It hands each to its model and cannot take one back, so it gets a list
  * only if that holds now, and only while it is listening.
@@ -89,9 +95,7 @@ export class Briefings {
     )
     if (!window.isListening) {
       // An empty list tells a model nothing, and takes back what holds no longer.
-      const items = new Set(told.list === NONE || told.list === list ? undefined : itemsOf(told.list))
-      for (const item of items.size > 0 ? itemsOf(list) : []) items.delete(item)
-      if (items.size > 0) this.send(window, key, told, NONE)
+      if (!holdsAll(list, told.list)) this.send(window, key, told, NONE)
     } else if (told.wasHeld && clock.now() < pushes.quietAt) this.alarm.ringBy(pushes.quietAt)
     else if (!pulls.get(window)?.isPending(key)) {
       if (told.isOwed || list !== told.list) this.send(window, key, told, list)

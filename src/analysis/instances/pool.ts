@@ -1,6 +1,5 @@
 import type { Config } from '../../config/schema.js'
-import { folderPaths, startingFolders } from '../../protocol/folders.js'
-import { dig } from '../../protocol/json.js'
+import { changedFolders, startingFolders } from '../../protocol/folders.js'
 import type { Connect } from '../../protocol/lsp-mux.js'
 import { errorText, MessageType } from '../../protocol/message.js'
 import { isWithin } from '../../protocol/uri.js'
@@ -162,11 +161,7 @@ export class Pool implements InstanceOwner {
   foldersChanged(window: Window, event: unknown): void {
     const placement = this.placements.get(window)
     if (!placement) return
-    const removed = folderPaths(dig(event, 'removed'))
-    placement.folders = [
-      ...placement.folders.filter((folder) => !removed.includes(folder)),
-      ...folderPaths(dig(event, 'added')),
-    ]
+    placement.folders = changedFolders(placement.folders, event)
     // An editor may remove its only folder just before it adds another.
     if (placement.folders.length > 0) this.replace(placement, 'folders')
   }

@@ -92,11 +92,15 @@ export function planQuery(
   const able = all
     .filter((each) => !heirOf(each) && runsServer(each, server, executable))
     .sort((a, b) => rank(b) - rank(a))
-    .flatMap((host) => [modelOf(host)].flatMap((model) => (model ? { host, model } : [])))
+    .flatMap((host) => {
+      const model = modelOf(host)
+      return model ? { host, model } : []
+    })
   const serving = (file: string): QueryPlan | undefined => {
-    const found = able.flatMap((each) =>
-      [rootFor(each.host, file)].flatMap((root) => (root ? { ...each, root } : [])),
-    )
+    const found = able.flatMap((each) => {
+      const root = rootFor(each.host, file)
+      return root ? { ...each, root } : []
+    })
     const [best] = found.sort((a, b) => b.root.length - a.root.length)
     return best && { ...best, wish: like(best.model, best.root) }
   }

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs'
-import { basename, join, relative } from 'node:path'
+import { join, relative } from 'node:path'
 import { bodyText, type Body } from '../../protocol/body.js'
+import { folderOf } from '../../protocol/folders.js'
 import { dig, parse, put } from '../../protocol/json.js'
 import {
   ErrorCode,
@@ -132,7 +133,7 @@ export class Seats {
       capabilities: put(first.params.capabilities, 'window.workDoneProgress', undefined),
       rootPath: root,
       rootUri: uri,
-      workspaceFolders: [{ uri, name: basename(root) }],
+      workspaceFolders: [folderOf(root)],
       initializationOptions: first.options,
     }
     const link = {

@@ -1,5 +1,4 @@
-import { basename } from 'node:path'
-import type { WorkspaceFolder } from 'vscode-languageserver-protocol'
+import { folderOf } from '../../protocol/folders.js'
 import { dig, isObject, put, type JsonObject } from '../../protocol/json.js'
 import { MessageType, notification, resultOf, success, type Response } from '../../protocol/message.js'
 import { pathUri } from '../../protocol/uri.js'
@@ -22,10 +21,6 @@ export interface Start {
   roots: string[] | undefined
   options: unknown
   trace: string
-}
-
-function folderOf(root: string): WorkspaceFolder {
-  return { uri: pathUri(root), name: basename(root) }
 }
 
 /** The one `initialize` that each server process gets, and the result that each window gets. */

@@ -2,6 +2,7 @@
 import { basename, extname } from 'node:path'
 import { ResponseError, type MessageConnection } from 'vscode-jsonrpc/node'
 import { Approach } from '../../client/approach.js'
+import { folderOf } from '../../protocol/folders.js'
 import { dig, type JsonObject } from '../../protocol/json.js'
 import { ErrorCode } from '../../protocol/message.js'
 import { pathUri } from '../../protocol/uri.js'
@@ -101,7 +102,7 @@ export async function inSession<Result>(
         processId: null,
         clientInfo: { name: 'ra-multiplex query' },
         rootUri: pathUri(folder),
-        workspaceFolders: [{ uri: pathUri(folder), name: basename(folder) }],
+        workspaceFolders: [folderOf(folder)],
         capabilities: capabilitiesOf(session),
         initializationOptions: { lspMux },
       })
