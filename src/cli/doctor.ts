@@ -58,6 +58,7 @@ export async function runDoctor(server: string, args: string[]): Promise<boolean
     const root = findRoot(process.cwd(), {
       detects: config.workspace_detection,
       habits: habitsOfServer(server),
+      env: process.env,
       options: undefined,
     })
     report('ok', 'root', `${root.path}, because ${root.reason}`)

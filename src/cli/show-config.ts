@@ -7,7 +7,12 @@ import type { Address } from '../config/address.js'
 export function describeConfig({ config, path, found }: LoadedConfig): string[] {
   const written = (address: Address): unknown =>
     'path' in address ? address.path : [address.host, address.port]
-  const toml = stringify({ ...config, listen: written(config.listen), connect: written(config.connect) })
+  const toml = stringify({
+    ...config,
+    listen: written(config.listen),
+    connect: written(config.connect),
+    workspaces: Object.keys(config.workspaces).length > 0 ? config.workspaces : undefined,
+  })
   const { RUST_LOG } = process.env
   return [
     `# config: ${path}${found ? '' : ' (not found; these are the defaults)'}`,

@@ -51,6 +51,7 @@ export class Approach {
       server,
       env,
       wholeEnv: true,
+      parent: process.ppid,
       folders: this.identities(folders),
     }
     return { socket, options: lspMux(connect, token) }

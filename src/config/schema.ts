@@ -1,7 +1,7 @@
 // The keys of config.toml: their defaults, and what each allows.
 import { isIP } from 'node:net'
 import { homedir } from 'node:os'
-import { isAbsolute, join } from 'node:path'
+import { isAbsolute } from 'node:path'
 import type { Address } from './address.js'
 import { parseLogFilter } from './log-filter.js'
 
@@ -21,6 +21,8 @@ export interface Config {
   share_worktrees: boolean
   sleep_after: number | false
   split_busy_windows: boolean
+  /** By absolute path, what holds for the roots at or below it. */
+  workspaces: Record<string, Pick<Config, 'instance_timeout'>>
 }
 
 const LOOPBACK = '127.0.0.1'
@@ -41,6 +43,7 @@ export const DEFAULTS: Config = {
   share_worktrees: true,
   sleep_after: false,
   split_busy_windows: true,
+  workspaces: {},
 }
 
 /** Keys of older configs, which are accepted and do nothing. */
@@ -54,6 +57,10 @@ export interface Rule<T> {
 
 /** What fits in the system's `sun_path`. A longer path would be cut off silently. */
 const MAX_SOCKET_PATH = process.platform === 'linux' ? 107 : 103
+
+export function expandHome(path: string): string {
+  return path.replace(/^~(?=\/|$)/, () => homedir())
+}
 
 function wholeNumber(unit: string, least: number): Rule<number> {
   return {
@@ -86,7 +93,7 @@ const address: Rule<Address> = {
     `or the absolute path of a Unix socket (at most ${MAX_SOCKET_PATH} bytes)`,
   read(value) {
     if (typeof value === 'string') {
-      const path = value.startsWith('~/') ? join(homedir(), value.slice(2)) : value
+      const path = expandHome(value)
       const fits = Buffer.byteLength(path) <= MAX_SOCKET_PATH && !path.includes('\0')
       return isAbsolute(path) && fits ? { path } : undefined
     }
@@ -101,7 +108,7 @@ const address: Rule<Address> = {
   },
 }
 
-export const RULES: { [Key in keyof Config]: Rule<Config[Key]> } = {
+export const RULES: { [Key in Exclude<keyof Config, 'workspaces'>]: Rule<Config[Key]> } = {
   instance_timeout: orFalse(wholeNumber('seconds', 0), 'never'),
   gc_interval: wholeNumber('seconds', 1),
   listen: address,

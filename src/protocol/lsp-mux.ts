@@ -19,6 +19,8 @@ export interface Connect {
   query?: string
   /** By path, how the client knows each of the window's folders. The daemon must find the same ones. */
   folders?: Record<string, string>
+  /** The id of the process that started the client. */
+  parent?: number
   /** The client brings its window back when the connection is lost. */
   resumes?: boolean
   /** It is doing so. */
@@ -159,6 +161,7 @@ function readConnect(value: JsonObject, cwd: string | undefined): Connect {
     wholeEnv: value.wholeEnv === true,
     agent,
     folders: folders as Connect['folders'],
+    parent: typeof value.parent === 'number' ? value.parent : undefined,
     resumes: value.resumes === true,
     resume: isObject(value.resume) ? readResumption(value.resume) : undefined,
     cwd,

@@ -9,6 +9,7 @@ import { secretHider, withoutSecrets } from '../analysis/workspace/environment.j
 import { differingParts } from '../analysis/workspace/launch.js'
 import type { Config } from '../config/schema.js'
 import { VERSION } from '../config/version.js'
+import { timeoutFor } from '../config/workspaces.js'
 import type { InstanceStatus, Status } from '../protocol/lsp-mux.js'
 
 export async function collectStatus(pool: Pool, config: Config): Promise<Status> {
@@ -38,10 +39,10 @@ function rowsOf(
   config: Config,
 ): Omit<InstanceStatus, 'differsBy' | 'unsplitBecause' | 'couldShareWith' | 'checkers'>[] {
   const { launch, worktrees, folder } = instance
-  const timeout = config.instance_timeout
   const firstInUse = worktrees.roots.find((root) => worktrees.windowsOf(root).length > 0)
   return worktrees.roots.map((root, at) => {
     const { windows, lastUsed, idleSeconds = null } = instance.usage(root)
+    const timeout = timeoutFor(instance.rootsOf(root), config)
     return {
       pid: instance.pid,
       server: launch.executable,

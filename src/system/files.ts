@@ -1,5 +1,9 @@
-import { readdirSync, readFileSync, statSync, type Stats } from 'node:fs'
+import { readdirSync, readFileSync, realpathSync, statSync, type Stats } from 'node:fs'
 import { dirname, join } from 'node:path'
+
+/** A file that is written again this soon may keep its times. */
+const TIME_STEP_MS = 50
+const MAX_CACHED = 20_000
 
 export function statOrNothing(path: string): Stats | undefined {
   try {
@@ -16,6 +20,15 @@ export function signatureOf(stats: Stats | undefined): string {
 
 export function signatureAt(path: string): string {
   return signatureOf(statOrNothing(path))
+}
+
+/** The path as it is, if it leads nowhere. */
+export function realPath(path: string): string {
+  try {
+    return realpathSync.native(path)
+  } catch {
+    return path
+  }
 }
 
 /** The folder itself comes first. */
@@ -40,5 +53,32 @@ export function entriesOf(folder: string): string[] {
     return readdirSync(folder).map((name) => join(folder, name))
   } catch {
     return []
+  }
+}
+
+/** What lies below a folder, level by level, and at most `limit` entries. Those that `keeps` refuses are not entered. */
+export function entriesBelow(folder: string, limit: number, keeps: (path: string) => boolean): string[] {
+  const all = [folder]
+  for (const path of all) {
+    if (all.length > limit) break
+    if (statOrNothing(path)?.isDirectory())
+      for (const entry of entriesOf(path)) if (keeps(entry)) all.push(entry)
+  }
+  return all.slice(1, limit + 1)
+}
+
+/** Returns a function that parses a file once, and again when it has changed. */
+export function fileCache<T>(parse: (bytes: Buffer, path: string) => T): (path: string) => T | undefined {
+  const cache = new Map<string, { signature: string; value: T }>()
+  return (path) => {
+    const stats = statOrNothing(path)
+    if (!stats?.isFile()) return undefined
+    const signature = signatureOf(stats)
+    const cached = cache.get(path)
+    if (cached?.signature === signature) return cached.value
+    const value = parse(readOrNothing(path), path)
+    if (cache.size >= MAX_CACHED) cache.clear()
+    if (Date.now() - stats.ctimeMs > TIME_STEP_MS) cache.set(path, { signature, value })
+    return value
   }
 }

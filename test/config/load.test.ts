@@ -84,6 +84,43 @@ t.test('a bad value names the file, the line, the key and what is allowed', asyn
   }
 })
 
+t.test('a table sets the timeout for a path', async (t) => {
+  const { config, warnings } = load(
+    t,
+    `[workspaces."~/large/"]\ninstance_timeout = false\n[workspaces.'/a.b']\ninstance_timeout = 9\ngc_interval = 1\ntimeout = 2`,
+  )
+  t.strictSame(config.workspaces, {
+    [join(homedir(), 'large')]: { instance_timeout: false },
+    '/a.b': { instance_timeout: 9 },
+  })
+  t.match(warnings, [
+    /line 5: gc_interval cannot be set for a path/,
+    /line 6: .*Did you mean instance_timeout/,
+  ])
+  t.match(load(t, '[workspaces]\nauto_start = false').warnings, [/line 2: .*above the first table/])
+})
+
+t.test('a mistake in such a table names its own line', async (t) => {
+  for (const [lines, message] of [
+    [
+      '[workspaces."/b"]\ninstance_timeout = -1',
+      /line 5: instance_timeout must be .* or false for never; found -1/,
+    ],
+    ['[workspaces."/b"]\ninstance_timeout = "1h"', /line 5: instance_timeout must be a whole number/],
+    [
+      '[workspaces."src/b"]\ninstance_timeout = 1',
+      /line 4: .*must be absolute or start with ~\/; found "src\/b"/,
+    ],
+    ['[workspaces]\n"/b" = 1', /line 5: workspaces takes a table for each path/],
+  ])
+    t.throws(
+      () => load(t, `instance_timeout = 1\n[workspaces."/a"]\ninstance_timeout = 2\n${lines}`),
+      message,
+    )
+  t.throws(() => load(t, 'instance_timeout = { "/a" = 1 }'), /line 1: .*For one path, write \[workspaces/)
+  t.throws(() => load(t, 'workspaces = ["/a"]'), /line 1: workspaces takes a table/)
+})
+
 t.test('an unknown key is a warning that suggests the nearest', async (t) => {
   t.match(load(t, '\ninstance_timout = 1').warnings, [
     /line 2: .*"instance_timout".*Did you mean instance_timeout\?/,

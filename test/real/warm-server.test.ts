@@ -1,15 +1,14 @@
 // A window that joins a warm rust-analyzer must not be able to tell that it is old.
-import { symlinkSync } from 'node:fs'
+import { existsSync, symlinkSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import t from 'tap'
+import { BUILT_IN, byCfg, macro, probing, VIRTUAL, WITH_MACROS } from '../support/cargo.js'
 import { crate, needs, QUICK, rustWindow, typedHover, typeOf } from '../support/real.js'
 import { Sandbox } from '../support/sandbox.js'
 import { until } from '../support/until.js'
 
 const NEEDS = needs('rust-analyzer', 'cargo')
 const LIB = 'src/lib.rs'
-const byCfg = (cfg) =>
-  `#[cfg(${cfg})]\ntype T = u64;\n#[cfg(not(${cfg}))]\ntype T = u8;\npub fn f(x: T) {\n    let probe = x;\n}\n`
 const pids = async (box) => (await box.status()).instances.map(({ pid }) => pid)
 
 /** Opens a window and quits it. */
@@ -166,3 +165,72 @@ t.test('each standalone file of a folder is answered', NEEDS, async (t) => {
     t.equal(await typeOf(window, file, 'probe'), 'u8')
   }
 })
+
+t.test('the next window is right after a file that a macro is given changes', NEEDS, async (t) => {
+  const reads = `format!("type T = {};", std::fs::read_to_string(std::env::var("CARGO_MANIFEST_DIR").unwrap() + "/" + input.to_string().trim_matches('"')).unwrap())`
+  const app = crate(
+    probing(`${BUILT_IN}m::make!("kind.txt");`),
+    '[dependencies]\nm = { path = "m" }\n[workspace]\n',
+  )
+  const box = await Sandbox.create(t, {
+    files: { ...app, ...macro('m', reads), 'kind.txt': 'u8', 'README.md': '' },
+  })
+  t.equal(await visit(box, { options: WITH_MACROS }), 'u8')
+  const before = await pids(box)
+  box.write({ 'README.md': 'new' })
+  t.same([await visit(box, { options: WITH_MACROS }), await pids(box)], ['u8', before])
+  box.write({ 'kind.txt': 'u64' })
+  t.equal(await visit(box, { options: WITH_MACROS }), 'u64')
+})
+
+const MEMBER = { 'Cargo.toml': VIRTUAL('a'), ...crate(byCfg('wide'), '', 'a') }
+
+t.test("a member's discover command runs there, and again after its input has changed", NEEDS, async (t) => {
+  const box = await Sandbox.create(t, { files: { ...MEMBER, 'a/gen/lib.rs': byCfg('wide'), 'a/cfgs': '[]' } })
+  const project = `{"crates":[{"root_module":"'$PWD'/gen/lib.rs","edition":"2021","deps":[],"cfg":'$(cat cfgs)'}]}`
+  box.script(
+    join(box.root, 'a/discover'),
+    `echo '{"kind":"finished","buildfile":"'$PWD'/cfgs","project":${project}}'`,
+  )
+  const discoverConfig = { command: ['./discover'], progressLabel: 'discovery', filesToWatch: [] }
+  const options = { ...QUICK, workspace: { discoverConfig } }
+  const visit = async (type) => {
+    const window = await rustWindow(box, { root: join(box.root, 'a'), file: 'gen/lib.rs', options })
+    t.ok(await typedHover(window, 'gen/lib.rs', 'probe', type))
+    await until(async () => (await box.status()).instances[0].state === 'ready')
+    await window.request('shutdown')
+    return pids(box)
+  }
+  t.same(await visit('u8'), await visit('u8'))
+  box.write({ 'a/cfgs': '["wide"]' })
+  await visit('u64')
+})
+
+t.test("a member's relative check command runs there", NEEDS, async (t) => {
+  const box = await Sandbox.create(t, { files: MEMBER })
+  box.script(join(box.root, 'a/check'), 'touch checked')
+  const check = { overrideCommand: ['./check'], invocationStrategy: 'once' }
+  await rustWindow(box, { root: join(box.root, 'a'), options: { ...QUICK, checkOnSave: true, check } })
+  t.ok(await until(() => existsSync(join(box.root, 'a/checked'))))
+})
+
+t.test(
+  'folders that are added in turn are loaded by the same server, which goes on answering',
+  NEEDS,
+  async (t) => {
+    const names = ['../a', '../b', '../c']
+    const box = await Sandbox.create(t, {
+      files: Object.assign(crate(PROBE), ...names.map((name) => crate(PROBE, '', name))),
+    })
+    const window = await rustWindow(box)
+    const before = await pids(box)
+    for (const name of names) {
+      const added = [{ uri: window.uri(name), name }]
+      window.notify('workspace/didChangeWorkspaceFolders', { event: { added, removed: [] } })
+      t.equal(await typeOf(window, LIB, 'probe'), 'u8')
+      window.open(`${name}/${LIB}`)
+      t.ok(await typedHover(window, `${name}/${LIB}`, 'probe', 'u8'))
+    }
+    t.same(await pids(box), before)
+  },
+)

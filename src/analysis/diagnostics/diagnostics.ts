@@ -5,11 +5,12 @@ import { TO_CLIENT } from '../../protocol/resumption.js'
 import { Alarm } from '../../util/alarm.js'
 import type { Call } from '../calls/call.js'
 import type { RunningCalls } from '../calls/running-calls.js'
-import type { CheckState } from '../endpoints/ports.js'
+import type { CheckState, Disk } from '../endpoints/ports.js'
 import type { Window } from '../endpoints/window.js'
 import type { Registrations } from '../server-state/registrations.js'
 import { Briefings } from './briefings.js'
 import { DiskPushes } from './disk-pushes.js'
+import { MacroFailures } from './macro-failures.js'
 import { providerFrom, PULL, pullsItself, type Provider } from './providers.js'
 import { CHECKED, Publications, PUSHED } from './publications.js'
 import { Pulls } from './pulls.js'
@@ -25,6 +26,7 @@ interface Dependencies extends PushDependencies {
   running: RunningCalls
   registrations: Registrations
   checkState: CheckState
+  disk: Disk
 }
 
 /** Keeps each window's diagnostics up to date: by pulls where the server allows, and from its pushes. */
@@ -33,6 +35,7 @@ export class Diagnostics {
   readonly fromDisk: DiskPushes
   readonly briefings: Briefings
   readonly reports: Reports
+  readonly macroFailures: MacroFailures
   private readonly pushed: Pushed
   private readonly publications: Publications
   private readonly quickFixes: QuickFixes
@@ -51,6 +54,7 @@ export class Diagnostics {
     this.briefings = new Briefings({ ...uses, publications, pushes, fromDisk, pulls })
     this.reports = new Reports({ ...uses, pushes, fromDisk, pulls, briefings: this.briefings })
     this.quickFixes = new QuickFixes(uses, this.pushes)
+    this.macroFailures = new MacroFailures(uses)
     this.sweep = new Alarm(uses.clock, () => this.dropLeftovers())
   }
 
@@ -114,9 +118,12 @@ export class Diagnostics {
     this.pulls.get(window)?.pullAll(false)
   }
 
-  answered({ message }: Call, response: Response): void {
+  answered({ message, window }: Call, response: Response): void {
     if (message.method !== PULL || response.error) return
-    this.quickFixes.pulled(documentKey(message.params))
+    const key = documentKey(message.params)
+    this.quickFixes.pulled(key)
+    // Until then it has not built its macros.
+    if (this.uses.activity.hasLoaded) this.macroFailures.pulled(window, key, response)
   }
 
   /** Takes a notification of the server, or returns false if it is about no document. */
@@ -126,6 +133,7 @@ export class Diagnostics {
     if (entry.message || !this.pushes.areAboutDisk) this.pushes.take(entry)
     else {
       this.pushed.store(entry)
+      this.macroFailures.checked(entry.key, dig(message.params, 'diagnostics'))
       this.fromDisk.publish(entry)
     }
     return true
@@ -151,8 +159,7 @@ export class Diagnostics {
   }
 
   serverLost(): void {
-    this.pushes.serverLost()
-    this.quickFixes.serverLost()
+    for (const part of [this.pushes, this.quickFixes, this.macroFailures]) part.serverLost()
   }
 
   dispose(): void {

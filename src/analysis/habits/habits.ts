@@ -28,23 +28,49 @@ export interface Project {
   options: unknown
 }
 
+/**
+ * Why a server is brought up to date.
+ * - `return`: an editor or agent joins it, and is alone.
+ * - `join`: any other window joins it.
+ * - `save`: files have changed under an agent.
+ */
+export type Occasion = 'return' | 'join' | 'save'
+
+/** What one process has read of one project. */
+export interface Load {
+  /** The server has begun or ended the work of this progress token. */
+  worked(token: string, kind: 'begin' | 'end'): void
+  /** Someone other than a build has changed this file. */
+  changed(path: string): void
+  /** The inputs of builds and checks that no watcher follows, and that have changed since the last call. */
+  unwatchedChanges(): string[]
+  /** What has changed that only a new process is sure to take up. */
+  whyStale(): string | undefined
+  /** Whether the server will load again when it is told of the changes so far. */
+  readonly hasOtherTargets: boolean
+  /** One of these variables, in which `env` differs from the server's, that the load or a check has read. */
+  firstRead(variables: string[], env: Environment): string | undefined
+  /** Whether code that it has built and run might give other results after these changes, and may be run. */
+  needsRebuild(changed: string[], occasion: Occasion): boolean
+}
+
 export interface ProjectHabits {
   /** The project that a folder lies in. */
-  find(folder: string): Root | undefined
+  find(folder: string, env: Environment): Root | undefined
+  /** Whether its settings would mean something else in a wider root. */
+  needsOwnFolder(project: Project): boolean
   /** Whether a load of the project reads this file, which lies in its root. */
   covers(project: Project, path: string): boolean
   /** Whether a file is of a dependency, and so belongs to any project that uses it. */
   isLibrary(path: string): boolean
   /** Tells apart the tools that it would load with; undefined if an environment lacks them. */
   toolchain(env: Environment): string | undefined
-  /** These two change with what a load reads: what it reads once, and what it reads again under `structureToken`. */
-  configuration(project: Project): string
-  structure(project: Project): string
-  structureToken: string
+  /** Is called as a process starts. The project's options may change later. */
+  follow(project: () => Project): Load
   /** Whether a file may matter to a build or a check. */
   isInput(path: string): boolean
-  /** Whether code that it built and ran at that time, in milliseconds since 1970, might now give other results. */
-  needsRebuild(project: Project, changed: string[], builtAt: number): boolean
+  /** Whether a build has written this file. */
+  isOutput(path: string): boolean
   /**
    * Those of the files that were written as a build ran code of the project, and before it compiled them. `since` is
    * when the server began the build or check that it is running, if any.
@@ -52,6 +78,8 @@ export interface ProjectHabits {
   writtenByBuild(project: Project, paths: string[], since: number | undefined): string[]
   rebuildMethod: string
   rebuildToken: string
+  /** Tells the diagnostics of a macro that has failed, and might not on another try. A pulled one holds `word`. */
+  macroFailure: { word: string; matches(diagnostic: unknown): boolean }
   /** Reads a status that is no outright error. */
   judge(status: unknown): 'sound' | 'failed' | 'stale'
 }
@@ -65,7 +93,6 @@ export interface SettingsHabits {
   load(options: unknown): JsonObject
   /** Whether a running process takes up a change of such a setting. */
   appliesAtOnce(name: string): boolean
-  hasRelativePaths(options: unknown): boolean
   /** The settings of its outside check that are not at their default. It has one set for all windows. */
   check(options: unknown): JsonObject
   /** The same for those that only say where a load writes, and that take a new load to change. */
@@ -195,9 +222,15 @@ export interface Habits {
     token: RegExp
     /** The notification that starts it, with `{ textDocument }` or null for that. */
     method: string
+    /** The notification that ends it. */
+    cancelMethod: string
     /** Matches the notifications that end it or clear its results. */
     stops: RegExp
     isOn(options: unknown): boolean
+    /** Whether a file of the user's or the project's has turned it off. */
+    isOffByFile(project: Project): boolean
+    /** These options, except that it starts no check by itself. */
+    turnedOff(options: unknown): unknown
     /** Whether a check without a file takes in the whole project. */
     isWhole(project: Project): boolean
     /** Where it does not: by the file to name, the changed files that its check takes in. */

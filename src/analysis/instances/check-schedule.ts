@@ -3,7 +3,7 @@ import type { Clock } from '../../util/clock.js'
 import { MAX_CHANGED } from '../watching/writes.js'
 
 /** rust-analyzer reports a check that it cancels as ended, and publishes a check's last results after its end. */
-const SETTLE_MS = 300
+export const SETTLE_MS = 300
 /** A check that has not begun by then has been ignored, as one of a file that is in no target is. */
 const BEGIN_MS = 5000
 /** Time for an agent's own `didSave` to start the check, or for a load to end. */
@@ -131,6 +131,11 @@ export class CheckSchedule {
     this.isWanted = false
     if (this.results === 'whole') this.results = 'partial'
     this.pause.ringBy(this.clock.now() + PAUSE_MS)
+  }
+
+  /** Nobody is left to want a check. */
+  abandon(): void {
+    this.isWanted = false
   }
 
   began(token: string): void {

@@ -22,6 +22,7 @@ export class Checking implements CheckState {
   /** When the server last began a check, and the build that it is running, in milliseconds since 1970. */
   private checkedAt = 0
   private buildingSince: number | undefined
+  private hasChecked = false
 
   constructor(private readonly owner: Owner) {
     this.writes = new Writes(
@@ -53,6 +54,23 @@ export class Checking implements CheckState {
   get isWhole(): boolean {
     const { check } = this.router.server.habits
     return this.owner.projects().every((project) => check?.isWhole(project))
+  }
+
+  get isOn(): boolean {
+    const { check } = this.router.server.habits
+    return (
+      check?.isOn(this.router.settings.options) === true && !this.owner.projects().some(check.isOffByFile)
+    )
+  }
+
+  /** Whether the server has ended its first load, and the check that follows that. */
+  get hasStartedUp(): boolean {
+    return this.router.activity.hasEverLoaded && (this.hasChecked || !this.isOn || !this.isWhole)
+  }
+
+  /** Whether the server is building and running code for a load. */
+  get isBuilding(): boolean {
+    return this.buildingSince !== undefined
   }
 
   isByBuild(key: string): boolean {
@@ -87,6 +105,25 @@ export class Checking implements CheckState {
     if (this.isOn) this.schedule.catchUp(cause)
   }
 
+  /** Takes its results for outdated, though no watched file may have changed. */
+  distrust(): void {
+    this.schedule.changed('', false)
+  }
+
+  /** Starts no more checks until it is asked to. */
+  abandon(): void {
+    this.schedule.abandon()
+  }
+
+  /** Ends the check that is running, if one is. */
+  interrupt(): void {
+    const { server } = this.router
+    if (!this.schedule.isRunning || !server.habits.check) return
+    server.notify(server.habits.check.cancelMethod)
+    this.schedule.cancelled()
+    this.distrust()
+  }
+
   /** With `isWatched`, the server has asked to hear of it. */
   touched(path: string, isWatched: boolean): void {
     const isInput = this.router.server.habits.project?.isInput(path)
@@ -104,8 +141,10 @@ export class Checking implements CheckState {
     if (token === project?.rebuildToken) {
       this.writes.sort()
       this.buildingSince = kind === 'begin' ? Date.now() : undefined
-    } else if (check?.token.test(token) && kind === 'end') this.schedule.ended(token)
-    else if (check?.token.test(token)) {
+    } else if (check?.token.test(token) && kind === 'end') {
+      this.schedule.ended(token)
+      this.hasChecked = true
+    } else if (check?.token.test(token)) {
       this.schedule.began(token)
       this.checkedAt = Date.now()
     }
@@ -127,17 +166,13 @@ export class Checking implements CheckState {
     return this.owner.router()
   }
 
-  private get isOn(): boolean {
-    return this.router.server.habits.check?.isOn(this.router.settings.options) ?? false
-  }
-
   private get runningSince(): number | undefined {
     return this.buildingSince ?? (this.schedule.isRunning ? this.checkedAt : undefined)
   }
 
   /** Without a watcher, anything may have changed. */
   private assumeChange(): void {
-    if (!this.owner.isWatching() && this.router.activity.hasLoaded) this.schedule.changed('', false)
+    if (!this.owner.isWatching() && this.router.activity.hasLoaded) this.distrust()
   }
 
   private writtenByBuild(paths: string[]): string[] {

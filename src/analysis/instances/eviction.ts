@@ -3,6 +3,8 @@ import type { Config } from '../../config/schema.js'
 export interface Candidate {
   /** Undefined while it has windows. */
   idleSeconds: number | undefined
+  /** Its `instance_timeout`. */
+  timeout: number | false
   /** For how long its windows have been silent; undefined unless it could sleep now. */
   silentSeconds?: number
   memoryMb: number
@@ -13,12 +15,13 @@ const SHORT_SILENCE_SECONDS = 60
 
 /** Which instances should end, and why. The longest idle go first, and one in use never goes. */
 export function chooseEvictions<T extends Candidate>(all: T[], config: Config): [T, string][] {
-  const { instance_timeout: timeout, max_instances: maxInstances, max_memory_mb: maxMemory } = config
+  const { max_instances: maxInstances, max_memory_mb: maxMemory } = config
   const idle = all.filter(({ idleSeconds }) => idleSeconds !== undefined)
   let count = all.length
   let memory = all.reduce((sum, { memoryMb }) => sum + memoryMb, 0)
   const evictions: [T, string][] = []
   for (const candidate of idle.sort((a, b) => (b.idleSeconds ?? 0) - (a.idleSeconds ?? 0))) {
+    const { timeout } = candidate
     let reason: string
     if (timeout !== false && (candidate.idleSeconds ?? 0) >= timeout)
       reason = `no window for ${timeout} seconds`
@@ -26,7 +29,7 @@ export function chooseEvictions<T extends Candidate>(all: T[], config: Config): 
       reason = `more than max_instances (${maxInstances})`
     else if (maxMemory !== false && memory > maxMemory)
       reason = `${Math.round(memory)} MB is over max_memory_mb`
-    else break
+    else continue
     evictions.push([candidate, reason])
     count--
     memory -= candidate.memoryMb

@@ -1,14 +1,12 @@
+import { uriPath } from '../../protocol/uri.js'
 import type { Window } from '../endpoints/window.js'
-import type { Project } from '../habits/habits.js'
+import type { Load, Occasion, Project } from '../habits/habits.js'
 import type { Router } from '../routing/router.js'
+import type { WatchedFiles } from '../watching/watched-files.js'
 import { MAX_CHANGED } from '../watching/writes.js'
+import { differingVariables } from '../workspace/environment.js'
 import type { Launch } from '../workspace/launch.js'
 import { Checking } from './checking.js'
-
-interface Snapshot {
-  configuration: string
-  structure: string
-}
 
 /** Keeps a warm server as right as a new one, by noting what has changed since it last read it. */
 export class Freshness {
@@ -16,22 +14,24 @@ export class Freshness {
   hasOldSettings = false
   readonly checking: Checking
   /** By root. */
-  private readonly snapshots = new Map<string, Snapshot>()
+  private readonly loads = new Map<string, Load>()
   /** Files that changed since the last build. */
   private readonly unbuilt = new Set<string>()
-  private builtAt = Date.now()
 
   constructor(
     private readonly owner: { router: Router; launch: Launch },
-    isWatching: () => boolean,
+    private readonly files: WatchedFiles,
+    /** Someone other than a build has changed this file. */
+    onChange: (path: string) => void,
   ) {
     this.checking = new Checking({
       router: () => this.router,
-      projects: () => this.projects,
-      isWatching,
+      projects: () => this.roots.map((root) => this.projectAt(root)),
+      isWatching: () => files.isWatching,
       changed: (path) => {
-        const isInput = this.router.server.habits.project?.isInput(path)
-        if (isInput && this.unbuilt.size < MAX_CHANGED) this.unbuilt.add(path)
+        if (!this.router.server.habits.project?.isInput(path)) return
+        this.note(path)
+        onChange(path)
       },
     })
   }
@@ -43,95 +43,141 @@ export class Freshness {
 
   /** A process is about to start. */
   reset(): void {
-    const habits = this.owner.launch.habits.project
-    for (const project of this.projects) {
-      if (habits)
-        this.snapshots.set(project.root, {
-          configuration: habits.configuration(project),
-          structure: habits.structure(project),
-        })
-    }
+    this.loads.clear()
+    this.followRoots()
     this.checking.reset()
     this.unbuilt.clear()
-    this.builtAt = Date.now()
     this.hasOldSettings = false
   }
 
-  /** Why a window that would launch the server thus is better off with a new process, if it is. */
-  whyStale(newcomer: Launch): string | undefined {
+  /** The server has other roots, or has turned out to be one whose loads can be followed. */
+  followRoots(): void {
+    const { roots, loads } = this
+    const { project } = this.router.server.habits
+    for (const root of loads.keys()) if (!roots.includes(root)) loads.delete(root)
+    for (const root of roots)
+      if (project && !loads.has(root))
+        loads.set(
+          root,
+          project.follow(() => this.projectAt(root)),
+        )
+  }
+
+  /** A variable that a load or check has read, and that has another value in this launch. */
+  variableApart({ env, toolchain }: Launch): string | undefined {
     const { launch } = this.owner
-    const { activity, windows } = this.router
-    const habits = launch.habits.project
+    // A window without a toolchain is better off with the environment of one that has one.
+    if (launch.toolchain && !toolchain) return undefined
+    const names = this.loads.size > 0 ? differingVariables(launch.env, env) : []
+    if (names.length === 0) return undefined
+    return [...this.loads.values()].map((load) => load.firstRead(names, env)).find(Boolean)
+  }
+
+  /** Why this window, which would launch the server thus, is better off with a new process, if it is. */
+  whyStale(window: Window, newcomer: Launch): string | undefined {
+    const { activity, windows, server } = this.router
     if (this.hasOldSettings) return 'its settings changed'
-    if (newcomer.toolchain && !launch.toolchain) return 'it was started without a toolchain'
-    // A window that is still open has just seen this very failure.
-    const mayHelp = windows.size === 0 || newcomer.env.PATH !== launch.env.PATH
-    if (activity.hasFailed && activity.hasLoaded && mayHelp) return 'its load failed'
+    if (newcomer.toolchain && !this.owner.launch.toolchain) return 'it was started without a toolchain'
+    const failure = this.whyRetry(window, newcomer)
     // One that is not running will read everything anew.
-    if (!habits || !this.router.server.isUp) return undefined
-    const hasChanged = (project: Project): boolean => {
-      const snapshot = this.snapshots.get(project.root)
-      return (
-        snapshot?.configuration !== habits.configuration(project) ||
-        snapshot.structure !== habits.structure(project)
-      )
-    }
-    const own = this.projects.filter(({ root }) => root === newcomer.folder || newcomer.roots.includes(root))
-    return habits.judge(activity.status) === 'stale' || own.some(hasChanged)
-      ? 'its project changed'
-      : undefined
+    if (failure || !server.isUp) return failure
+    if (windows.size === 0 && this.files.hasFailed) return 'nobody has watched its files'
+    if (server.habits.project?.judge(activity.status) === 'stale') return 'its project changed'
+    this.lookAtDisk()
+    if (this.unbuilt.size >= MAX_CHANGED) return `over ${MAX_CHANGED} files have changed`
+    return [...this.loads.values()].map((load) => load.whyStale()).find(Boolean)
+  }
+
+  /** What has failed here that might not for this window. One that is still open has just seen this very failure. */
+  whyRetry(window: Window, { env, toolchain }: Launch): string | undefined {
+    const { launch } = this.owner
+    const { activity, windows, macroFailures } = this.router
+    const isAsAble = toolchain !== undefined || launch.toolchain === undefined
+    const mayHelp = (): boolean =>
+      windows.size === 0 || (isAsAble && differingVariables(launch.env, env).length > 0)
+    if (activity.hasFailed && activity.hasLoaded && mayHelp()) return 'its load failed'
+    // A query after an edit is like a window that has stayed open, and has just mended the call.
+    return macroFailures.exist(window.role !== 'query') && mayHelp() ? 'a macro has failed' : undefined
   }
 
   worked(token: string, kind: 'begin' | 'end'): void {
-    const { project } = this.router.server.habits
     this.checking.worked(token, kind)
-    if (kind !== 'begin' || !project) return
-    if (token === project.rebuildToken) {
-      this.unbuilt.clear()
-      this.builtAt = Date.now()
-    } else if (token === project.structureToken) {
-      for (const each of this.projects) {
-        const snapshot = this.snapshots.get(each.root)
-        if (snapshot) snapshot.structure = project.structure(each)
-      }
-    }
+    for (const load of this.loads.values()) load.worked(token, kind)
+    if (kind === 'begin' && token === this.router.server.habits.project?.rebuildToken) this.unbuilt.clear()
+  }
+
+  /** Tells the server of the changes that were kept from it. */
+  catchUp(): void {
+    const changes = this.files.take()
+    if (changes.length === 0) return
+    this.checking.lookAtDisk()
+    if ([...this.loads.values()].some(({ hasOtherTargets }) => hasOtherTargets)) this.router.expectLoad()
+    // Another's build, or `cargo clean`, may have changed what this server's had written.
+    const paths = this.router.windows.size === 0 ? changes.map(({ uri }) => uriPath(uri) ?? '') : []
+    const output = paths.find((path) => this.router.server.habits.project?.isOutput(path))
+    if (output) this.unbuilt.add(output)
+    this.router.catchUp(changes)
   }
 
   /** Has the server redo what changes on disk have outdated, as far as one of the window's own would at its start. */
-  joined({ role }: Window): void {
-    this.rebuild()
-    if (role === 'editor' && this.checking.isWhole) this.checking.catchUp('window')
+  joining({ role }: Window): void {
+    const { checking, router } = this
+    this.catchUp()
+    const occasion = router.windows.size === 0 && role !== 'query' ? 'return' : 'join'
+    this.rebuild(occasion)
+    // Only Cargo knows all that its check reads.
+    if (occasion === 'return' && router.activity.hasEverLoaded && checking.isOn && checking.isWhole)
+      checking.distrust()
+    if (role === 'editor' && checking.isWhole) checking.catchUp('window')
   }
 
   /** Files have changed on disk, which for an agent is a save. */
   saved(): void {
     this.checking.lookAtDisk()
     if (this.checking.mayBeLooping) return
-    this.rebuild()
+    if (this.router.activity.hasLoaded) this.rebuild('save')
     this.checking.catchUp('disk')
   }
 
+  /** Takes note of all changes so far, also of those that no event tells of. */
+  private lookAtDisk(): void {
+    this.files.poll()
+    for (const load of this.router.activity.hasLoaded ? this.loads.values() : [])
+      for (const path of load.unwatchedChanges()) {
+        this.note(path)
+        this.checking.distrust()
+      }
+    this.checking.lookAtDisk()
+  }
+
+  private note(path: string): void {
+    if (this.unbuilt.size < MAX_CHANGED) this.unbuilt.add(path)
+    for (const load of this.loads.values()) load.changed(path)
+  }
+
   /** Has build scripts and macros built again, if what they read has changed. */
-  private rebuild(): void {
+  private rebuild(occasion: Occasion): void {
     const { project } = this.router.server.habits
-    if (!project || !this.router.activity.hasLoaded) return
+    if (!project || !this.router.activity.hasEverLoaded) return
     const changed = this.unbuiltFiles
-    this.unbuilt.clear()
-    if (!this.projects.some((each) => project.needsRebuild(each, changed, this.builtAt))) return
-    this.builtAt = Date.now()
-    this.router.reload(project.rebuildMethod)
+    const isDueOn = (when: Occasion): boolean =>
+      [...this.loads.values()].some((load) => load.needsRebuild(changed, when))
+    const isDue = isDueOn(occasion)
+    // A window that returns counts more files as inputs.
+    if (isDue || !isDueOn('return')) this.unbuilt.clear()
+    if (isDue) this.router.reload(project.rebuildMethod)
   }
 
   private get router(): Router {
     return this.owner.router
   }
 
-  private get projects(): Project[] {
-    const { env, folder, roots } = this.owner.launch
-    return (roots.length > 0 ? roots : [folder]).map((root) => ({
-      root,
-      env,
-      options: this.router.settings.options,
-    }))
+  private get roots(): string[] {
+    const { folder, roots } = this.owner.launch
+    return roots.length > 0 ? roots : [folder]
+  }
+
+  private projectAt(root: string): Project {
+    return { root, env: this.owner.launch.env, options: this.router.settings.options }
   }
 }

@@ -1,5 +1,4 @@
 // Which other worktree's server can answer for a window.
-import type { Window } from '../endpoints/window.js'
 import { areOfOtherWorktrees, differingParts, worktreeOf, type Launch } from '../workspace/launch.js'
 import type { Instance } from './instance.js'
 import { lossesOf } from './offers.js'
@@ -23,12 +22,18 @@ export function neighboursOf(launch: Launch, all: Instance[]): Instance[] {
 }
 
 /** Why the instance cannot take the window as it is. A guest is no reason to load a worktree that nobody uses. */
-function whyNotNow(instance: Instance, window: Window, isRestart: boolean): string | undefined {
-  const stale = instance.isAbandoned ? 'it does not answer' : instance.freshness.whyStale(instance.launch)
+function whyNotNow(
+  instance: Instance,
+  { window, launch }: Placement,
+  isRestart: boolean,
+): string | undefined {
+  const stale = instance.isAbandoned ? 'it does not answer' : instance.freshness.whyStale(window, launch)
   if (stale) return `that server is outdated, as ${stale}`
   const needsNew =
     instance.windows.size === 0 && (isRestart || lossesOf(window, instance.router.server).length > 0)
-  return needsNew ? 'its editor needs a new server' : instance.conflict(window) && 'its settings differ'
+  if (needsNew) return 'its editor needs a new server'
+  const variable = instance.variableConflict(window)
+  return variable ? `it differs in ${variable}` : instance.conflict(window) && 'its settings differ'
 }
 
 export function comparedWith(reason: string, { folder }: Instance): string {
@@ -37,17 +42,18 @@ export function comparedWith(reason: string, { folder }: Instance): string {
 
 /** A base that will do, or else why the first that might does not. */
 export function findBase(
-  { launch, window, refusals }: Placement,
+  placement: Placement,
   all: Instance[],
   isRestart: boolean,
 ): { base?: Launch; whyNot?: string } {
+  const { launch, window, refusals } = placement
   const has = (instance: Instance): number => Number(instance.worktrees.roots.includes(launch.folder))
   const candidates = neighboursOf(launch, all)
     .filter((each) => !heirOf(each) && !each.splitReason && !refusals.has(each.folder))
     .sort((a, b) => has(b) - has(a))
   let [whyNot] = refusals.values()
   for (const instance of candidates) {
-    const reason = whyNoHost(instance, launch, window.options) ?? whyNotNow(instance, window, isRestart)
+    const reason = whyNoHost(instance, launch, window.options) ?? whyNotNow(instance, placement, isRestart)
     if (reason === undefined) return { base: instance.launch }
     whyNot ??= comparedWith(reason, instance)
   }

@@ -1,9 +1,9 @@
 import { basename } from 'node:path'
 import { setTimeout as pause } from 'node:timers/promises'
 import { isDeepStrictEqual } from 'node:util'
-import { startingFolders } from '../../protocol/folders.js'
+import { folderOf, startingFolders } from '../../protocol/folders.js'
 import { refusal } from '../../protocol/handshake.js'
-import type { JsonObject } from '../../protocol/json.js'
+import { dig, type JsonObject } from '../../protocol/json.js'
 import type { InstanceState } from '../../protocol/lsp-mux.js'
 import { MessageType, type Message } from '../../protocol/message.js'
 import { EDITING } from '../../protocol/methods.js'
@@ -22,9 +22,11 @@ import { OpenFiles } from '../watching/open-files.js'
 import { WatchedFiles } from '../watching/watched-files.js'
 import type { Launch } from '../workspace/launch.js'
 import { Freshness } from './freshness.js'
+import { Rest } from './rest.js'
 import { Worktrees } from './worktrees.js'
 
 const UP_POLL_MS = 20
+const FOLDERS_CHANGED = 'workspace/didChangeWorkspaceFolders'
 const UNWATCHED = "the daemon does not watch the server's files"
 
 export interface InstanceOwner {
@@ -37,6 +39,10 @@ export interface InstanceOwner {
   windowLeft(instance: Instance, window: Window, politely: boolean): void
   /** Whether the window is of another worktree than this launch. */
   isGuest(window: Window, launch: Launch): boolean
+  /** How a server of the window's own would be started. */
+  launchOf(window: Window): Launch | undefined
+  /** A load or a check has ended, and may have shown that some of its windows need another environment. */
+  worked(instance: Instance): void
   /** It cannot answer for the guests of this worktree. */
   sharingEnded(instance: Instance, root: string, reason: string): void
   /** It serves no more windows, and `stopped` settles once its processes are gone. */
@@ -66,6 +72,7 @@ export class Instance {
   launch: Launch
   readonly router: Router
   readonly freshness: Freshness
+  readonly rest: Rest
   readonly log: Log
   /** When a window last sent something or left, in milliseconds since 1970. */
   lastUsed = Date.now()
@@ -116,10 +123,12 @@ export class Instance {
           this.router.watchingFailed(reason)
           this.worktrees.endAll(UNWATCHED)
         },
+        // Guests need the base's changes, but not one that is about to end the sharing.
+        isHeld: () => this.rest.isOn && !this.worktrees.areSettled,
       },
       habits.worktrees !== undefined,
     )
-    this.freshness = new Freshness(this, () => this.files.isWatching)
+    this.freshness = new Freshness(this, this.files, (path) => this.rest.changed(path))
     const ownFolders = startingFolders(first.params, undefined)
     const router = (this.router = new Router({
       first,
@@ -134,10 +143,20 @@ export class Instance {
       log: this.log,
       host: {
         roots: () => (isDeepStrictEqual(this.roots, ownFolders) ? undefined : this.roots),
-        initialized: (refused) => this.supervisor.initialized(refused),
-        loaded: () => this.worktrees.loaded(),
+        initialized: (refused) => {
+          this.freshness.followRoots()
+          this.supervisor.initialized(refused)
+        },
+        loaded: () => {
+          this.worktrees.loaded()
+          owner.worked(this)
+        },
         saved: () => this.freshness.saved(),
-        worked: (token, kind) => this.freshness.worked(token, kind),
+        worked: (token, kind) => {
+          this.freshness.worked(token, kind)
+          if (kind === 'begin') this.rest.began(token)
+          else if (router.server.habits.check?.token.test(token)) owner.worked(this)
+        },
         foldersChanged: (window, event) => owner.foldersChanged(window, event),
         settingsChanged: (window) => owner.settingsChanged(window),
         split: (windows, reason) => owner.split(this, windows, reason),
@@ -146,17 +165,29 @@ export class Instance {
         windowLeft: (window, politely) => {
           this.touch(window)
           this.worktrees.closeUnused()
+          // What it has just saved, its own server would have heard of too.
+          if (!window.overlay && this.rest.isOn) router.catchUp(this.files.take())
+          this.rest.left(window)
           this.hasFirstLeft ||= window === first
           this.log.info(`${String(window)} left`)
           owner.windowLeft(this, window, politely)
         },
       },
     }))
+    this.rest = new Rest({
+      router,
+      checking: this.freshness.checking,
+      users: () => this.users,
+      isGuest: (window) => owner.isGuest(window, this.launch),
+      isRunning: () => this.pid > 0,
+      stop: (reason) => void this.stop(reason),
+    })
     this.worktrees = new Worktrees(() => this.launch, {
       router,
       disk: this.disk,
       whyUnfit: () => this.whyUnfitForGuests(),
       unbuilt: () => this.freshness.unbuiltFiles,
+      settling: () => this.freshness.catchUp(),
       ended: ({ own }, reason) => owner.sharingEnded(this, own.root, reason),
     })
     this.supervisor = new Supervisor(router.server, this.log, {
@@ -176,6 +207,11 @@ export class Instance {
 
   get windows(): ReadonlySet<Window> {
     return this.router.windows
+  }
+
+  /** Its windows, and those that are on their way to it. */
+  get users(): Window[] {
+    return [...this.windows, ...this.owner.expectedAt(this)]
   }
 
   get roots(): string[] {
@@ -224,6 +260,11 @@ export class Instance {
     return server.result === undefined ? 'starting' : 'restarting'
   }
 
+  /** All the roots of one of its worktrees. */
+  rootsOf(root: string): string[] {
+    return root === this.folder && this.roots.length > 0 ? this.roots : [root]
+  }
+
   /** The use of one of its worktrees; or of all of it, without a root. */
   usage(root?: string): Usage {
     const own = root === undefined ? undefined : this.worktrees.usageOf(root)
@@ -247,7 +288,13 @@ export class Instance {
       habits && !this.launch.habits.settings && this.windows.size > Number(this.windows.has(window))
     const [loaded] = isUnkeyed ? differences(habits.load(window.options), habits.load(settings.options)) : []
     const name = loaded ?? settings.conflict(window)
-    return name && `setting ${name}`
+    return name ? `setting ${name}` : this.variableConflict(window)
+  }
+
+  variableConflict(window: Window): string | undefined {
+    const launch = window.role === 'query' ? undefined : this.owner.launchOf(window)
+    const name = launch && this.freshness.variableApart(launch)
+    return name && `variable ${name}`
   }
 
   /** Starts the server now, unless it runs. */
@@ -293,13 +340,34 @@ export class Instance {
     )
   }
 
+  /** Its only window has changed its folders. Returns false if the server cannot follow that. */
+  takeRoots({ roots, checkout, keyParts }: Launch): boolean {
+    const { launch, router } = this
+    const isDeclared = dig(router.server.capabilities, 'workspace', 'workspaceFolders', 'changeNotifications')
+    // The first is where it runs, and what it resolves paths against.
+    if (!(isDeclared || router.registeredMethods.includes(FOLDERS_CHANGED)) || roots[0] !== this.roots[0])
+      return false
+    const only = (these: string[], others: string[]): unknown[] =>
+      these.filter((root) => !others.includes(root)).map(folderOf)
+    this.launch = {
+      ...launch,
+      roots,
+      checkout,
+      keyParts: { ...launch.keyParts, roots: keyParts.roots ?? '' },
+    }
+    for (const root of this.worktrees.roots) if (root !== this.folder) this.worktrees.remove(root)
+    this.freshness.followRoots()
+    this.files.watch()
+    router.server.notify(FOLDERS_CHANGED, {
+      event: { added: only(roots, launch.roots), removed: only(launch.roots, roots) },
+    })
+    return true
+  }
+
   /** A new window, or one that moves here with its inbox. */
   join(window: Window, inbox: Inbox | undefined, arrival: Arrival): void {
     this.touch(window)
-    if (this.joins++ > 0) {
-      this.files.flush()
-      if (!window.overlay) this.freshness.joined(window)
-    }
+    if (this.joins++ > 0 && !window.overlay) this.freshness.joining(window)
     this.router.join(window, inbox, arrival)
     // Writing the log can wait until the window has its answer.
     process.nextTick(() => this.log.info(`${String(window)} joined`))
@@ -311,6 +379,7 @@ export class Instance {
   release(window: Window): Inbox {
     const inbox = this.router.release(window)
     this.worktrees.moved(window)
+    this.rest.left(window)
     return inbox
   }
 
@@ -340,9 +409,7 @@ export class Instance {
     for (const window of [...this.windows]) this.disconnect(window, problem)
     const stopped = Promise.all([this.supervisor.stop(), this.textProcess.close()]).then(() => {})
     this.router.dispose()
-    this.freshness.checking.close()
-    this.files.close()
-    this.disk.close()
+    for (const part of [this.freshness.checking, this.rest, this.files, this.disk]) part.close()
     this.owner.retired(this, stopped)
     return stopped
   }

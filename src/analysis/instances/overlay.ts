@@ -28,6 +28,8 @@ export interface OverlayOwner {
   whyUnfit(): string | undefined
   /** The files that have changed since the server last built. */
   unbuilt(): string[]
+  /** The guests' requests are about to go on. */
+  settling(): void
   ended(overlay: WorktreeOverlay, reason: string): void
 }
 
@@ -167,6 +169,7 @@ export class WorktreeOverlay implements Overlay {
     this.state = 'settled'
     const unshown = this.isShown ? [] : likeness.shownFiles
     this.isShown = true
+    owner.settling()
     owner.router.overlaySettled(
       this,
       unshown.map((file) => this.keyOf(file)),

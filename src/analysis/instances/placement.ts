@@ -21,6 +21,8 @@ export class Placement implements Wish {
   readonly refusals = new Map<string, string>()
   /** The daemon has made the window for an agent, and makes another when that next needs one. */
   isDispensable = false
+  /** May move the window before its message is taken. */
+  beforeMessage: ((message: Message) => unknown) | undefined
   private checker: GuestChecker | undefined
   /** Undefined only until it is first placed. */
   instance: Instance | undefined
@@ -64,6 +66,7 @@ export class Placement implements Wish {
   /** Returns false if the window has ended. */
   receive(message: Message): boolean {
     if (!this.isPresent) return false
+    this.beforeMessage?.(message)
     this.instance?.receive(this.window, message)
     return true
   }

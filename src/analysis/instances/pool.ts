@@ -5,6 +5,7 @@ import { errorText, MessageType } from '../../protocol/message.js'
 import { isWithin } from '../../protocol/uri.js'
 import { prefixed, type Log, type SplitReason } from '../endpoints/ports.js'
 import { lastActive, type Window } from '../endpoints/window.js'
+import type { Arrival } from '../routing/router.js'
 import { launchEnvironment } from '../workspace/environment.js'
 import {
   areOfOtherWorktrees,
@@ -14,6 +15,8 @@ import {
   type Launch,
 } from '../workspace/launch.js'
 import { Checkers } from './checkers.js'
+import { Environments } from './environments.js'
+import { FolderMoves } from './folder-moves.js'
 import { comparedWith, findBase } from './hosts.js'
 import { Instance, type InstanceOwner } from './instance.js'
 import { Merges } from './merges.js'
@@ -46,6 +49,11 @@ export class Pool implements InstanceOwner {
   private readonly restarts = new EditorRestarts()
   private readonly succession = new Succession((window, to) =>
     this.placements.get(window)?.moveTo(to, 'unasked'),
+  )
+  private readonly folderMoves = new FolderMoves(this.succession, (placement) => this.placeAgain(placement))
+  private readonly environments = new Environments(
+    (window) => this.placements.get(window),
+    (placement) => this.placeAgain(placement),
   )
   private readonly splitOwner: SplitOwner = {
     config: () => this.config,
@@ -113,7 +121,7 @@ export class Pool implements InstanceOwner {
     window.settingsChange = model?.window.settingsChange
     const placement = new Placement(window, withStandIn(wish), this.config, this.checkers)
     this.placements.set(window, placement)
-    const restarted = this.restarts.take(window, placement.folders, placement.launch)
+    const restarted = this.restarts.take(placement)
     this.place(placement, restarted, host)
     // With other settings, the editor now has another instance.
     if (restarted?.windows.size === 0) void restarted.stop('its editor has restarted it')
@@ -182,16 +190,19 @@ export class Pool implements InstanceOwner {
   expectedAt(instance: Instance): Window[] {
     const replaced = this.instances.filter((old) => heirOf(old) === instance)
     const followers = replaced.flatMap(({ windows }) => [...windows])
-    return [...followers, ...this.splits.expectedAt(instance)].filter(
-      (window) => !instance.windows.has(window),
-    )
+    return [
+      ...followers,
+      ...this.splits.expectedAt(instance),
+      ...this.folderMoves.expectedAt(instance),
+    ].filter((window) => !instance.windows.has(window))
   }
 
   windowLeft(instance: Instance, window: Window, politely: boolean): void {
     const placement = this.placements.get(window)
     placement?.endChecker()
     if (placement) this.lastLeavers.set(instance, placement)
-    if (placement && politely) this.restarts.shutDown(window, placement.folders, instance)
+    if (placement && politely) this.restarts.shutDown(placement, instance)
+    heirOf(instance)?.rest.left(window)
     setImmediate(() => {
       this.tidy(instance)
       this.checkers.endUnused(this.instances)
@@ -200,8 +211,16 @@ export class Pool implements InstanceOwner {
   }
 
   isGuest(window: Window, launch: Launch): boolean {
-    const own = this.placements.get(window)?.launch
+    const own = this.launchOf(window)
     return own !== undefined && areOfOtherWorktrees(own, launch)
+  }
+
+  launchOf(window: Window): Launch | undefined {
+    return this.placements.get(window)?.launch
+  }
+
+  worked(instance: Instance): void {
+    this.environments.reviewSoon(instance)
   }
 
   sharingEnded(instance: Instance, root: string, reason: string): void {
@@ -245,18 +264,41 @@ export class Pool implements InstanceOwner {
 
   /** With `restarted`, the window's editor has just left that instance, and wants a new server. */
   private place(placement: Placement, restarted?: Instance, preferred = restarted): void {
-    const { window, launch: own, refusals } = placement
+    const instance = this.choose(placement, restarted, preferred)
+    // A guest that has to leave has not asked for a load.
+    const hasLoaded =
+      placement.refusals.size > 0 || (instance.joins > 0 && instance.router.activity.hasEverLoaded)
+    this.move(placement, instance, hasLoaded ? 'unasked' : 'asked')
+  }
+
+  /** For a window at work, whose own server would go on answering. */
+  private placeAgain(placement: Placement): void {
+    const from = placement.instance
+    this.move(placement, this.choose(placement), 'unasked')
+    if (from) this.tidy(from)
+  }
+
+  private move(placement: Placement, instance: Instance, arrival: Arrival): void {
+    this.environments.joining(placement, instance)
+    placement.moveTo(instance, arrival)
+    this.reaper.makeRoom()
+    this.checkers.endUnused(this.instances)
+  }
+
+  /** The instance that a window belongs on. It is made if need be, and replaces one that is outdated. */
+  private choose(placement: Placement, restarted?: Instance, preferred = restarted): Instance {
+    const { window, launch: own } = placement
     const mayVisit = this.config.share_worktrees && this.withKey(own).length === 0
     const { base, whyNot } = mayVisit ? findBase(placement, this.instances, restarted !== undefined) : {}
     const launch = base ?? own
     const current = this.find(launch, window, preferred)
     const losses = current ? lossesOf(window, current.router.server) : []
     const outdated =
-      current && (restarted ? 'an editor restarted it' : this.whyOutdated(current, window, launch))
+      current && (restarted ? 'an editor restarted it' : this.whyOutdated(current, window, own))
     const why = outdated ?? (losses[0] && `${String(window)} differs in ${losses[0]}`)
     // Alone and starting anew, a window gets just what a server of its own would be offered.
     const before =
-      current && (this.usersOf(current).length > 0 || (losses.length > 0 && !restarted)) ? current : undefined
+      current && (current.users.length > 0 || (losses.length > 0 && !restarted)) ? current : undefined
     const instance = current && !why ? current : this.create(window, launch, before)
     instance.unsharedBecause ??= whyNot ?? current?.unsharedBecause
     if (current && why) {
@@ -266,22 +308,13 @@ export class Pool implements InstanceOwner {
       const waiting = restarted ? [] : [...current.windows].filter(({ phase }) => phase === 'waiting')
       for (const other of waiting) this.placements.get(other)?.moveTo(instance)
     }
-    // A guest that has to leave has not asked for a load.
-    const hasLoaded = refusals.size > 0 || (instance.joins > 0 && instance.router.activity.hasEverLoaded)
-    placement.moveTo(instance, hasLoaded ? 'unasked' : 'asked')
-    this.reaper.makeRoom()
-    this.checkers.endUnused(this.instances)
-  }
-
-  /** Its windows, and those that are on their way to it. */
-  private usersOf(instance: Instance): Window[] {
-    return [...instance.windows, ...this.expectedAt(instance)]
+    return instance
   }
 
   private whyOutdated(instance: Instance, window: Window, launch: Launch): string | undefined {
     if (instance.isAbandoned) return 'its server has not answered `initialize`'
     const lacked = instance.router.settings.switched?.lacks(window)
-    return lacked ? `${String(window)} sets ${lacked}` : instance.freshness.whyStale(launch)
+    return lacked ? `${String(window)} sets ${lacked}` : instance.freshness.whyStale(window, launch)
   }
 
   /** Makes an instance like `from` for some of its windows. */
@@ -318,13 +351,15 @@ export class Pool implements InstanceOwner {
       placement.launch = launch
       const { switched } = old.router.settings
       const conflict = old.conflict(window)
+      if (changed === 'folders') this.folderMoves.callOff(placement)
       if (parts.length === 0 && !conflict && !switched?.lacks(window)) return
       const other = this.find(launch, window)
+      if (changed === 'folders') return this.followFolders(placement, old, other)
       const mayStay =
         old.windows.size === 1 && !window.overlay && !parts.includes('roots') && (switched || !conflict)
       if (mayStay && (!other || other === old)) return old.takeOptions(launch, parts)
       this.place(placement)
-      if (old.joins === 1 && changed === 'settings') void old.stop('its only window had other settings')
+      if (old.joins === 1) void old.stop('its only window had other settings')
       else this.tidy(old)
     } catch (error) {
       window.showMessage(
@@ -332,6 +367,16 @@ export class Pool implements InstanceOwner {
         `ra-multiplex: this window keeps its earlier ${changed}, as ${errorText(error)}`,
       )
     }
+  }
+
+  /** `other` is the instance that there already is for the window's new folders. */
+  private followFolders(placement: Placement, old: Instance, other: Instance | undefined): void {
+    const isAlone = old.users.length === 1 && !placement.window.overlay && !heirOf(old)
+    if (isAlone && !other && old.takeRoots(placement.launch)) return
+    if (!this.folderMoves.mayWait(placement, old)) return this.placeAgain(placement)
+    this.folderMoves
+      .begin(placement, old, this.choose(placement))
+      .catch((error: unknown) => old.log.error(`a window could not be moved: ${errorText(error)}`))
   }
 
   /** Draws what follows from a window having gone from this instance. */

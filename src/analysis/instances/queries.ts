@@ -1,10 +1,9 @@
 // Which instance answers a query. It takes the place of a window that is or was there, with all that decided that.
-import { realpathSync } from 'node:fs'
 import { basename, dirname, join, relative } from 'node:path'
 import { findServer } from '../../config/executable.js'
 import type { Config } from '../../config/schema.js'
 import { isWithin } from '../../protocol/uri.js'
-import { statOrNothing } from '../../system/files.js'
+import { realPath, statOrNothing } from '../../system/files.js'
 import type { Habits } from '../habits/habits.js'
 import { habitsOf } from '../habits/index.js'
 import { habitsOfExecutable, planLaunch, type Wish } from '../workspace/launch.js'
@@ -19,10 +18,6 @@ export interface QueryPlan {
   /** The instance that it was made for, and the window that it was taken from. */
   host?: Instance
   model?: Placement
-}
-
-function realPath(path: string): string {
-  return statOrNothing(path) ? realpathSync.native(path) : path
 }
 
 /** An editor's server need not be on the shell's PATH. */
@@ -114,7 +109,7 @@ export function planQuery(
     }
     return undefined
   }
-  const root = habits.project?.find(dirname(path))?.path
+  const root = habits.project?.find(dirname(path), own.env)?.path
   // A file that is in no project is asked about where the working folder is.
   const plan = serving(path) ?? visiting() ?? (root ? undefined : serving(join(cwd, '_')))
   return plan ?? { wish: { ...own, folders: [root ?? cwd] } }

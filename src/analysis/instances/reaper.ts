@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs'
 import type { Config } from '../../config/schema.js'
+import { timeoutFor } from '../../config/workspaces.js'
 import { listProcesses, memoryMb, treeOf } from '../../system/process-tree.js'
 import type { Window } from '../endpoints/window.js'
 import { chooseEvictions, chooseSleepers } from './eviction.js'
@@ -15,10 +16,11 @@ export async function measure(instances: Instance[]): Promise<Map<Instance, numb
   return new Map(await Promise.all(sizes))
 }
 
-function dropIdleWorktrees(instance: Instance, timeout: number | false): void {
+function dropIdleWorktrees(instance: Instance, config: Config): void {
   for (const root of instance.worktrees.roots) {
     const { idleSeconds } = instance.usage(root)
     if (idleSeconds === undefined) continue
+    const timeout = timeoutFor(instance.rootsOf(root), config)
     if (instance.launch.checkout && !existsSync(root)) void instance.stopRoot(root, 'it has been deleted')
     else if (timeout !== false && idleSeconds >= timeout)
       void instance.stopRoot(root, `no window for ${timeout} seconds`)
@@ -65,13 +67,16 @@ export class Reaper {
     const candidates = all.map((instance) => ({
       instance,
       idleSeconds: awaited.includes(instance) ? undefined : instance.usage().idleSeconds,
+      timeout: timeoutFor(
+        instance.worktrees.roots.flatMap((root) => instance.rootsOf(root)),
+        config,
+      ),
       silentSeconds: instance.silentSeconds,
       memoryMb: memory?.get(instance) ?? 0,
     }))
     for (const [{ instance }, reason] of chooseEvictions(candidates, config)) void instance.stop(reason)
     const staying = candidates.filter(({ instance }) => instance.ended === undefined)
     for (const [{ instance }, reason] of chooseSleepers(staying, config)) instance.sleep(reason)
-    for (const { instance } of staying)
-      if (!awaited.includes(instance)) dropIdleWorktrees(instance, config.instance_timeout)
+    for (const { instance } of staying) if (!awaited.includes(instance)) dropIdleWorktrees(instance, config)
   }
 }

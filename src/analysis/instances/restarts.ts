@@ -1,36 +1,42 @@
-import type { Window } from '../endpoints/window.js'
-import type { Launch } from '../workspace/launch.js'
+import { dig } from '../../protocol/json.js'
 import type { Instance } from './instance.js'
+import type { Placement } from './placement.js'
 
 /** An editor that restarts its server starts the next within this time of shutting down the last. */
-const RESTART_MS = 5000
+export const RESTART_MS = 5000
 
-/** Recognises an editor's own "restart server": the same process comes back to the same folders. */
+interface Shutdown {
+  editor: string
+  folders: string[]
+  instance: Instance
+}
+
+/** Recognises an editor's own "restart server": the same process comes back to a folder that it has just left. */
 export class EditorRestarts {
-  private readonly recent = new Map<string, Instance>()
+  private readonly recent = new Set<Shutdown>()
 
-  shutDown(window: Window, folders: string[], instance: Instance): void {
-    const key = keyOf(window, folders, instance.launch)
-    if (key === undefined) return
-    this.recent.set(key, instance)
-    setTimeout(() => this.recent.get(key) === instance && this.recent.delete(key), RESTART_MS).unref()
+  shutDown(placement: Placement, instance: Instance): void {
+    const editor = editorOf(placement)
+    if (editor === undefined) return
+    const shutdown = { editor, folders: placement.folders, instance }
+    this.recent.add(shutdown)
+    setTimeout(() => this.recent.delete(shutdown), RESTART_MS).unref()
   }
 
-  /** The instance that this window's editor has just left, if it has. */
-  take(window: Window, folders: string[], launch: Launch): Instance | undefined {
-    const key = keyOf(window, folders, launch) ?? ''
-    const left = this.recent.get(key)
-    this.recent.delete(key)
-    return left
+  /** The instance that this window's editor has just left, if it has. Helix comes back with one of its folders. */
+  take(placement: Placement): Instance | undefined {
+    const [editor, own] = [editorOf(placement), placement.folders]
+    const overlaps = (folders: string[]): boolean =>
+      folders.length + own.length === 0 || folders.some((folder) => own.includes(folder))
+    const shutdown = [...this.recent].findLast((each) => each.editor === editor && overlaps(each.folders))
+    if (shutdown) this.recent.delete(shutdown)
+    return shutdown?.instance
   }
 }
 
-function keyOf(
-  { params: { processId } }: Window,
-  folders: string[],
-  { executable }: Launch,
-): string | undefined {
-  return typeof processId === 'number'
-    ? JSON.stringify([processId, executable, folders.toSorted()])
-    : undefined
+/** The editor's process, and its server. lsp-mode 8 gives no `processId`, so the client's parent stands in. */
+function editorOf({ window: { params }, connect, launch }: Placement): string | undefined {
+  const isLspMode = dig(params, 'clientInfo', 'name') === 'emacs'
+  const process = params.processId ?? (isLspMode ? (connect.parent ?? 0) : undefined)
+  return typeof process === 'number' ? `${process} ${launch.executable}` : undefined
 }

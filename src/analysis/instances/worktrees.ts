@@ -19,6 +19,11 @@ export class Worktrees {
     return this.lastUsed.size > 0 ? [...this.lastUsed.keys()] : [this.launch().folder]
   }
 
+  /** Whether it has guests, and is known to be able to answer for them all. */
+  get areSettled(): boolean {
+    return this.overlays.size > 0 && [...this.overlays.values()].every(({ isSettled }) => isSettled)
+  }
+
   windowsOf(root: string): Window[] {
     return [...this.owner.router.windows].filter((window) => this.rootsByWindow.get(window) === root)
   }

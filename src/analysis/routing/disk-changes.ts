@@ -51,6 +51,16 @@ export class DiskChanges {
     }
   }
 
+  /** A batch that the next request follows at once. */
+  catchUp(changes: FileEvent[]): void {
+    const { server, views } = this.uses
+    this.filesChanged(changes, undefined)
+    for (const key of server.isUp ? changes.map(({ uri }) => uriKey(uri)) : []) {
+      const languageId = server.habits.readsLate?.(key)
+      if (languageId) views.showFromDisk(key, languageId)
+    }
+  }
+
   private note(key: string, overlay: Overlay | undefined): void {
     const { windows, views, running, emptyFiles } = this.uses
     const isLaidOver = views.isLaidOver(key)

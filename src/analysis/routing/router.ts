@@ -18,6 +18,7 @@ import { TO_CLIENT } from '../../protocol/resumption.js'
 import { shapeProblem } from '../../protocol/shapes.js'
 import type { Call } from '../calls/call.js'
 import { Inbox } from '../calls/inbox.js'
+import type { MacroFailures } from '../diagnostics/macro-failures.js'
 import { listText } from '../diagnostics/publications.js'
 import type { Overlay } from '../endpoints/ports.js'
 import type { ServerLink } from '../endpoints/server-link.js'
@@ -67,7 +68,7 @@ export class Router {
 
   get activity(): Pick<
     Activity,
-    'isBusy' | 'hasFailed' | 'hasLoaded' | 'hasEverLoaded' | 'isWarm' | 'status'
+    'isBusy' | 'hasFailed' | 'hasLoaded' | 'hasEverLoaded' | 'isWarm' | 'reportsLoad' | 'status'
   > {
     return this.parts.activity
   }
@@ -92,6 +93,10 @@ export class Router {
   /** Whether all that it publishes is about the disk, and so none of it about a guest's view. */
   get publishesOnlyChecks(): boolean {
     return this.parts.diagnostics.pushes.areAboutDisk
+  }
+
+  get macroFailures(): Pick<MacroFailures, 'exist'> {
+    return this.parts.diagnostics.macroFailures
   }
 
   get registeredMethods(): string[] {
@@ -271,8 +276,13 @@ export class Router {
   /** Sends a request that makes the server load again, and has the windows' requests wait for that. */
   reload(method: string): void {
     if (!this.server.isUp) return
-    if (this.server.habits.status) this.parts.loading.expect(true)
+    this.expectLoad()
     this.server.ask(method, undefined, () => {})
+  }
+
+  /** The server is about to load again, and no window has caused that. */
+  expectLoad(): void {
+    if (this.server.isUp && this.server.habits.status) this.parts.loading.expect(true)
   }
 
   /** What the server has published for this file is about an earlier text, or is so no longer. */
@@ -307,6 +317,11 @@ export class Router {
   filesChanged(changes: FileEvent[], overlay?: Overlay): void {
     this.parts.diskChanges.filesChanged(changes, overlay)
     this.parts.inboxes.work()
+  }
+
+  /** Tells the server of changes that were kept from it, so that it has read them before the next request. */
+  catchUp(changes: FileEvent[]): void {
+    if (changes.length > 0) this.parts.diskChanges.catchUp(changes)
   }
 
   /** The server can answer for this worktree, which differs from the base by these files. */

@@ -219,6 +219,7 @@ export function wire(options: RouterOptions, handler: MessageHandler): Parts {
     registrations,
     settings,
     checkState,
+    disk,
     clock,
     split,
   })

@@ -34,6 +34,8 @@ export class SwitchedSettings {
   private fetchesDue = 0
   private fetchedFor: Window | undefined
   private isCheckDue = false
+  /** The server is kept from starting a check by itself. */
+  private isMuted = false
 
   constructor(
     private readonly uses: SettingsDependencies,
@@ -77,7 +79,15 @@ export class SwitchedSettings {
     this.cue(this.composed(this.everyone))
   }
 
+  /** Until a window joins. It shapes no answer, so no request waits for the server to fetch it. */
+  muteChecks(isMuted = true): void {
+    if (isMuted === this.isMuted) return
+    this.isMuted = isMuted
+    this.uses.server.notify(CHANGE, { settings: null })
+  }
+
   join(window: Window): void {
+    this.muteChecks(false)
     if (this.uses.windows.size === 1) this.takeOver(window)
     this.update(true)
   }
@@ -113,7 +123,8 @@ export class SwitchedSettings {
   /** The answer to the server's `workspace/configuration`. */
   answer(params: unknown): unknown[] {
     const { habits } = this
-    const options = isBlank(this.options) ? habits.defaults : this.options
+    const own = this.isMuted ? this.uses.server.habits.check?.turnedOff(this.options) : this.options
+    const options = isBlank(own) ? habits.defaults : own
     return itemsOf(params).map((item) => (dig(item, 'section') === habits.section ? options : null))
   }
 
@@ -132,12 +143,12 @@ export class SwitchedSettings {
   /** A new process is being initialized with the present options. */
   starting(): void {
     this.fetchesDue = 0
-    this.isCheckDue = false
+    this.isCheckDue = this.isMuted = false
     this.started = { options: this.options }
   }
 
   serverUp(): void {
-    if (this.started && this.started.options !== this.options) this.cue(this.options)
+    if ((this.started ?? this.uses.first).options !== this.options) this.cue(this.options)
   }
 
   private get everyone(): Window[] {

@@ -31,7 +31,7 @@ function* filesAt(top: string, path: string, way: string[]): Generator<string> {
   if (basename(path) === '.git') return
   if (!statOrNothing(path)?.isDirectory()) return yield relative(top, path)
   const real = realpathSync.native(path)
-  if (isSkipped(top, path, true) || way.some((outer) => isWithin(real, outer))) return
+  if (isSkipped(path, true) || way.some((outer) => isWithin(real, outer))) return
   for (const entry of entriesOf(path)) yield* filesAt(top, entry, [...way, real])
 }
 
@@ -62,6 +62,6 @@ export async function findDifferences(tops: Tops, env: Environment, extension: s
 
 function isHidden(top: string, file: string): boolean {
   return ancestors(dirname(join(top, file))).some(
-    (folder) => folder.length > top.length && isSkipped(top, folder, true),
+    (folder) => folder.length > top.length && isSkipped(folder, true),
   )
 }

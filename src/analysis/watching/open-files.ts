@@ -1,9 +1,9 @@
-import { readFileSync, realpathSync, watch, type FSWatcher } from 'node:fs'
+import { readFileSync, watch, type FSWatcher } from 'node:fs'
 import { basename, dirname } from 'node:path'
 import { MAX_FRAME_BYTES } from '../../protocol/framing.js'
 import { uriPath } from '../../protocol/uri.js'
 import type { Disk } from '../endpoints/ports.js'
-import { signatureAt, signatureOf, statOrNothing } from '../../system/files.js'
+import { realPath, signatureAt, signatureOf, statOrNothing } from '../../system/files.js'
 
 /** Watches miss some changes: on network file systems, past the system's limit, of a renamed ancestor. */
 const SWEEP_MS = 1000
@@ -123,14 +123,6 @@ export class OpenFiles implements Disk {
       // The sweep stands in.
       return undefined
     }
-  }
-}
-
-function realPath(path: string): string {
-  try {
-    return realpathSync.native(path)
-  } catch {
-    return path
   }
 }
 

@@ -59,7 +59,7 @@ export function outermost(patterns: Pattern[], skipsWorktrees: boolean): Pattern
       between.push(folder)
       const outer = dirname(folder)
       if (deepBases.has(outer))
-        return !between.some((inner) => isSkipped(outer, inner, skipsWorktrees) || isLink(inner))
+        return !between.some((inner) => isSkipped(inner, skipsWorktrees) || isLink(inner))
     }
     return false
   }

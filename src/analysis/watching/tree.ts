@@ -46,14 +46,12 @@ interface Visit {
   isLinked: boolean
 }
 
-/** Whether a tree from `base` leaves this folder out. */
-export function isSkipped(base: string, folder: string, skipsWorktrees: boolean): boolean {
+/** Whether a tree leaves this folder out, unless it is its base. */
+export function isSkipped(folder: string, skipsWorktrees: boolean): boolean {
   const name = basename(folder)
   if (NEVER_ENTERED.includes(name) || existsSync(join(folder, '.rustc_info.json'))) return true
   if (name !== 'target') return skipsWorktrees && isLinkedWorktree(folder)
-  const parent = dirname(folder)
-  const isTopOfProject = parent === base && basename(parent) !== 'src'
-  return isTopOfProject || existsSync(join(parent, 'Cargo.toml')) || existsSync(join(folder, 'CACHEDIR.TAG'))
+  return existsSync(join(dirname(folder), 'Cargo.toml')) || existsSync(join(folder, 'CACHEDIR.TAG'))
 }
 
 export function isLink(path: string): boolean {
@@ -111,7 +109,8 @@ export class Tree {
     this.links.clear()
   }
 
-  private checkUnwatched(): void {
+  /** Reports now what no event tells of. */
+  checkUnwatched(): void {
     if (statOrNothing(this.base)?.ino !== this.folders.get(this.base)?.inode) this.reenter(this.base)
     for (const [path, state] of [...this.links]) {
       if (!this.folders.has(dirname(path))) this.links.delete(path)
@@ -160,8 +159,7 @@ export class Tree {
   private enter({ path, isNew, isLinked }: Visit): void {
     if (this.folders.has(path) || (isLinked && this.linkedFolders >= MAX_LINKED_FOLDERS)) return
     const parent = this.folders.get(dirname(path))
-    if (path !== this.base && (!parent || !this.deep || isSkipped(this.base, path, this.skipsWorktrees)))
-      return
+    if (path !== this.base && (!parent || !this.deep || isSkipped(path, this.skipsWorktrees))) return
     const stats = statOrNothing(path)
     if (!stats?.isDirectory()) return
     const realPath =
@@ -256,7 +254,7 @@ export class Tree {
     const names = this.folders.get(parent)?.names
     if (!names) return
     // A new worktree's folder is there a moment before it says that it is one.
-    if (name === '.git' && parent !== this.base && isSkipped(this.base, parent, this.skipsWorktrees))
+    if (name === '.git' && parent !== this.base && isSkipped(parent, this.skipsWorktrees))
       return this.drop(parent)
     const path = join(parent, name)
     const known = names.has(name)

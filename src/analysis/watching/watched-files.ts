@@ -15,13 +15,16 @@ interface Listener {
   /** Any file in the watched folders, whether the server asked for it or not. */
   touched(path: string, isWatched: boolean): void
   failed(reason: string): void
+  /** Whether changes are to be kept for later. */
+  isHeld(): boolean
 }
 
 /** Watches the files that the server asked for. However many report a change, it is passed on once. */
 export class WatchedFiles implements FileWatch {
+  hasFailed = false
+  private watchers: FileSystemWatcher[] = []
   private patterns: Pattern[] = []
   private trees: Tree[] = []
-  private hasFailed = false
   private readonly batch = new Map<string, FileEvent>()
   private timer: NodeJS.Timeout | undefined
   /** By document, oldest first, the state of the file that the server was last told of. */
@@ -34,8 +37,10 @@ export class WatchedFiles implements FileWatch {
     private readonly skipsWorktrees = false,
   ) {}
 
-  watch(watchers: FileSystemWatcher[]): void {
+  /** Without `watchers`, the roots have changed. */
+  watch(watchers = this.watchers): void {
     if (this.hasFailed) return
+    this.watchers = watchers
     this.patterns = watchers.flatMap((watcher) => patternsOf(watcher, this.roots()))
     const before = this.trees
     const listener = { changed: this.seen.bind(this), failed: this.fail.bind(this) }
@@ -87,10 +92,21 @@ export class WatchedFiles implements FileWatch {
     this.timer ??= setTimeout(() => this.flush(), BATCH_MS)
   }
 
-  /** Tells the server now of what has been seen. */
+  /** Looks now for the changes that no event tells of. */
+  poll(): void {
+    for (const tree of this.trees) tree.checkUnwatched()
+  }
+
+  /** Tells the server now of what has been seen, unless that is held. */
   flush(): void {
     clearTimeout(this.timer)
     this.timer = undefined
+    const changes = this.batch.size === 0 || this.listener.isHeld() ? [] : this.take()
+    if (changes.length > 0) this.listener.changed(changes)
+  }
+
+  /** The changes that the server has yet to be told of. The caller is to do that. */
+  take(): FileEvent[] {
     const time = performance.now()
     for (const [key, entry] of this.told) {
       if (time - entry.time < ECHO_MS) break
@@ -105,7 +121,7 @@ export class WatchedFiles implements FileWatch {
       changes.push(event)
     }
     this.batch.clear()
-    if (changes.length > 0) this.listener.changed(changes)
+    return changes
   }
 
   private fail(error: Error): void {

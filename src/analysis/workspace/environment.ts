@@ -5,6 +5,9 @@ import { SPLITTING } from '../habits/variables.js'
 const SECRET_NAME = /TOKEN|SECRET|PASS|CREDENTIAL|AUTH(?!OR)|PRIVATE|COOKIE|KEY/i
 /** A URL with a password, or a long run of mixed letters and digits. */
 const SECRET_VALUE = /:\/\/[^/\s]*:[^/\s]*@|^(?=.*\d)(?=.*[a-z])[\w+=-]{24,}$/i
+/** These only tell one shell, terminal or editor process from the next. */
+const OF_TERMINAL =
+  /^(_|SHLVL|(OLD)?PWD|LINES|COLUMNS|WINDOWID|(COLOR)?TERM(_\w+)?|TMUX(_PANE)?|(GPG|SSH)_TTY|SSH_(CLIENT|CONNECTION)|NVIM|INVOCATION_ID|JOURNAL_STREAM|(VSCODE|KITTY|WEZTERM|ALACRITTY|GHOSTTY|ITERM|KONSOLE|GNOME_TERMINAL|ZELLIJ|WT)_\w+)$/
 const HIDDEN = '<hidden>'
 
 /**
@@ -29,6 +32,12 @@ function splits(name: string, extra: string[]): boolean {
 export function splittingVariables(env: Environment, extra: string[]): Record<string, string> {
   const names = Object.keys(env).filter((name) => splits(name, extra) && env[name] !== undefined)
   return Object.fromEntries(names.sort().map((name) => [name, env[name] ?? '']))
+}
+
+export function differingVariables(a: Environment, b: Environment): string[] {
+  return a === b
+    ? []
+    : Object.keys({ ...a, ...b }).filter((name) => a[name] !== b[name] && !OF_TERMINAL.test(name))
 }
 
 function isSecret(name: string, value: string): boolean {

@@ -44,7 +44,7 @@ const PER_WINDOW_FLAGS = ['--log-file', PROCESS_FLAG]
 export function planLaunch({ connect, env, folders, options }: Wish, config: Config): Launch {
   const executable = findServer(connect.server, env, connect.cwd ?? folders[0] ?? sep)
   const habits = habitsOfExecutable(executable)
-  const roots = findRoots(folders, connect.cwd, { detects: config.workspace_detection, habits, options })
+  const roots = findRoots(folders, connect.cwd, { detects: config.workspace_detection, habits, env, options })
   const folder = roots[0] ?? connect.cwd ?? sep
   const { dev, ino, size, mtimeMs } = statSync(executable)
   const variables = splittingVariables(env, config.pass_environment)

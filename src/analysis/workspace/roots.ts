@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs'
 import { dirname, join } from 'node:path'
+import type { Environment } from '../../config/executable.js'
 import { ancestors, statOrNothing } from '../../system/files.js'
 import type { Habits, Root } from '../habits/habits.js'
 
@@ -9,6 +10,7 @@ const MARKER_FILE = '.ra-multiplex-workspace-root'
 export interface RootRules {
   detects: boolean
   habits: Habits
+  env: Environment
   options: unknown
 }
 
@@ -23,17 +25,17 @@ export function findRoots(folders: string[], cwd: string | undefined, rules: Roo
 export function findRoot(start: string, rules: RootRules): Root {
   const path = statOrNothing(start)?.isFile() ? dirname(start) : start
   if (!rules.detects) return { path, reason: 'workspace_detection is off' }
-  const { project, settings } = rules.habits
+  const { project } = rules.habits
   const reason = !project
     ? `there is no ${MARKER_FILE} above it, and this server keeps the editor's folder`
-    : settings?.hasRelativePaths(rules.options)
-      ? 'the options hold paths relative to it'
+    : project.needsOwnFolder({ ...rules, root: path })
+      ? 'the settings hold paths or commands relative to it'
       : `there is no project or ${MARKER_FILE} above it`
   return findProject(path, rules) ?? { path, reason }
 }
 
-function findProject(folder: string, { habits, options }: RootRules): Root | undefined {
+function findProject(folder: string, { habits: { project }, env, options }: RootRules): Root | undefined {
   const marked = ancestors(folder).find((path) => existsSync(join(path, MARKER_FILE)))
   if (marked) return { path: marked, reason: `it holds ${MARKER_FILE}` }
-  return habits.settings?.hasRelativePaths(options) ? undefined : habits.project?.find(folder)
+  return project?.needsOwnFolder({ root: folder, env, options }) ? undefined : project?.find(folder, env)
 }

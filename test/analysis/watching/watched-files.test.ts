@@ -57,6 +57,8 @@ t.test("an editor's own event reaches the server before its next request", async
 t.test('folders that appear, move and go are followed', async (t) => {
   const [window, box] = await openWindows(t, 1)
   await watch(window, { baseUri: window.uri(''), pattern: '**/*.{rs,toml}' })
+  box.write({ 'Cargo.toml': '' })
+  await events(box, window)
   box.write({ 'a/b/c/x.rs': '', 'src/target/mod.rs': '', 'target/debug/out.rs': '', '.git/y.rs': '' })
   t.same(await events(box, window), ['created a/b/c/x.rs', 'created src/target/mod.rs'])
   renameSync(join(box.root, 'a'), join(box.root, 'z'))
@@ -65,12 +67,35 @@ t.test('folders that appear, move and go are followed', async (t) => {
   t.same(await events(box, window), ['deleted z/b/c/x.rs'])
 })
 
-t.test('the watcher runs while no window is attached', async (t) => {
-  const [first, box] = await openWindows(t, 1)
+t.test("a target folder that is not Cargo's is watched", async (t) => {
+  const [window, box] = await openWindows(t, 1)
+  await watch(window)
+  box.write({ 'target/m.rs': '' })
+  t.same(await events(box, window), ['created target/m.rs'])
+})
+
+t.test('changes without a window are kept, and told when one joins', async (t) => {
+  const [first, box] = await openWindows(t, 1, { 'old.rs': '' })
+  const elsewhere = await box.window({ root: box.home })
   await watch(first)
+  await watch(elsewhere, { baseUri: first.uri(''), pattern: '**/*.rs' })
   await first.request('shutdown')
-  box.write({ 'lib.rs': '' })
-  t.same(await events(box, await box.window()), ['created lib.rs'])
+  // A server with a window shows when a change has had time to arrive.
+  const isSeen = async (name) => JSON.stringify((await elsewhere.server()).received).includes(name)
+  for (const name of ['new.rs', 'old.rs']) {
+    box.write({ [name]: 'text' })
+    await until(() => isSeen(name))
+  }
+  const told = (await (await box.window()).server()).got('workspace/didChangeWatchedFiles')
+  t.same(
+    told.map(({ params }) => params.changes),
+    [
+      [
+        { uri: first.uri('new.rs'), type: 1 },
+        { uri: first.uri('old.rs'), type: 2 },
+      ],
+    ],
+  )
 })
 
 t.test('a huge target folder costs no watches', linuxOnly, async (t) => {
@@ -80,7 +105,7 @@ t.test('a huge target folder costs no watches', linuxOnly, async (t) => {
       Array.from({ length: 500 }, (_, n) => [`${n % 2 ? '' : 'member/'}target/${n}/x.rs`, '']),
     ),
   )
-  box.write({ 'member/Cargo.toml': '' })
+  box.write({ 'member/Cargo.toml': '', 'target/CACHEDIR.TAG': '' })
   await watch(window)
   await events(box, window)
   const info = `/proc/${box.daemon.pid}/fdinfo`

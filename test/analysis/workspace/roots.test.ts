@@ -10,7 +10,12 @@ const PACKAGE = '[package]\nname = "x"\n# not a [workspace]\n'
 const MARKER = '.ra-multiplex-workspace-root'
 const workspace = (members, more = '') => `[workspace]\nmembers = ${JSON.stringify(members)}\n${more}`
 const MEMBER = { 'Cargo.toml': workspace(['a']), 'a/Cargo.toml': PACKAGE }
-const RULES = { detects: true, habits: habitsOf('rust-analyzer'), options: undefined }
+const RULES = {
+  detects: true,
+  habits: habitsOf('rust-analyzer'),
+  env: { HOME: '/nowhere' },
+  options: undefined,
+}
 
 for (const [name, files, start, root, rules] of [
   ['a member finds its workspace', MEMBER, 'a/src', ''],
@@ -54,8 +59,44 @@ for (const [name, files, start, root, rules] of [
     'a',
     { options: { linkedProjects: ['./Cargo.toml'] } },
   ],
+  ['so does a relative command', MEMBER, 'a', 'a', { options: { check: { overrideCommand: ['./check'] } } }],
   [
-    'absolute ones do not',
+    'or a script among its arguments',
+    { ...MEMBER, 'a/check.py': '' },
+    'a',
+    'a',
+    { options: { cargo: { buildScripts: { overrideCommand: ['python3', 'check.py'] } } } },
+  ],
+  [
+    'or any discover command',
+    MEMBER,
+    'a',
+    'a',
+    { options: { workspace: { discoverConfig: { command: ['x'] } } } },
+  ],
+  [
+    'a command on PATH does not',
+    MEMBER,
+    'a',
+    '',
+    { options: { check: { overrideCommand: ['cargo', 'clippy'] } } },
+  ],
+  [
+    'unless it is run once, in the folder',
+    MEMBER,
+    'a',
+    'a',
+    { options: { check: { overrideCommand: ['make'], invocationStrategy: 'once' } } },
+  ],
+  ['a member with its own toolchain is a root', { ...MEMBER, 'a/rust-toolchain.toml': 'x' }, 'a/src', 'a'],
+  [
+    "but not if that is the workspace's",
+    { ...MEMBER, 'a/rust-toolchain.toml': 'x', 'rust-toolchain.toml': 'x' },
+    'a/src',
+    '',
+  ],
+  [
+    'absolute paths do not keep the folder',
     MEMBER,
     'a',
     '',

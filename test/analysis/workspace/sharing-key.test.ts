@@ -105,6 +105,47 @@ t.test('a window that changes its folders moves, with its buffers', async (t) =>
   t.same([(await stayer.server()).violations, box.starts], [[], 2])
 })
 
+const add = (window, name) =>
+  window.notify('workspace/didChangeWorkspaceFolders', {
+    event: { added: folders(window, name), removed: [] },
+  })
+
+t.test('a window that is alone takes its server along through added folders', async (t) => {
+  const capabilities = JSON.stringify({ workspace: { workspaceFolders: { changeNotifications: true } } })
+  const [window, box] = await openWindows(t, 1, { capabilities })
+  const names = ['../a', '../b', '../c']
+  for (const name of names) add(window, name)
+  const told = (await window.server()).got('workspace/didChangeWorkspaceFolders')
+  t.same(
+    told.map(({ params }) => params.event.added.map(({ uri }) => uri)),
+    names.map((name) => [window.uri(name)]),
+  )
+  const all = await box.window({ params: { workspaceFolders: folders(window, ...names, '') } })
+  t.same([await pidOf(all), box.starts], [await pidOf(window), 1])
+  t.not(
+    await pidOf(box.window()),
+    await pidOf(window),
+    'a window with only the first does not get the others',
+  )
+})
+
+t.test('in company it is answered by the old server until the new one is warm', async (t) => {
+  const [mover, stayer, box] = await openWindows(t, 2, { 'lib.rs': 'one' }, { lspMux: { args: ['--pull'] } })
+  box.write({ flags: '--loading' })
+  for (const name of ['../a', '../b', '../c']) {
+    add(mover, name)
+    t.equal(await mover.hover('lib.rs'), 'one')
+  }
+  const counts = async () => (await box.status()).instances.map(({ clients }) => clients.length).join()
+  await until(
+    async () => (await counts()) === '2,0' && (await box.status()).instances[1].state === 'indexing',
+  )
+  box.write({ loaded: '' })
+  await until(async () => (await counts()) === '1,1')
+  t.equal((await mover.server()).got('initialize')[0].params.workspaceFolders.length, 4)
+  t.not(await pidOf(mover), await pidOf(stayer))
+})
+
 t.test('a replaced executable serves new windows, while old ones keep theirs', async (t) => {
   const [old, box] = await openWindows(t, 1)
   const before = await pidOf(old)

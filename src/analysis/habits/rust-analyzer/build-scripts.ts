@@ -1,30 +1,14 @@
 // The local code that a load runs, and what Cargo has recorded of it.
 import { basename, dirname, join, resolve } from 'node:path'
-import { dig, digPath } from '../../../protocol/json.js'
-import { ancestors, entriesOf, readOrNothing, statOrNothing } from '../../../system/files.js'
+import { dig } from '../../../protocol/json.js'
+import { entriesOf, statOrNothing } from '../../../system/files.js'
 import type { Project } from '../habits.js'
-import {
-  dependenciesOf,
-  MANIFEST,
-  ownerOf,
-  readManifest,
-  readToml,
-  workspaceOf,
-  type Manifest,
-} from './manifests.js'
-import { CARGO_CONFIGS, cargoHome } from './toolchain.js'
+import { dependenciesOf, MANIFEST, ownerOf, readManifest, workspaceOf, type Manifest } from './manifests.js'
+import { workspaceFoldersOf } from './packages.js'
+import { merged, profilesOf, recordsIn, type Records } from './records.js'
 
 /** The server reports a build this much after its start at most. */
 const REPORT_LAG_MS = 1000
-
-export interface Records {
-  /** Whether the script has told Cargo on what it depends, be that only variables. */
-  declares: boolean
-  /** The paths among that, as it wrote them. */
-  declared: string[]
-  /** The files that it was compiled from. */
-  sources: string[]
-}
 
 /** Whether it lies in a script's `OUT_DIR`, which the server watches too. */
 export function isOutput(path: string): boolean {
@@ -36,51 +20,26 @@ export function buildScriptOf({ folder, toml }: Manifest): string | undefined {
   return typeof build === 'string' && statOrNothing(join(folder, build)) ? join(folder, build) : undefined
 }
 
-/** What Cargo's configuration says, relative to the folder that holds `.cargo`. */
-function configuredTarget({ root, env }: Project): string | undefined {
-  const files = ancestors(root).flatMap((folder) => CARGO_CONFIGS.map((name) => join(folder, name)))
-  for (const file of [...files, join(cargoHome(env), 'config.toml')]) {
-    const path = digPath(readToml(file), 'build.target-dir')
-    if (typeof path === 'string') return resolve(dirname(dirname(file)), path)
-  }
-  return undefined
-}
-
-function targetFolder(project: Project): string {
-  const { root, env, options } = project
-  const usual = resolve(
-    root,
-    env.CARGO_TARGET_DIR ?? env.CARGO_BUILD_TARGET_DIR ?? configuredTarget(project) ?? 'target',
-  )
-  const own = digPath(options, 'cargo.targetDir')
-  return typeof own === 'string' ? resolve(root, own) : own === true ? join(usual, 'rust-analyzer') : usual
-}
-
 /** The folders in which Cargo has compiled and run a package's script, for one profile. */
 function unitsOf({ toml }: Manifest, profile: string): string[] {
   const name = dig(toml, 'package', 'name')
   return entriesOf(join(profile, 'build')).filter((path) => basename(path).replace(/-\w+$/, '') === name)
 }
 
+/** What Cargo has recorded of a package's script: `sources` has the files that it was compiled from. */
 export function recordsOf(manifest: Manifest, project: Project): Records {
-  const files = unitsOf(manifest, join(targetFolder(project), 'debug')).flatMap(entriesOf)
-  const textOf = (name: RegExp): string =>
-    files.flatMap((path) => (name.test(path) ? readOrNothing(path).toString() : [])).join('\n')
-  const output = textOf(/\/output$/)
-  return {
-    declares: /^cargo::?rerun-if-/m.test(output),
-    declared: [...output.matchAll(/^cargo::?rerun-if-changed=(.*)$/gm)].map(([, path = '']) => path),
-    // In dep-info, each source has a line of its own that ends in a colon.
-    sources: [...textOf(/\.d$/).matchAll(/^([^#].*):$/gm)].map(([, path = '']) =>
-      resolve(project.root, path.replaceAll('\\ ', ' ')),
-    ),
-  }
+  const all = workspaceFoldersOf(project).flatMap((folder) =>
+    profilesOf(folder, project)
+      .flatMap((profile) => unitsOf(manifest, profile))
+      .flatMap((unit) => recordsIn(unit, folder)),
+  )
+  return merged(all)
 }
 
 /** When the script last began and ended, for each profile and platform. Cargo notes no end for one that failed. */
 function runsOf(manifest: Manifest, project: Project, since: number | undefined): [number, number][] {
   const timeOf = (unit: string, name: string): number => statOrNothing(join(unit, name))?.mtimeMs ?? -Infinity
-  const profiles = entriesOf(targetFolder(project)).flatMap((folder) => [folder, join(folder, 'debug')])
+  const profiles = workspaceFoldersOf(project).flatMap((folder) => profilesOf(folder, project))
   const units = profiles.flatMap((profile) => unitsOf(manifest, profile))
   return units.flatMap((unit): [number, number][] => {
     if (!statOrNothing(join(unit, 'out'))) return []
@@ -115,18 +74,26 @@ export function writtenByBuild(project: Project, paths: string[], since: number 
   })
 }
 
-/** The folders of the packages whose code runs during a load: macros, and what those and build scripts use. */
-export function runningPackages(manifests: Manifest[]): Set<string> {
-  const isMacro = ({ toml }: Manifest): boolean =>
-    Boolean(dig(toml, 'lib', 'proc-macro') ?? dig(toml, 'lib', 'proc_macro'))
-  const folders = new Set([
-    ...manifests.filter(isMacro).map(({ folder }) => folder),
-    ...manifests.flatMap((each) => dependenciesOf(each, workspaceOf(each), ['build-dependencies'])),
-  ])
+/** These packages, and the local ones that they use. */
+function withDependencies(start: string[]): Set<string> {
+  const folders = new Set(start)
   for (const folder of folders) {
     const manifest = readManifest(folder)
     for (const path of manifest ? dependenciesOf(manifest, workspaceOf(manifest), ['dependencies']) : [])
       folders.add(path)
   }
   return folders
+}
+
+/** The folders of the local packages whose code runs as a macro is expanded. */
+export function macroPackages(manifests: Manifest[]): Set<string> {
+  const isMacro = ({ toml }: Manifest): boolean =>
+    Boolean(dig(toml, 'lib', 'proc-macro') ?? dig(toml, 'lib', 'proc_macro'))
+  return withDependencies(manifests.filter(isMacro).map(({ folder }) => folder))
+}
+
+/** The same for all code that runs during a load: macros, and what those and build scripts use. */
+export function runningPackages(manifests: Manifest[]): Set<string> {
+  const used = manifests.flatMap((each) => dependenciesOf(each, workspaceOf(each), ['build-dependencies']))
+  return withDependencies([...macroPackages(manifests), ...used])
 }

@@ -3,12 +3,18 @@ import { join } from 'node:path'
 import { dig, digPath, isObject } from '../../../protocol/json.js'
 import { statOrNothing } from '../../../system/files.js'
 import type { Habits, Project } from '../habits.js'
-import { checkSettings, checksOnSave } from './check-settings.js'
+import { checkSettings, checksOnSave, withCheckSettings } from './check-settings.js'
 import { ownerOf, readToml } from './manifests.js'
+import { SETTINGS_FILE, withUserSettings } from './user-settings.js'
 
-function isWhole({ root, options }: Project): boolean {
+function isOffByFile(project: Project): boolean {
+  return ![withUserSettings(project).options, readToml(join(project.root, SETTINGS_FILE))].every(checksOnSave)
+}
+
+function isWhole(project: Project): boolean {
+  const { root, options } = withUserSettings(project)
   const settings = checkSettings(options)
-  const workspace = digPath(readToml(join(root, 'rust-analyzer.toml')), 'check.workspace')
+  const workspace = digPath(readToml(join(root, SETTINGS_FILE)), 'check.workspace')
   return (
     (workspace ?? settings['check.workspace']) !== false &&
     !/saved_file/.test(String(settings['check.command']))
@@ -36,8 +42,11 @@ function partsOf(paths: string[]): Map<string, string[]> {
 export const CHECK: NonNullable<Habits['check']> = {
   token: /^rust-analyzer\/flycheck/,
   method: 'rust-analyzer/runFlycheck',
+  cancelMethod: 'rust-analyzer/cancelFlycheck',
   stops: /^rust-analyzer\/(cancel|clear)Flycheck$/,
   isOn: checksOnSave,
+  isOffByFile,
+  turnedOff: (options) => withCheckSettings(options, { ...checkSettings(options), checkOnSave: false }),
   isWhole,
   partsOf,
   failureIn: (status) => /cargo check failed[^]*/.exec(String(dig(status, 'message')))?.[0].trim(),

@@ -5,14 +5,12 @@ import { parse } from 'smol-toml'
 import { decodeText } from '../../../config/encoding.js'
 import { dig, isObject, isStringList } from '../../../protocol/json.js'
 import { isWithin } from '../../../protocol/uri.js'
-import { ancestors, entriesOf, readOrNothing, signatureOf, statOrNothing } from '../../../system/files.js'
+import { ancestors, entriesOf, fileCache, readOrNothing, statOrNothing } from '../../../system/files.js'
 import type { Root } from '../habits.js'
 
 export const MANIFEST = 'Cargo.toml'
+export const LOCK = 'Cargo.lock'
 export const PROJECT_FILES: string[] = ['rust-project.json', '.rust-project.json']
-/** A file that is written again this soon may keep its times. */
-const TIME_STEP_MS = 50
-const MAX_CACHED = 5000
 const MAX_GLOB_FOLDERS = 5000
 
 export interface Manifest {
@@ -21,8 +19,6 @@ export interface Manifest {
   /** Undefined if it is not valid TOML. */
   toml: unknown
 }
-
-const cache = new Map<string, { signature: string; manifest: Manifest }>()
 
 function parseOrNothing(text: string): unknown {
   try {
@@ -37,17 +33,13 @@ export function readToml(path: string): unknown {
   return parseOrNothing(decodeText(readOrNothing(path)))
 }
 
+const manifestAt = fileCache((bytes, path): Manifest => {
+  const text = decodeText(bytes)
+  return { folder: dirname(path), text, toml: parseOrNothing(text) }
+})
+
 export function readManifest(folder: string): Manifest | undefined {
-  const stats = statOrNothing(join(folder, MANIFEST))
-  if (!stats?.isFile()) return undefined
-  const signature = signatureOf(stats)
-  const cached = cache.get(folder)
-  if (cached?.signature === signature) return cached.manifest
-  const text = decodeText(readOrNothing(join(folder, MANIFEST)))
-  const manifest: Manifest = { folder, text, toml: parseOrNothing(text) }
-  if (cache.size >= MAX_CACHED) cache.clear()
-  if (Date.now() - stats.ctimeMs > TIME_STEP_MS) cache.set(folder, { signature, manifest })
-  return manifest
+  return manifestAt(join(folder, MANIFEST))
 }
 
 /** The manifest that is nearest above a file. */

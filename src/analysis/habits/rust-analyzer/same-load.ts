@@ -5,15 +5,16 @@ import { isWithin } from '../../../protocol/uri.js'
 import { ancestors, readOrNothing } from '../../../system/files.js'
 import type { Worktree } from '../habits.js'
 import { MANIFEST, PROJECT_FILES, readManifest } from './manifests.js'
-import { packagesOf } from './project.js'
-import { SETTINGS } from './settings.js'
-import { CARGO_CONFIGS, cargoHome, rustupHome, TOOLCHAIN_FILES } from './toolchain.js'
+import { packagesOf } from './packages.js'
+import { hasRelativePaths, SETTINGS } from './settings.js'
+import { CARGO_CONFIGS, cargoHome, overrideOf, rustupHome, TOOLCHAIN_FILES } from './toolchain.js'
+import { SETTINGS_FILE } from './user-settings.js'
 
 /** A tool looks for each of these in a folder and above it. */
 export const CONFIG_FILES: string[] = [
   ...CARGO_CONFIGS,
   ...TOOLCHAIN_FILES,
-  'rust-analyzer.toml',
+  SETTINGS_FILE,
   'rustfmt.toml',
   '.rustfmt.toml',
 ]
@@ -38,17 +39,6 @@ function filesAbove({ root }: Worktree, name: string): Map<string, string> {
   return files
 }
 
-/** The toolchain that `rustup override` has set for a folder. */
-function overrideOf({ root, env }: Worktree): string | undefined {
-  const lines = readOrNothing(join(rustupHome(env), 'settings.toml'))
-    .toString()
-    .split('\n')
-  const line = ancestors(root).flatMap((folder) =>
-    lines.filter((each) => each.startsWith(`${JSON.stringify(folder)} =`)),
-  )[0]
-  return line?.split('=').at(-1)
-}
-
 function nameIn({ top }: Worktree, path: string): string {
   return isWithin(top, path) ? relative(top, path) : path
 }
@@ -58,9 +48,7 @@ function bySettings({ options }: Worktree): string | undefined {
   const name = OWN_WAYS.find((each) => each in load)
   if (name) return `the setting ${name} is in use`
   // Excluded folders are the same ones in each worktree.
-  return SETTINGS.hasRelativePaths(put(options, 'files', undefined))
-    ? 'its settings hold relative paths'
-    : undefined
+  return hasRelativePaths(put(options, 'files', undefined)) ? 'its settings hold relative paths' : undefined
 }
 
 function byConfiguration(base: Worktree, other: Worktree): string | undefined {
@@ -74,7 +62,9 @@ function byConfiguration(base: Worktree, other: Worktree): string | undefined {
         return `${file} names folders by relative paths`
     }
   }
-  return overrideOf(base) === overrideOf(other) ? undefined : 'rustup overrides the toolchain of one of them'
+  return overrideOf(base.root, base.env) === overrideOf(other.root, other.env)
+    ? undefined
+    : 'rustup overrides the toolchain of one of them'
 }
 
 function byPackages(base: Worktree, other: Worktree): string | undefined {

@@ -97,6 +97,12 @@ function isRelative(value: unknown): boolean {
   return isObject(value) || (typeof value === 'string' && value !== 'discover' && !isAbsolute(value))
 }
 
+export function hasRelativePaths(options: unknown): boolean {
+  return Object.entries(loadSettings(options)).some(
+    ([name, value]) => PATHS.test(name) && [value].flat().some(isRelative),
+  )
+}
+
 const BASE_SETTINGS = [...LOAD_SETTINGS, ...PROCESS_SETTINGS, ...Object.keys(RENAMED)]
 
 function compose(own: unknown, base: unknown, { [TARGET_DIR]: targetDir, ...check }: JsonObject): unknown {
@@ -123,8 +129,4 @@ export const SETTINGS: SettingsHabits = {
   affected: (a, b) => affectedRequests(a, b, [...BASE_SETTINGS, ...CHECK_GROUPS]),
   compose,
   appliesAtOnce: (name) => /^(cargo\.|cfg\.|linkedProjects$)/.test(name),
-  hasRelativePaths: (options) =>
-    Object.entries(loadSettings(options)).some(
-      ([name, value]) => PATHS.test(name) && [value].flat().some(isRelative),
-    ),
 }

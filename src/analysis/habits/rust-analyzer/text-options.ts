@@ -1,23 +1,23 @@
 // While it loads, rust-analyzer formats without the package's edition, and while it scans files it answers from the
 // text before the last edits. So such requests go to a process that loads nothing, and is told the edition.
-import { homedir } from 'node:os'
 import { dirname, isAbsolute, join } from 'node:path'
 import { dig, digPath, isStringList, put } from '../../../protocol/json.js'
 import { ancestors, readOrNothing, statOrNothing } from '../../../system/files.js'
 import type { Project } from '../habits.js'
 import { ownerOf, PROJECT_FILES, workspaceOf, type Manifest } from './manifests.js'
+import { TARGET_KINDS } from './packages.js'
 import { SETTINGS } from './settings.js'
+import { SETTINGS_FILE, userSettingsFile } from './user-settings.js'
 
 const KEPT = ['rustfmt', 'joinLines', 'typing', 'document', 'cargo.extraEnv']
 const NO_PROJECT = { linkedProjects: ['/ra-multiplex/no-project/Cargo.toml'], checkOnSave: false }
-const TARGETS = ['lib', 'bin', 'test', 'example', 'bench']
 
 /** Undefined if a target has an edition of its own. */
 function editionOf(manifest: Manifest): string | undefined {
   const { toml } = manifest
   if (
     !dig(toml, 'package') ||
-    TARGETS.some((kind) => [dig(toml, kind)].flat().some((each) => dig(each, 'edition')))
+    TARGET_KINDS.some((kind) => [dig(toml, kind)].flat().some((each) => dig(each, 'edition')))
   )
     return undefined
   const own = digPath(toml, 'package.edition') ?? '2015'
@@ -30,11 +30,9 @@ function editionOf(manifest: Manifest): string | undefined {
 /** Whether a file that only a load reads may have a say. */
 function needsLoad({ env }: Project, path: string): boolean {
   const folders = ancestors(dirname(path))
-  const users = join(env.XDG_CONFIG_HOME || join(env.HOME ?? homedir(), '.config'), 'rust-analyzer')
+  const users = dirname(userSettingsFile(env))
   const sets = (folder: string): boolean =>
-    /rustfmt|joinLines|typing|document\b|extraEnv/.test(
-      readOrNothing(join(folder, 'rust-analyzer.toml')).toString(),
-    )
+    /rustfmt|joinLines|typing|document\b|extraEnv/.test(readOrNothing(join(folder, SETTINGS_FILE)).toString())
   const hasProject = (folder: string): boolean =>
     PROJECT_FILES.some((name) => statOrNothing(join(folder, name)))
   return folders.some(hasProject) || [...folders, users].some(sets)

@@ -3,8 +3,9 @@ import { realpathSync } from 'node:fs'
 import { homedir } from 'node:os'
 import { delimiter, join, resolve } from 'node:path'
 import type { Environment } from '../../../config/executable.js'
-import { ancestors, entriesOf, readOrNothing, signatureAt, statOrNothing } from '../../../system/files.js'
-import { PROJECT_FILES } from './manifests.js'
+import { dig } from '../../../protocol/json.js'
+import { ancestors, readOrNothing, realPath, statOrNothing } from '../../../system/files.js'
+import { readToml } from './manifests.js'
 
 export const CARGO_CONFIGS: string[] = ['.cargo/config.toml', '.cargo/config']
 export const TOOLCHAIN_FILES: string[] = ['rust-toolchain', 'rust-toolchain.toml']
@@ -29,20 +30,23 @@ export function toolchainOf(env: Environment): string | undefined {
   return [realpathSync.native(cargo), realpathSync.native(rustc), cargoHome(env), rustupHome(env)].join('\n')
 }
 
-/** Changes whenever something does that only a new process would read. */
-export function configurationOf(root: string, env: Environment): string {
-  const names = [...CARGO_CONFIGS, ...TOOLCHAIN_FILES, ...PROJECT_FILES]
-  const files = [
-    ...ancestors(root).flatMap((folder) => names.map((name) => join(folder, name))),
-    ...['config.toml', 'config'].map((name) => join(cargoHome(env), name)),
-    join(rustupHome(env), 'settings.toml'),
-  ]
-  const tools = ['cargo', 'rustc'].map((name) => findTool(name, env) ?? '')
-  const components = entriesOf(join(rustupHome(env), 'toolchains')).map((path) =>
-    join(path, 'lib/rustlib/components'),
-  )
+/** The toolchain that `rustup override` has set for a folder. */
+export function overrideOf(folder: string, env: Environment): string | undefined {
+  const overrides = dig(readToml(join(rustupHome(env), 'settings.toml')), 'overrides')
+  const names = ancestors(realPath(folder)).map((each) => dig(overrides, each))
+  return names.find((name) => typeof name === 'string')
+}
+
+/** Equal for two folders in which rustup takes the same toolchain. */
+export function toolchainChoice(folder: string, env: Environment): string {
+  const files = ancestors(folder).flatMap((each) => TOOLCHAIN_FILES.map((name) => join(each, name)))
+  return `${overrideOf(folder, env)}\0${readOrNothing(files.find(statOrNothing) ?? '').toString()}`
+}
+
+/** The files from which Cargo takes its configuration in this folder, if they exist. The first counts most. */
+export function cargoConfigsOf(folder: string, env: Environment): string[] {
   return [
-    ...files.map((path) => readOrNothing(path).toString('latin1')),
-    ...[...tools, ...components].map(signatureAt),
-  ].join('\0')
+    ...ancestors(folder).flatMap((each) => CARGO_CONFIGS.map((name) => join(each, name))),
+    ...['config.toml', 'config'].map((name) => join(cargoHome(env), name)),
+  ]
 }

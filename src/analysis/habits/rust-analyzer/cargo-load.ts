@@ -1,0 +1,222 @@
+// Follows what one rust-analyzer process has read of one project, to tell whether a new one would read the same.
+import { basename, dirname, join } from 'node:path'
+import type { Environment } from '../../../config/executable.js'
+import { dig, isObject } from '../../../protocol/json.js'
+import { isWithin } from '../../../protocol/uri.js'
+import { entriesBelow, signatureAt, statOrNothing } from '../../../system/files.js'
+import type { Load, Occasion, Project } from '../habits.js'
+import { isOutput } from './build-scripts.js'
+import { BuiltCode } from './built-code.js'
+import { CHECK } from './check.js'
+import {
+  configurationOf,
+  discoveryInputsOf,
+  firstDifference,
+  signaturesOf,
+  textsOf,
+  type Snapshot,
+} from './configuration.js'
+import { UNWATCHED } from './load-inputs.js'
+import { MacroInputs } from './macro-inputs.js'
+import { LOCK, MANIFEST, readToml } from './manifests.js'
+import { manifestsOf, packagesOf, targetsOf, workspaceFoldersOf } from './packages.js'
+import { allRecordsOf, type Records } from './records.js'
+import { runsBuildScripts, SETTINGS } from './settings.js'
+import { textOf } from './sources.js'
+import { cargoConfigsOf } from './toolchain.js'
+import { userSettingsFile, withUserSettings } from './user-settings.js'
+
+const FETCHING = 'rustAnalyzer/Fetching'
+export const BUILDING = 'rustAnalyzer/Building compile-time-deps'
+/** Past this many, changed files are no longer told apart. */
+const MAX_FILES = 2000
+/** They decide which versions Cargo takes, and it keeps no record of them. */
+const RESOLVER_VARIABLES = ['CARGO_RESOLVER_INCOMPATIBLE_RUST_VERSIONS', 'CARGO_RESOLVER_LOCKFILE_PATH']
+
+/** Editors' swap and backup files are none, nor what Cargo writes itself. It makes `target` under a passing name. */
+export function isInput(path: string): boolean {
+  return !/^[.#]|[~#]$|^\d+$|^(Cargo\.lock|target(\w{6})?)$/.test(basename(path))
+}
+
+/** Whether Cargo may have made the second lock file of the first by itself: it adds and drops, but keeps each version. */
+function completes(before: string, after: string): boolean {
+  const pins = [...before.matchAll(/^(name = .*\n)version = .*\nsource = .*\n/gm)]
+  return after !== '' && pins.every(([pin, name = '']) => after.includes(pin) || !after.includes(name))
+}
+
+/** A folder counts with all that is in it, as it does for Cargo. */
+function treeAt(path: string): string[] {
+  return [path, ...entriesBelow(path, MAX_FILES, (each) => !UNWATCHED.test(each) && isInput(each))]
+}
+
+/** What the server reads at each `cargo metadata`. */
+interface Structure {
+  manifests: Snapshot
+  locks: Snapshot
+  targets: string
+}
+
+export class CargoLoad implements Load {
+  private readonly startedAt = Date.now()
+  private readonly configuration: Snapshot
+  private readonly macroFiles: Snapshot
+  /** Taken once discovery has ended, as its command may write files. */
+  private discoveryInputs: Snapshot | undefined
+  private structure: Structure
+  /** The progress tokens under which the server is running Cargo. */
+  private readonly works = new Set<string>()
+  private hasChangedSinceFetch = false
+  /** Changed files that a macro may have read. */
+  private readonly data = new Set<string>()
+  /** By path, the last state of each input that no watcher follows. */
+  private readonly unwatched = new Map<string, string>()
+  /** Worked out at need, and again after the server has run Cargo. */
+  private known: { code?: BuiltCode; records?: Records; unwatched?: string[] } = {}
+
+  constructor(private readonly given: () => Project) {
+    this.configuration = configurationOf(this.project)
+    this.macroFiles = signaturesOf(this.macros?.files ?? [])
+    this.structure = this.readStructure()
+  }
+
+  get hasOtherTargets(): boolean {
+    return this.hasChangedSinceFetch && this.readTargets() !== this.structure.targets
+  }
+
+  worked(token: string, kind: 'begin' | 'end'): void {
+    if (token !== FETCHING && token !== BUILDING && !CHECK.token.test(token)) return
+    if (kind === 'end') {
+      this.takeOwnLocks()
+      this.works.delete(token)
+      this.known = {}
+      return
+    }
+    this.works.add(token)
+    if (token !== FETCHING) return
+    this.structure = this.readStructure()
+    this.hasChangedSinceFetch = false
+    this.discoveryInputs ??= discoveryInputsOf(this.project)
+  }
+
+  changed(path: string): void {
+    this.hasChangedSinceFetch = true
+    if (!path.endsWith('.rs') && this.data.size < MAX_FILES) this.data.add(path)
+  }
+
+  unwatchedChanges(): string[] {
+    return (this.known.unwatched ??= this.findUnwatched()).filter((path) => {
+      const [before, tree] = [this.unwatched.get(path), treeAt(path)]
+      this.unwatched.set(path, tree.map(signatureAt).join())
+      if (before !== undefined) return before !== this.unwatched.get(path)
+      const timeOf = (each: string): number =>
+        (statOrNothing(each) ?? statOrNothing(dirname(each)))?.ctimeMs ?? 0
+      return tree.some((each) => timeOf(each) > this.startedAt)
+    })
+  }
+
+  whyStale(): string | undefined {
+    const { project, macros, structure, discoveryInputs } = this
+    if (this.works.size > 0) this.takeOwnLocks()
+    const file =
+      firstDifference(this.configuration, configurationOf(project)) ??
+      firstDifference(structure.manifests, this.readManifests()) ??
+      firstDifference(structure.locks, this.readLocks()) ??
+      (discoveryInputs && firstDifference(discoveryInputs, discoveryInputsOf(project))) ??
+      firstDifference(this.macroFiles, signaturesOf(macros?.files ?? [])) ??
+      macros?.firstRead([...this.data])
+    if (file) return `${file} has changed`
+    this.data.clear()
+    return this.settings['cargo.autoreload'] === false && this.hasOtherTargets
+      ? 'its targets have changed'
+      : undefined
+  }
+
+  firstRead(variables: string[], env: Environment): string | undefined {
+    const { project } = this
+    const [own, other] = [project.env, env].map((each) => textOf(userSettingsFile(each)))
+    if (own !== other) return variables.includes('XDG_CONFIG_HOME') ? 'XDG_CONFIG_HOME' : 'HOME'
+    const configured = workspaceFoldersOf(project)
+      .flatMap((folder) => cargoConfigsOf(folder, project.env))
+      .flatMap((file) => [dig(readToml(file), 'env')].filter(isObject).flatMap(Object.keys))
+    const read = new Set([
+      ...RESOLVER_VARIABLES,
+      ...configured,
+      ...this.records.variables,
+      ...(this.macros?.variables ?? []),
+    ])
+    return variables.find((name) => read.has(name))
+  }
+
+  needsRebuild(changed: string[], occasion: Occasion): boolean {
+    // `rebuildProcMacros` would run them all the same.
+    if (changed.length === 0 || !runsBuildScripts(this.project.options)) return false
+    if (occasion === 'save' && this.settings['cargo.buildScripts.rebuildOnSave'] === false) return false
+    const { code, records } = this
+    return changed.some(
+      (path) =>
+        isOutput(path) ||
+        code.isBuiltFrom(path, occasion === 'return') ||
+        records.declared.some((input) => isWithin(input, path)),
+    )
+  }
+
+  private get project(): Project {
+    return withUserSettings(this.given())
+  }
+
+  private get settings(): Record<string, unknown> {
+    return SETTINGS.load(this.project.options)
+  }
+
+  private get code(): BuiltCode {
+    return (this.known.code ??= new BuiltCode(this.project))
+  }
+
+  private get records(): Records {
+    return (this.known.records ??= allRecordsOf(this.project))
+  }
+
+  private get macros(): MacroInputs | undefined {
+    const { project, settings } = this
+    return settings['procMacro.enable'] === false
+      ? undefined
+      : new MacroInputs(manifestsOf(project), workspaceFoldersOf(project))
+  }
+
+  /** The server has the folders of its packages watched. */
+  private findUnwatched(): string[] {
+    const { code, records, project } = this
+    const isWatched = (path: string): boolean =>
+      dig(code.ownerOf(path)?.toml, 'package') !== undefined && isInput(path) && !UNWATCHED.test(path)
+    const lints = workspaceFoldersOf(project).flatMap((folder) =>
+      ['clippy.toml', '.clippy.toml'].map((name) => join(folder, name)),
+    )
+    const inputs = [...code.named, ...records.declared, ...records.sources, ...lints.filter(statOrNothing)]
+    return [...new Set(inputs)].filter(
+      (path) => !isWatched(path) && !isOutput(path) && ![LOCK, MANIFEST].includes(basename(path)),
+    )
+  }
+
+  private takeOwnLocks(): void {
+    const { locks } = this.structure
+    for (const [path, text] of this.readLocks())
+      if (completes(locks.get(path) ?? '', text)) locks.set(path, text)
+  }
+
+  private readStructure(): Structure {
+    return { manifests: this.readManifests(), locks: this.readLocks(), targets: this.readTargets() }
+  }
+
+  private readManifests(): Snapshot {
+    const packages = [...packagesOf(this.project)]
+    return new Map(packages.map(([folder, manifest]) => [join(folder, MANIFEST), manifest?.text ?? '']))
+  }
+
+  private readLocks(): Snapshot {
+    return textsOf(workspaceFoldersOf(this.project).map((folder) => join(folder, LOCK)))
+  }
+
+  private readTargets(): string {
+    return manifestsOf(this.project).flatMap(targetsOf).join('\0')
+  }
+}

@@ -1,0 +1,84 @@
+// The local packages of a project, and their targets.
+import { dirname, join, relative, resolve } from 'node:path'
+import { dig } from '../../../protocol/json.js'
+import { ancestors, entriesOf, statOrNothing } from '../../../system/files.js'
+import type { Project } from '../habits.js'
+import {
+  DEPENDENCY_KINDS,
+  dependenciesOf,
+  membersOf,
+  patchesOf,
+  readManifest,
+  workspaceAbove,
+  workspaceOf,
+  type Manifest,
+} from './manifests.js'
+
+export const TARGET_KINDS: string[] = ['lib', 'bin', 'test', 'example', 'bench']
+/** Cargo makes a target of each of these files, and of each file or `main.rs` in these folders. */
+const TARGET_FILES = ['build.rs', 'src/lib.rs', 'src/main.rs']
+const TARGET_FOLDERS = ['src/bin', 'tests', 'examples', 'benches']
+const IN_TARGET_FOLDER = new RegExp(`^(${TARGET_FOLDERS.join('|')})/[^/]+(\\.rs|/main\\.rs)$`)
+
+/** The folders in which it looks for the manifests to start from. */
+function startingFolders({ root, options }: Project): string[] {
+  const linked = dig(options, 'linkedProjects')
+  const paths = Array.isArray(linked) ? linked.filter((path) => typeof path === 'string') : []
+  if (paths.length > 0) return paths.map((path) => dirname(resolve(root, path)))
+  const nearest = ancestors(root).find((folder) => readManifest(folder))
+  return nearest ? [nearest] : entriesOf(root).filter((folder) => readManifest(folder))
+}
+
+/** The folders in which it runs Cargo. Each has a lock file and a target folder. */
+export function workspaceFoldersOf(project: Project): string[] {
+  const folders = startingFolders(project).map((folder) => {
+    const manifest = readManifest(folder)
+    return (manifest && workspaceAbove(manifest)) ?? folder
+  })
+  return [...new Set(folders)]
+}
+
+/** By folder, the local packages that a load would read, and those that it would miss. */
+export function packagesOf(project: Project): Map<string, Manifest | undefined> {
+  const packages = new Map<string, Manifest | undefined>(
+    startingFolders(project).map((folder) => [folder, undefined]),
+  )
+  for (const folder of packages.keys()) {
+    const manifest = readManifest(folder)
+    if (!manifest) continue
+    packages.set(folder, manifest)
+    const workspace = workspaceOf(manifest)
+    const named = [
+      ...membersOf(manifest),
+      ...dependenciesOf(manifest, workspace, DEPENDENCY_KINDS),
+      ...patchesOf(manifest),
+      ...(workspace ? [workspace.folder] : []),
+    ]
+    for (const path of named) if (!packages.has(path)) packages.set(path, undefined)
+  }
+  return packages
+}
+
+export function manifestsOf(project: Project): Manifest[] {
+  return [...packagesOf(project).values()].filter((each) => each !== undefined)
+}
+
+/** From the package's folder, the files that are targets if they exist. */
+function namedTargets({ toml }: Manifest): string[] {
+  const paths = TARGET_KINDS.flatMap((kind) => dig(toml, kind)).map((target) => dig(target, 'path'))
+  return [...TARGET_FILES, ...paths.flatMap((path) => (typeof path === 'string' ? join(path) : []))]
+}
+
+export function isTarget(manifest: Manifest, path: string): boolean {
+  const own = relative(manifest.folder, path)
+  return IN_TARGET_FOLDER.test(own) || namedTargets(manifest).includes(own)
+}
+
+export function targetsOf(manifest: Manifest): string[] {
+  const { folder } = manifest
+  const found = TARGET_FOLDERS.flatMap((name) => entriesOf(join(folder, name))).map((path) =>
+    path.endsWith('.rs') ? path : join(path, 'main.rs'),
+  )
+  const named = namedTargets(manifest).map((path) => resolve(folder, path))
+  return [...named, ...found].filter((path) => statOrNothing(path))
+}

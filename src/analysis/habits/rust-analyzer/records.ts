@@ -1,0 +1,115 @@
+// What Cargo has noted in its target folder of the files and variables that a build has read: the `rerun-if` lines
+// of build scripts, and rustc's dep-info.
+import { dirname, isAbsolute, join, resolve } from 'node:path'
+import { digPath } from '../../../protocol/json.js'
+import { isWithin } from '../../../protocol/uri.js'
+import { entriesOf, fileCache } from '../../../system/files.js'
+import type { Project } from '../habits.js'
+import { readToml } from './manifests.js'
+import { workspaceFoldersOf } from './packages.js'
+import { cargoConfigsOf } from './toolchain.js'
+
+export interface Records {
+  /** Whether a script has told Cargo on what it depends, be that only variables. */
+  declares: boolean
+  /** The paths among that, as it wrote them. */
+  declared: string[]
+  /** The files that rustc has read, apart from those of libraries. */
+  sources: string[]
+  variables: string[]
+}
+
+export function isLibrary(path: string): boolean {
+  return /\/(registry\/src|git\/checkouts|rustlib\/src|usr\/src\/rustc-[^/]+)\//.test(path)
+}
+
+/** What Cargo's configuration says, relative to the folder that holds `.cargo`. */
+function configuredTarget(workspace: string, { env }: Project): string | undefined {
+  for (const file of cargoConfigsOf(workspace, env)) {
+    const path = digPath(readToml(file), 'build.target-dir')
+    if (typeof path === 'string') return resolve(dirname(dirname(file)), path)
+  }
+  return undefined
+}
+
+function targetFolder(workspace: string, project: Project): string {
+  const { env, options } = project
+  const usual = resolve(
+    workspace,
+    env.CARGO_TARGET_DIR ?? env.CARGO_BUILD_TARGET_DIR ?? configuredTarget(workspace, project) ?? 'target',
+  )
+  const own = digPath(options, 'cargo.targetDir')
+  return typeof own === 'string'
+    ? resolve(workspace, own)
+    : own === true
+      ? join(usual, 'rust-analyzer')
+      : usual
+}
+
+/** The folders that Cargo builds a workspace in, for each profile and platform. The server makes no release. */
+export function profilesOf(workspace: string, project: Project): string[] {
+  return entriesOf(targetFolder(workspace, project))
+    .flatMap((folder) => [folder, join(folder, 'debug')])
+    .filter((folder) => !folder.endsWith('/release'))
+}
+
+const recordsAt = fileCache((bytes, path): Records => {
+  const text = bytes.toString()
+  const all = (pattern: RegExp): string[] => [...text.matchAll(pattern)].map(([, found = '']) => found)
+  if (!path.endsWith('.d'))
+    return {
+      declares: /^cargo::?rerun-if-/m.test(text),
+      declared: all(/^cargo::?rerun-if-changed=(.*)$/gm),
+      sources: [],
+      variables: all(/^cargo::?rerun-if-env-changed=(.*)$/gm),
+    }
+  // Each source has a line of its own that ends in a colon.
+  const sources = all(/^([^#\n].*):$/gm).filter((source) => !isLibrary(source))
+  return {
+    declares: false,
+    declared: [],
+    sources: sources.map((source) => source.replaceAll('\\ ', ' ')),
+    variables: all(/^# env-dep:([^=\n]+)/gm),
+  }
+})
+
+/** The records in one folder of a profile: `deps`, or that of a script. */
+export function recordsIn(folder: string, workspace: string): Records[] {
+  return entriesOf(folder).flatMap((path) => {
+    const records = /(\.d|\/output)$/.test(path) ? recordsAt(path) : undefined
+    return records ? { ...records, sources: records.sources.map((each) => resolve(workspace, each)) } : []
+  })
+}
+
+export function merged(all: Records[]): Records {
+  const union = (name: 'declared' | 'sources' | 'variables'): string[] => [
+    ...new Set(all.flatMap((records) => records[name])),
+  ]
+  return {
+    declares: all.some(({ declares }) => declares),
+    declared: union('declared'),
+    sources: union('sources'),
+    variables: union('variables'),
+  }
+}
+
+/** Those of all packages, without build output. Of declared paths only the absolute ones can be placed. */
+export function allRecordsOf(project: Project): Records {
+  return merged(
+    workspaceFoldersOf(project).map((workspace) => {
+      const target = targetFolder(workspace, project)
+      const isInput = (path: string): boolean =>
+        isAbsolute(path) && !isWithin(target, path) && !isLibrary(path)
+      const records = merged(
+        profilesOf(workspace, project)
+          .flatMap((profile) => [join(profile, 'deps'), ...entriesOf(join(profile, 'build'))])
+          .flatMap((folder) => recordsIn(folder, workspace)),
+      )
+      return {
+        ...records,
+        declared: records.declared.filter(isInput),
+        sources: records.sources.filter(isInput),
+      }
+    }),
+  )
+}

@@ -1,0 +1,31 @@
+// The user's own `rust-analyzer.toml`, which fills in what an editor leaves unset.
+import { homedir } from 'node:os'
+import { join } from 'node:path'
+import type { Environment } from '../../../config/executable.js'
+import { isObject } from '../../../protocol/json.js'
+import type { Project } from '../habits.js'
+import { readToml } from './manifests.js'
+
+export const SETTINGS_FILE = 'rust-analyzer.toml'
+
+export function userSettingsFile(env: Environment): string {
+  const home = env.HOME ?? homedir()
+  const folder =
+    process.platform === 'darwin'
+      ? join(home, 'Library/Application Support')
+      : env.XDG_CONFIG_HOME || join(home, '.config')
+  return join(folder, 'rust-analyzer', SETTINGS_FILE)
+}
+
+function laidOver(below: unknown, above: unknown): unknown {
+  if (!isObject(below) || !isObject(above)) return above === undefined ? below : above
+  const names = Object.keys({ ...below, ...above })
+  return Object.fromEntries(names.map((name) => [name, laidOver(below[name], above[name])]))
+}
+
+export function withUserSettings(project: Project): Project {
+  return {
+    ...project,
+    options: laidOver(readToml(userSettingsFile(project.env)), project.options ?? undefined),
+  }
+}

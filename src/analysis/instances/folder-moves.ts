@@ -1,0 +1,69 @@
+import type { Message } from '../../protocol/message.js'
+import { documentKey, documentUri } from '../../protocol/methods.js'
+import { isWithin, uriPath } from '../../protocol/uri.js'
+import type { Window } from '../endpoints/window.js'
+import type { Instance } from './instance.js'
+import type { Placement } from './placement.js'
+import { heirOf, type Succession } from './succession.js'
+
+function covers({ roots }: Instance, key: string): boolean {
+  return roots.some((root) => isWithin(root, uriPath(key) ?? root))
+}
+
+/** Whether a server without the added folders would take this as one with them does. */
+function isAboutOldFolders(message: Message, from: Instance): boolean {
+  if (message.kind !== 'request' && message.kind !== 'notification') return true
+  if (documentUri(message.params) !== undefined) return covers(from, documentKey(message.params))
+  return message.kind === 'notification' || /^shutdown$|\/resolve$/.test(message.method)
+}
+
+/**
+ * Takes a window that has added folders to the instance of the new set. A server of its own would go on answering
+ * while it loads them, so the window stays where it is until that one is warm, or it needs one of them.
+ */
+export class FolderMoves {
+  private readonly moves = new Map<Window, { to: Instance }>()
+
+  constructor(
+    private readonly succession: Succession,
+    /** Moves the window now to where it belongs. */
+    private readonly place: (placement: Placement) => void,
+  ) {}
+
+  expectedAt(instance: Instance): Window[] {
+    return [...this.moves].flatMap(([window, { to }]) => (to === instance ? [window] : []))
+  }
+
+  mayWait({ window, launch, hasQueued }: Placement, from: Instance): boolean {
+    const isWider = from.roots.length > 0 && from.roots.every((root) => launch.roots.includes(root))
+    const hasOnlyOldFiles = window.documentKeys.every((key) => covers(from, key))
+    return isWider && hasOnlyOldFiles && !hasQueued && !window.overlay
+  }
+
+  async begin(placement: Placement, from: Instance, to: Instance): Promise<void> {
+    const { window } = placement
+    const move = { to }
+    const isUnderWay = (): boolean => this.moves.get(window) === move
+    const finish = (): void => {
+      if (!isUnderWay()) return
+      this.callOff(placement)
+      if (placement.isPresent && placement.instance?.launch.keyParts.roots !== to.launch.keyParts.roots)
+        this.place(placement)
+    }
+    this.moves.set(window, move)
+    placement.beforeMessage = (message) => isAboutOldFolders(message, from) || finish()
+    to.start()
+    await this.succession.handOver({
+      from,
+      windows: () => (isUnderWay() && from.windows.has(window) ? [window] : []),
+      to: () => heirOf(to) ?? to,
+    })
+    finish()
+    if (to.joins === 0 && this.expectedAt(to).length === 0) await to.stop('no window has moved to it')
+  }
+
+  callOff(placement: Placement): void {
+    this.moves.delete(placement.window)
+    placement.beforeMessage = undefined
+  }
+}

@@ -1,0 +1,93 @@
+import { statOrNothing } from '../../system/files.js'
+import { Alarm } from '../../util/alarm.js'
+import { systemClock } from '../../util/clock.js'
+import type { Window } from '../endpoints/window.js'
+import type { Router } from '../routing/router.js'
+import type { Checking } from './checking.js'
+import { RESTART_MS } from './restarts.js'
+
+interface Owner {
+  router: Router
+  checking: Checking
+  /** Its windows, and those that are on their way to it. */
+  users(): Window[]
+  isGuest(window: Window): boolean
+  isRunning(): boolean
+  stop(reason: string): void
+}
+
+interface Departure {
+  /** In milliseconds since 1970. */
+  time: number
+  /** A query that was broken off has asked for the load, and the next one will need it. */
+  mayLoad: boolean
+  isFollowedByChange: boolean
+}
+
+/**
+ * Sees to it that a server does nothing in a worktree that has no window. What it is running as the last one leaves
+ * may go on for as long as an editor takes to come back, unless files change under it.
+ */
+export class Rest {
+  private departure: Departure | undefined
+  private readonly alarm = new Alarm(systemClock, () => this.endWork(true))
+
+  constructor(private readonly owner: Owner) {}
+
+  /** Whether the server's own worktree has no window. */
+  get isOn(): boolean {
+    return this.owner.users().every((window) => this.owner.isGuest(window))
+  }
+
+  /** A window has gone, or will not come after all. */
+  left({ role }: Window): void {
+    const { router, checking } = this.owner
+    if (!this.isOn) return
+    this.departure = { time: Date.now(), mayLoad: role === 'query', isFollowedByChange: false }
+    this.alarm.cancel()
+    this.alarm.ringBy(systemClock.now() + RESTART_MS)
+    checking.abandon()
+    // It checks by itself once it has loaded and filled its caches.
+    if (!router.activity.isWarm && checking.isOn && router.windows.size === 0)
+      router.settings.switched?.muteChecks()
+  }
+
+  /** The server has begun some work. */
+  began(token: string): void {
+    const { router, checking } = this.owner
+    if (this.departure?.isFollowedByChange) this.endWorkSoon()
+    else if (router.server.habits.check?.token.test(token) && this.isOn) checking.interrupt()
+  }
+
+  /** A build that goes on would run what is checked out under it. The last window's own save is no such change. */
+  changed(path: string): void {
+    const { departure } = this
+    if (!departure || departure.isFollowedByChange || !this.isOn) return
+    departure.isFollowedByChange = (statOrNothing(path)?.ctimeMs ?? 0) > departure.time
+    if (departure.isFollowedByChange) this.endWorkSoon()
+  }
+
+  close(): void {
+    this.alarm.cancel()
+    this.departure = undefined
+  }
+
+  /** The caller is in the middle of taking note of something. */
+  private endWorkSoon(): void {
+    setImmediate(() => this.endWork(false))
+  }
+
+  private endWork(isTimeUp: boolean): void {
+    const { owner, departure } = this
+    const { server, activity } = owner.router
+    if (isTimeUp) this.departure = undefined
+    if (!departure || !this.isOn) return
+    owner.checking.interrupt()
+    if (departure.mayLoad || !server.habits.project || !owner.isRunning() || owner.users().length > 0) return
+    // A first load is sure to build. Most later ones only find that nothing has changed.
+    const mayBuild = isTimeUp || !activity.hasEverLoaded || owner.checking.isBuilding
+    // No message ends a load.
+    if (mayBuild && (!activity.hasLoaded || activity.reportsLoad))
+      owner.stop('its last window has left during a load')
+  }
+}

@@ -1,0 +1,15 @@
+// The keys of config.toml that hold for one path.
+import { ancestors, realPath } from '../system/files.js'
+import type { Config } from './schema.js'
+
+/** The longest `instance_timeout` of these roots. For each, that of the nearest path around it counts. */
+export function timeoutFor(roots: string[], config: Config): number | false {
+  const entries = Object.entries(config.workspaces)
+  if (entries.length === 0) return config.instance_timeout
+  const byPath = new Map(entries.map(([path, keys]) => [realPath(path), keys]))
+  const timeouts = roots.map((root) => {
+    const folders = [...ancestors(root).map(realPath), ...ancestors(realPath(root))]
+    return (folders.map((folder) => byPath.get(folder)).find(Boolean) ?? config).instance_timeout
+  })
+  return timeouts.includes(false) ? false : Math.max(...timeouts.map(Number))
+}
