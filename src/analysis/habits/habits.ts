@@ -30,7 +30,7 @@ export interface Project {
 
 /**
  * Why a server is brought up to date.
- * - `return`: an editor or agent joins it, and is alone.
+ * - `return`: an editor or agent joins it, and is the only one in its worktree.
  * - `join`: any other window joins it.
  * - `save`: files have changed under an agent.
  */

@@ -123,7 +123,8 @@ export class Freshness {
   joining({ role }: Window): void {
     const { checking, router } = this
     this.catchUp()
-    const occasion = router.windows.size === 0 && role !== 'query' ? 'return' : 'join'
+    const isAlone = [...router.windows].every((other) => other.role === 'query' || other.overlay)
+    const occasion = isAlone && role !== 'query' ? 'return' : 'join'
     this.rebuild(occasion)
     // Only Cargo knows all that its check reads.
     if (occasion === 'return' && router.activity.hasEverLoaded && checking.isOn && checking.isWhole)

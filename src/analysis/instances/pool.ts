@@ -373,10 +373,13 @@ export class Pool implements InstanceOwner {
   private followFolders(placement: Placement, old: Instance, other: Instance | undefined): void {
     const isAlone = old.users.length === 1 && !placement.window.overlay && !heirOf(old)
     if (isAlone && !other && old.takeRoots(placement.launch)) return
-    if (!this.folderMoves.mayWait(placement, old)) return this.placeAgain(placement)
+    const endOld = (): void => {
+      if (old.joins === 1 && old.users.length === 0) void old.stop('its only window has other folders')
+    }
+    if (!this.folderMoves.mayWait(placement, old)) return (this.placeAgain(placement), endOld())
     this.folderMoves
       .begin(placement, old, this.choose(placement))
-      .catch((error: unknown) => old.log.error(`a window could not be moved: ${errorText(error)}`))
+      .then(endOld, (error: unknown) => old.log.error(`a window could not be moved: ${errorText(error)}`))
   }
 
   /** Draws what follows from a window having gone from this instance. */

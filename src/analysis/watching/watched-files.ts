@@ -82,6 +82,7 @@ export class WatchedFiles implements FileWatch {
   private add(uri: string, type: ChangeType): void {
     const key = uriKey(uri)
     const earlier = this.batch.get(key)?.type
+    if (earlier === CREATED && type === DELETED && this.listener.isHeld()) return void this.batch.delete(key)
     const merged =
       earlier === CREATED && type === CHANGED
         ? CREATED
