@@ -64,5 +64,19 @@ export default tseslint.config(
       '@typescript-eslint/no-unsafe-assignment': 'error',
     },
   },
+  {
+    files: ['src/**'],
+    ignores: ['src/system/**'],
+    rules: {
+      'no-restricted-properties': [
+        'error',
+        ...['platform', 'getuid'].map((property) => ({
+          object: 'process',
+          property,
+          message: 'Ask src/system/system.ts.',
+        })),
+      ],
+    },
+  },
   ...layerRules,
 )

@@ -1,7 +1,8 @@
 // Windows on a real rust-analyzer: through a build of this product, or without one on a private server.
 import { execFileSync } from 'node:child_process'
 import { delimiter } from 'node:path'
-import { listProcesses, memoryMb, type ProcessInfo, treeOf } from '../src/system/process-tree.js'
+import { memoryMb, treeOf } from '../src/system/process-tree.js'
+import { system, type ProcessInfo } from '../src/system/system.js'
 import { installed, LIB, quiescent, typedHover, WORKSPACE } from '../test/support/real.js'
 import { SEARCH_PATH } from '../test/support/sandbox.js'
 import { until } from '../test/support/until.js'
@@ -78,7 +79,7 @@ export async function atRest(window): Promise<void> {
 
 /** All that serves these windows: servers and their children, clients and the daemon. */
 export async function processesServing(box, windows): Promise<ProcessInfo[]> {
-  const all = await listProcesses()
+  const all = await system.processes.list()
   const pids = [...windows.map(({ child }) => child.pid), box.daemon?.pid ?? 0]
   return pids.flatMap((pid) => treeOf(pid, all))
 }

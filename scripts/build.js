@@ -25,13 +25,18 @@ const common = {
   format: 'cjs',
   supported: { 'dynamic-import': false },
   logLevel: 'warning',
+  // Koffi's native part, which npm installs only on Windows.
+  external: ['@koromix/*'],
+  alias: { koffi: './node_modules/koffi/index.cjs' },
   plugins: [
     {
       // The client needs no command, and a query neither the daemon nor what `doctor` knows of servers.
       name: 'keep these in files of their own',
       setup(bundler) {
-        bundler.onResolve({ filter: /\/(commands|daemon|doctor)\.js$/ }, ({ path, kind }) =>
-          kind === 'dynamic-import' ? { path: `./${basename(path, '.js')}.cjs`, external: true } : undefined,
+        bundler.onResolve({ filter: /\/(commands|daemon|doctor|make-exe|win32)\.js$/ }, ({ path, kind }) =>
+          /^(dynamic-import|require-call)$/.test(kind)
+            ? { path: `./${basename(path, '.js')}.cjs`, external: true }
+            : undefined,
         )
       },
     },
@@ -59,6 +64,8 @@ const { metafile } = await build({
     'ra-multiplex-server': 'src/cli/server-main.ts',
     daemon: 'src/server/daemon.ts',
     doctor: 'src/cli/doctor.ts',
+    'make-exe': 'src/cli/make-exe.ts',
+    win32: 'src/system/win32.ts',
   },
   outdir: 'dist',
   outExtension: { '.js': '.cjs' },

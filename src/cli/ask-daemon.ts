@@ -3,7 +3,7 @@ import { connectToDaemon, controlParams } from '../client/connect.js'
 import { describeAddress } from '../config/address.js'
 import type { Config } from '../config/schema.js'
 import type { Affected, Control, Status } from '../protocol/lsp-mux.js'
-import { isDaemonRunning } from '../system/daemon-process.js'
+import { system } from '../system/system.js'
 import { converseWith } from './conversation.js'
 
 /** `restart` waits for a server to stop and another to start. */
@@ -34,11 +34,14 @@ export async function askDaemon<T>(config: Config, request: Control): Promise<T>
 export async function stopDaemon(config: Config): Promise<Affected> {
   // The socket cannot tell: it closes before the exit, and under systemd the address stays open.
   const { daemon } = await askDaemon<Partial<Status>>(config, { method: 'status' })
+  const knownAt = Date.now()
   const affected = await askDaemon<Affected>(config, { method: 'stop' })
   const deadline = Date.now() + EXIT_LIMIT_MS
-  while (daemon && isDaemonRunning(daemon.pid)) {
+  while (daemon && system.processes.isDaemon(daemon.pid, knownAt)) {
     if (Date.now() > deadline)
-      throw new Error(`the daemon agreed to stop, but still runs. End it with \`kill -9 ${daemon.pid}\`.`)
+      throw new Error(
+        `the daemon agreed to stop, but still runs. End it with \`${system.processes.killCommand(daemon.pid)}\`.`,
+      )
     await pause(EXIT_POLL_MS)
   }
   return affected

@@ -1,4 +1,4 @@
-import { basename, resolve } from 'node:path'
+import { resolve } from 'node:path'
 import { Command, CommanderError, Option } from 'commander'
 import { serverFromEnvironment } from '../client/invocation.js'
 import { DEFAULT_SERVER } from '../config/executable.js'
@@ -9,6 +9,7 @@ import { DEFAULTS, type Config } from '../config/schema.js'
 import { VERSION } from '../config/version.js'
 import type { Affected } from '../protocol/lsp-mux.js'
 import { errorText } from '../protocol/message.js'
+import { system } from '../system/system.js'
 import { askDaemon, NoDaemon, stopDaemon } from './ask-daemon.js'
 import { showLogs } from './logs.js'
 import { complain, print, printJson } from './output.js'
@@ -50,7 +51,11 @@ async function askAbout<T>(method: 'reload' | 'restart' | 'stop', path = '.'): P
 }
 
 function printAffected(verb: string, { instances }: Affected): void {
-  print(...instances.map(({ server, workspaceRoot }) => `${verb} ${basename(server)} in ${workspaceRoot}`))
+  print(
+    ...instances.map(
+      ({ server, workspaceRoot }) => `${verb} ${system.programs.nameOf(server)} in ${workspaceRoot}`,
+    ),
+  )
 }
 
 function serverOption(): Option {
@@ -199,6 +204,9 @@ function addSetUpCommands(program: Command): void {
       const { runDoctor } = await import('./doctor.js')
       if (!(await runDoctor(serverOr(server), args))) process.exitCode = EXIT.failed
     })
+  command(program, 'make-exe', 'on Windows, make an .exe that VS Code can start', 'make-exe')
+    .argument('[path]', 'where to write it (default: %LOCALAPPDATA%\\ra-multiplex\\ra-multiplex.exe)')
+    .action(async (path: string | undefined) => (await import('./make-exe.js')).makeExe(path))
   const service = command(
     program,
     'service',

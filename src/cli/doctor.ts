@@ -15,6 +15,7 @@ import { findProvenServer } from '../config/stand-in.js'
 import { dig } from '../protocol/json.js'
 import { errorText } from '../protocol/message.js'
 import { pathUri } from '../protocol/uri.js'
+import { system } from '../system/system.js'
 import { installedProgram } from '../client/program.js'
 import { askDaemon, NoDaemon } from './ask-daemon.js'
 import { configNotes } from './config-notes.js'
@@ -55,7 +56,7 @@ export async function runDoctor(server: string, args: string[]): Promise<boolean
     if (problem) report('FAIL', subject, problem)
     else report('ok', subject, found ? path : `no file at ${path}; using the defaults`)
     for (const warning of warnings) report('note', subject, warning)
-    const root = findRoot(process.cwd(), {
+    const root = findRoot(system.paths.canonical(process.cwd()), {
       detects: config.workspace_detection,
       habits: habitsOfServer(server),
       env: process.env,
@@ -131,7 +132,7 @@ async function checkDaemon(config: Config): Promise<AnyStatus> {
 /** Acts as an editor, through the real client. Returns the name and version that the server gives. */
 async function askServer(executable: string, args: string[]): Promise<string> {
   const words = [installedProgram('ra-multiplex'), 'client', '--server-path', executable, '--', ...args]
-  const client = spawn(process.execPath, words, { stdio: ['pipe', 'pipe', 'ignore'] })
+  const client = spawn(process.execPath, words, { stdio: ['pipe', 'pipe', 'ignore'], windowsHide: true })
   const silent = `${executable} did not answer within ${ANSWER_LIMIT_MS / 1000} seconds`
   const gone = 'the client ended without an answer; see `ra-multiplex logs`'
   const peer = { input: client.stdout, output: client.stdin, limit: { ms: ANSWER_LIMIT_MS, silent }, gone }

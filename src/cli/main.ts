@@ -3,12 +3,13 @@
 // was made by this version of Node: compiling is a quarter of what a client or a query adds to Node's own start.
 import { readFileSync } from 'node:fs'
 import { Script } from 'node:vm'
+import { BUILD_TAG } from '../system/build-tag.js'
 
 type Bundle = (load: (id: string) => unknown, module: { exports: unknown }) => void
 
 function bytecode(name: string): Buffer | undefined {
   try {
-    return readFileSync(`${__dirname}/${name}-${process.version}-${process.platform}-${process.arch}.bin`)
+    return readFileSync(`${__dirname}/${name}-${BUILD_TAG}.bin`)
   } catch {
     return undefined
   }

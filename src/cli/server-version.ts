@@ -1,7 +1,8 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { DEFAULT_SERVER, LAUNCHED_VARIABLE, markLaunched } from '../config/executable.js'
-import { findServerOrStandIn, findWorkingServer } from '../config/stand-in.js'
+import { DEFAULT_SERVER, LAUNCHED_VARIABLE } from '../config/executable.js'
+import { findServerOrStandIn, findWorkingServer, versionCommand } from '../config/stand-in.js'
+import { system } from '../system/system.js'
 
 /** VS Code and coc.nvim block on `--version` before they start a server. */
 const LIMIT_MS = 2000
@@ -18,10 +19,10 @@ export function defaultServerVersion(): Promise<string | undefined> {
 
 async function askVersion(path: string): Promise<string | undefined> {
   // A process group lets the time limit end a wrapper's children too. Below a wrapper, we are in one.
-  const detached = !process.env[LAUNCHED_VARIABLE]
-  const child = spawn(path, ['--version'], {
-    // Otherwise rustup's proxy would download the toolchain that this folder names.
-    env: { ...markLaunched(process.env, path), RUSTUP_AUTO_INSTALL: '0' },
+  const detached = system.processes.detaches && !process.env[LAUNCHED_VARIABLE]
+  const { file, args, options } = versionCommand(path, process.env)
+  const child = spawn(file, args, {
+    ...options,
     // coc-rust-analyzer gives up on a server whose --version writes to stderr.
     stdio: ['ignore', 'pipe', 'ignore'],
     detached,
@@ -37,7 +38,7 @@ async function askVersion(path: string): Promise<string | undefined> {
     return code === 0 ? lines.find((line) => line !== '' && !line.startsWith('ra-multiplex ')) : undefined
   } catch (error) {
     child.stdout.destroy()
-    if (child.pid) process.kill(detached ? -child.pid : child.pid, 'SIGKILL')
+    system.processes.contain(child)('SIGKILL')
     throw error
   }
 }

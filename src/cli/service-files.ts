@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs'
 import { homedir } from 'node:os'
 import { dirname, join } from 'node:path'
 import { describeAddress, type Address } from '../config/address.js'
-import type { Environment } from '../config/executable.js'
+import type { Environment } from '../system/system.js'
 
 export interface Installation {
   node: string

@@ -5,9 +5,13 @@ import { installedProgram } from '../client/program.js'
 import { configInForce } from '../config/in-force.js'
 import type { Config } from '../config/schema.js'
 import { errorText } from '../protocol/message.js'
+import { system } from '../system/system.js'
 import { NoDaemon, stopDaemon } from './ask-daemon.js'
 import { print } from './output.js'
 import { LAUNCHD_LABEL, launchdFiles, systemdFiles, type ServiceFile } from './service-files.js'
+
+const NONE_NEEDED =
+  'No service is needed on this system, and none is installed: the first editor starts the daemon.'
 
 interface Plan {
   files: ServiceFile[]
@@ -20,14 +24,12 @@ interface Plan {
 function plan(config: Config): Plan {
   const program = installedProgram('ra-multiplex-server')
   const installation = { node: process.execPath, program, listen: config.listen, env: process.env }
-  if (process.platform === 'darwin') {
+  if (system.processes.serviceManager === 'launchd') {
     const files = launchdFiles(installation)
-    const domain = `gui/${process.getuid?.()}`
+    const domain = `gui/${system.processes.userId}`
     const enable = files.map(({ path }) => ['launchctl', 'bootstrap', domain, path])
     return { files, enable, disable: [['launchctl', 'bootout', `${domain}/${LAUNCHD_LABEL}`]], forget: [] }
   }
-  if (process.platform !== 'linux')
-    throw new Error('a service needs systemd or launchd; here, let editors start the daemon')
   const systemctl = (...words: string[]): string[] => ['systemctl', '--user', ...words]
   const units = ['ra-mux.socket', 'ra-mux.service']
   return {
@@ -50,6 +52,7 @@ function run(commands: string[][]): string | undefined {
 const shown = (commands: string[][]): string[] => commands.map((words) => `# then: ${words.join(' ')}`)
 
 export async function installService(config: Config, onlyPrint: boolean): Promise<void> {
+  if (!system.processes.serviceManager) return print(NONE_NEEDED)
   const { files, enable, disable } = plan(config)
   if (onlyPrint)
     return print(...files.flatMap(({ path, text }) => [`# ${path}`, ...text.split('\n')]), ...shown(enable))
@@ -77,6 +80,7 @@ async function makeWay(): Promise<string | undefined> {
 }
 
 export function uninstallService(config: Config, onlyPrint: boolean): void {
+  if (!system.processes.serviceManager) return print(NONE_NEEDED)
   const { files, disable, forget } = plan(config)
   if (onlyPrint)
     return print(...shown(disable), ...files.map(({ path }) => `# remove: ${path}`), ...shown(forget))

@@ -1,9 +1,10 @@
 import { homedir } from 'node:os'
-import { basename, sep } from 'node:path'
+import { sep } from 'node:path'
 import { VERSION } from '../config/version.js'
 import type { InstanceStatus, Status } from '../protocol/lsp-mux.js'
 import { printable } from '../server/printable.js'
 import { configNotes } from './config-notes.js'
+import { system } from '../system/system.js'
 
 /** The Rust ra-multiplex and lspmux send only some of the fields. */
 export type AnyStatus = Partial<Omit<Status, 'instances'>> & { instances: AnyInstance[] }
@@ -16,7 +17,7 @@ const COLUMNS: [string, (instance: AnyInstance) => string | undefined][] = [
     ({ workspaceRoots, workspaceRoot }) =>
       (workspaceRoots?.length ? workspaceRoots : [workspaceRoot]).map(shortened).join(', '),
   ],
-  ['SERVER', ({ server }) => basename(server)],
+  ['SERVER', ({ server }) => system.programs.nameOf(server)],
   ['PID', ({ pid }) => (pid ? String(pid) : undefined)],
   ['STATE', ({ state }) => state],
   ['WINDOWS', windows],

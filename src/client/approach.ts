@@ -11,6 +11,7 @@ import { dig, isStringList, type JsonObject } from '../protocol/json.js'
 import { lspMux, type Connect } from '../protocol/lsp-mux.js'
 import type { Failure } from '../protocol/message.js'
 import { identityOf, placeProbe, removeProbe } from '../system/folder-identity.js'
+import { withSystemNames } from '../system/programs.js'
 import { connectToDaemon, dial, type DaemonConnection } from './connect.js'
 
 export type PrivateDaemonMaker = (config: Config) => Promise<PrivateDaemon>
@@ -27,7 +28,7 @@ export class Approach {
   /** The server that the last try named, and the one that has been found to work since the last admission. */
   private named: string | undefined
   private proven: string | undefined
-  private readonly env = { ...process.env } as Connect['env']
+  private readonly env = withSystemNames(process.env) as Connect['env']
 
   constructor(
     private readonly wish: Wish,

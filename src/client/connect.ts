@@ -5,7 +5,8 @@ import type { Config } from '../config/schema.js'
 import { readToken } from '../config/token.js'
 import type { JsonObject } from '../protocol/json.js'
 import { lspMux, type Control } from '../protocol/lsp-mux.js'
-import { listenerUids } from '../system/socket-owner.js'
+import { isLoopback, listenerUids } from '../system/socket-owner.js'
+import { system } from '../system/system.js'
 
 export interface DaemonConnection {
   socket: Socket
@@ -20,11 +21,56 @@ export interface DaemonConnection {
 export async function connectToDaemon(
   config: Config,
   onread?: OnReadOpts,
+  isFirstTry = true,
 ): Promise<DaemonConnection | undefined> {
   const address = config.connect
-  let socket: Socket
+  const interception: Interception = {}
+  const socket = await dialOrNothing(address, onread && intercepted(onread, interception))
+  if (!socket) return undefined
+  const { userId } = system.processes
+  const owners = 'path' in address ? [statSync(address.path).uid] : listenerUids(socket)
+  const stranger = owners.find((uid) => uid !== userId)
+  if (config.check_user && stranger !== undefined) {
+    socket.destroy()
+    throw new Error(
+      `${describeAddress(address)} belongs to another user (uid ${stranger}), so nothing was sent to it. ` +
+        'Set `listen` and `connect` in your config to another port or to a Unix socket.',
+    )
+  }
+  if (owners.length > 0) return { socket, token: undefined }
+  if (!config.check_user) return { socket, token: readToken() }
+  const isElsewhere = system.sockets.tellsOwners && !isLoopback(socket.remoteAddress ?? '')
+  const { challenge } = await import('./challenge.js')
+  const outcome = await challenge(socket, interception)
+  if (typeof outcome === 'object') return { socket, token: outcome.token }
+  socket.destroy()
+  // A daemon that is stopping hangs up, and listens no longer.
+  if (outcome === 'gone' && isFirstTry) return connectToDaemon(config, onread, false)
+  // A daemon on another machine may check no user, and so have no token.
+  const unproven = isElsewhere && (await dialOrNothing(address, onread))
+  if (unproven) return { socket: unproven, token: undefined }
+  throw new Error(
+    `what listens at ${describeAddress(address)} has not proved to be your daemon, so nothing was sent to it. ` +
+      'If it is an older ra-multiplex, end it. Otherwise set `listen` and `connect` in your config to another port.',
+  )
+}
+
+/** While `take` is set, it gets what is read. */
+export interface Interception {
+  take?: (chunk: Uint8Array) => void
+}
+
+function intercepted({ buffer, callback }: OnReadOpts, interception: Interception): OnReadOpts {
+  return {
+    buffer,
+    callback: (size, bytes) =>
+      interception.take ? (interception.take(bytes.subarray(0, size)), true) : callback(size, bytes),
+  }
+}
+
+async function dialOrNothing(address: Address, onread: OnReadOpts | undefined): Promise<Socket | undefined> {
   try {
-    socket = await dial(address, onread)
+    return await dial(address, onread)
   } catch (error) {
     const { code } = error as NodeJS.ErrnoException
     if (code === 'ECONNREFUSED' || code === 'ENOENT') return undefined
@@ -33,16 +79,6 @@ export async function connectToDaemon(
       { cause: error },
     )
   }
-  const owners = 'path' in address ? [statSync(address.path).uid] : listenerUids(socket)
-  const stranger = process.getuid && owners.find((uid) => uid !== process.getuid?.())
-  if (config.check_user && stranger !== undefined) {
-    socket.destroy()
-    throw new Error(
-      `${describeAddress(address)} belongs to another user (uid ${stranger}), so nothing was sent to it. ` +
-        'Set `listen` and `connect` in your config to another port or to a Unix socket.',
-    )
-  }
-  return { socket, token: owners.length === 0 ? readToken() : undefined }
 }
 
 /** The params of the `initialize` that carries a control request. */

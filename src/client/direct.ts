@@ -3,6 +3,7 @@ import { once } from 'node:events'
 import { constants } from 'node:os'
 import { markLaunched } from '../config/executable.js'
 import { findProvenServer } from '../config/stand-in.js'
+import { commandFor } from '../system/programs.js'
 
 /** Runs the real server in our place, and returns its exit code. `read` is what has been taken from its stdin. */
 export async function runDirectly(
@@ -12,9 +13,10 @@ export async function runDirectly(
   read: Buffer,
 ): Promise<number> {
   const path = findProvenServer(server, process.env, process.cwd())
+  const command = commandFor(path, args, markLaunched(process.env, path))
   // coc.nvim gives up on a server whose --version writes to stderr, as rustup's proxy may.
-  const child = spawn(path, args, {
-    env: markLaunched(process.env, path),
+  const child = spawn(command.file, command.args, {
+    ...command.options,
     stdio: [read.length > 0 ? 'pipe' : 'inherit', 'inherit', probe ? 'pipe' : 'inherit'],
   })
   if (child.stdin) {

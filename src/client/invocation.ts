@@ -1,6 +1,7 @@
 // What a command line asks for, parsed without commander, which would slow each client's start.
 import { basename } from 'node:path'
-import { DEFAULT_SERVER, type Environment } from '../config/executable.js'
+import { DEFAULT_SERVER } from '../config/executable.js'
+import type { Environment } from '../system/system.js'
 
 export type Invocation =
   /** One of our commands, or our help or version. */
@@ -30,6 +31,7 @@ export const COMMANDS = [
   'logs',
   'doctor',
   'service',
+  'make-exe',
   'help',
 ]
 const SERVER_FLAGS = ['--server-path', '--ra-mux-server', '--server']

@@ -1,14 +1,8 @@
 // Starts a daemon's process so that it does not end with the editor whose client started it.
-import { spawn } from 'node:child_process'
 import { existsSync } from 'node:fs'
 import { join } from 'node:path'
+import { system } from '../system/system.js'
 import { installedProgram } from './program.js'
-
-/**
- * Some hosts, such as Serena, signal their server's whole process tree. So a shell starts the command
- * and exits, and the command waits until we close descriptor 3, which we do once that shell is gone.
- */
-const ORPHAN_SCRIPT = '{ read -r _ <&3; exec "$@" 3<&-; } &'
 
 /**
  * systemd ends all that is in a terminal's or editor's scope when that closes. With `Delegate`, it leaves
@@ -56,12 +50,9 @@ interface Orphan {
   release(): void
 }
 
+/** Some hosts, such as Serena, signal their server's whole process tree. */
 function runOrphaned(command: string[], onEnd: (stderr: string) => void): Orphan {
-  const shell = spawn('/bin/sh', ['-c', ORPHAN_SCRIPT, 'sh', ...command], {
-    detached: true,
-    stdio: ['ignore', 'ignore', 'pipe', 'pipe'],
-    cwd: '/',
-  })
+  const shell = system.processes.orphan(command)
   let stderr = ''
   const ended = (): void => onEnd(stderr.trim())
   shell.stderr
@@ -69,18 +60,11 @@ function runOrphaned(command: string[], onEnd: (stderr: string) => void): Orphan
     .on('data', (text: string) => (stderr = (stderr + text).slice(-MAX_STDERR)))
   shell
     .on('error', (error) => (stderr = error.message))
-    .on('exit', () => shell.stdio[3]?.destroy())
     // The command holds stderr open for as long as it runs.
     .on('close', ended)
   return {
-    kill() {
-      try {
-        // The command is still in the shell's process group.
-        if (shell.pid) process.kill(-shell.pid, 'SIGKILL')
-      } catch {
-        // It has just ended.
-      }
-    },
+    // The command is still in the shell's process group.
+    kill: () => system.processes.contain(shell)('SIGKILL'),
     release() {
       shell.off('close', ended).stderr?.destroy()
     },

@@ -22,6 +22,7 @@ import {
 } from '../protocol/message.js'
 import { LONG_POLL, type Nature } from '../protocol/methods.js'
 import { CLIENT_PREFIX, FOLDERS, TO_CLIENT, type Resumption, type Welcome } from '../protocol/resumption.js'
+import { unblock } from '../system/write-now.js'
 import type { Approach } from './approach.js'
 import type { Introduction } from './introduction.js'
 import { Shown } from './shown.js'
@@ -100,6 +101,7 @@ export class Relay {
       (error) => this.rejectInput(errorText(error)),
     )
     process.stdout.on('error', () => void this.approach.close().finally(() => process.exit(0)))
+    unblock(process.stdout)
     frames.push(first)
     const ended = (): void => this.editorEnded()
     this.stdin = openStdin(frames).on('end', ended).on('error', ended).resume()
@@ -275,8 +277,10 @@ export class Relay {
     if (method === TO_CLIENT.welcome) {
       this.welcome = params as Welcome
       this.open()
-    } else if (method === TO_CLIENT.stderr) writeStderr(String(dig(params, 'text')))
-    else if (method === TO_CLIENT.published) this.tell(this.shown.dropFormer())
+    } else if (method === TO_CLIENT.stderr) {
+      unblock(process.stderr)
+      writeStderr(String(dig(params, 'text')))
+    } else if (method === TO_CLIENT.published) this.tell(this.shown.dropFormer())
     else if (method === TO_CLIENT.farewell) this.obstacle = LOST
   }
 

@@ -1,7 +1,7 @@
 // What a running daemon leaves in the state folder, so that clients find it whatever config.toml now says.
-import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs'
+import { mkdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { isDaemonRunning } from '../system/daemon-process.js'
+import { system } from '../system/system.js'
 import { CONFIG_FILE, STATE_FOLDER } from './paths.js'
 import { DEFAULTS, type Config } from './schema.js'
 
@@ -30,7 +30,8 @@ export function readDaemonRecord(): DaemonRecord | undefined {
     const record = JSON.parse(readFileSync(RECORD_FILE, 'utf8')) as DaemonRecord
     const { pid, version, config } = record
     const isWhole = typeof version === 'string' && ('path' in config.connect || 'port' in config.connect)
-    return isWhole && isDaemonRunning(pid) ? { ...record, config: { ...DEFAULTS, ...config } } : undefined
+    const isAlive = isWhole && pid > 0 && system.processes.isDaemon(pid, statSync(RECORD_FILE).mtimeMs)
+    return isAlive ? { ...record, config: { ...DEFAULTS, ...config } } : undefined
   } catch {
     return undefined
   }

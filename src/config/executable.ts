@@ -1,11 +1,11 @@
 // Finds the language server, for the client and for windows that connect without it.
-import { accessSync, constants, realpathSync, statSync } from 'node:fs'
 import { basename, delimiter, resolve } from 'node:path'
+import { realPath } from '../system/files.js'
+import { programAt, programsNamed, variableOf } from '../system/programs.js'
+import { system, type Environment } from '../system/system.js'
 
 export const DEFAULT_SERVER = 'rust-analyzer'
 export const INSTALL_DEFAULT_SERVER = `rustup component add ${DEFAULT_SERVER}`
-
-export type Environment = Record<string, string | undefined>
 
 /**
  * Lists the executables that this process's ancestors ran as the language server. Each has led back to us,
@@ -17,42 +17,29 @@ export function markLaunched(env: Environment, path: string): Environment {
   return { ...env, [LAUNCHED_VARIABLE]: [env[LAUNCHED_VARIABLE], path].filter(Boolean).join(delimiter) }
 }
 
+/** The programs of this name on PATH that are not ours, and have not led back to us. */
+export function* serversNamed(name: string, env: Environment, cwd: string): Generator<string, undefined> {
+  for (const path of programsNamed(name, env, cwd)) if (isReal(path, env)) yield path
+}
+
 /** The server's path under the name it was found by, as rustup's proxies dispatch on that. */
 export function findServer(name: string, env: Environment, cwd: string): string {
-  const launched = env[LAUNCHED_VARIABLE]?.split(delimiter) ?? []
-  const isReal = (path: string): boolean => !launched.includes(path) && !isOurs(path)
-  if (basename(name) !== name) {
-    const path = resolve(cwd, name)
-    if (!isExecutable(path)) {
-      throw new Error(`the language server ${path} does not exist or is not executable. Check its path.`)
-    }
-    if (isReal(path)) return path
-  }
-  const searchPath = env.PATH ?? env.Path ?? ''
-  const endings = process.platform === 'win32' ? ['', '.exe'] : ['']
-  for (const folder of searchPath.split(delimiter).filter(Boolean)) {
-    for (const end of endings) {
-      const path = resolve(cwd, folder, basename(name) + end)
-      if (isExecutable(path) && isReal(path)) return path
-    }
-  }
+  const isPath = basename(name) !== name
+  const named = isPath ? programAt(resolve(cwd, name), env) : undefined
+  if (isPath && !named)
+    throw new Error(
+      `the language server ${resolve(cwd, name)} does not exist or is not executable. Check its path.`,
+    )
+  const found = named && isReal(named, env) ? named : serversNamed(basename(name), env, cwd).next().value
+  if (found) return found
   const install = basename(name) === DEFAULT_SERVER ? ` (\`${INSTALL_DEFAULT_SERVER}\`)` : ''
   throw new Error(
-    `the language server ${basename(name)} was not found on PATH (${searchPath}). ` +
+    `the language server ${basename(name)} was not found on PATH (${variableOf(env, 'PATH') ?? ''}). ` +
       `Install it${install}, or name it with --server-path or RA_MUX_SERVER.`,
   )
 }
 
-function isExecutable(path: string): boolean {
-  try {
-    if (!statSync(path, { throwIfNoEntry: false })?.isFile()) return false
-    accessSync(path, constants.X_OK)
-    return true
-  } catch {
-    return false
-  }
-}
-
-function isOurs(path: string): boolean {
-  return /^ra-multiplex(\.cjs)?$/.test(basename(realpathSync.native(path)))
+function isReal(path: string, env: Environment): boolean {
+  const isOurs = /^ra-multiplex(\.cjs)?$/.test(system.programs.nameOf(realPath(path)))
+  return !isOurs && !env[LAUNCHED_VARIABLE]?.split(delimiter).includes(path)
 }

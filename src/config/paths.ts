@@ -1,13 +1,10 @@
 import { join } from 'node:path'
 import envPaths from 'env-paths'
+import { system } from '../system/system.js'
 
 const folders = envPaths('ra-multiplex', { suffix: '' })
 
-/** On macOS the Rust ra-multiplex keeps it in Application Support, which env-paths calls `data`. */
-export const CONFIG_FILE: string = join(
-  process.platform === 'darwin' ? folders.data : folders.config,
-  'config.toml',
-)
+export const CONFIG_FILE: string = join(folders[system.folders.config], 'config.toml')
 
 export const STATE_FOLDER: string = folders.log
 export const LOG_FILE: string = join(STATE_FOLDER, 'daemon.log')

@@ -2,6 +2,7 @@
 import { isIP } from 'node:net'
 import { homedir } from 'node:os'
 import { isAbsolute } from 'node:path'
+import { system } from '../system/system.js'
 import type { Address } from './address.js'
 import { parseLogFilter } from './log-filter.js'
 
@@ -55,11 +56,10 @@ export interface Rule<T> {
   read(value: unknown): T | undefined
 }
 
-/** What fits in the system's `sun_path`. A longer path would be cut off silently. */
-const MAX_SOCKET_PATH = process.platform === 'linux' ? 107 : 103
+const { maxPath } = system.sockets
 
 export function expandHome(path: string): string {
-  return path.replace(/^~(?=\/|$)/, () => homedir())
+  return path.replace(/^~(?=[\\/]|$)/, () => homedir())
 }
 
 function wholeNumber(unit: string, least: number): Rule<number> {
@@ -89,12 +89,12 @@ const flag: Rule<boolean> = {
 
 const address: Rule<Address> = {
   allowed:
-    'an IP address and a port from 1 to 65535, such as ["127.0.0.1", 27631], ' +
-    `or the absolute path of a Unix socket (at most ${MAX_SOCKET_PATH} bytes)`,
+    'an IP address and a port from 1 to 65535, such as ["127.0.0.1", 27631]' +
+    (maxPath > 0 ? `, or the absolute path of a Unix socket (at most ${maxPath} bytes)` : ''),
   read(value) {
     if (typeof value === 'string') {
       const path = expandHome(value)
-      const fits = Buffer.byteLength(path) <= MAX_SOCKET_PATH && !path.includes('\0')
+      const fits = Buffer.byteLength(path) <= maxPath && !path.includes('\0')
       return isAbsolute(path) && fits ? { path } : undefined
     }
     if (!Array.isArray(value) || value.length !== 2) return undefined

@@ -1,14 +1,15 @@
 // Where PATH has no working rust-analyzer, one that an editor has installed for itself stands in.
 import { spawnSync } from 'node:child_process'
-import { homedir } from 'node:os'
-import { basename, delimiter, join } from 'node:path'
+import { basename, join } from 'node:path'
 import { entriesOf, statOrNothing } from '../system/files.js'
+import { commandFor, programAt } from '../system/programs.js'
+import { system, type Command, type Environment } from '../system/system.js'
 import {
   DEFAULT_SERVER,
   findServer,
   INSTALL_DEFAULT_SERVER,
   markLaunched,
-  type Environment,
+  serversNamed,
 } from './executable.js'
 
 const PROBE_LIMIT_MS = 5000
@@ -25,11 +26,16 @@ interface Build {
   installedAt: number
 }
 
-/** Runs `--version`. Without the variable, rustup's proxy would download the toolchain that the folder names. */
+/** Without the variable, rustup's proxy would download the toolchain that the folder names. */
+export function versionCommand(path: string, env: Environment): Command {
+  return commandFor(path, ['--version'], { ...markLaunched(env, path), RUSTUP_AUTO_INSTALL: '0' })
+}
+
 function probe(path: string, env: Environment, cwd: string): { version?: string; complaint: string } {
-  const { status, stdout, stderr, error } = spawnSync(path, ['--version'], {
+  const { file, args, options } = versionCommand(path, env)
+  const { status, stdout, stderr, error } = spawnSync(file, args, {
+    ...options,
     cwd: statOrNothing(cwd) ? cwd : undefined,
-    env: { ...markLaunched(env, path), RUSTUP_AUTO_INSTALL: '0' },
     stdio: ['ignore', 'pipe', 'pipe'],
     encoding: 'utf8',
     timeout: PROBE_LIMIT_MS,
@@ -38,25 +44,9 @@ function probe(path: string, env: Environment, cwd: string): { version?: string;
   return { version: status === 0 ? stdout : undefined, complaint }
 }
 
-function onPath(env: Environment, cwd: string): string[] {
-  const paths = (env.PATH ?? env.Path ?? '').split(delimiter).flatMap((folder) => {
-    try {
-      return [findServer(DEFAULT_SERVER, { ...env, PATH: folder }, cwd)]
-    } catch {
-      return []
-    }
-  })
-  return [...new Set(paths)]
-}
-
-/** VS Code's forks each have a hidden folder of their own name. Under Flatpak each program has its own data folder. */
+/** VS Code's forks each have a hidden folder of their own name. */
 function installedByEditors(env: Environment): string[] {
-  const home = env.HOME ?? homedir()
-  const dataFolders = [
-    env.XDG_DATA_HOME || join(home, '.local', 'share'),
-    join(home, 'Library', 'Application Support'),
-    ...entriesOf(join(home, '.var', 'app')).map((app) => join(app, 'data')),
-  ]
+  const [home, dataFolders] = [system.folders.home(env), system.folders.data(env)]
   const programs = [
     ...entriesOf(home).filter((path) => basename(path).startsWith('.')),
     ...dataFolders.flatMap(entriesOf),
@@ -70,8 +60,9 @@ function installedByEditors(env: Environment): string[] {
       .map((path) => join(path, 'server', DEFAULT_SERVER)),
     ...programs
       .filter((folder) => /^zed$/i.test(basename(folder)))
-      .flatMap((folder) => entriesOf(join(folder, 'languages', DEFAULT_SERVER))),
-  ].filter((path) => statOrNothing(path)?.isFile())
+      .flatMap((folder) => entriesOf(join(folder, 'languages', DEFAULT_SERVER)))
+      .flatMap((path) => [path, join(path, DEFAULT_SERVER)]),
+  ].flatMap((path) => programAt(path, env) ?? [])
 }
 
 /** The path has the release for VS Code's and the day for Zed's, also if `--version` lacks them. */
@@ -88,7 +79,7 @@ function describe(path: string, version: string): Build {
 /** The first rust-analyzer on PATH that runs, or else the newest of the editors'. Throws a `NoServer`. */
 export function findWorkingServer(env: Environment, cwd: string): string {
   let fault: string | undefined
-  for (const path of onPath(env, cwd)) {
+  for (const path of new Set(serversNamed(DEFAULT_SERVER, env, cwd))) {
     const { version, complaint } = probe(path, env, cwd)
     if (version !== undefined) return path
     fault ??= `${path} does not work (${complaint})`

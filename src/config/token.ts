@@ -1,20 +1,22 @@
 // The secret by which a peer proves to be the daemon's user, where the system cannot tell who connects.
-import { mkdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
+import { readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
+import { system } from '../system/system.js'
 import { STATE_FOLDER, TOKEN_FILE } from './paths.js'
 
 /** A token that others could read or replace counts as none. */
 export function readToken(): string | undefined {
   try {
-    const { mode, uid } = statSync(TOKEN_FILE)
-    if (process.getuid && (uid !== process.getuid() || (mode & 0o077) !== 0)) return undefined
+    if (!system.folders.isPrivate(statSync(TOKEN_FILE))) return undefined
     return readFileSync(TOKEN_FILE, 'utf8').trim() || undefined
   } catch {
     return undefined
   }
 }
 
-export function writeToken(token: string): void {
-  mkdirSync(STATE_FOLDER, { recursive: true, mode: 0o700 })
+/** Keeps other users out of its folder, and puts this one there unless there is a token. */
+export function ensureToken(fresh: string): void {
+  system.folders.makePrivate(STATE_FOLDER)
+  if (readToken()) return
   rmSync(TOKEN_FILE, { force: true })
-  writeFileSync(TOKEN_FILE, `${token}\n`, { mode: 0o600, flag: 'wx' })
+  writeFileSync(TOKEN_FILE, `${fresh}\n`, { mode: 0o600, flag: 'wx' })
 }

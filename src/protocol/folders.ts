@@ -1,5 +1,6 @@
 import { basename, isAbsolute, resolve } from 'node:path'
 import type { WorkspaceFolder } from 'vscode-languageserver-protocol'
+import { system } from '../system/system.js'
 import { dig, type JsonObject } from './json.js'
 import { pathUri, uriPath } from './uri.js'
 
@@ -20,6 +21,12 @@ function folderPaths(folders: unknown): string[] {
     .map((path) => resolve(path))
 }
 
+/** The URIs of the folders that an `initialize` names. */
+export function folderUris({ workspaceFolders, rootUri }: JsonObject): string[] {
+  const uris = Array.isArray(workspaceFolders) ? workspaceFolders.map((folder) => dig(folder, 'uri')) : []
+  return [...uris, rootUri].filter((uri) => typeof uri === 'string')
+}
+
 /** The folders that an `initialize` names, before detection. */
 export function startingFolders(params: JsonObject, cwd: string | undefined): string[] {
   const { workspaceFolders, rootUri, rootPath } = params
@@ -27,7 +34,7 @@ export function startingFolders(params: JsonObject, cwd: string | undefined): st
   const choices = [
     folderPaths(workspaceFolders),
     folderPaths([{ uri: rootUri }]),
-    isPath && (isAbsolute(rootPath) || cwd) ? [resolve(cwd ?? '', rootPath)] : [],
+    isPath && (isAbsolute(rootPath) || cwd) ? [system.paths.canonical(resolve(cwd ?? '', rootPath))] : [],
   ]
   return choices.find((folders) => folders.length > 0) ?? []
 }

@@ -1,5 +1,6 @@
 // LSP's globs: `*`, `?`, `**`, `{a,b}`, `[a-z]` and `[!a-z]`. All else stands for itself.
 import picomatch from 'picomatch'
+import { system } from '../system/system.js'
 
 /** Each group multiplies the alternatives, and a server's mistake must not stall the daemon. */
 const MAX_ALTERNATIVES = 4096
@@ -25,11 +26,21 @@ export function hasWildcard(text: string): boolean {
   return /[*?[]/.test(text)
 }
 
-/** Tests a relative path against globs without groups. */
+/** Tests a path against globs without groups. */
 export function matcherOf(globs: string[]): (path: string) => boolean {
   // To picomatch these characters are syntax, but a file may have them in its name.
   const escaped = globs.map((glob) =>
     glob.replace(/(\[[^\]/]+\])|[()+|"{}]/g, (found, range?: string) => range ?? `\\${found}`),
   )
-  return picomatch(escaped, { dot: true, nonegate: true, posix: true, literalBrackets: false })
+  const { foldsNames, withSlashes } = system.paths
+  const options = {
+    dot: true,
+    nonegate: true,
+    posix: true,
+    literalBrackets: false,
+    windows: false,
+    nocase: foldsNames,
+  }
+  const isMatch = picomatch(escaped, options)
+  return (path) => isMatch(withSlashes(path))
 }

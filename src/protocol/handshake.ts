@@ -4,7 +4,9 @@ import { ErrorCode, failure, type Request } from './message.js'
 
 /** What a frame means before `initialize` has come: the start, the end, or at most a reply. */
 export type Opening =
-  { kind: 'initialize'; request: Request } | { kind: 'exit' } | { kind: 'other'; reply: string | undefined }
+  | { kind: 'initialize'; request: Request }
+  | { kind: 'exit' }
+  | { kind: 'other'; request?: Request; reply: string | undefined }
 
 export function readOpening(frame: Frame): Opening {
   const message = decodeWhole(frame)
@@ -15,7 +17,7 @@ export function readOpening(frame: Frame): Opening {
   if (message.kind !== 'request') return { kind: 'other', reply: undefined }
   if (message.method === 'initialize') return { kind: 'initialize', request: message }
   const error = { code: ErrorCode.ServerNotInitialized, message: `send initialize before ${message.method}` }
-  return { kind: 'other', reply: failure(message.id, error) }
+  return { kind: 'other', request: message, reply: failure(message.id, error) }
 }
 
 /** The answer to an `initialize` that cannot be served. */

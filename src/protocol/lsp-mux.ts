@@ -1,6 +1,7 @@
 // What travels in `initializationOptions.lspMux`, and the answers to it. See docs/wire-format.md.
 import { isAbsolute } from 'node:path'
 import type { Diagnostic } from 'vscode-languageserver-protocol'
+import { system } from '../system/system.js'
 import { isObject, isStringList, type JsonObject } from './json.js'
 import { readResumption, type Resumption } from './resumption.js'
 
@@ -116,14 +117,15 @@ export function readLspMux(value: unknown): Connect | Control {
   }
   const { method, version } = value
   if (version !== WIRE_VERSION) throw wrong('version', `the string "${WIRE_VERSION}"`)
-  const cwd = value.cwd ?? undefined
-  if (cwd !== undefined && !isText(cwd)) throw wrong('cwd', 'a path')
+  const spelt = value.cwd ?? undefined
+  if (spelt !== undefined && !isText(spelt)) throw wrong('cwd', 'a path')
+  const cwd = spelt && system.paths.canonical(spelt)
   switch (method) {
     case 'connect':
       return readConnect(value, cwd)
     case 'query':
       if (!isText(value.query) || !isAbsolute(value.query)) throw wrong('query', 'an absolute path')
-      return { ...readConnect(value, cwd), query: value.query }
+      return { ...readConnect(value, cwd), query: system.paths.canonical(value.query) }
     case 'reload':
       if (cwd === undefined) throw wrong('cwd', 'a path')
       return { method, cwd }

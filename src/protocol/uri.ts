@@ -1,34 +1,67 @@
 import { isAbsolute, relative, sep } from 'node:path'
 import { URI } from 'vscode-uri'
+import { system, type PathRules } from '../system/system.js'
 
-/** Most file URIs have no other spelling, and need no parsing. */
+/** Where names are taken as they are, most file URIs have no other spelling, and need no parsing. */
 const PLAIN_FILE_URI = /^file:\/\/\/[\w./-]*$/
 
-/** One string for all spellings of a URI: editors differ in percent-encoding and drive letters' case. */
-export function uriKey(uri: string): string {
-  if (PLAIN_FILE_URI.test(uri)) return uri
+/** With the path of a `file:` URI as it is spelled there. */
+function parse(uri: string, rules: PathRules): { parsed: URI; path: string | undefined } | undefined {
   try {
-    const parsed = URI.parse(uri)
-    const isLocal = parsed.scheme.toLowerCase() === 'file' && /^(localhost)?$/i.test(parsed.authority)
-    return (isLocal ? parsed.with({ scheme: 'file', authority: '' }) : parsed).toString()
-  } catch {
-    return uri
-  }
-}
-
-/** The path of a `file:` URI. */
-export function uriPath(uri: string): string | undefined {
-  const key = uriKey(uri)
-  if (!key.startsWith('file://') || key.includes('%00')) return undefined
-  try {
-    return URI.parse(key).fsPath
+    // The library refuses a share that stands in the path, and takes `C:\a` for a host.
+    const mended = uri
+      .replace(/^file:\/{4,5}(?=[^/])/i, 'file://')
+      .replace(/^file:\/\/(?=[a-z][:|])/i, 'file:///')
+    const parsed = URI.parse(rules.foldsNames ? mended : uri)
+    const host = parsed.authority.replace(/^localhost$/i, '')
+    return {
+      parsed,
+      path: parsed.scheme.toLowerCase() === 'file' ? rules.ofUri(host, parsed.path) : undefined,
+    }
   } catch {
     return undefined
   }
 }
 
-export function pathUri(path: string): string {
-  return URI.file(path).toString()
+/** One string for all spellings of a URI: editors differ in percent-encoding, in slashes and in case. */
+export function uriKey(uri: string, rules = system.paths): string {
+  if (!rules.foldsNames && PLAIN_FILE_URI.test(uri)) return uri
+  const { parsed, path } = parse(uri, rules) ?? {}
+  if (!parsed || path === undefined) return parsed?.toString() ?? uri
+  const { query, fragment } = parsed
+  return URI.file(rules.withSlashes(rules.canonical(path)))
+    .with({ query, fragment })
+    .toString()
+}
+
+/** The path of a `file:` URI, as the disk spells it. */
+export function uriPath(uri: string, rules = system.paths): string | undefined {
+  const path = parse(uri, rules)?.path
+  return path === undefined || path.includes('\0') ? undefined : rules.canonical(path)
+}
+
+export function pathUri(path: string, rules = system.paths): string {
+  return URI.file(rules.withSlashes(path)).toString()
+}
+
+/** Whether a `file:` URI names its file otherwise than the disk does. A server would take it for another. */
+export function isMisspelt(uri: string, rules = system.paths): boolean {
+  const path = rules.foldsNames ? parse(uri, rules)?.path : undefined
+  return path !== undefined && path !== rules.canonical(path)
+}
+
+/** Splits a URI before its last `count` names. */
+export function splitUri(uri: string, count: number, rules = system.paths): [front: string, back: string] {
+  const slashes = rules.withSlashes('\\') === '/' ? /(?=\/|\\|%5c)/i : /(?=\/)/
+  const parts = uri.split(slashes)
+  let at = parts.length
+  for (let left = count; left > 0 && at > 1;) if (!/^(\/|\\|%5c)$/i.test(parts[--at] ?? '')) left--
+  return [parts.slice(0, at).join(''), parts.slice(at).join('')]
+}
+
+/** How many names a path has below a folder that it lies in. */
+export function depthIn(folder: string, path: string): number {
+  return relative(folder, path).split(sep).filter(Boolean).length
 }
 
 /** Whether `path` is `folder` or lies below it. */

@@ -20,6 +20,7 @@ import {
   type Message,
   type Request,
 } from '../protocol/message.js'
+import { PROVE } from '../protocol/proof.js'
 import { FOLDERS, TO_CLIENT } from '../protocol/resumption.js'
 import { roleOf } from '../protocol/role.js'
 import { otherFoldersAmong } from '../system/folder-identity.js'
@@ -38,7 +39,7 @@ const SHUT_DOWN = { code: ErrorCode.InvalidRequest, message: 'this window has sh
 
 export interface Services {
   pool: Pool
-  gate: Pick<Gate, 'admit'>
+  gate: Pick<Gate, 'admit' | 'prove'>
   log: Log
   control(request: Control): Promise<unknown>
 }
@@ -154,9 +155,14 @@ export class Connection implements WindowLink {
       const opening = readOpening(frame)
       if (opening.kind === 'initialize') this.open(opening.request)
       else if (opening.kind === 'exit' || this.peer.kind === 'stranger') this.close()
+      else if (opening.request?.method === PROVE) this.prove(opening.request)
       else if (opening.reply) this.send(opening.reply)
     }
     return this.stage !== 'closed'
+  }
+
+  private prove({ id, params }: Request): void {
+    this.send(success(id, { proof: this.services.gate.prove(this.socket, String(dig(params, 'challenge'))) }))
   }
 
   private relay(message: Message): void {

@@ -3,9 +3,11 @@ import { randomBytes, timingSafeEqual } from 'node:crypto'
 import type { Socket } from 'node:net'
 import type { Log } from '../analysis/endpoints/ports.js'
 import { TOKEN_FILE } from '../config/paths.js'
-import { readToken, writeToken } from '../config/token.js'
+import { ensureToken, readToken } from '../config/token.js'
 import { errorText } from '../protocol/message.js'
+import { proofOf } from '../protocol/proof.js'
 import { peerUid } from '../system/socket-owner.js'
+import { system } from '../system/system.js'
 
 export type Peer = { kind: 'owner' } | { kind: 'stranger'; uid: number } | { kind: 'unknown' }
 
@@ -25,7 +27,7 @@ export class Gate {
     if (!checksUser)
       return this.log.warn('check_user is off: whoever can connect can run programs as this user')
     try {
-      if (!readToken()) writeToken(randomBytes(32).toString('hex'))
+      ensureToken(randomBytes(32).toString('hex'))
       this.token = readToken()
     } catch (error) {
       this.log.warn(`cannot write ${TOKEN_FILE}, so peers that need a token are refused: ${errorText(error)}`)
@@ -40,7 +42,7 @@ export class Gate {
     // A row can be missed when other sockets close while the table is read.
     const uid = peerUid(socket) ?? peerUid(socket)
     if (uid === undefined) return { kind: 'unknown' }
-    return uid === process.getuid?.() ? { kind: 'owner' } : { kind: 'stranger', uid }
+    return uid === system.processes.userId ? { kind: 'owner' } : { kind: 'stranger', uid }
   }
 
   /** Throws the reason for a refusal, which names no path of the daemon's user. */
@@ -53,6 +55,11 @@ export class Gate {
         : 'refused: the daemon cannot tell which user is connecting. Set lspMux.token to the content of the ' +
             "daemon's token file, which `ra-multiplex config` names.",
     )
+  }
+
+  /** Undefined without a token. */
+  prove({ localAddress, localPort }: Socket, challenge: string): string | undefined {
+    return this.token && proofOf(this.token, challenge, localAddress, localPort)
   }
 
   private isToken(given: unknown): boolean {

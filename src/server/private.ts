@@ -1,14 +1,12 @@
 // The daemon's part, run inside a client for that client's window alone, where no daemon sees its files.
 import { once } from 'node:events'
-import { mkdtempSync, rmSync } from 'node:fs'
 import { createServer } from 'node:net'
-import { tmpdir } from 'node:os'
-import { join } from 'node:path'
 import type { Log } from '../analysis/endpoints/ports.js'
 import { Pool } from '../analysis/instances/pool.js'
 import type { PrivateDaemon } from '../config/address.js'
 import type { Config } from '../config/schema.js'
 import { keepHeapSmall } from '../system/heap.js'
+import { system } from '../system/system.js'
 import { Connection, type Services } from './connection.js'
 
 export function servePrivately(config: Config): PrivateDaemon {
@@ -19,17 +17,15 @@ export function servePrivately(config: Config): PrivateDaemon {
   const services: Services = {
     pool,
     log,
-    gate: { admit() {} },
+    gate: { admit() {}, prove: () => undefined },
     control: () => Promise.reject(new Error('this is no daemon')),
   }
   return {
     async listen() {
-      // Only this user can enter the folder.
-      const folder = mkdtempSync(join(tmpdir(), 'ra-multiplex-'))
-      const path = join(folder, 'socket')
+      const { path, remove } = system.sockets.privateAddress()
       const server = createServer({ allowHalfOpen: true }, (socket) => {
         server.close()
-        rmSync(folder, { recursive: true, force: true })
+        remove()
         new Connection(socket, { kind: 'owner' }, services)
       })
       await once(server.listen(path), 'listening')

@@ -13,6 +13,15 @@ export function statOrNothing(path: string): Stats | undefined {
   }
 }
 
+/** Whether nothing is there, as opposed to something that cannot be looked at just now. */
+export function isGone(path: string): boolean {
+  try {
+    return statSync(path, { throwIfNoEntry: false }) === undefined
+  } catch (error) {
+    return ['ENOTDIR', 'ELOOP'].includes((error as NodeJS.ErrnoException).code ?? '')
+  }
+}
+
 /** Changes whenever the file does. */
 export function signatureOf(stats: Stats | undefined): string {
   return stats ? `${stats.ino} ${stats.size} ${stats.mtimeMs} ${stats.ctimeMs}` : 'absent'

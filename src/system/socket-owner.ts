@@ -1,6 +1,7 @@
 // Which user holds the other end of a loopback connection, from Linux's tables of TCP sockets.
 import { closeSync, openSync, readSync } from 'node:fs'
 import type { Socket } from 'node:net'
+import { system } from './system.js'
 
 const LISTEN = '0A'
 
@@ -70,6 +71,7 @@ function spellings(host: string, port: number): string[] {
  * asked for little at a time; listeners are listed first, before that walk.
  */
 function* rows(table: string, port: number, listenersOnly: boolean): Generator<Row> {
+  if (!system.sockets.tellsOwners) return
   let fd: number
   try {
     fd = openSync(`/proc/net/${table}`, 'r')

@@ -2,6 +2,12 @@
 import { writevSync } from 'node:fs'
 import type { Writable } from 'node:stream'
 
+/** On Windows, a write to a pipe of stdout or stderr would otherwise wait until that is read. */
+export function unblock(stream: NodeJS.WriteStream): void {
+  if (!stream.isTTY)
+    (stream as { _handle?: { setBlocking?(isBlocking: boolean): void } })._handle?.setBlocking?.(false)
+}
+
 /**
  * Writes straight to the descriptor of a socket or pipe, as far as the system takes the bytes, and returns
  * the rest. That is for the stream, which waits while the descriptor is full and reports it closed.

@@ -7,12 +7,13 @@ import { COMMANDS } from '../../src/client/invocation.js'
 import { isAlive } from '../support/processes.js'
 import { frame, openWindows, PROGRAM, Sandbox } from '../support/sandbox.js'
 import { until } from '../support/until.js'
+import { IS_WINDOWS, unixOnly } from '../support/wine.js'
 
 t.test('each command has help with an example, and says when no daemon runs', async (t) => {
   const box = await Sandbox.create(t)
-  const listed = [...(await box.run(['--help'])).stdout.matchAll(/^ {2}([a-z]+)(?![\w-])/gm)].map(
-    ([, name]) => name,
-  )
+  const listed = [
+    ...(await box.run(['--help'])).stdout.matchAll(/^ {2}(?!ra-multiplex)([a-z][a-z-]*)/gm),
+  ].map(([, name]) => name)
   t.same(listed.sort(), ['client', ...COMMANDS].sort())
   for (const name of listed.filter((each) => each !== 'help')) {
     t.match(await box.run([name, '--help']), {
@@ -37,7 +38,7 @@ t.test('status', async (t) => {
   t.match(instances, [
     {
       pid: (await left.server()).pid,
-      server: /fake$/,
+      server: /fake(\.cmd)?$/,
       args: [],
       workspaceRoot: box.root,
       registeredDynCapabilities: [],
@@ -55,7 +56,7 @@ t.test('status', async (t) => {
   t.match(stdout, /differs by: variable RUSTFLAGS.*Sharing saves about \d+ MB/s)
 })
 
-t.test('status and doctor point out a daemon of another version', async (t) => {
+t.test('status and doctor point out a daemon of another version', unixOnly(), async (t) => {
   const box = await Sandbox.create(t)
   const instance = { pid: 1, server: 'rust-analyzer', workspaceRoot: '/old', clients: [] }
   let result = { instances: [instance], daemon: { pid: 1, version: '0.9.0' } }
@@ -148,7 +149,7 @@ t.test('logs follow the filters, and RUST_LOG overrides them', async (t) => {
   t.match((await box.run(['logs'])).stdout, /^\S+ INFO +server: .* is listening on .*\n$/)
 })
 
-t.test('the log file is bounded, and logs -f follows it past a rotation', async (t) => {
+t.test('the log file is bounded, and logs -f follows it past a rotation', unixOnly(), async (t) => {
   const [, box] = await openWindows(t, 1)
   const follower = box.spawn(PROGRAM, ['logs', '-f'])
   let seen = ''
@@ -173,10 +174,9 @@ t.test('doctor', async (t) => {
       /ok +config.*ok +root +\S+work, because its Cargo.toml has \[workspace\].*one was started.*ok +server .*starts and answers/s,
   })
   t.same((await box.status()).instances, [], 'it leaves no instance behind')
-  box.script(
-    'rust-analyzer',
-    `echo "error: Unknown binary 'rust-analyzer' in official toolchain" >&2; exit 1`,
-  )
+  const complaint = "error: Unknown binary 'rust-analyzer' in official toolchain"
+  if (IS_WINDOWS) box.write({ '../bin/rust-analyzer.cmd': `@echo ${complaint} 1>&2\r\n@exit 1` })
+  else box.script('rust-analyzer', `echo "${complaint}" >&2; exit 1`)
   t.match(await box.run([PROGRAM, 'doctor'], { command: process.execPath, env: { PATH: box.bin } }), {
     code: 1,
     stdout: /FAIL +server.*Unknown binary.*rustup component add rust-analyzer/s,

@@ -2,8 +2,9 @@ import { cpSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
 import { PROJECT, Sandbox } from '../support/sandbox.js'
+import { unixOnly } from '../support/wine.js'
 
-t.test('the packed tarball holds only what runs, and installs both commands', async (t) => {
+t.test('the packed tarball holds only what runs, and installs both commands', unixOnly(), async (t) => {
   const box = await Sandbox.create(t, { files: { 'lib.rs': 'one' } })
   // From a copy without `prepare`, which would rebuild dist/ under the other tests.
   const copy = join(box.folder, 'copy')

@@ -4,6 +4,7 @@ import t from 'tap'
 import { needs } from '../support/real.js'
 import { openWindows, PROGRAM, Sandbox } from '../support/sandbox.js'
 import { until } from '../support/until.js'
+import { unixOnly } from '../support/wine.js'
 
 const query = (box, words, options?) =>
   box.run(['query', '--server-path', 'fake', ...words.split(' ')], options)
@@ -149,7 +150,7 @@ t.test('on a terminal it shows progress', needs('script'), async (t) => {
   t.match(screen, '\u001b[2Kthe answer')
 })
 
-t.test('it finds a server that knows the working folder through a link', async (t) => {
+t.test('it finds a server that knows the working folder through a link', unixOnly(), async (t) => {
   const [box] = await openWindows(t, 0, { 'lib.rs': 'one' })
   const link = join(box.folder, 'link')
   symlinkSync(box.root, link)

@@ -6,6 +6,7 @@ import { needs } from '../support/real.js'
 import { isAlive } from '../support/processes.js'
 import { PROGRAM, PROJECT, Sandbox } from '../support/sandbox.js'
 import { until } from '../support/until.js'
+import { unixOnly } from '../support/wine.js'
 
 const UNITS = ['ra-mux.service', 'ra-mux.socket']
 const verify = (box, folder) =>
@@ -96,7 +97,7 @@ t.test(
   },
 )
 
-t.test('the launchd agent names Node and the daemon by escaped, absolute paths', async (t) => {
+t.test('the launchd agent names Node and the daemon by escaped, absolute paths', unixOnly(), async (t) => {
   const [{ path, text }] = launchdFiles({
     node: '/a&b/node',
     program: '/<x>/server.cjs',

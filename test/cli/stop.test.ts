@@ -3,6 +3,7 @@ import t from 'tap'
 import { isAlive } from '../support/processes.js'
 import { frame, openWindows, Sandbox } from '../support/sandbox.js'
 import { until } from '../support/until.js'
+import { IS_WINDOWS, unixOnly } from '../support/wine.js'
 
 /** Listens in place of the daemon, and hangs up after sending `reply`. */
 function answering(t, box, reply) {
@@ -22,7 +23,7 @@ t.test('stop returns once the process has exited, though a window does not read'
   await other.closed
 })
 
-t.test('stop waits for an older daemon, which exits some time after its answer', async (t) => {
+t.test('stop waits for an older daemon, which exits some time after its answer', unixOnly(), async (t) => {
   const box = await Sandbox.create(t)
   const script = `
     process.title = 'ra-multiplex'
@@ -53,6 +54,7 @@ t.test(
 for (const reply of ['', 'Content-Length: 99\r\n\r\n{', 'HTTP/1.1 400 Bad Request\r\n\r\n', frame('null')]) {
   t.test(`a command fails when the peer hangs up after ${JSON.stringify(reply)}`, async (t) => {
     const box = await Sandbox.create(t)
+    box.configure({ check_user: !IS_WINDOWS })
     answering(t, box, reply)
     t.match(await box.run(['stop']), {
       code: 1,

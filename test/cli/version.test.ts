@@ -5,6 +5,7 @@ import { VERSION } from '../../src/config/version.js'
 import { isAlive } from '../support/processes.js'
 import { PROGRAM, Sandbox } from '../support/sandbox.js'
 import { until } from '../support/until.js'
+import { unixOnly } from '../support/wine.js'
 
 const printed = (server = '') => ({ code: 0, stdout: `ra-multiplex ${VERSION}\n${server}`, stderr: '' })
 
@@ -19,13 +20,13 @@ async function sandbox(t) {
   return { box, version }
 }
 
-t.test("the server's version follows ours, and its stderr is dropped", async (t) => {
+t.test("the server's version follows ours, and its stderr is dropped", unixOnly(), async (t) => {
   const { box, version } = await sandbox(t)
   box.script('rust-analyzer', 'echo "info: syncing" >&2; printf "rust-analyzer 1.2.3\\r\\nmore\\n"')
   for (const flag of ['--version', '-V']) t.same(await version(flag), printed('rust-analyzer 1.2.3\n'))
 })
 
-t.test('a server that is missing, fails or cannot be run adds nothing', async (t) => {
+t.test('a server that is missing, fails or cannot be run adds nothing', unixOnly(), async (t) => {
   const { box, version } = await sandbox(t)
   t.same(await version(), printed())
   const path = box.script('rust-analyzer', 'echo half; echo "error: Unknown binary" >&2; exit 1')
@@ -34,14 +35,14 @@ t.test('a server that is missing, fails or cannot be run adds nothing', async (t
   t.same(await version(), printed())
 })
 
-t.test('a server that hangs is ended, with its children', async (t) => {
+t.test('a server that hangs is ended, with its children', unixOnly(), async (t) => {
   const { box, version } = await sandbox(t)
   box.script('rust-analyzer', 'node -e "setInterval(() => {}, 1000)" & echo $! > pid; wait')
   t.same(await version(), printed())
   await until(() => !isAlive(Number(readFileSync(join(box.root, 'pid'), 'utf8'))))
 })
 
-t.test('links and wrappers that lead back to us are passed over', async (t) => {
+t.test('links and wrappers that lead back to us are passed over', unixOnly(), async (t) => {
   const { box, version } = await sandbox(t)
   symlinkSync(PROGRAM, join(box.folder, 'link/rust-analyzer'))
   box.script('../wrapper/rust-analyzer', `exec "${PROGRAM}" "$@"`)

@@ -7,6 +7,7 @@ import { readLspMux } from '../../src/protocol/lsp-mux.js'
 import { isAlive } from '../support/processes.js'
 import { frame, openWindows, PROGRAM, Sandbox } from '../support/sandbox.js'
 import { until } from '../support/until.js'
+import { unixOnly } from '../support/wine.js'
 
 /** Puts something named rust-analyzer before the real one on PATH. */
 function shadow(box, make) {
@@ -22,7 +23,7 @@ for (const [way, make] of Object.entries({
   'wrapper script': (box) => (path) =>
     box.script(path, `exec "${PROGRAM}" client --server-path rust-analyzer -- "$@"`),
 })) {
-  t.test(`a ${way} named rust-analyzer stands in for the real one`, async (t) => {
+  t.test(`a ${way} named rust-analyzer stands in for the real one`, unixOnly(), async (t) => {
     const box = await Sandbox.create(t)
     const command = shadow(box, make(box))
     t.same(await box.run(['--version'], { command }), { code: 0, stdout: 'fake --version\n', stderr: '' })
@@ -55,7 +56,7 @@ t.test('a daemon that it starts outlives it, and passes its environment to no ot
   t.equal((await (await box.pipedWindow({ root: box.home })).server()).env.FIRST, undefined)
 })
 
-t.test('whatever prevents a start is the answer to initialize', async (t) => {
+t.test('whatever prevents a start is the answer to initialize', unixOnly(), async (t) => {
   const box = await Sandbox.create(t)
   const refused = async (message, options?) => {
     const editor = box.client(options)
@@ -162,7 +163,7 @@ t.test('an editor that does not read stderr, or has closed it, is not held up', 
   windows[0].child.stderr.resume()
 })
 
-t.test('a link runs the real program for a script, and shares it for an editor', async (t) => {
+t.test('a link runs the real program for a script, and shares it for an editor', unixOnly(), async (t) => {
   const box = await Sandbox.create(t, { files: { list: 'one\ntwo\n' } })
   box.script(
     'ruff',
@@ -190,7 +191,7 @@ t.test('a link runs the real program for a script, and shares it for an editor',
   t.equal((await box.status()).instances.length, 2)
 })
 
-t.test('a link that is given only flags is shared for an editor', async (t) => {
+t.test('a link that is given only flags is shared for an editor', unixOnly(), async (t) => {
   const box = await Sandbox.create(t)
   const command = join(box.home, 'fake')
   symlinkSync(PROGRAM, command)

@@ -1,10 +1,12 @@
 import { existsSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
-import { listProcesses, treeOf } from '../../src/system/process-tree.js'
+import { treeOf } from '../../src/system/process-tree.js'
+import { system } from '../../src/system/system.js'
 import { isAlive } from '../support/processes.js'
 import { Sandbox } from '../support/sandbox.js'
 import { until } from '../support/until.js'
+import { unixOnly } from '../support/wine.js'
 
 /** Makes a user manager seem to run. `systemd-run` is this script, so no real one is reached. */
 async function withUserManager(t, script) {
@@ -18,7 +20,7 @@ async function withUserManager(t, script) {
 
 const RUN_COMMAND = 'while [ "$1" != -- ]; do shift; done; shift; exec "$@"'
 
-t.test("the daemon is outside its client's process tree and group from its start", async (t) => {
+t.test("the daemon is outside its client's process tree and group from its start", unixOnly(), async (t) => {
   const box = await Sandbox.create(t)
   const noted = join(box.root, 'parent')
   box.write({
@@ -28,7 +30,7 @@ t.test("the daemon is outside its client's process tree and group from its start
   const env = { NODE_OPTIONS: `--require ${box.root}/note.cjs` }
   const { child } = await box.pipedWindow({ env, detached: true })
   const { pid } = (await box.status()).daemon
-  const all = await listProcesses()
+  const all = await system.processes.list()
   t.same(
     treeOf(child.pid, all).map((info) => info.pid),
     [child.pid],
@@ -50,13 +52,13 @@ t.test('a daemon that dies before it can log has its stderr reported', async (t)
   }
 })
 
-t.test('under a user manager the daemon gets a scope of its own', async (t) => {
+t.test('under a user manager the daemon gets a scope of its own', unixOnly(), async (t) => {
   const { box, called } = await withUserManager(t, RUN_COMMAND)
   await box.pipedWindow()
   t.match(called(), new RegExp(`^${(await box.status()).daemon.pid} --user --scope .* --background\n$`))
 })
 
-t.test('without a user manager, systemd-run is not tried', async (t) => {
+t.test('without a user manager, systemd-run is not tried', unixOnly(), async (t) => {
   const { box, called } = await withUserManager(t, RUN_COMMAND)
   await box.pipedWindow({ env: { XDG_RUNTIME_DIR: box.home } })
   t.equal(called(), '')
@@ -67,14 +69,14 @@ for (const [way, script] of Object.entries({
   'cannot be run': 'exec /absent',
   hangs: 'exec node -e "setInterval(() => {}, 1000)"',
 })) {
-  t.test(`the daemon starts all the same when systemd-run ${way}`, async (t) => {
+  t.test(`the daemon starts all the same when systemd-run ${way}`, unixOnly(), async (t) => {
     const { box, called } = await withUserManager(t, script)
     t.ok(await box.pipedWindow())
     await until(() => !isAlive(parseInt(called())))
   })
 }
 
-t.test("a failed start in a scope is reported with the daemon's own reason", async (t) => {
+t.test("a failed start in a scope is reported with the daemon's own reason", unixOnly(), async (t) => {
   const { box } = await withUserManager(t, RUN_COMMAND)
   const taken = join(box.root, 'taken')
   box.write({ taken: '' })

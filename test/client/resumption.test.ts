@@ -8,6 +8,7 @@ import { realEditor } from '../support/editor.js'
 import { isAlive } from '../support/processes.js'
 import { frame, Sandbox } from '../support/sandbox.js'
 import { until } from '../support/until.js'
+import { fileUri, unixOnly } from '../support/wine.js'
 
 const FILES = { 'lib.rs': 'one', 'other.rs': 'bad' }
 const withFlags = (...flags) => ({ args: ['--server-path', 'fake', ...flags] })
@@ -93,7 +94,7 @@ for (const [name, end] of Object.entries(ENDS)) {
 
 t.test('it comes back with its folders, settings, notebooks and trace level', async (t) => {
   const box = await Sandbox.create(t, { files: { 'a/x': '', 'b/x': '' } })
-  const folder = (name) => ({ uri: `file://${box.root}/${name}`, name })
+  const folder = (name) => ({ uri: fileUri(`${box.root}/${name}`), name })
   const window = await box.pipedWindow({
     params: { workspaceFolders: [folder('a')], initializationOptions: { own: 1 } },
   })
@@ -280,7 +281,7 @@ t.test('it waits for a service that restarts, and says why if none comes', async
   t.match(window.child.errors, 'no daemon listens')
 })
 
-t.test('an older daemon serves it, but cannot take it back', async (t) => {
+t.test('an older daemon serves it, but cannot take it back', unixOnly(), async (t) => {
   const box = await Sandbox.create(t)
   const requests = []
   const daemon = createServer((socket) => {

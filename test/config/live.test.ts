@@ -6,6 +6,7 @@ import t from 'tap'
 import { isAlive } from '../support/processes.js'
 import { frame, openWindows, Sandbox } from '../support/sandbox.js'
 import { until } from '../support/until.js'
+import { unixOnly } from '../support/wine.js'
 
 const NOBODY = 65534
 const recordOf = (box) => readdirSync(box.stateFolder).find((name) => name.endsWith('.json'))
@@ -23,7 +24,7 @@ async function withIdleInstance(t, config = {}) {
   return box
 }
 
-t.test('a config takes effect however it was written', async (t) => {
+t.test('a config takes effect however it was written', unixOnly(), async (t) => {
   const box = await withIdleInstance(t)
   const addresses = readFileSync(box.configFile, 'utf8')
   const write = (path, seconds) => box.write({ [path]: `${addresses}\ninstance_timeout = ${seconds}\n` })
@@ -96,7 +97,7 @@ t.test('with a broken file the last good config stays, and all still reach the d
   await t.rejects(box.pipedWindow(), /not valid TOML/)
 })
 
-t.test('a new address waits for a stop, and no second daemon starts meanwhile', async (t) => {
+t.test('a new address waits for a stop, and no second daemon starts meanwhile', unixOnly(), async (t) => {
   const [, box] = await openWindows(t, 1)
   const path = join(box.folder, 'new.sock')
   box.configure({ listen: path, connect: path })
@@ -111,7 +112,7 @@ t.test('a new address waits for a stop, and no second daemon starts meanwhile', 
   t.notOk('pendingAddress' in (await box.status()).daemon)
 })
 
-t.test('the record of a daemon that was killed, or a damaged one, is ignored', async (t) => {
+t.test('the record of a daemon that was killed, or a damaged one, is ignored', unixOnly(), async (t) => {
   const [, box] = await openWindows(t, 1)
   const record = recordOf(box)
   box.daemon.kill('SIGKILL')
@@ -126,7 +127,7 @@ t.test('the record of a daemon that was killed, or a damaged one, is ignored', a
   }
 })
 
-t.test('another config folder has a daemon of its own', async (t) => {
+t.test('another config folder has a daemon of its own', unixOnly(), async (t) => {
   const [, box] = await openWindows(t, 1)
   const other = await Sandbox.create(t)
   mkdirSync(dirname(other.stateFolder), { recursive: true })

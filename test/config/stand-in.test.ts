@@ -2,6 +2,7 @@ import { symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
 import { PROGRAM, Sandbox } from '../support/sandbox.js'
+import { unixOnly } from '../support/wine.js'
 
 const PROXY = `echo "error: Unknown binary 'rust-analyzer' in official toolchain 'stable'." >&2; exit 1`
 const vscode = (folder, version) =>
@@ -43,16 +44,20 @@ for (const [name, builds, newest] of [
   ],
 ])
   for (const hasProxy of [true, false]) {
-    t.test(`${name} stands in for ${hasProxy ? "rustup's proxy" : 'a missing rust-analyzer'}`, async (t) => {
-      const box = await machine(t, hasProxy, builds)
-      const window = await box.pipedWindow({ args: [] })
-      t.equal(await window.hover('lib.rs'), 'one')
-      t.same(await serverOf(box), [join(box.home, Object.keys(builds)[newest])])
-      t.same([window.got('window/showMessage'), window.child.errors], [[], ''])
-    })
+    t.test(
+      `${name} stands in for ${hasProxy ? "rustup's proxy" : 'a missing rust-analyzer'}`,
+      unixOnly(),
+      async (t) => {
+        const box = await machine(t, hasProxy, builds)
+        const window = await box.pipedWindow({ args: [] })
+        t.equal(await window.hover('lib.rs'), 'one')
+        t.same(await serverOf(box), [join(box.home, Object.keys(builds)[newest])])
+        t.same([window.got('window/showMessage'), window.child.errors], [[], ''])
+      },
+    )
   }
 
-t.test('doctor, --version, a link and a query use it too', async (t) => {
+t.test('doctor, --version, a link and a query use it too', unixOnly(), async (t) => {
   const path = vscode('.vscode', '0.3.2500')
   const box = await machine(t, true, { [path]: '0.3.2500' })
   t.match(await box.run(['doctor']), { code: 0, stdout: `so ${join(box.home, path)} stands in` })
@@ -67,14 +72,14 @@ t.test('doctor, --version, a link and a query use it too', async (t) => {
   t.match(await box.run(['query', 'hover', 'lib.rs:1:1']), { code: 0, stdout: 'one\n' })
 })
 
-t.test('so does a window that connects directly, if PATH has none', async (t) => {
+t.test('so does a window that connects directly, if PATH has none', unixOnly(), async (t) => {
   const box = await machine(t, false, { [ZED]: '1.97.0' })
   await box.startDaemon()
   await box.window({ lspMux: { server: 'rust-analyzer' } })
   t.same(await serverOf(box), [join(box.home, ZED)])
 })
 
-t.test('one on PATH that works comes first, and one that is named has no stand-in', async (t) => {
+t.test('one on PATH that works comes first, and one that is named has no stand-in', unixOnly(), async (t) => {
   const box = await machine(t, true, { [ZED]: '1.97.0', 'later/rust-analyzer': '1.0.0' })
   box.env.PATH += `:${box.home}/later`
   await box.pipedWindow({ args: [] })
@@ -86,16 +91,20 @@ for (const [hasProxy, cause] of [
   [true, 'Unknown binary'],
   [false, 'not found on PATH'],
 ]) {
-  t.test(`with none, an editor shows one message that says "${cause}" and names the cure`, async (t) => {
-    const box = await machine(t, hasProxy)
-    const message = new RegExp(`${cause}.*\`rustup component add rust-analyzer\``)
-    const window = await box.pipedWindow({ args: [] })
-    window.open('lib.rs')
-    t.same([window.result.capabilities, await window.request('shutdown')], [{}, null])
-    window.notify('exit')
-    t.equal(await window.child.ended, 0)
-    t.match(window.got('window/showMessage'), { length: 1, 0: { type: 1, message } })
-    await t.rejects(box.pipedWindow({ args: ['--agent'] }), message, 'an agent gets an error')
-    t.match(await box.run(['doctor']), { code: 1, stdout: message })
-  })
+  t.test(
+    `with none, an editor shows one message that says "${cause}" and names the cure`,
+    unixOnly(),
+    async (t) => {
+      const box = await machine(t, hasProxy)
+      const message = new RegExp(`${cause}.*\`rustup component add rust-analyzer\``)
+      const window = await box.pipedWindow({ args: [] })
+      window.open('lib.rs')
+      t.same([window.result.capabilities, await window.request('shutdown')], [{}, null])
+      window.notify('exit')
+      t.equal(await window.child.ended, 0)
+      t.match(window.got('window/showMessage'), { length: 1, 0: { type: 1, message } })
+      await t.rejects(box.pipedWindow({ args: ['--agent'] }), message, 'an agent gets an error')
+      t.match(await box.run(['doctor']), { code: 1, stdout: message })
+    },
+  )
 }

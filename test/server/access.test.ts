@@ -5,6 +5,7 @@ import { join } from 'node:path'
 import t from 'tap'
 import { frame, openWindows, Sandbox } from '../support/sandbox.js'
 import { until } from '../support/until.js'
+import { unixOnly } from '../support/wine.js'
 
 const NOBODY = 65534
 const asRoot = {
@@ -55,7 +56,7 @@ t.test("a client sends nothing to another user's listener", asRoot, async (t) =>
   t.notMatch(impostor.errors, 'data')
 })
 
-t.test('an HTTP request is never read as a message', async (t) => {
+t.test('an HTTP request is never read as a message', unixOnly(), async (t) => {
   const box = await Sandbox.create(t)
   await box.startDaemon()
   for (const body of [initialize(CONNECT), frame(initialize(CONNECT))]) {
@@ -65,7 +66,7 @@ t.test('an HTTP request is never read as a message', async (t) => {
   t.match(box.log, /got "POST \/ HTTP\/1.1"/)
 })
 
-t.test('where the system cannot tell who connects, the token is needed', async (t) => {
+t.test('where the system cannot tell who connects, the token is needed', unixOnly(), async (t) => {
   const box = await Sandbox.create(t)
   box.write({
     '../no-proc.cjs':
@@ -100,6 +101,7 @@ t.test('IPv6 works', { skip: !hasIpv6 && 'this machine has no ::1' }, async (t) 
 
 t.test(
   'a Unix socket is private; a second daemon leaves a live one alone and replaces a dead one',
+  unixOnly(),
   async (t) => {
     const box = await Sandbox.create(t, {
       config: { listen: '~/mux.sock', connect: '~/mux.sock', auto_start: false },

@@ -1,9 +1,10 @@
-import { existsSync, readdirSync } from 'node:fs'
+import { readdirSync } from 'node:fs'
 import t from 'tap'
 import { Outbox } from '../../src/server/outbox.js'
 import { frame, openWindows } from '../support/sandbox.js'
 import { until } from '../support/until.js'
 import { Writable } from 'node:stream'
+import { unixOnly } from '../support/wine.js'
 
 t.test('bad messages get errors, and the window goes on', async (t) => {
   const [window] = await openWindows(t, 1, { 'lib.rs': 'one' })
@@ -66,24 +67,32 @@ t.test("a window that would use up the daemon's memory is stopped, and no other"
   t.equal(await other.hover('lib.rs'), 'one')
 })
 
-t.test('a suspended editor stalls nobody, is spared the chatter, and works when it resumes', async (t) => {
-  const [other, box] = await openWindows(t, 1, { 'lib.rs': 'one' })
-  const sleeper = await box.pipedWindow()
-  sleeper.open('lib.rs')
-  await sleeper.server()
-  sleeper.child.kill('SIGSTOP')
-  const flood = (method, params, times) => other.request('fake/notify', { method, params, times })
-  const publish = (message, times) =>
-    flood('textDocument/publishDiagnostics', { uri: other.uri('lib.rs'), diagnostics: [{ message }] }, times)
-  await flood('window/logMessage', { type: 4, message: 'x'.repeat(20_000) }, 2000)
-  await publish('x'.repeat(20_000), 500)
-  await publish('the last', 1)
-  sleeper.child.kill('SIGCONT')
-  t.equal(await sleeper.hover('lib.rs'), 'one')
-  t.same(sleeper.diagnostics('lib.rs'), ['the last'])
-  t.equal(sleeper.publications('lib.rs').length, 1)
-  t.ok(sleeper.got('window/logMessage').length < 1000)
-})
+t.test(
+  'a suspended editor stalls nobody, is spared the chatter, and works when it resumes',
+  unixOnly(),
+  async (t) => {
+    const [other, box] = await openWindows(t, 1, { 'lib.rs': 'one' })
+    const sleeper = await box.pipedWindow()
+    sleeper.open('lib.rs')
+    await sleeper.server()
+    sleeper.child.kill('SIGSTOP')
+    const flood = (method, params, times) => other.request('fake/notify', { method, params, times })
+    const publish = (message, times) =>
+      flood(
+        'textDocument/publishDiagnostics',
+        { uri: other.uri('lib.rs'), diagnostics: [{ message }] },
+        times,
+      )
+    await flood('window/logMessage', { type: 4, message: 'x'.repeat(20_000) }, 2000)
+    await publish('x'.repeat(20_000), 500)
+    await publish('the last', 1)
+    sleeper.child.kill('SIGCONT')
+    t.equal(await sleeper.hover('lib.rs'), 'one')
+    t.same(sleeper.diagnostics('lib.rs'), ['the last'])
+    t.equal(sleeper.publications('lib.rs').length, 1)
+    t.ok(sleeper.got('window/logMessage').length < 1000)
+  },
+)
 
 t.test('past 128 MiB that cannot be shed, a window is given up', async (t) => {
   let sent = 0
@@ -96,7 +105,7 @@ t.test('past 128 MiB that cannot be shed, a window is given up', async (t) => {
 
 t.test(
   'after a thousand windows, memory, descriptors and documents are back',
-  { skip: !existsSync('/proc/self/fd') && 'needs Linux' },
+  { skip: process.platform !== 'linux' && 'needs Linux' },
   async (t) => {
     const [, box] = await openWindows(t, 1)
     await box.run(['stop'])

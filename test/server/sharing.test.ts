@@ -1,6 +1,7 @@
 import t from 'tap'
 import { frame, openWindows, Sandbox } from '../support/sandbox.js'
 import { until } from '../support/until.js'
+import { IS_WINDOWS } from '../support/wine.js'
 
 t.test('eight windows that start at once get one daemon, one server and one handshake', async (t) => {
   const box = await Sandbox.create(t)
@@ -88,7 +89,7 @@ t.test('after shutdown a window is refused requests', async (t) => {
 
 t.test('a handshake that is wrong says what is', async (t) => {
   const [, box] = await openWindows(t, 1)
-  await t.rejects(box.socket().initialize(), /lspMux is missing/)
+  await t.rejects(box.socket().initialize(), IS_WINDOWS ? /cannot tell which user/ : /lspMux is missing/)
   await t.rejects(box.window({ lspMux: { version: '2' } }), /lspMux.version must be the string "1"/)
   await t.rejects(box.window({ lspMux: { args: 'x' } }), /lspMux.args must be a list/)
   t.ok(await box.window({ lspMux: { args: {}, env: [] } }), "Lua's empty tables pass")

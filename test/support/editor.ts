@@ -1,9 +1,9 @@
 // The one test editor. It knows nothing of how its messages travel.
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { pathToFileURL } from 'node:url'
 import { TextDocument } from 'vscode-languageserver-textdocument'
 import { until } from './until.js'
+import { fileUri } from './wine.js'
 
 /** What a real editor sends: vscode, neovim, neovim-0.7, helix, zed or eglot. */
 export function realEditor(name) {
@@ -88,7 +88,7 @@ export class Editor {
   }
 
   uri(file) {
-    return file.includes(':') ? file : pathToFileURL(join(this.root, file)).href
+    return file.includes(':') ? file : fileUri(join(this.root, file))
   }
 
   at(file, position = START) {

@@ -32,7 +32,9 @@ if (has('--stubborn')) {
   setInterval(() => {}, 1000)
 }
 const children = has('--children')
-  ? [false, true].map((detached) => spawn('sleep', ['600'], { detached, stdio: 'ignore' }))
+  ? [false, true].map((detached) =>
+      spawn(process.execPath, ['-e', 'setTimeout(() => {}, 600_000)'], { detached, stdio: 'ignore' }),
+    )
   : []
 
 const server = new FakeServer(
@@ -46,7 +48,7 @@ const server = new FakeServer(
     diskUris: () =>
       readdirSync('.')
         .filter((name) => name.endsWith('.rs'))
-        .map((name) => pathToFileURL(resolve(name)).href),
+        .map((name) => pathToFileURL(resolve(name)).href.replace(/^file:\/\/\/Z:/, 'file:///z%3A')),
     facts: {
       pid: process.pid,
       args,

@@ -1,11 +1,11 @@
 // Finding and ending the processes that a test has started.
-import { existsSync, readdirSync, readFileSync } from 'node:fs'
+import { readdirSync, readFileSync } from 'node:fs'
 import { until } from './until.js'
 
 export function isAlive(pid) {
   try {
     process.kill(pid, 0)
-    return !existsSync('/proc/self') || !/\) Z /.test(readFileSync(`/proc/${pid}/stat`, 'utf8'))
+    return process.platform !== 'linux' || !/\) Z /.test(readFileSync(`/proc/${pid}/stat`, 'utf8'))
   } catch {
     return false
   }
@@ -33,7 +33,7 @@ function hasVariable(pid, variable) {
  * them all: rust-analyzer runs cargo in a session of its own, which goes on writing after the server is killed.
  */
 export async function killHeirs(variable) {
-  if (!existsSync('/proc/self/environ')) return
+  if (process.platform !== 'linux') return
   const killed = new Set()
   await until(() => {
     const heirs = readdirSync('/proc').filter((name) => /^\d+$/.test(name) && hasVariable(name, variable))

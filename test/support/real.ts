@@ -4,6 +4,7 @@ import { existsSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import { PROJECT, SEARCH_PATH } from './sandbox.js'
 import { until } from './until.js'
+import { WINE } from './wine.js'
 
 const found = new Map()
 const VERSION_ARGUMENT = { go: 'version', gopls: 'version' }
@@ -29,7 +30,8 @@ export function tool(name) {
 }
 
 /** The options for a test that needs these programs on PATH. */
-export const needs = (...names) => skipWithout(names.filter((name) => !installed(name)))
+export const needs = (...names) =>
+  skipWithout(names.filter((name) => !installed(name) && !(name === 'git' && WINE.gitPort)))
 
 /** The options for a test that needs these programs in `.tools/`. */
 export const needsTools = (...names) => skipWithout(names.filter((name) => !tool(name)))

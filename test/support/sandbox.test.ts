@@ -22,7 +22,7 @@ const SERVER = `
 
 t.test(
   'a sandbox takes its orphans with it, and no process of another',
-  { skip: !existsSync('/proc/self/environ') && 'needs Linux' },
+  { skip: process.platform !== 'linux' && 'needs Linux' },
   async (t) => {
     const startBuild = async () => {
       const box = await Sandbox.create(t)

@@ -20,6 +20,7 @@ import { StreamMessageReader } from 'vscode-jsonrpc/node'
 import { Editor } from './editor.js'
 import { isAlive, killHeirs, signal } from './processes.js'
 import { until } from './until.js'
+import { IS_WINDOWS, WINE } from './wine.js'
 
 export const PROJECT = fileURLToPath(new URL('../..', import.meta.url))
 export const PROGRAM = join(PROJECT, 'dist', 'ra-multiplex.cjs')
@@ -32,6 +33,11 @@ export const SEARCH_PATH = process.env.PATH.split(delimiter).sort(
   (...folders) =>
     Number(existsSync(join(folders[0], 'rustup'))) - Number(existsSync(join(folders[1], 'rustup'))),
 )
+
+const FOLDERS = {
+  darwin: { config: 'Library/Application Support/ra-multiplex', state: 'Library/Logs/ra-multiplex' },
+  win32: { config: 'AppData/Roaming/ra-multiplex/Config', state: 'AppData/Local/ra-multiplex/Log' },
+}[process.platform] ?? { config: '.config/ra-multiplex', state: '.local/state/ra-multiplex' }
 
 export const frame = (text) => `Content-Length: ${Buffer.byteLength(text)}\r\n\r\n${text}`
 
@@ -49,26 +55,24 @@ async function freePort() {
 }
 
 export class Sandbox {
-  folder = realpathSync(mkdtempSync(join(tmpdir(), 'mux-')))
+  folder = realpathSync(mkdtempSync(join(WINE.temp ?? tmpdir(), 'mux-')))
   home = join(this.folder, 'home')
   root = join(this.folder, 'work')
   bin = join(this.folder, 'bin')
-  configFile = join(
-    this.home,
-    process.platform === 'darwin' ? 'Library/Application Support' : '.config',
-    'ra-multiplex/config.toml',
-  )
-  stateFolder = join(
-    this.home,
-    process.platform === 'darwin' ? 'Library/Logs' : '.local/state',
-    'ra-multiplex',
-  )
+  configFile = join(this.home, FOLDERS.config, 'config.toml')
+  stateFolder = join(this.home, FOLDERS.state)
   env = {
     PATH: [this.bin, dirname(process.execPath), ...SEARCH_PATH].join(delimiter),
     HOME: this.home,
     RUSTUP_HOME: process.env.RUSTUP_HOME ?? join(homedir(), '.rustup'),
     CARGO_HOME: process.env.CARGO_HOME ?? join(homedir(), '.cargo'),
     FAKE_JOURNAL: join(this.folder, 'journal'),
+    ...(IS_WINDOWS && {
+      USERPROFILE: this.home,
+      APPDATA: join(this.home, 'AppData/Roaming'),
+      LOCALAPPDATA: join(this.home, 'AppData/Local'),
+      TEMP: this.folder,
+    }),
   }
   program = PROGRAM
   port
@@ -85,6 +89,7 @@ export class Sandbox {
     box.write(files)
     box.configure(config)
     box.fake('fake')
+    if (WINE.gitPort) box.command('git', 'test/windows/git.js', WINE.gitPort)
     return box
   }
 
@@ -108,8 +113,22 @@ export class Sandbox {
     return path
   }
 
+  /** Puts a Node script of the project on PATH. */
+  command(name, file, ...args) {
+    const words = [process.execPath, join(PROJECT, file), ...args].map((word) => `"${word}"`).join(' ')
+    if (!IS_WINDOWS) return this.script(name, `exec ${words} "$@"`)
+    const path = resolve(this.bin, `${name}.cmd`)
+    this.write({ [path]: `@${words} %*\r\n` })
+    return path
+  }
+
   fake(name) {
-    return this.script(name, `exec "${process.execPath}" "${PROJECT}/test/support/fake-server-main.js" "$@"`)
+    return this.command(name, 'test/support/fake-server-main.js')
+  }
+
+  get token() {
+    const path = join(this.stateFolder, 'token')
+    return existsSync(path) ? readFileSync(path, 'utf8').trim() : undefined
   }
 
   /** What the fake servers noted, as [pid, event]. */
@@ -134,7 +153,9 @@ export class Sandbox {
     const env = { ...this.env, ...options.env }
     // tap loads itself into every child; through `env -i` a command runs as it does for a user.
     const bare = ['-i', ...Object.entries(env).map((entry) => entry.join('=')), command, ...args]
-    const child = spawn(...(process.env.TAP ? ['/usr/bin/env', bare] : [command, args]), {
+    const plain =
+      IS_WINDOWS && command.endsWith('.cjs') ? [process.execPath, [command, ...args]] : [command, args]
+    const child = spawn(...(process.env.TAP ? ['/usr/bin/env', bare] : plain), {
       cwd: this.root,
       ...options,
       env,
@@ -206,7 +227,13 @@ export class Sandbox {
   window({ params = {}, lspMux = {}, ...options } = {}) {
     const initializationOptions = {
       ...params.initializationOptions,
-      lspMux: { version: '1', method: 'connect', server: 'fake', ...lspMux },
+      lspMux: {
+        version: '1',
+        method: 'connect',
+        server: 'fake',
+        token: IS_WINDOWS ? this.token : undefined,
+        ...lspMux,
+      },
     }
     return this.socket(options).initialize({ ...params, initializationOptions })
   }
@@ -214,7 +241,7 @@ export class Sandbox {
   async dispose() {
     for (const socket of this.#sockets) socket.destroy()
     for (const child of this.#children) {
-      child.kill('SIGCONT')
+      if (!IS_WINDOWS) child.kill('SIGCONT')
       child.kill()
     }
     // A daemon that a client started is not our child, but its log names it.
@@ -224,7 +251,8 @@ export class Sandbox {
     for (const pid of detached) signal(pid, 'SIGTERM')
     await until(() => ![...detached, ...this.#children.map(({ pid }) => pid)].some(isAlive))
     await killHeirs(`FAKE_JOURNAL=${this.env.FAKE_JOURNAL}`)
-    rmSync(this.folder, { recursive: true, force: true })
+    // Windows cannot delete the working folder of a process that is still ending.
+    rmSync(this.folder, { recursive: true, force: true, maxRetries: 20 })
   }
 }
 

@@ -10,6 +10,7 @@ import { bodyText } from '../../src/protocol/body.js'
 import { decodeFromServer, decodeFromWindow } from '../../src/protocol/decode.js'
 import { Editor, realEditor } from './editor.js'
 import { FakeServer } from './fake-server.js'
+import { IS_WINDOWS } from './wine.js'
 
 const ROOT = '/work'
 const ignore = () => {}
@@ -132,8 +133,11 @@ export class Simulation {
       this.traffic++
       this.#instanceOf(window)?.router.fromWindow(window, decodeFromWindow(text))
     }
-    const readFile = (path) => this.disk.get(`file://${path}`) ?? ''
+    const readFile = (path) => this.disk.get(`file://${path.replaceAll('\\', '/')}`) ?? ''
     const editor = new Editor(root, toRouter, { readFile, firstVersion: id * 1000 })
+    // Its disk has no drives.
+    if (IS_WINDOWS)
+      editor.uri = (file) => (file.includes(':') ? file : `file://${root}/${file}`.replace(/\/$/, ''))
     const send = (body) => {
       this.traffic++
       this.after(0, () => editor.receive(JSON.parse(bodyText(body))))

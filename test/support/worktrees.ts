@@ -1,10 +1,15 @@
 import { execFileSync } from 'node:child_process'
 import { rmSync } from 'node:fs'
 import { join, resolve } from 'node:path'
+import { PROJECT } from './sandbox.js'
+import { WINE } from './wine.js'
 
 export function git(box, root, ...args) {
   const identity = ['-c', 'user.name=test', '-c', 'user.email=test@example.com']
-  execFileSync('git', [...identity, ...args], { cwd: root, env: box.env, stdio: 'pipe' })
+  const [command, ...first] = WINE.gitPort
+    ? [process.execPath, join(PROJECT, 'test/windows/git.js'), WINE.gitPort]
+    : ['git']
+  execFileSync(command, [...first, ...identity, ...args], { cwd: root, env: box.env, stdio: 'pipe' })
 }
 
 /** Writes these files in a worktree, and deletes those whose text is null. */

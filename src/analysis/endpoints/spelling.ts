@@ -1,34 +1,70 @@
 import { bodyText, type Body } from '../../protocol/body.js'
+import { depthIn, isMisspelt, splitUri, uriKey, uriPath } from '../../protocol/uri.js'
+import { ancestors } from '../../system/files.js'
 
 /** A whole JSON string that starts like a URI. */
-const QUOTED_URI = /"[a-zA-Z][\w+.-]*:(?:[^"\\]|\\\/){1,4096}"/g
+const QUOTED_URI = /"[a-zA-Z][\w+.-]*:(?:[^"\\]|\\[/\\]){1,4096}"/g
 
-/** Translates the URIs that a window spells otherwise than the window that opened them first. */
+/** The URI by which a server is to know a file. It has the disk's names for those that it reads by itself. */
+export function serverUri(uri: string): string {
+  return isMisspelt(uri) ? uriKey(uri) : uri
+}
+
+/** Translates the URIs that a window spells otherwise than the disk, or than the window that opened them first. */
 export class Spelling {
   private readonly own = new Map<string, string>()
   private readonly shared = new Map<string, string>()
+  /** By path, the window's URI for each file and folder that it has other names for than the disk. */
+  private readonly aliases = new Map<string, string>()
+
+  constructor(folders: string[]) {
+    for (const uri of folders) this.learn(uri)
+  }
+
+  get hasAliases(): boolean {
+    return this.aliases.size > 0
+  }
 
   add(own: string, shared: string): void {
+    this.learn(own)
     if (own === shared) return
-    this.own.set(JSON.stringify(shared), JSON.stringify(own))
-    this.shared.set(JSON.stringify(own), JSON.stringify(shared))
+    this.own.set(shared, own)
+    this.shared.set(own, shared)
   }
 
   remove(own: string, shared: string): void {
-    this.own.delete(JSON.stringify(shared))
-    this.shared.delete(JSON.stringify(own))
+    this.own.delete(shared)
+    this.shared.delete(own)
   }
 
   toWindow(body: Body): Body {
-    return respell(body, this.own)
+    return this.respell(body, (uri) => this.own.get(uri) ?? this.aliasOf(uri))
   }
 
   toServer(body: Body): Body {
-    return respell(body, this.shared)
+    return this.respell(body, (uri) => this.shared.get(uri) ?? serverUri(uri))
   }
-}
 
-function respell(body: Body, spellings: Map<string, string>): Body {
-  if (spellings.size === 0) return body
-  return bodyText(body).replace(QUOTED_URI, (uri) => spellings.get(uri.replaceAll('\\/', '/')) ?? uri)
+  private learn(uri: string): void {
+    for (const [depth, path] of ancestors(isMisspelt(uri) ? (uriPath(uri) ?? '') : '').entries()) {
+      const [alias] = splitUri(uri, depth)
+      if (!isMisspelt(alias)) break
+      this.aliases.set(path, alias.replace(/\/$/, ''))
+    }
+  }
+
+  private aliasOf(uri: string): string {
+    const path = this.hasAliases ? uriPath(uri) : undefined
+    const known = path && ancestors(path).find((each) => this.aliases.has(each))
+    return known ? `${this.aliases.get(known)}${splitUri(uri, depthIn(known, path))[1]}` : uri
+  }
+
+  private respell(body: Body, translate: (uri: string) => string): Body {
+    if (this.own.size === 0 && !this.hasAliases) return body
+    return bodyText(body).replace(QUOTED_URI, (quoted) => {
+      const uri = quoted.slice(1, -1).replace(/\\(.)/g, '$1')
+      const spelt = translate(uri)
+      return spelt === uri ? quoted : JSON.stringify(spelt)
+    })
+  }
 }

@@ -1,5 +1,6 @@
 import type { Registration, TraceValue } from 'vscode-languageserver-protocol'
 import type { Body } from '../../protocol/body.js'
+import { folderUris } from '../../protocol/folders.js'
 import { dig, type JsonObject } from '../../protocol/json.js'
 import {
   MessageType,
@@ -75,7 +76,7 @@ export class Window {
   overlay: Overlay | undefined
   paths: Paths | undefined
   checker: Checker | undefined
-  readonly spelling = new Spelling()
+  readonly spelling: Spelling
   /** How often it has changed its own view. */
   edits = 0
   /** Orders windows by their last message. */
@@ -111,6 +112,7 @@ export class Window {
     readonly ids = { last: 0 },
   ) {
     this.isAgent = role !== 'editor'
+    this.spelling = new Spelling(folderUris(params))
     this.features = new Features(params.capabilities)
     this.options = params.initializationOptions
     this.trace = params.trace === 'messages' || params.trace === 'verbose' ? params.trace : 'off'

@@ -1,5 +1,5 @@
 // All that the daemon may know about one language server. No code outside this folder asks which it has.
-import type { Environment } from '../../config/executable.js'
+import type { Environment } from '../../system/system.js'
 import type { JsonObject } from '../../protocol/json.js'
 import type { Nature } from '../../protocol/methods.js'
 import type { Features } from '../capabilities/features.js'

@@ -93,10 +93,13 @@ export class Instance {
   private hasFirstLeft = false
   private crashes = { all: 0, whileViewsDiffered: 0 }
   private readonly supervisor: Supervisor
-  private readonly disk = new OpenFiles((key) => {
-    if (!this.files.isWatching) this.freshness.checking.touched(uriPath(key) ?? '', true)
-    this.router.diskChanged(key)
-  })
+  private readonly disk = new OpenFiles(
+    () => this.roots,
+    (key) => {
+      if (!this.files.isWatching) this.freshness.checking.touched(uriPath(key) ?? '', true)
+      this.router.diskChanged(key)
+    },
+  )
   private readonly files: WatchedFiles
   private readonly textProcess = new TextProcess(
     () => this.launch,
@@ -129,7 +132,7 @@ export class Instance {
       habits.worktrees !== undefined,
     )
     this.freshness = new Freshness(this, this.files, (path) => this.rest.changed(path))
-    const ownFolders = startingFolders(first.params, undefined)
+    const ownFolders = first.spelling.hasAliases ? undefined : startingFolders(first.params, undefined)
     const router = (this.router = new Router({
       first,
       inherited,

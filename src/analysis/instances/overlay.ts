@@ -64,7 +64,10 @@ export class WorktreeOverlay implements Overlay {
     this.likeness = new Likeness(base, own, habits)
     const paths = new SwappedPaths(base.top, own.top, habits)
     const swap = (key: string): string => uriKey(paths.swapUri(key))
-    const files = (this.files = new OpenFiles((key) => owner.router.diskChanged(swap(key), this)))
+    const files = (this.files = new OpenFiles(
+      () => [own.top],
+      (key) => owner.router.diskChanged(swap(key), this),
+    ))
     /** Keys are swapped once, as each switch of views reads many files. */
     const ownKeys = new Map<string, string>()
     this.disk = {

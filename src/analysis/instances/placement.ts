@@ -1,4 +1,4 @@
-import type { Environment } from '../../config/executable.js'
+import type { Environment } from '../../system/system.js'
 import type { Config } from '../../config/schema.js'
 import type { Connect } from '../../protocol/lsp-mux.js'
 import type { Message } from '../../protocol/message.js'

@@ -3,6 +3,7 @@ import { changedFolders, startingFolders } from '../../protocol/folders.js'
 import type { Connect } from '../../protocol/lsp-mux.js'
 import { errorText, MessageType } from '../../protocol/message.js'
 import { isWithin } from '../../protocol/uri.js'
+import { withSystemNames } from '../../system/programs.js'
 import { prefixed, type Log, type SplitReason } from '../endpoints/ports.js'
 import { lastActive, type Window } from '../endpoints/window.js'
 import type { Arrival } from '../routing/router.js'
@@ -75,7 +76,7 @@ export class Pool implements InstanceOwner {
   )
   private readonly stopping = new Set<Promise<void>>()
   /** A copy, as reading `process.env` is slow. */
-  private readonly env = { ...process.env }
+  private readonly env = withSystemNames(process.env)
 
   constructor(
     private config: Config,

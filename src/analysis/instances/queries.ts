@@ -4,6 +4,7 @@ import { findServer } from '../../config/executable.js'
 import type { Config } from '../../config/schema.js'
 import { isWithin } from '../../protocol/uri.js'
 import { realPath, statOrNothing } from '../../system/files.js'
+import { system } from '../../system/system.js'
 import type { Habits } from '../habits/habits.js'
 import { habitsOf } from '../habits/index.js'
 import { habitsOfExecutable, planLaunch, type Wish } from '../workspace/launch.js'
@@ -35,7 +36,10 @@ function runsServer({ launch, router }: Instance, name: string, executable: stri
   const isSameFile = executable !== undefined && realPath(executable) === realPath(launch.executable)
   if (isSameFile || basename(name) !== name) return isSameFile
   const { habits } = router.server
-  return basename(launch.executable) === name || (habits.project !== undefined && habits === habitsOf(name))
+  return (
+    system.programs.nameOf(launch.executable) === system.programs.nameOf(name) ||
+    (habits.project !== undefined && habits === habitsOf(name))
+  )
 }
 
 /** The longest of its roots whose load reads the file. A worktree inside a root is no part of it. */

@@ -1,7 +1,8 @@
 import { existsSync } from 'node:fs'
 import type { Config } from '../../config/schema.js'
 import { timeoutFor } from '../../config/workspaces.js'
-import { listProcesses, memoryMb, treeOf } from '../../system/process-tree.js'
+import { memoryMb, treeOf } from '../../system/process-tree.js'
+import { system } from '../../system/system.js'
 import type { Window } from '../endpoints/window.js'
 import { chooseEvictions, chooseSleepers } from './eviction.js'
 import type { Instance } from './instance.js'
@@ -9,7 +10,7 @@ import { heirOf } from './succession.js'
 
 /** Each instance's memory in MB, with its child processes. */
 export async function measure(instances: Instance[]): Promise<Map<Instance, number>> {
-  const all = await listProcesses()
+  const all = await system.processes.list()
   const sizes = instances.map(
     async (instance) => [instance, await memoryMb(treeOf(instance.pid, all))] as const,
   )

@@ -7,8 +7,10 @@ import { errorText, notification, request, success, withId, type Message } from 
 import { FrameWriter } from '../../protocol/writer.js'
 import { ancestors, statOrNothing } from '../../system/files.js'
 import { noteRead } from '../../system/heap.js'
-import { listProcesses, treeOf, type ProcessInfo } from '../../system/process-tree.js'
+import { treeOf } from '../../system/process-tree.js'
+import { commandFor } from '../../system/programs.js'
 import { readPipe } from '../../system/read-pipe.js'
+import { system, type ProcessInfo } from '../../system/system.js'
 import type { Log } from '../endpoints/ports.js'
 import { secretHider } from '../workspace/environment.js'
 import type { Launch } from '../workspace/launch.js'
@@ -36,6 +38,7 @@ export class ServerProcess {
   private readonly child: ChildProcessWithoutNullStreams
   private readonly ended: Promise<void>
   private readonly hide: (text: string) => string
+  private readonly signalGroup: (signal: NodeJS.Signals) => void
   private stderr = ''
   private line = ''
 
@@ -48,12 +51,11 @@ export class ServerProcess {
     // Editors name roots that do not exist.
     const cwd = ancestors(launch.folder).find((folder) => statOrNothing(folder)?.isDirectory())
     const env = { ...markLaunched(launch.env, launch.executable), PWD: cwd }
-    const child = (this.child = spawn(launch.executable, launch.args, {
-      cwd,
-      env,
-      detached: true,
-      windowsHide: true,
-    }))
+    const { file, args, options } = commandFor(launch.executable, launch.args, env)
+    const child = (this.child = spawn(file, args, { ...options, cwd, detached: system.processes.detaches }))
+    // On Unix, such a background process leaves the group by itself.
+    const mayContain = system.processes.detaches || !launch.habits.sharesBackgroundProcess
+    this.signalGroup = mayContain ? system.processes.contain(child) : (signal) => child.kill(signal)
     const failed = new Promise<Error>((resolve) => child.on('error', resolve))
     // Node then leaves the pipes out, whatever its types say.
     if (!child.stdin) throw new Error('the daemon is out of file descriptors')
@@ -103,7 +105,7 @@ export class ServerProcess {
       this.listener = { message, ended: () => {} }
     })
     // Taken now, as children in groups of their own (cargo check) cannot be traced once it is gone.
-    const family = treeOf(this.isRunning && endsDescendants ? this.pid : 0, await listProcesses())
+    const family = treeOf(this.isRunning && endsDescendants ? this.pid : 0, await system.processes.list())
     if (shutdownId !== undefined) {
       this.writer.write(withId(request('shutdown'), shutdownId))
       await this.endOr(shutDown)
@@ -128,14 +130,6 @@ export class ServerProcess {
     const timeUp = new Promise((resolve) => (timer = setTimeout(resolve, STEP_MS)))
     await Promise.race([this.ended, step ?? timeUp, timeUp])
     clearTimeout(timer)
-  }
-
-  private signalGroup(signal: NodeJS.Signals): void {
-    try {
-      if (this.pid > 0) process.kill(-this.pid, signal)
-    } catch {
-      this.child.kill(signal)
-    }
   }
 
   private read(): Readable {
@@ -180,7 +174,7 @@ export class ServerProcess {
 }
 
 async function killSurvivors(family: ProcessInfo[]): Promise<void> {
-  const all = family.length > 1 ? await listProcesses() : []
+  const all = family.length > 1 ? await system.processes.list() : []
   const survivors = family.filter(({ pid, started }) =>
     all.some((info) => info.pid === pid && info.started === started),
   )

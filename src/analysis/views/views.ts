@@ -9,6 +9,7 @@ import { Text } from '../../protocol/text.js'
 import type { Clock } from '../../util/clock.js'
 import type { Disk, Overlay } from '../endpoints/ports.js'
 import type { ServerLink } from '../endpoints/server-link.js'
+import { serverUri } from '../endpoints/spelling.js'
 import type { Window } from '../endpoints/window.js'
 import { Notebooks } from './notebooks.js'
 import { Document, isLaidOver, type DocumentPorts } from './document.js'
@@ -410,7 +411,7 @@ export class Views {
   }
 
   private hold(window: Window, key: string, buffer: OpenBuffer): Document {
-    const document = this.documentOf(key, buffer.uri)
+    const document = this.documentOf(key, serverUri(buffer.uri))
     document.holders.set(window, buffer)
     document.isClosedAlone = false
     window.spelling.add(buffer.uri, document.uri)

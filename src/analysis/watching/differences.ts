@@ -2,7 +2,7 @@
 import { realpathSync } from 'node:fs'
 import { basename, dirname, join, relative } from 'node:path'
 import { setImmediate as nextTurn } from 'node:timers/promises'
-import type { Environment } from '../../config/executable.js'
+import type { Environment } from '../../system/system.js'
 import { isWithin } from '../../protocol/uri.js'
 import { ancestors, entriesOf, readOrNothing, statOrNothing } from '../../system/files.js'
 import { listFiles } from '../worktrees/git.js'

@@ -1,9 +1,10 @@
-import { readFileSync, watch, type FSWatcher } from 'node:fs'
+import { readFileSync } from 'node:fs'
 import { basename, dirname } from 'node:path'
 import { MAX_FRAME_BYTES } from '../../protocol/framing.js'
-import { uriPath } from '../../protocol/uri.js'
+import { isWithin, uriPath } from '../../protocol/uri.js'
 import type { Disk } from '../endpoints/ports.js'
 import { realPath, signatureAt, signatureOf, statOrNothing } from '../../system/files.js'
+import { watchFolder, type Watch } from '../../system/watch.js'
 
 /** Watches miss some changes: on network file systems, past the system's limit, of a renamed ancestor. */
 const SWEEP_MS = 1000
@@ -18,7 +19,7 @@ interface File {
 
 interface Folder {
   path: string
-  watcher: FSWatcher
+  watcher: Watch
   /** By name. */
   files: Map<string, Set<File>>
 }
@@ -29,7 +30,11 @@ export class OpenFiles implements Disk {
   private readonly folders = new Map<string, Folder>()
   private sweep: NodeJS.Timeout | undefined
 
-  constructor(private readonly onChange: (key: string) => void) {}
+  constructor(
+    /** The folders that most of them lie in. */
+    private readonly roots: () => string[],
+    private readonly onChange: (key: string) => void,
+  ) {}
 
   read(key: string): string | undefined {
     const known = this.files.get(key)
@@ -85,7 +90,7 @@ export class OpenFiles implements Disk {
 
   private follow(file: File): void {
     for (const path of new Set([file.path, realPath(file.path)])) {
-      const folder = this.folders.get(dirname(path)) ?? this.watchFolder(dirname(path))
+      const folder = this.folders.get(dirname(path)) ?? this.addFolder(dirname(path))
       if (!folder) continue
       folder.files.set(basename(path), (folder.files.get(basename(path)) ?? new Set<File>()).add(file))
       file.folders.push(folder)
@@ -102,7 +107,7 @@ export class OpenFiles implements Disk {
     }
   }
 
-  private watchFolder(path: string): Folder | undefined {
+  private addFolder(path: string): Folder | undefined {
     const watcher = this.startWatcher(path)
     const folder = watcher && { path, watcher, files: new Map<string, Set<File>>() }
     if (folder) this.folders.set(path, folder)
@@ -114,11 +119,16 @@ export class OpenFiles implements Disk {
     folder.watcher = this.startWatcher(folder.path) ?? folder.watcher
   }
 
-  private startWatcher(path: string): FSWatcher | undefined {
+  private startWatcher(path: string): Watch | undefined {
     try {
-      return watch(path, (_, name) => {
-        for (const file of [...(this.folders.get(path)?.files.get(name ?? '') ?? [])]) this.look(file, true)
-      }).on('error', () => {})
+      const top = this.roots().find((root) => isWithin(root, path))
+      return watchFolder(path, top, {
+        event: (name) => {
+          for (const file of [...(this.folders.get(path)?.files.get(name) ?? [])]) this.look(file, true)
+        },
+        missed() {},
+        failed() {},
+      })
     } catch {
       // The sweep stands in.
       return undefined

@@ -3,6 +3,7 @@ import type { FileSystemWatcher } from 'vscode-languageserver-protocol'
 import { dig } from '../../protocol/json.js'
 import { isWithin, uriPath } from '../../protocol/uri.js'
 import { alternativesOf, hasWildcard, matcherOf } from '../../protocol/glob.js'
+import { system } from '../../system/system.js'
 import { isLink, isSkipped, type ChangeType } from './tree.js'
 
 /** LSP's `WatchKind` has one bit for each type of change. */
@@ -16,19 +17,24 @@ export interface Pattern {
 }
 
 export function patternsOf({ globPattern, kind }: FileSystemWatcher, roots: string[]): Pattern[] {
-  const glob = dig(globPattern, 'pattern') ?? globPattern
-  if (typeof glob !== 'string' || glob === '') return []
+  const { canonical, foldsNames, withSlashes } = system.paths
+  const written = dig(globPattern, 'pattern') ?? globPattern
+  if (typeof written !== 'string' || written === '') return []
+  const glob = withSlashes(written)
   const baseUri = dig(globPattern, 'baseUri', 'uri') ?? dig(globPattern, 'baseUri')
   const anchors = typeof baseUri === 'string' ? [uriPath(baseUri) ?? []].flat() : roots
   // Servers put a root before a glob as it is, though its name may have brackets or braces.
-  const root = roots.filter((path) => glob.startsWith(`${path}/`)).sort((a, b) => b.length - a.length)[0]
+  const isBefore = (path: string): boolean =>
+    glob[path.length] === '/' &&
+    (foldsNames ? canonical(glob.slice(0, path.length)) === path : glob.startsWith(path))
+  const root = roots.filter(isBefore).sort((a, b) => b.length - a.length)[0]
   const byBase = root ? globsByBase(glob.slice(root.length + 1), [root]) : globsByBase(glob, anchors)
   return [...byBase].map(([base, globs]) => {
     const isMatch = matcherOf(globs)
     const matches = (path: string, type: ChangeType): boolean =>
       ((kind ?? EVERY_KIND) & (1 << (type - 1))) !== 0 &&
       isWithin(base, path) &&
-      isMatch(relative(base, path).replaceAll(sep, '/'))
+      isMatch(relative(base, path))
     return { base, deep: globs.some((each) => each.includes('/') || each.includes('**')), matches }
   })
 }
@@ -42,7 +48,7 @@ function globsByBase(glob: string, anchors: string[]): Map<string, string[]> {
     const rest = parts.splice(parts.findIndex(hasWildcard)).join('/')
     if (rest === '') continue
     for (const anchor of isAbsolute(alternative) ? [sep] : anchors) {
-      const base = resolve(anchor, ...parts)
+      const base = system.paths.canonical(resolve(anchor, [...parts, '.'].join('/')))
       byBase.set(base, [...(byBase.get(base) ?? []), rest])
     }
   }

@@ -1,9 +1,12 @@
-// Watches folder by folder. The libraries that watch trees need their exclusions up front, by name;
+// Follows a tree folder by folder. The libraries that watch trees need their exclusions up front, by name;
 // but `target` is Cargo's output in one place and a module in another, and appears later.
-import { existsSync, lstatSync, readdirSync, realpathSync, watch, type Dirent, type FSWatcher } from 'node:fs'
-import { basename, dirname, join } from 'node:path'
+import { existsSync, lstatSync, readdirSync, realpathSync, type Dirent } from 'node:fs'
+import { basename, dirname, join, sep } from 'node:path'
 import { isWithin } from '../../protocol/uri.js'
-import { signatureOf, statOrNothing } from '../../system/files.js'
+import { isGone, signatureOf, statOrNothing } from '../../system/files.js'
+import { isOtherName } from '../../system/spelling.js'
+import { system } from '../../system/system.js'
+import { watchFolder, type Watch } from '../../system/watch.js'
 import { Queue } from '../../util/queue.js'
 import { isLinkedWorktree } from '../worktrees/git.js'
 
@@ -31,7 +34,9 @@ export interface TreeListener {
 }
 
 interface Folder {
-  watcher: FSWatcher
+  watcher: Watch
+  /** The base, or the nearest link on the way here. */
+  top: string
   inode: number
   realPath: string
   /** It is reached through a link below the base. */
@@ -76,6 +81,8 @@ export class Tree {
   private unvisitedLinked = new Queue<Visit>()
   /** Folders whose watch may have ended. */
   private readonly doubtful = new Set<string>()
+  /** Folders whose events may have been lost, and since when. */
+  private readonly unseen = new Map<string, number>()
   private walking: NodeJS.Immediate | undefined
   private renewing: NodeJS.Immediate | undefined
   private readonly poll = setInterval(() => this.checkUnwatched(), POLL_MS)
@@ -103,6 +110,7 @@ export class Tree {
     clearImmediate(this.walking)
     clearImmediate(this.renewing)
     this.unvisited.length = 0
+    this.unseen.clear()
     this.unvisitedLinked = new Queue()
     for (const { watcher } of this.folders.values()) watcher.close()
     this.folders.clear()
@@ -111,11 +119,17 @@ export class Tree {
 
   /** Reports now what no event tells of. */
   checkUnwatched(): void {
-    if (statOrNothing(this.base)?.ino !== this.folders.get(this.base)?.inode) this.reenter(this.base)
+    if (this.isReplaced(this.base)) this.reenter(this.base)
     for (const [path, state] of [...this.links]) {
       if (!this.folders.has(dirname(path))) this.links.delete(path)
       else if (targetState(path) !== state) this.look(dirname(path), basename(path), true)
     }
+  }
+
+  /** Whether a folder has come, gone or become another. One that cannot be looked at has not. */
+  private isReplaced(path: string): boolean {
+    const stats = statOrNothing(path)
+    return stats?.ino !== this.folders.get(path)?.inode && (stats !== undefined || isGone(path))
   }
 
   private reenter(path: string): void {
@@ -136,13 +150,17 @@ export class Tree {
     const end = performance.now() + SLICE_MS
     while (performance.now() < end) {
       const next = this.unvisited.pop() ?? this.unvisitedLinked.shift()
-      if (!next) return
-      this.guarded(() => this.enter(next))
+      const [missed] = next ? [] : this.unseen
+      if (next) this.guarded(() => this.enter(next))
+      else if (missed) this.guarded(() => this.rescan(...missed))
+      else return
     }
-    this.walking = setImmediate(() => {
-      this.walking = undefined
-      this.walk()
-    })
+    this.walking = setImmediate(() => this.walkOn())
+  }
+
+  private walkOn(): void {
+    this.walking = undefined
+    this.walk()
   }
 
   /** A folder that has just gone, or that we may not read, is no failure. */
@@ -167,8 +185,10 @@ export class Tree {
     if (isLinked && this.leadsBack(path, realPath)) return
     if (this.folders.size - this.linkedFolders >= MAX_FOLDERS)
       throw new Error(`${this.base} has more than ${MAX_FOLDERS} folders`)
+    const top = parent && !this.links.has(path) ? parent.top : path
     const folder = {
-      watcher: this.watch(path),
+      watcher: this.watch(path, top),
+      top,
       inode: stats.ino,
       realPath,
       isLinked,
@@ -206,12 +226,30 @@ export class Tree {
     return true
   }
 
-  private watch(path: string): FSWatcher {
-    return watch(path, (event, name) => {
-      if (!name) return
-      if (event === 'rename') this.noteRename(path, name)
-      this.look(path, name, event === 'rename')
-    }).on('error', () => this.drop(path))
+  private watch(path: string, top: string): Watch {
+    return watchFolder(path, this.deep ? top : undefined, {
+      event: (name, isRename) => {
+        if (isRename) this.noteRename(path, name)
+        this.look(path, name, isRename)
+      },
+      missed: (since) => this.missed(path, since),
+      // Windows ends the watch of a folder that is deleted, which is gone once that has been closed.
+      failed: (error) =>
+        void setImmediate(() => {
+          if (!this.folders.has(path)) return
+          if (this.isReplaced(path)) this.reenter(path)
+          else this.listener.failed(error)
+        }),
+    })
+  }
+
+  /** Has a folder and all below it compared with the disk. */
+  private missed(top: string, since: number): void {
+    if (!this.folders.has(top)) return
+    for (const path of this.folders.keys())
+      if (path === top || path.startsWith(top + sep))
+        this.unseen.set(path, Math.min(since, this.unseen.get(path) ?? since))
+    this.walking ??= setImmediate(() => this.walkOn())
   }
 
   /**
@@ -236,18 +274,28 @@ export class Tree {
   private renew(path: string): void {
     const folder = this.folders.get(path)
     if (!folder) return
-    if (statOrNothing(path)?.ino !== folder.inode) return this.reenter(path)
+    if (this.isReplaced(path)) return this.reenter(path)
     const old = folder.watcher
-    try {
-      folder.watcher = this.watch(path)
-    } catch (error) {
-      this.reenter(path)
-      throw error
-    }
+    folder.watcher = this.watch(path, folder.top)
     old.close()
+    this.compare(path, folder, Infinity)
+  }
+
+  private rescan(path: string, since: number): void {
+    const folder = this.folders.get(path)
+    this.unseen.delete(path)
+    if (folder) this.compare(path, folder, since)
+  }
+
+  /** Reports the entries that came or went, and the files that have been written since that time. */
+  private compare(path: string, { names }: Folder, since: number): void {
     const present = new Set(readdirSync(path))
-    for (const name of new Set([...present, ...folder.names]))
-      if (present.has(name) !== folder.names.has(name)) this.look(path, name, true)
+    const isWritten = (name: string): boolean =>
+      since < Infinity && (statOrNothing(join(path, name))?.ctimeMs ?? 0) >= since
+    for (const name of new Set([...present, ...names])) {
+      if (present.has(name) !== names.has(name)) this.look(path, name, true)
+      else if (isWritten(name)) this.look(path, name, false)
+    }
   }
 
   private look(parent: string, name: string, renamed: boolean): void {
@@ -259,9 +307,15 @@ export class Tree {
     const path = join(parent, name)
     const known = names.has(name)
     const mayEnter = this.noteEntry(path, isLink(path))
-    const stats = statOrNothing(path)
-    // The inode cannot tell whether it is still the same folder.
-    if (renamed || !stats) this.drop(path)
+    // The old name of a file whose case was changed still finds it.
+    const isOldName = renamed && system.paths.foldsNames && isOtherName(path)
+    const stats = isOldName ? undefined : statOrNothing(path)
+    if (!stats && !isOldName && !isGone(path)) return void (known && this.listener.changed(path, CHANGED))
+    // The inode cannot tell whether it is still the same folder, and a watch of its own would have ended.
+    const mayBeOther =
+      !system.watching.isRecursive || this.links.has(path) || stats?.ino !== this.folders.get(path)?.inode
+    if (!stats || (renamed && mayBeOther)) this.drop(path)
+    else if (renamed) this.missed(path, Infinity)
     if (stats) names.add(name)
     else names.delete(name)
     if (known !== (stats !== undefined)) this.listener.changed(path, known ? DELETED : CREATED)

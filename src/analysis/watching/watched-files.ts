@@ -1,7 +1,10 @@
 import type { FileEvent, FileSystemWatcher } from 'vscode-languageserver-protocol'
 import { pathUri, uriKey, uriPath } from '../../protocol/uri.js'
 import { signatureOf, statOrNothing } from '../../system/files.js'
+import { system } from '../../system/system.js'
+import { afterEvents } from '../../system/watch.js'
 import type { FileWatch } from '../endpoints/ports.js'
+import { serverUri } from '../endpoints/spelling.js'
 import { outermost, patternsOf, type Pattern } from './patterns.js'
 import { CHANGED, CREATED, DELETED, Tree, type ChangeType } from './tree.js'
 
@@ -58,14 +61,13 @@ export class WatchedFiles implements FileWatch {
   }
 
   report(changes: FileEvent[]): void {
-    for (const { uri, type } of changes) this.add(uri, type)
+    for (const { uri, type } of changes) this.add(uriKey(uri), serverUri(uri), type)
     // The window's next request must find them known.
     this.flush()
   }
 
   afterEvents(call: () => void): void {
-    // Between the two lies a whole round of the event loop, in which the system hands over the events it has.
-    setImmediate(() => setImmediate(() => (this.flush(), call())))
+    afterEvents(() => (this.flush(), call()))
   }
 
   close(): void {
@@ -76,11 +78,10 @@ export class WatchedFiles implements FileWatch {
   private seen(path: string, type: ChangeType): void {
     const isWatched = this.patterns.some((pattern) => pattern.matches(path, type))
     this.listener.touched(path, isWatched)
-    if (isWatched) this.add(pathUri(path), type)
+    if (isWatched) this.add(pathUri(path), pathUri(path), type)
   }
 
-  private add(uri: string, type: ChangeType): void {
-    const key = uriKey(uri)
+  private add(key: string, uri: string, type: ChangeType): void {
     const earlier = this.batch.get(key)?.type
     if (earlier === CREATED && type === DELETED && this.listener.isHeld()) return void this.batch.delete(key)
     const merged =
@@ -129,14 +130,10 @@ export class WatchedFiles implements FileWatch {
     if (this.hasFailed) return
     this.hasFailed = true
     this.closeTrees()
-    const limit = { ENOSPC: 'max_user_watches', EMFILE: 'max_user_instances' }[
-      (error as NodeJS.ErrnoException).code ?? ''
-    ]
+    const cure = system.watching.cure((error as NodeJS.ErrnoException).code ?? '')
     this.listener.failed(
       `cannot watch files (${error.message}), so changes on disk now reach the server only through editors that watch.` +
-        (limit && process.platform === 'linux'
-          ? ` Raise the sysctl fs.inotify.${limit}, then run \`ra-multiplex stop\`.`
-          : ''),
+        (cure ? ` ${cure}, then run \`ra-multiplex stop\`.` : ''),
     )
   }
 

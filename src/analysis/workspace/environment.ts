@@ -1,5 +1,6 @@
-import type { Environment } from '../../config/executable.js'
 import type { Connect } from '../../protocol/lsp-mux.js'
+import { withSystemNames } from '../../system/programs.js'
+import { system, type Environment } from '../../system/system.js'
 import { SPLITTING } from '../habits/variables.js'
 
 const SECRET_NAME = /TOKEN|SECRET|PASS|CREDENTIAL|AUTH(?!OR)|PRIVATE|COOKIE|KEY/i
@@ -20,13 +21,14 @@ export function launchEnvironment(
   ownIsAnEditors: boolean,
   extra: string[],
 ): Environment {
-  if (!connect.wholeEnv) return { ...own, ...connect.env }
+  const env = withSystemNames(connect.env)
+  if (!connect.wholeEnv) return { ...own, ...env }
   const kept = ownIsAnEditors ? [] : Object.entries(own).filter(([name]) => !splits(name, extra))
-  return { ...Object.fromEntries(kept), ...connect.env }
+  return { ...Object.fromEntries(kept), ...env }
 }
 
 function splits(name: string, extra: string[]): boolean {
-  return SPLITTING.test(name) || extra.includes(name)
+  return SPLITTING.test(name) || extra.map(system.programs.variableName).includes(name)
 }
 
 export function splittingVariables(env: Environment, extra: string[]): Record<string, string> {

@@ -1,11 +1,12 @@
 // What a window asks for: how to start its server, and the narrower key by which that is shared.
 import { realpathSync, statSync } from 'node:fs'
-import { basename, relative, sep } from 'node:path'
-import { DEFAULT_SERVER, findServer, type Environment } from '../../config/executable.js'
+import { relative, sep } from 'node:path'
+import { DEFAULT_SERVER, findServer } from '../../config/executable.js'
 import { DEFAULTS, type Config } from '../../config/schema.js'
 import { findServerOrStandIn } from '../../config/stand-in.js'
 import { dig, digPath, isObject, stringify } from '../../protocol/json.js'
 import type { Connect } from '../../protocol/lsp-mux.js'
+import { system, type Environment } from '../../system/system.js'
 import type { Habits, Worktree } from '../habits/habits.js'
 import { habitsOf } from '../habits/index.js'
 import { findCheckout, type Checkout } from '../worktrees/git.js'
@@ -101,7 +102,8 @@ export function worktreeOf({ folder, checkout, env }: Launch, options: unknown):
 }
 
 export function habitsOfExecutable(path: string): Habits {
-  return habitsOf(basename(path), habitsOf(basename(realpathSync.native(path))))
+  const { nameOf } = system.programs
+  return habitsOf(nameOf(path), habitsOf(nameOf(realpathSync.native(path))))
 }
 
 /** The names of the parts that keep two launches from sharing an instance. */
@@ -114,11 +116,11 @@ export function differingParts(a: Launch, b: Launch): string[] {
 
 /** A version manager is one executable behind many names; any other link is just another way there. */
 function dispatchName(executable: string): string {
-  return /^(rustup|mise|proto|volta-shim|snap|busybox)(\.exe)?$/.test(
-    basename(realpathSync.native(executable)),
+  const { nameOf } = system.programs
+  const isManager = /^(rustup|mise|proto|volta-shim|snap|busybox)$/.test(
+    nameOf(realpathSync.native(executable)),
   )
-    ? basename(executable)
-    : ''
+  return isManager ? nameOf(executable) : ''
 }
 
 function withoutFlags(args: string[], flags: string[]): string[] {

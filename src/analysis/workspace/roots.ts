@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs'
 import { dirname, join } from 'node:path'
-import type { Environment } from '../../config/executable.js'
+import type { Environment } from '../../system/system.js'
 import { ancestors, statOrNothing } from '../../system/files.js'
 import type { Habits, Root } from '../habits/habits.js'
 

@@ -1,9 +1,10 @@
 // What git knows of worktrees. Nothing here writes, not even to an index.
 import { execFile } from 'node:child_process'
 import { realpathSync } from 'node:fs'
-import { join, resolve } from 'node:path'
-import type { Environment } from '../../config/executable.js'
+import { join, normalize, resolve } from 'node:path'
+import type { Environment } from '../../system/system.js'
 import { ancestors, readOrNothing, statOrNothing } from '../../system/files.js'
+import { commandFor, programsNamed } from '../../system/programs.js'
 
 const LIMIT_MS = 30_000
 
@@ -43,10 +44,18 @@ function git(top: string, env: Environment, args: string[], input = ''): Promise
   const plain = Object.entries(env).filter(
     ([name]) => !/^GIT_(DIR|WORK_TREE|INDEX_FILE|COMMON_DIR)$/.test(name),
   )
-  const options = { cwd: top, env: Object.fromEntries(plain), timeout: LIMIT_MS, maxBuffer: Infinity }
-  const words = ['--no-optional-locks', '-c', 'core.fsmonitor=false', ...args]
   return new Promise((resolve, reject) => {
-    const child = execFile('git', words, options, (error, stdout, stderr) => {
+    // By its name alone, Windows would take one in the worktree.
+    const program = programsNamed('git', env, top).next().value
+    if (!program) throw new Error('git was not found on PATH')
+    const flags = ['--no-optional-locks', '-c', 'core.fsmonitor=false']
+    const {
+      file,
+      args: words,
+      options: own,
+    } = commandFor(program, [...flags, ...args], Object.fromEntries(plain))
+    const options = { ...own, cwd: top, timeout: LIMIT_MS, maxBuffer: Infinity }
+    const child = execFile(file, words, options, (error, stdout, stderr) => {
       // `git grep` exits with 1 when it finds nothing.
       if (error && error.code !== 1)
         reject(new Error(`git failed in ${top}: ${stderr.trim() || error.message}`))
@@ -67,8 +76,8 @@ export async function listFiles(top: string, env: Environment): Promise<Map<stri
   ])
   const files = new Map<string, string | undefined>()
   for (const entry of tracked)
-    files.set(entry.slice(entry.indexOf('\t') + 1), /^H 100\d+ (\w+) 0\t/.exec(entry)?.[1])
-  for (const path of loose) files.set(path.replace(/\/$/, ''), undefined)
+    files.set(normalize(entry.slice(entry.indexOf('\t') + 1)), /^H 100\d+ (\w+) 0\t/.exec(entry)?.[1])
+  for (const path of loose) files.set(normalize(path.replace(/\/$/, '')), undefined)
   return files
 }
 

@@ -1,9 +1,10 @@
-import { relative } from 'node:path'
+import { relative, sep } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { bodyText, type Body } from '../../protocol/body.js'
 import { dig, isObject, parse, stringify, type JsonObject } from '../../protocol/json.js'
 import { withParams, type Message } from '../../protocol/message.js'
-import { isWithin, uriPath } from '../../protocol/uri.js'
+import { depthIn, isMisspelt, isWithin, pathUri, splitUri, uriPath } from '../../protocol/uri.js'
+import { system } from '../../system/system.js'
 import type { Paths } from '../endpoints/ports.js'
 import type { WorktreeHabits } from '../habits/habits.js'
 
@@ -14,6 +15,8 @@ const LINK = /\]\((file:[^)\s]+)\)|^```[^]*?^```/gm
 const FILE_URI = /^file:(\/\/(localhost)?)?(?=\/)/i
 
 const escaped = (text: string): string => text.replace(/[^\w/]/g, '\\$&')
+
+const inJson = (text: string): string => stringify(text).slice(1, -1)
 
 interface Top {
   path: string
@@ -45,9 +48,19 @@ export class SwappedPaths implements Paths {
     this.base = { path: base, uri: pathToFileURL(base).href }
     this.own = { path: own, uri: pathToFileURL(own).href }
     this.tops = [this.base, this.own].sort((a, b) => b.path.length - a.path.length)
-    const spellings = this.tops.flatMap(({ path, uri }) => [uri, path]).map(escaped)
-    this.mention = new RegExp(`(?<![\\w./-])(${spellings.join('|')})(/[^\\s"'\`]*|(?![\\w.-]))`, 'g')
-    this.sign = new RegExp(`file:|${escaped(stringify(base).slice(1, -1))}`)
+    const { foldsNames, withSlashes } = system.paths
+    const spellings = this.tops
+      .flatMap(({ path, uri }) => [uri, pathUri(path), path, withSlashes(path)])
+      .map(escaped)
+    const [slash, flags] = [`[/${escaped(sep)}]`, foldsNames ? 'i' : '']
+    this.mention = new RegExp(
+      `(?<![\\w./-])(${spellings.join('|')})(${slash}[^\\s"'\`]*|(?![\\w.-]))`,
+      `g${flags}`,
+    )
+    this.sign = new RegExp(
+      ['file:', ...[base, withSlashes(base)].map((path) => escaped(inJson(path)))].join('|'),
+      flags,
+    )
   }
 
   nameOf(key: string): string {
@@ -57,11 +70,11 @@ export class SwappedPaths implements Paths {
   swapUri(uri: string): string {
     const path = uriPath(uri)
     const from = path === undefined ? undefined : this.topOf(path)
-    if (!from) return uri
-    const scheme = FILE_URI.exec(uri)?.[0] ?? ''
-    const parts = uri.slice(scheme.length).split('/')
-    const rest = parts.splice(from.path.split('/').length)
-    return [this.otherThan(from).uri, ...rest].join('/')
+    if (!from || path === undefined) return uri
+    // The names below the top are the server's to read, and so are spelled as on disk.
+    return (
+      this.otherThan(from).uri + splitUri(isMisspelt(uri) ? pathUri(path) : uri, depthIn(from.path, path))[1]
+    )
   }
 
   swap<Value>(value: Value): Value {
@@ -87,7 +100,7 @@ export class SwappedPaths implements Paths {
     // What no source has, the server has worked out, as from `env!("CARGO_MANIFEST_DIR")`.
     else if (
       this.habits.evaluates.test(method ?? '') &&
-      text.includes(`"${this.base.path}`) &&
+      text.includes(`"${inJson(this.base.path)}`) &&
       !this.namesBase()
     )
       message.result = this.inAllProse(result)
@@ -108,15 +121,14 @@ export class SwappedPaths implements Paths {
   /** Editors differ in what they percent-encode, and some know their files only by their own spelling. */
   private learnSpelling(uri: unknown): void {
     if (typeof uri !== 'string' || this.topOf(uriPath(uri) ?? '/') !== this.own) return
-    const below = relative(this.own.path, uriPath(uri) ?? '').split('/').length
-    this.own.uri = uri.split('/').slice(0, -below).join('/')
+    ;[this.own.uri] = splitUri(uri, depthIn(this.own.path, uriPath(uri) ?? ''))
   }
 
   /** Gives the guest's paths for the base's, and leaves its own. */
   private inProse(text: string): string {
     return text.replace(this.mention, (found, top: string, rest: string) => {
       if (this.topOf(uriPath(found) ?? found) !== this.base) return found
-      return (top === this.base.path ? this.own.path : this.own.uri) + rest
+      return (FILE_URI.test(top) ? this.own.uri : this.own.path) + rest
     })
   }
 

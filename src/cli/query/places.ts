@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs'
 import { relative, resolve, sep } from 'node:path'
 import type { Position } from 'vscode-languageserver-protocol'
 import { pathUri, uriPath } from '../../protocol/uri.js'
+import { system } from '../../system/system.js'
 
 export class BadInput extends Error {}
 
@@ -35,7 +36,7 @@ export class Places {
   constructor(readonly folder: string) {}
 
   source(name: string): Source {
-    const path = resolve(this.folder, name)
+    const path = system.paths.canonical(resolve(this.folder, name))
     const known = this.sources.get(path)
     if (known) return known
     try {

@@ -3,6 +3,7 @@ import { basename, dirname } from 'node:path'
 import { DEFAULT_SERVER } from '../../config/executable.js'
 import { configInForce } from '../../config/in-force.js'
 import { isWithin } from '../../protocol/uri.js'
+import { system } from '../../system/system.js'
 import { askDaemon } from '../ask-daemon.js'
 import { print, printJson } from '../output.js'
 import type { AnyStatus } from '../status.js'
@@ -26,7 +27,7 @@ async function folderFor(): Promise<string> {
     (await askDaemon<AnyStatus>(configInForce().config, { method: 'status' }).catch(() => undefined))
   const isKnown =
     linked && status && status.instances.some(({ workspaceRoot }) => isWithin(workspaceRoot, linked))
-  return isKnown ? linked : process.cwd()
+  return isKnown ? linked : system.paths.canonical(process.cwd())
 }
 
 async function prepare({ server, args }: QueryOptions, wantsDiagnostics = false): Promise<[Session, Places]> {
@@ -36,7 +37,7 @@ async function prepare({ server, args }: QueryOptions, wantsDiagnostics = false)
 
 /** rust-analyzer would find nothing wrong with a file of another language. */
 function checkLanguage({ path }: Source, { server }: QueryOptions): void {
-  if (basename(server) === DEFAULT_SERVER && languageOf(path) !== 'rust')
+  if (system.programs.nameOf(server) === DEFAULT_SERVER && languageOf(path) !== 'rust')
     throw new BadInput(`${basename(path)} is no Rust file. Name its language server with --server-path.`)
 }
 

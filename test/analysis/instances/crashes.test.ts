@@ -3,6 +3,7 @@ import t from 'tap'
 import { isAlive } from '../../support/processes.js'
 import { openWindows, Sandbox } from '../../support/sandbox.js'
 import { until } from '../../support/until.js'
+import { unixOnly } from '../../support/wine.js'
 
 const flags = (...args) => ({ lspMux: { args } })
 
@@ -43,7 +44,7 @@ t.test('a crash loop is shown with the end of stderr, fails requests, and ends w
   t.equal(window.got('window/showMessage').length, 1)
 })
 
-t.test('a server that cannot start says why in the initialize error', async (t) => {
+t.test('a server that cannot start says why in the initialize error', unixOnly(), async (t) => {
   const box = await Sandbox.create(t)
   await box.startDaemon()
   await t.rejects(box.window(flags('--die-at-start')), /exited with code 3.*fake: cannot go on/s)
@@ -79,15 +80,19 @@ for (const [signal, extra, steps] of [
   ['SIGINT', [], ['start', 'shutdown', 'exit']],
   ['SIGTERM', ['--stubborn'], ['start', 'shutdown', 'exit', 'SIGTERM']],
 ]) {
-  t.test(`${signal} stops a server by ${steps.slice(1).join(', ')}, with its children`, async (t) => {
-    const [window, box] = await openWindows(t, 1, {}, flags('--children', ...extra))
-    const { pid, children } = await window.server()
-    box.daemon.kill(signal)
-    t.equal(await box.daemon.ended, 0)
-    t.same(
-      box.journal.map(([, event]) => event),
-      steps,
-    )
-    await until(() => ![pid, ...children].some(isAlive))
-  })
+  t.test(
+    `${signal} stops a server by ${steps.slice(1).join(', ')}, with its children`,
+    unixOnly(),
+    async (t) => {
+      const [window, box] = await openWindows(t, 1, {}, flags('--children', ...extra))
+      const { pid, children } = await window.server()
+      box.daemon.kill(signal)
+      t.equal(await box.daemon.ended, 0)
+      t.same(
+        box.journal.map(([, event]) => event),
+        steps,
+      )
+      await until(() => ![pid, ...children].some(isAlive))
+    },
+  )
 }

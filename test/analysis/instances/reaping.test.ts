@@ -6,6 +6,7 @@ import { DEFAULTS } from '../../../src/config/schema.js'
 import { isAlive } from '../../support/processes.js'
 import { openWindows, Sandbox } from '../../support/sandbox.js'
 import { until } from '../../support/until.js'
+import { unixOnly } from '../../support/wine.js'
 
 t.test('an instance ends once it has had no window for the timeout', async (t) => {
   const [stays, box] = await openWindows(t, 1, {}, { config: { instance_timeout: 1, gc_interval: 1 } })
@@ -16,7 +17,7 @@ t.test('an instance ends once it has had no window for the timeout', async (t) =
   t.match((await box.status()).instances, [{ pid: (await stays.server()).pid }])
 })
 
-t.test('a path has a timeout of its own, and the nearest one counts', async (t) => {
+t.test('a path has a timeout of its own, and the nearest one counts', unixOnly(), async (t) => {
   const box = await Sandbox.create(t, { files: { 'large/a/x': '', 'large/scratch/x': '' } })
   symlinkSync(join(box.root, 'large'), join(box.root, 'link'))
   const workspaces = {

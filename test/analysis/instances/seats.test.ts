@@ -5,6 +5,7 @@ import { needs } from '../../support/real.js'
 import { Sandbox } from '../../support/sandbox.js'
 import { until } from '../../support/until.js'
 import { addWorktree, initRepository } from '../../support/worktrees.js'
+import { IS_WINDOWS } from '../../support/wine.js'
 
 const OTHER = '.trees/topic/lib.rs'
 
@@ -54,6 +55,8 @@ t.test('a worktree that the agent has left is let go, and can be entered again',
   await box.run(['stop', root])
   box.write({ [OTHER]: 'written' })
   t.equal(await agent.hover(OTHER), 'written')
+  // There its server's working folder cannot be deleted.
+  if (IS_WINDOWS) return
   rmSync(root, { recursive: true })
   await until(isLetGo)
   t.equal(await agent.hover('lib.rs'), 'main')

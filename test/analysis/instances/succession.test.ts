@@ -3,6 +3,7 @@ import { realEditor } from '../../support/editor.js'
 import { isAlive } from '../../support/processes.js'
 import { openWindows } from '../../support/sandbox.js'
 import { until } from '../../support/until.js'
+import { unixOnly } from '../../support/wine.js'
 
 const LIB = { 'lib.rs': 'one' }
 const pidOf = async (window) => (await window.server()).pid
@@ -73,6 +74,7 @@ t.test('a window stays where the token legend that it was given holds', async (t
 
 t.test(
   "an editor's own restart gives a process with its environment, also in place of a wedged one",
+  unixOnly(),
   async (t) => {
     const [other, box] = await openWindows(t, 1, LIB)
     const old = await pidOf(other)
@@ -103,27 +105,31 @@ t.test('another process, another folder or an exit without shutdown is no restar
   t.equal(await pidOf(await box.window({ params: { processId: 2 } })), old)
 })
 
-t.test('a restart is recognised after a folder was added, and in lsp-mode without a processId', async (t) => {
-  const [helix, box] = await openWindows(t, 1, {}, { params: { processId: 1 } })
-  const old = await pidOf(helix)
-  helix.notify('workspace/didChangeWorkspaceFolders', {
-    event: { added: [{ uri: helix.uri('../home') }], removed: [] },
-  })
-  const wider = await pidOf(helix)
-  await helix.request('shutdown')
-  t.notOk([old, wider].includes(await pidOf(await box.window({ params: { processId: 1 } }))))
+t.test(
+  'a restart is recognised after a folder was added, and in lsp-mode without a processId',
+  unixOnly(),
+  async (t) => {
+    const [helix, box] = await openWindows(t, 1, {}, { params: { processId: 1 } })
+    const old = await pidOf(helix)
+    helix.notify('workspace/didChangeWorkspaceFolders', {
+      event: { added: [{ uri: helix.uri('../home') }], removed: [] },
+    })
+    const wider = await pidOf(helix)
+    await helix.request('shutdown')
+    t.notOk([old, wider].includes(await pidOf(await box.window({ params: { processId: 1 } }))))
 
-  const emacs = { root: box.bin, params: { clientInfo: { name: 'emacs' } } }
-  const first = await box.pipedWindow(emacs)
-  const before = await pidOf(first)
-  await first.request('shutdown')
-  const second = await box.pipedWindow(emacs)
-  const after = await pidOf(second)
-  t.not(after, before)
-  await second.request('shutdown')
-  const other = { ...emacs, command: '/bin/sh', args: ['-c', `"${box.program}" --server-path fake; exit`] }
-  t.equal(await pidOf(await box.pipedWindow(other)), after, 'another Emacs finds it warm')
-})
+    const emacs = { root: box.bin, params: { clientInfo: { name: 'emacs' } } }
+    const first = await box.pipedWindow(emacs)
+    const before = await pidOf(first)
+    await first.request('shutdown')
+    const second = await box.pipedWindow(emacs)
+    const after = await pidOf(second)
+    t.not(after, before)
+    await second.request('shutdown')
+    const other = { ...emacs, command: '/bin/sh', args: ['-c', `"${box.program}" --server-path fake; exit`] }
+    t.equal(await pidOf(await box.pipedWindow(other)), after, 'another Emacs finds it warm')
+  },
+)
 
 t.test('each window has its own initialization options, and equal ones keep a server warm', async (t) => {
   const options = (level, processId = null) => ({ params: { processId, initializationOptions: { level } } })

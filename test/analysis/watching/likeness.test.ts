@@ -71,6 +71,6 @@ for (const [name, [common, own, file]] of Object.entries(CASES)) {
     }))
     const likeness = new Likeness(base, other, WORKTREES)
     await likeness.survey()
-    t.equal((await likeness.whyNot([]))?.split(' ')[0], file)
+    t.equal((await likeness.whyNot([]))?.split(' ')[0].replaceAll('\\', '/'), file)
   })
 }

@@ -1,9 +1,10 @@
 import { mkdirSync, renameSync, rmSync, symlinkSync, watch } from 'node:fs'
-import { join, relative } from 'node:path'
+import { join, relative, sep } from 'node:path'
 import t from 'tap'
 import { Tree } from '../../../src/analysis/watching/tree.js'
 import { Sandbox } from '../../support/sandbox.js'
 import { until } from '../../support/until.js'
+import { unixOnly } from '../../support/wine.js'
 
 /** A tree on the workspace. `prepare` runs before it starts. */
 async function watched(t, files, links = {}, prepare = (box) => box) {
@@ -15,7 +16,9 @@ async function watched(t, files, links = {}, prepare = (box) => box) {
   const events = []
   const tree = new Tree(box.root, true, {
     changed: (path, type) =>
-      events.push(`${['', 'created', 'changed', 'deleted'][type]} ${relative(box.root, path)}`),
+      events.push(
+        `${['', 'created', 'changed', 'deleted'][type]} ${relative(box.root, path).replaceAll(sep, '/')}`,
+      ),
     failed: (error) => t.error(error),
   })
   t.teardown(() => tree.close())
@@ -35,7 +38,7 @@ async function watched(t, files, links = {}, prepare = (box) => box) {
   return { at, link, expect, write, reached, remove }
 }
 
-t.test('a link to a folder is followed as it comes, is retargeted and goes', async (t) => {
+t.test('a link to a folder is followed as it comes, is retargeted and goes', unixOnly(), async (t) => {
   const { link, expect, write, remove } = await watched(t, { '../one/a/x.rs': '', '../two/y.rs': '' })
   await expect(() => link('mod', '../one'), 'created mod/a/x.rs')
   await expect(write('../one/a/x.rs'), 'changed mod/a/x.rs')
@@ -45,19 +48,23 @@ t.test('a link to a folder is followed as it comes, is retargeted and goes', asy
   await expect(remove('mod'), 'deleted mod/y.rs')
 })
 
-t.test('a link further along the chain may be retargeted, and a target may come late', async (t) => {
-  const { link, expect, write, remove } = await watched(
-    t,
-    { '../one/x.rs': '', '../two/y.rs': '' },
-    { '../current': 'one', mod: '../current', late: '../later' },
-  )
-  await expect(() => link('../current', 'two'), 'deleted mod/x.rs', 'created mod/y.rs')
-  await expect(write('../later/z.rs'), 'created late/z.rs')
-  await expect(remove('../later'), 'deleted late/z.rs', 'deleted late')
-  await expect(write('../later/z.rs'), 'created late/z.rs')
-})
+t.test(
+  'a link further along the chain may be retargeted, and a target may come late',
+  unixOnly(),
+  async (t) => {
+    const { link, expect, write, remove } = await watched(
+      t,
+      { '../one/x.rs': '', '../two/y.rs': '' },
+      { '../current': 'one', mod: '../current', late: '../later' },
+    )
+    await expect(() => link('../current', 'two'), 'deleted mod/x.rs', 'created mod/y.rs')
+    await expect(write('../later/z.rs'), 'created late/z.rs')
+    await expect(remove('../later'), 'deleted late/z.rs', 'deleted late')
+    await expect(write('../later/z.rs'), 'created late/z.rs')
+  },
+)
 
-t.test('a link to a file is followed', async (t) => {
+t.test('a link to a file is followed', unixOnly(), async (t) => {
   const { link, expect, write, remove } = await watched(
     t,
     { '../a.rs': '', '../b.rs': '' },
@@ -69,7 +76,7 @@ t.test('a link to a file is followed', async (t) => {
   await expect(write('../b.rs'), 'created lib.rs')
 })
 
-t.test('cycles end, and a folder with two paths is reported under both', async (t) => {
+t.test('cycles end, and a folder with two paths is reported under both', unixOnly(), async (t) => {
   const { expect, write, reached } = await watched(
     t,
     { 'a/x.rs': '', 'b/y.rs': '' },
@@ -83,7 +90,7 @@ t.test('cycles end, and a folder with two paths is reported under both', async (
   )
 })
 
-t.test('links to more folders than can be watched do not end the watching', async (t) => {
+t.test('links to more folders than can be watched do not end the watching', unixOnly(), async (t) => {
   const links = Object.fromEntries(Array.from({ length: 150 }, (_, n) => [`vast${n}`, '../vast']))
   const { reached } = await watched(
     t,
@@ -102,19 +109,24 @@ for (const [what, folder, shown] of [
   ['a folder', 'src', 'src/'],
   ["a link's target", '../real', 'mod/'],
 ]) {
-  t.test(`${what} is still watched after it was deleted and made again`, async (t) => {
-    const { expect, write, remove } = await watched(t, { [`${folder}/old.rs`]: '' }, { mod: '../real' })
-    let last = 'old.rs'
-    for (const name of ['one.rs', 'deep/two.rs', 'three.rs']) {
-      const remake = () => (remove(folder)(), write(`${folder}/${name}`)())
-      await expect(remake, `deleted ${shown}${last}`, `created ${shown}${name}`)
-      await expect(write(`${folder}/${name}`), `changed ${shown}${name}`)
-      last = name
-    }
-  })
+  const links = folder === '../real' ? { mod: folder } : {}
+  t.test(
+    `${what} is still watched after it was deleted and made again`,
+    links.mod ? unixOnly() : {},
+    async (t) => {
+      const { expect, write, remove } = await watched(t, { [`${folder}/old.rs`]: '' }, links)
+      let last = 'old.rs'
+      for (const name of ['one.rs', 'deep/two.rs', 'three.rs']) {
+        const remake = () => (remove(folder)(), write(`${folder}/${name}`)())
+        await expect(remake, `deleted ${shown}${last}`, `created ${shown}${name}`)
+        await expect(write(`${folder}/${name}`), `changed ${shown}${name}`)
+        last = name
+      }
+    },
+  )
 }
 
-t.test('so is a base that another watcher knew first, by another name', async (t) => {
+t.test('so is a base that another watcher knew first, by another name', unixOnly(), async (t) => {
   const { expect, write, remove } = await watched(t, {}, { '../alias': 'work' }, (box) => {
     const other = watch(join(box.folder, 'alias'))
     t.teardown(() => other.close())

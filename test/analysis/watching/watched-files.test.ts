@@ -4,8 +4,9 @@ import t from 'tap'
 import { patternsOf } from '../../../src/analysis/watching/patterns.js'
 import { openWindows } from '../../support/sandbox.js'
 import { until } from '../../support/until.js'
+import { IS_WINDOWS, unixOnly } from '../../support/wine.js'
 
-const linuxOnly = { skip: !existsSync('/proc/self/fdinfo') && 'needs Linux' }
+const linuxOnly = { skip: process.platform !== 'linux' && 'needs Linux' }
 
 function watch(window, globPattern = '**/*.rs') {
   const registration = {
@@ -160,7 +161,7 @@ t.test('a buffer that a checkout made stale is noticed, though the server watche
   }
 })
 
-t.test("globs are read as LSP's", async (t) => {
+t.test("globs are read as LSP's", unixOnly(), async (t) => {
   const [absolute] = patternsOf({ globPattern: '/c++ (old)/**/Cargo.{lock,toml}', kind: 2 }, ['/root'])
   t.match(absolute, { base: '/c++ (old)', deep: true })
   t.same(
@@ -170,7 +171,7 @@ t.test("globs are read as LSP's", async (t) => {
   t.match(patternsOf({ globPattern: '/etc/one.toml' }, []), [{ base: '/etc', deep: false }])
 })
 
-t.test("each piece of LSP's glob syntax is read, and no other", async (t) => {
+t.test("each piece of LSP's glob syntax is read, and no other", unixOnly(), async (t) => {
   for (const [globPattern, matching, others] of [
     ['**/*.{rs}', ['a.rs', 'x/a.rs'], ['a.{rs}', 'a.r']],
     ['**/*.{rs,{c,h}{,pp}}', ['a.rs', 'a.c', 'a.hpp'], ['a.pp']],
@@ -197,7 +198,14 @@ t.test("each piece of LSP's glob syntax is read, and no other", async (t) => {
   t.ok(patternsOf({ globPattern: '{a,b}'.repeat(40) }, ['/root']), 'endless alternatives are given up')
 })
 
-t.test("a module folder that is a link is reported under the link's path", async (t) => {
+t.test("a glob may begin with a path in the system's own spelling", async (t) => {
+  const [window, box] = await openWindows(t, 1, { 'src/old.rs': '' })
+  await watch(window, `${IS_WINDOWS ? box.root.toLowerCase() : box.root}/**/*.rs`)
+  box.write({ 'src/old.rs': 'new' })
+  t.same(await events(box, window), ['changed src/old.rs'])
+})
+
+t.test("a module folder that is a link is reported under the link's path", unixOnly(), async (t) => {
   const [window, box] = await openWindows(t, 1)
   box.write({ '../elsewhere/mod.rs': '' })
   symlinkSync('../elsewhere', join(box.root, 'shared'))

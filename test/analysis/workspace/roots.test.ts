@@ -1,4 +1,4 @@
-import { join, relative } from 'node:path'
+import { join, resolve } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import t from 'tap'
 import { habitsOf } from '../../../src/analysis/habits/index.js'
@@ -105,7 +105,7 @@ for (const [name, files, start, root, rules] of [
 ]) {
   t.test(name, async (t) => {
     const box = await Sandbox.create(t, { files })
-    t.equal(relative(box.root, findRoot(join(box.root, start), { ...RULES, ...rules }).path), root)
+    t.equal(findRoot(join(box.root, start), { ...RULES, ...rules }).path, join(box.root, root))
   })
 }
 
@@ -115,9 +115,9 @@ t.test('workspaceFolders, else rootUri, else rootPath', async (t) => {
     rootUri: 'file:///uri/',
     rootPath: '/path',
   }
-  t.same(startingFolders(all, '/cwd'), ['/a b'])
-  t.same(startingFolders({ ...all, workspaceFolders: null }, '/cwd'), ['/uri'])
-  t.same(startingFolders({ ...all, workspaceFolders: [], rootUri: null }, '/cwd'), ['/path'])
+  t.same(startingFolders(all, '/cwd'), [resolve('/a b')])
+  t.same(startingFolders({ ...all, workspaceFolders: null }, '/cwd'), [resolve('/uri')])
+  t.same(startingFolders({ ...all, workspaceFolders: [], rootUri: null }, '/cwd'), [resolve('/path')])
   t.same(startingFolders({ rootUri: 'untitled:1' }, '/cwd'), [])
 })
 

@@ -1,14 +1,15 @@
 import { renameSync, symlinkSync } from 'node:fs'
-import { join } from 'node:path'
+import { delimiter, join } from 'node:path'
 import t from 'tap'
 import { realEditor } from '../../support/editor.js'
 import { openWindows, Sandbox } from '../../support/sandbox.js'
 import { until } from '../../support/until.js'
+import { fileUri, IS_WINDOWS, unixOnly } from '../../support/wine.js'
 
 const pidOf = async (opening) => (await (await opening).server()).pid
 const folders = (window, ...names) => names.map((name) => ({ uri: window.uri(name), name }))
 
-t.test('windows share unless they differ in what changes the analysis', async (t) => {
+t.test('windows share unless they differ in what changes the analysis', unixOnly(), async (t) => {
   const [first, box] = await openWindows(
     t,
     1,
@@ -51,7 +52,7 @@ t.test(
     const window = await box.pipedWindow({
       root: join(box.root, 'a'),
       args: ['--server', 'private', '--clientProcessId', '1'],
-      env: { PATH: `${box.folder}/own:${box.env.PATH}`, OWN: '1' },
+      env: { PATH: `${box.folder}/own${delimiter}${box.env.PATH}`, OWN: '1' },
       params: { initializationOptions: { mine: true } },
     })
     const { env, cwd, args, got } = await window.server()
@@ -61,7 +62,7 @@ t.test(
     t.match(params, {
       processId: box.daemon.pid,
       rootPath: box.root,
-      workspaceFolders: [{ uri: `file://${box.root}` }],
+      workspaceFolders: [{ uri: fileUri(box.root) }],
     })
     t.same(params.initializationOptions, { mine: true })
   },
@@ -149,7 +150,7 @@ t.test('in company it is answered by the old server until the new one is warm', 
 t.test('a replaced executable serves new windows, while old ones keep theirs', async (t) => {
   const [old, box] = await openWindows(t, 1)
   const before = await pidOf(old)
-  renameSync(box.fake('upgrade'), join(box.bin, 'fake'))
+  renameSync(box.fake('upgrade'), join(box.bin, IS_WINDOWS ? 'fake.cmd' : 'fake'))
   t.not(await pidOf(box.window()), before)
   t.equal(await pidOf(old), before)
 })

@@ -2,6 +2,7 @@
 import { basename, dirname, join, resolve } from 'node:path'
 import { dig } from '../../../protocol/json.js'
 import { entriesOf, statOrNothing } from '../../../system/files.js'
+import { system } from '../../../system/system.js'
 import type { Project } from '../habits.js'
 import { dependenciesOf, MANIFEST, ownerOf, readManifest, workspaceOf, type Manifest } from './manifests.js'
 import { workspaceFoldersOf } from './packages.js'
@@ -12,7 +13,7 @@ const REPORT_LAG_MS = 1000
 
 /** Whether it lies in a script's `OUT_DIR`, which the server watches too. */
 export function isOutput(path: string): boolean {
-  return /\/build\/[^/]+[-/][\da-f]{16}\/out(\/|$)/.test(path)
+  return /\/build\/[^/]+[-/][\da-f]{16}\/out(\/|$)/.test(system.paths.withSlashes(path))
 }
 
 export function buildScriptOf({ folder, toml }: Manifest): string | undefined {

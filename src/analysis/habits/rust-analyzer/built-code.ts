@@ -2,6 +2,7 @@
 import { basename, join, relative, resolve } from 'node:path'
 import { isWithin } from '../../../protocol/uri.js'
 import { ancestors } from '../../../system/files.js'
+import { system } from '../../../system/system.js'
 import type { Project } from '../habits.js'
 import { buildScriptOf, recordsOf, runningPackages } from './build-scripts.js'
 import { LOCK, MANIFEST, type Manifest } from './manifests.js'
@@ -72,7 +73,10 @@ export class BuiltCode {
     if (this.named.some((each) => isWithin(each, path))) return true
     const folder = this.ownerOf(path)?.folder
     if (folder === undefined) return false
-    if (this.running.has(folder) && !/^(tests|examples|benches)\/|\.md$/.test(relative(folder, path)))
+    if (
+      this.running.has(folder) &&
+      !/^(tests|examples|benches)\/|\.md$/.test(system.paths.withSlashes(relative(folder, path)))
+    )
       return true
     const script = this.scripts.find((each) => each.folder === folder)
     if (!script) return false

@@ -1,9 +1,9 @@
 // Follows what one rust-analyzer process has read of one project, to tell whether a new one would read the same.
 import { basename, dirname, join } from 'node:path'
-import type { Environment } from '../../../config/executable.js'
 import { dig, isObject } from '../../../protocol/json.js'
 import { isWithin } from '../../../protocol/uri.js'
 import { entriesBelow, signatureAt, statOrNothing } from '../../../system/files.js'
+import { system, type Environment } from '../../../system/system.js'
 import type { Load, Occasion, Project } from '../habits.js'
 import { isOutput } from './build-scripts.js'
 import { BuiltCode } from './built-code.js'
@@ -138,12 +138,14 @@ export class CargoLoad implements Load {
     const configured = workspaceFoldersOf(project)
       .flatMap((folder) => cargoConfigsOf(folder, project.env))
       .flatMap((file) => [dig(readToml(file), 'env')].filter(isObject).flatMap(Object.keys))
-    const read = new Set([
-      ...RESOLVER_VARIABLES,
-      ...configured,
-      ...this.records.variables,
-      ...(this.macros?.variables ?? []),
-    ])
+    const read = new Set(
+      [
+        ...RESOLVER_VARIABLES,
+        ...configured,
+        ...this.records.variables,
+        ...(this.macros?.variables ?? []),
+      ].map(system.programs.variableName),
+    )
     return variables.find((name) => read.has(name))
   }
 

@@ -11,7 +11,7 @@ import { CONFIG_FILES } from './same-load.js'
 import { SOURCE_FOLDERS, textOf } from './sources.js'
 
 /** No watcher follows these, and what is in `.git` differs between any two worktrees. */
-export const UNWATCHED = /\/(\.git|node_modules)(\/|$)/
+export const UNWATCHED = /[\\/](\.git|node_modules)([\\/]|$)/
 
 /** A vendored crate may be a macro, and newer servers take no text for its files. */
 function isVendored(path: string): boolean {
@@ -65,7 +65,7 @@ export function inputsOf(base: Worktree, other: Worktree): LoadInputs {
       // The manifests alone decide a lock file without registry packages.
       if (path === lockFile) return isInBoth || hasRegistry(textOf(path) + textOf(ownLockFile))
       return (
-        [MANIFEST, ...CONFIG_FILES, ...PROJECT_FILES].some((name) => path.endsWith(sep + name)) ||
+        [MANIFEST, ...CONFIG_FILES, ...PROJECT_FILES].some((name) => path.endsWith(join(sep, name))) ||
         code.isBuiltFrom(path) ||
         isVendored(path) ||
         (!isInBoth && isMissed(path)) ||

@@ -1,11 +1,12 @@
 // What Cargo makes of a tree of manifests, without running it.
-import { dirname, join, resolve } from 'node:path'
+import { dirname, join, resolve, sep } from 'node:path'
 import picomatch from 'picomatch'
 import { parse } from 'smol-toml'
 import { decodeText } from '../../../config/encoding.js'
 import { dig, isObject, isStringList } from '../../../protocol/json.js'
 import { isWithin } from '../../../protocol/uri.js'
 import { ancestors, entriesOf, fileCache, readOrNothing, statOrNothing } from '../../../system/files.js'
+import { system } from '../../../system/system.js'
 import type { Root } from '../habits.js'
 
 export const MANIFEST = 'Cargo.toml'
@@ -72,17 +73,19 @@ function pointer({ folder, toml }: Manifest): string | undefined {
   return typeof path === 'string' ? resolve(folder, path) : undefined
 }
 
-function expand(glob: string): string[] {
+function expand(member: string): string[] {
+  const { withSlashes } = system.paths
+  const glob = withSlashes(member)
   const { base, isGlob } = picomatch.scan(glob)
-  if (!isGlob) return [glob]
+  if (!isGlob) return [member]
   const matches = picomatch(glob, { dot: true })
   const depth = glob.includes('**') ? Infinity : glob.split('/').length
-  const folders = [base]
+  const folders = [resolve(base)]
   for (const folder of folders) {
-    if (folder.split('/').length >= depth || folders.length > MAX_GLOB_FOLDERS) continue
+    if (folder.split(sep).length >= depth || folders.length > MAX_GLOB_FOLDERS) continue
     folders.push(...entriesOf(folder).filter((path) => statOrNothing(path)?.isDirectory()))
   }
-  return folders.filter((folder) => matches(folder))
+  return folders.filter((folder) => matches(withSlashes(folder)))
 }
 
 export function membersOf(workspace: Manifest): string[] {

@@ -2,6 +2,7 @@
 import { dirname, join, relative, resolve } from 'node:path'
 import { dig } from '../../../protocol/json.js'
 import { ancestors, entriesOf, statOrNothing } from '../../../system/files.js'
+import { system } from '../../../system/system.js'
 import type { Project } from '../habits.js'
 import {
   DEPENDENCY_KINDS,
@@ -66,12 +67,12 @@ export function manifestsOf(project: Project): Manifest[] {
 /** From the package's folder, the files that are targets if they exist. */
 function namedTargets({ toml }: Manifest): string[] {
   const paths = TARGET_KINDS.flatMap((kind) => dig(toml, kind)).map((target) => dig(target, 'path'))
-  return [...TARGET_FILES, ...paths.flatMap((path) => (typeof path === 'string' ? join(path) : []))]
+  return [...TARGET_FILES, ...paths].flatMap((path) => (typeof path === 'string' ? join(path) : []))
 }
 
 export function isTarget(manifest: Manifest, path: string): boolean {
   const own = relative(manifest.folder, path)
-  return IN_TARGET_FOLDER.test(own) || namedTargets(manifest).includes(own)
+  return IN_TARGET_FOLDER.test(system.paths.withSlashes(own)) || namedTargets(manifest).includes(own)
 }
 
 export function targetsOf(manifest: Manifest): string[] {

@@ -1,6 +1,6 @@
 // Where rust-analyzer's project is, and how to tell that its load went wrong.
-import { dirname, isAbsolute, join } from 'node:path'
-import type { Environment } from '../../../config/executable.js'
+import { basename, dirname, isAbsolute, join } from 'node:path'
+import type { Environment } from '../../../system/system.js'
 import { dig, digPath, isStringList } from '../../../protocol/json.js'
 import { isWithin } from '../../../protocol/uri.js'
 import { statOrNothing } from '../../../system/files.js'
@@ -41,7 +41,7 @@ function needsOwnFolder(project: Project): boolean {
   ].filter(isStringList)
   const isRelative = (word: string, at: number): boolean =>
     !isAbsolute(word) &&
-    (at === 0 ? word.includes('/') : (statOrNothing(join(root, word))?.isFile() ?? false))
+    (at === 0 ? basename(word) !== word : (statOrNothing(join(root, word))?.isFile() ?? false))
   return (
     hasRelativePaths(options) ||
     'workspace.discoverConfig' in settings ||

@@ -1,9 +1,10 @@
 // What Cargo has noted in its target folder of the files and variables that a build has read: the `rerun-if` lines
 // of build scripts, and rustc's dep-info.
-import { dirname, isAbsolute, join, resolve } from 'node:path'
+import { basename, dirname, isAbsolute, join, resolve } from 'node:path'
 import { digPath } from '../../../protocol/json.js'
 import { isWithin } from '../../../protocol/uri.js'
 import { entriesOf, fileCache } from '../../../system/files.js'
+import { system } from '../../../system/system.js'
 import type { Project } from '../habits.js'
 import { readToml } from './manifests.js'
 import { workspaceFoldersOf } from './packages.js'
@@ -20,7 +21,9 @@ export interface Records {
 }
 
 export function isLibrary(path: string): boolean {
-  return /\/(registry\/src|git\/checkouts|rustlib\/src|usr\/src\/rustc-[^/]+)\//.test(path)
+  return /\/(registry\/src|git\/checkouts|rustlib\/src|usr\/src\/rustc-[^/]+)\//.test(
+    system.paths.withSlashes(path),
+  )
 }
 
 /** What Cargo's configuration says, relative to the folder that holds `.cargo`. */
@@ -50,7 +53,7 @@ function targetFolder(workspace: string, project: Project): string {
 export function profilesOf(workspace: string, project: Project): string[] {
   return entriesOf(targetFolder(workspace, project))
     .flatMap((folder) => [folder, join(folder, 'debug')])
-    .filter((folder) => !folder.endsWith('/release'))
+    .filter((folder) => basename(folder) !== 'release')
 }
 
 const recordsAt = fileCache((bytes, path): Records => {
@@ -76,7 +79,7 @@ const recordsAt = fileCache((bytes, path): Records => {
 /** The records in one folder of a profile: `deps`, or that of a script. */
 export function recordsIn(folder: string, workspace: string): Records[] {
   return entriesOf(folder).flatMap((path) => {
-    const records = /(\.d|\/output)$/.test(path) ? recordsAt(path) : undefined
+    const records = /\.d$|^output$/.test(basename(path)) ? recordsAt(path) : undefined
     return records ? { ...records, sources: records.sources.map((each) => resolve(workspace, each)) } : []
   })
 }

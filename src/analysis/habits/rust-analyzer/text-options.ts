@@ -1,6 +1,6 @@
 // While it loads, rust-analyzer formats without the package's edition, and while it scans files it answers from the
 // text before the last edits. So such requests go to a process that loads nothing, and is told the edition.
-import { dirname, isAbsolute, join } from 'node:path'
+import { basename, dirname, isAbsolute, join } from 'node:path'
 import { dig, digPath, isStringList, put } from '../../../protocol/json.js'
 import { ancestors, readOrNothing, statOrNothing } from '../../../system/files.js'
 import type { Project } from '../habits.js'
@@ -49,7 +49,7 @@ export function textOptions(project: Project, path: string): unknown {
   // A relative command is resolved against the workspace.
   if (
     (manifest ? !edition : isListed) ||
-    (command.includes('/') && !isAbsolute(command)) ||
+    (basename(command) !== command && !isAbsolute(command)) ||
     needsLoad(project, path)
   )
     return undefined

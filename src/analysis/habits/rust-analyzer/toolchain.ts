@@ -1,26 +1,24 @@
 // The toolchain and Cargo configuration that a load of a folder would use.
 import { realpathSync } from 'node:fs'
-import { homedir } from 'node:os'
-import { delimiter, join, resolve } from 'node:path'
-import type { Environment } from '../../../config/executable.js'
-import { dig } from '../../../protocol/json.js'
+import { join, resolve } from 'node:path'
+import { dig, isObject } from '../../../protocol/json.js'
 import { ancestors, readOrNothing, realPath, statOrNothing } from '../../../system/files.js'
+import { programAt, programsNamed } from '../../../system/programs.js'
+import { system, type Environment } from '../../../system/system.js'
 import { readToml } from './manifests.js'
 
 export const CARGO_CONFIGS: string[] = ['.cargo/config.toml', '.cargo/config']
 export const TOOLCHAIN_FILES: string[] = ['rust-toolchain', 'rust-toolchain.toml']
 
-export const cargoHome = (env: Environment): string => env.CARGO_HOME || join(env.HOME ?? homedir(), '.cargo')
+export const cargoHome = (env: Environment): string =>
+  env.CARGO_HOME || join(system.folders.home(env), '.cargo')
 export const rustupHome = (env: Environment): string =>
-  env.RUSTUP_HOME || join(env.HOME ?? homedir(), '.rustup')
+  env.RUSTUP_HOME || join(system.folders.home(env), '.rustup')
 
 /** Where rust-analyzer finds a tool: by its variable, on PATH, or in Cargo's home. */
 export function findTool(name: string, env: Environment): string | undefined {
-  const folders = [...(env.PATH ?? '').split(delimiter).filter(Boolean), join(cargoHome(env), 'bin')]
   const named = env[name.toUpperCase()] || name
-  for (const folder of folders)
-    if (statOrNothing(resolve(folder, named))?.isFile()) return resolve(folder, named)
-  return undefined
+  return programsNamed(named, env, '.').next().value ?? programAt(resolve(cargoHome(env), 'bin', named), env)
 }
 
 /** Tells toolchains apart; undefined for an environment that has none. */
@@ -33,8 +31,15 @@ export function toolchainOf(env: Environment): string | undefined {
 /** The toolchain that `rustup override` has set for a folder. */
 export function overrideOf(folder: string, env: Environment): string | undefined {
   const overrides = dig(readToml(join(rustupHome(env), 'settings.toml')), 'overrides')
-  const names = ancestors(realPath(folder)).map((each) => dig(overrides, each))
-  return names.find((name) => typeof name === 'string')
+  const names = new Map(
+    Object.entries(isObject(overrides) ? overrides : {}).map(([path, name]) => [
+      system.paths.canonical(path),
+      String(name),
+    ]),
+  )
+  return ancestors(system.paths.canonical(realPath(folder)))
+    .map((each) => names.get(each))
+    .find(Boolean)
 }
 
 /** Equal for two folders in which rustup takes the same toolchain. */

@@ -1,20 +1,14 @@
 // The user's own `rust-analyzer.toml`, which fills in what an editor leaves unset.
-import { homedir } from 'node:os'
 import { join } from 'node:path'
-import type { Environment } from '../../../config/executable.js'
 import { isObject } from '../../../protocol/json.js'
+import { system, type Environment } from '../../../system/system.js'
 import type { Project } from '../habits.js'
 import { readToml } from './manifests.js'
 
 export const SETTINGS_FILE = 'rust-analyzer.toml'
 
 export function userSettingsFile(env: Environment): string {
-  const home = env.HOME ?? homedir()
-  const folder =
-    process.platform === 'darwin'
-      ? join(home, 'Library/Application Support')
-      : env.XDG_CONFIG_HOME || join(home, '.config')
-  return join(folder, 'rust-analyzer', SETTINGS_FILE)
+  return join(system.folders.settings(env), 'rust-analyzer', SETTINGS_FILE)
 }
 
 function laidOver(below: unknown, above: unknown): unknown {

@@ -30,7 +30,7 @@ function checkerOptions(options: unknown): unknown {
 /** After `mod` it offers the files that no module has taken in yet. */
 const withoutFiles: WorktreeHabits['withoutFiles'] = (before, path, files) => {
   if (!/\bmod\s+[\w#]*$/.test(before)) return undefined
-  const modules = files.map((file) => file.replace(/(\/mod)?\.rs$/, ''))
+  const modules = files.map((file) => file.replace(/([\\/]mod)?\.rs$/, ''))
   const folders = [dirname(path), join(dirname(path), basename(path, '.rs'))]
   const isReal = (item: unknown): boolean => {
     const name = String(dig(item, 'label')).replace(/^r#|;$/g, '')

@@ -1,0 +1,2 @@
+/** Bytecode is good only for the Node that has made it. */
+export const BUILD_TAG = `${process.version}-${process.platform}-${process.arch}`

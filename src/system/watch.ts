@@ -1,0 +1,137 @@
+// Watches one folder's entries, on a system that watches folder by folder or one that watches whole trees.
+import { mkdtempSync, rmSync, watch, writeFileSync, type FSWatcher } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { basename, dirname, isAbsolute, join } from 'node:path'
+import { system } from './system.js'
+
+/** Events that were lost may be of changes this much before the last one that came. */
+const LAG_MS = 1000
+/** A marker whose event has not come by then never will. */
+const MARKER_LIMIT_MS = 1000
+
+export interface FolderListener {
+  /** With `isRename`, the entry may have come or gone. */
+  event(name: string, isRename: boolean): void
+  /** Events have been lost since this time, in milliseconds since 1970, for the folder and all below it. */
+  missed(since: number): void
+  /** The watch has ended, for the folder and all below it. */
+  failed(error: Error): void
+}
+
+export interface Watch {
+  close(): void
+}
+
+/** One watch on a folder and all below it, for any number of listeners. */
+class TreeWatch {
+  readonly listeners = new Map<string, Set<FolderListener>>()
+  private watcher: FSWatcher | undefined
+  private lastEventAt = Date.now()
+
+  constructor(private readonly top: string) {}
+
+  /** With `anew`, the folder may have been replaced under the present watch. */
+  open(anew: boolean): void {
+    const old = this.watcher
+    if (old && !anew) return
+    this.watcher = watch(this.top, { recursive: true }, (event, name) => this.take(event, name))
+    this.watcher.on('error', (error) => this.fail(error))
+    old?.close()
+  }
+
+  close(): void {
+    this.watcher?.close()
+    this.watcher = undefined
+  }
+
+  private of(folder: string): FolderListener[] {
+    return [...(this.listeners.get(folder) ?? [])]
+  }
+
+  private take(event: string, name: string | null): void {
+    const since = this.lastEventAt - LAG_MS
+    this.lastEventAt = Date.now()
+    // Windows gives no name when its buffer has run over, and the whole path, again and again, when the top has gone.
+    if (!name) for (const listener of this.of(this.top)) listener.missed(since)
+    else if (isAbsolute(name)) this.fail(new Error(`the watch on ${this.top} has ended`))
+    else
+      for (const listener of this.of(dirname(join(this.top, name))))
+        listener.event(basename(name), event === 'rename')
+  }
+
+  private fail(error: Error): void {
+    this.close()
+    for (const listener of this.of(this.top)) listener.failed(error)
+  }
+}
+
+const trees = new Map<string, TreeWatch>()
+
+/** `top` is the folder or one above it, with no link between them. Without it, the folder has a watch of its own. */
+export function watchFolder(path: string, top: string | undefined, listener: FolderListener): Watch {
+  if (top === undefined || !system.watching.isRecursive) {
+    const startedAt = Date.now()
+    return watch(path, (event, name) => {
+      if (name) listener.event(basename(name), event === 'rename')
+      else listener.missed(startedAt)
+    }).on('error', (error) => listener.failed(error))
+  }
+  const tree = trees.get(top) ?? new TreeWatch(top)
+  tree.open(path === top)
+  trees.set(top, tree)
+  const listeners = (tree.listeners.get(path) ?? new Set<FolderListener>()).add(listener)
+  tree.listeners.set(path, listeners)
+  return {
+    close() {
+      if (!listeners.delete(listener) || listeners.size > 0) return
+      tree.listeners.delete(path)
+      if (tree.listeners.size > 0) return
+      tree.close()
+      trees.delete(top)
+    },
+  }
+}
+
+/** Writes files in a folder of its own. When the event for one has come, so have those of all earlier changes. */
+class Markers {
+  private readonly folder = mkdtempSync(join(tmpdir(), 'ra-multiplex-'))
+  private readonly waiting = new Map<string, () => void>()
+  private count = 0
+
+  constructor() {
+    watch(this.folder, (_, name) => this.waiting.get(name ?? '')?.())
+      .on('error', () => {})
+      .unref()
+    process.once('exit', () => rmSync(this.folder, { recursive: true, force: true }))
+  }
+
+  after(call: () => void): void {
+    const name = String(++this.count)
+    writeFileSync(join(this.folder, name), '')
+    const done = (): void => {
+      this.waiting.delete(name)
+      clearTimeout(limit)
+      call()
+      rmSync(join(this.folder, name), { force: true })
+    }
+    const limit = setTimeout(done, MARKER_LIMIT_MS)
+    this.waiting.set(name, done)
+  }
+}
+
+let markers: Markers | undefined
+
+/** Calls back once the watches have reported all that has happened on disk so far. */
+export function afterEvents(call: () => void): void {
+  // Between the two lies a whole round of the event loop, in which the system hands over the events it has.
+  const afterRound = (): void => void setImmediate(() => setImmediate(call))
+  // Only inotify has an event ready as soon as the write has returned.
+  if (!system.watching.isRecursive) return afterRound()
+  try {
+    ;(markers ??= new Markers()).after(afterRound)
+  } catch {
+    // The folder has been cleared away.
+    markers = undefined
+    setTimeout(afterRound, MARKER_LIMIT_MS)
+  }
+}

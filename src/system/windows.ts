@@ -1,0 +1,124 @@
+import { spawn } from 'node:child_process'
+import { mkdirSync } from 'node:fs'
+import { homedir } from 'node:os'
+import { win32 } from 'node:path'
+import { forwardedTo, throughCmd } from './batch.js'
+import { readOrNothing, statOrNothing } from './files.js'
+import { ON_DISK, speller, type Names } from './spelling.js'
+import type { Command, Environment, PathRules, System } from './system.js'
+import type * as Win32 from './win32.js'
+
+/** What Windows can start without a program that the user has associated with it. */
+const RUNNABLE = /\.(com|exe|bat|cmd)$/i
+const BATCH = /\.(bat|cmd)$/i
+/** The clocks that date processes and files each move in steps. */
+const CLOCK_STEP_MS = 100
+/** A Node that starts the command, with no console, and exits. */
+const ORPHAN_SCRIPT = `const [file, ...args] = process.argv.slice(1)
+require('node:child_process').spawn(file, args, { detached: true, stdio: ['ignore', 'ignore', 2] }).unref()`
+
+// It loads a native module, which the other systems neither have nor should wait for.
+// eslint-disable-next-line @typescript-eslint/no-require-imports
+const native = (): typeof Win32 => require('./win32.js') as typeof Win32
+
+const home = (env: Environment): string => env.USERPROFILE ?? homedir()
+
+/** With backslashes and a capital drive letter, and without the prefix for long paths. */
+function plain(path: string): string {
+  const short = path.replaceAll('/', '\\').replace(/^\\\\\?\\(UNC\\)?/i, (_, unc) => (unc ? '\\\\' : ''))
+  return win32
+    .normalize(short)
+    .replace(/^[a-z]:$/i, '$&\\')
+    .replace(/^[a-z](?=:)/, (drive) => drive.toUpperCase())
+}
+
+export function windowsPaths(names: Names = ON_DISK): PathRules {
+  const spell = speller(win32, names)
+  return {
+    foldsNames: true,
+    ofUri(host, path) {
+      const whole = host ? `//${host}${path}` : path
+      return plain(whole.replace(/^[\\/]?([a-z])[:|](?=[\\/]|$)/i, '$1:'))
+    },
+    // No call tells how a share is spelled.
+    canonical: (path) => spell(plain(path).replace(/^\\\\[^\\]+\\[^\\]+/, (share) => share.toLowerCase())),
+    withSlashes: (path) => path.replaceAll('\\', '/'),
+  }
+}
+
+function candidates(name: string, env: Environment): string[] {
+  const endings = (env.PATHEXT || '.COM;.EXE;.BAT;.CMD').split(';').filter((ending) => RUNNABLE.test(ending))
+  // Beside each of npm's shims lies a shell script without an ending.
+  return RUNNABLE.test(name) ? [name] : endings.map((ending) => name + ending.toLowerCase())
+}
+
+/** An `.exe` by its absolute path, or by its name beside a script or on PATH. Windows itself would try the working folder. */
+function findExe(name: string, script: string, env: Environment): string | undefined {
+  const folders = [win32.dirname(script), ...(env.PATH ?? '').split(';')].filter((each) =>
+    win32.isAbsolute(each),
+  )
+  const isFindable = win32.isAbsolute(name) || win32.basename(name) === name
+  const paths = (isFindable ? folders : []).flatMap((folder) => candidates(win32.resolve(folder, name), env))
+  const found = paths.find((path) => statOrNothing(path)?.isFile())
+  return found && !BATCH.test(found) ? found : undefined
+}
+
+function command(path: string, args: string[], env: Environment): Command {
+  if (!BATCH.test(path)) return { file: path, args, options: { env, windowsHide: true } }
+  // Without cmd.exe, any argument arrives as it is, and the working folder may be on a share.
+  const [program, ...first] = forwardedTo(path, readOrNothing(path).toString()) ?? []
+  const exe = program && findExe(program, path, env)
+  return exe ? command(exe, [...first, ...args], env) : throughCmd(path, args, env)
+}
+
+export const WINDOWS: System = {
+  paths: windowsPaths(),
+  folders: {
+    home,
+    settings: (env) => env.APPDATA ?? win32.join(home(env), 'AppData', 'Roaming'),
+    data: (env) => [env.LOCALAPPDATA ?? win32.join(home(env), 'AppData', 'Local')],
+    config: 'config',
+    makePrivate(path) {
+      mkdirSync(path, { recursive: true })
+      native().restrictToUser(path)
+    },
+    // A file takes its folder's rights.
+    isPrivate: () => true,
+  },
+  programs: {
+    variableName: (name) => name.toUpperCase(),
+    candidates,
+    nameOf: (path) => win32.basename(path).replace(RUNNABLE, '').toLowerCase(),
+    command,
+    needsExe: true,
+  },
+  processes: {
+    // A detached child has no console, and so each of its own children would open a window.
+    detaches: false,
+    contain(child) {
+      const endJob = child.pid === undefined ? undefined : native().putInJob(child.pid)
+      return (signal) => void (endJob?.(), child.kill(signal))
+    },
+    orphan: (words) =>
+      spawn(process.execPath, ['-e', ORPHAN_SCRIPT, '--', ...words], {
+        detached: true,
+        stdio: ['ignore', 'ignore', 'pipe'],
+        // A working folder cannot be deleted.
+        cwd: process.env.SYSTEMROOT,
+      }),
+    list: async () => native().listProcesses(),
+    memoryKb: async ({ residentKb }) => residentKb,
+    isDaemon: (pid, knownAt) =>
+      (native().describeProcess(pid)?.startedAt ?? Infinity) <= knownAt + CLOCK_STEP_MS,
+    killCommand: (pid) => `taskkill /f /pid ${pid}`,
+    userId: undefined,
+    serviceManager: undefined,
+  },
+  sockets: {
+    maxPath: 0,
+    tellsOwners: false,
+    // Other users may open a pipe only for reading.
+    privateAddress: () => ({ path: `\\\\.\\pipe\\ra-multiplex-${crypto.randomUUID()}`, remove() {} }),
+  },
+  watching: { isRecursive: true, cure: () => undefined },
+}
