@@ -1,7 +1,8 @@
 // Whether two processes see the same folder under one path. In two containers, or on two machines, they may not.
 import { existsSync, rmSync, writeFileSync } from 'node:fs'
 import { basename, dirname, join } from 'node:path'
-import { readOrNothing, statOrNothing } from './files.js'
+import { statOrNothing } from './files.js'
+import { system } from './system.js'
 
 const PROBE = '.ra-multiplex-probe-'
 
@@ -9,7 +10,7 @@ const PROBE = '.ra-multiplex-probe-'
 export function identityOf(path: string): string {
   const stats = statOrNothing(path)
   if (!stats) return 'absent'
-  return `${stats.dev} ${stats.ino} ${stats.birthtimeMs} ${readOrNothing('/proc/sys/kernel/random/boot_id').toString().trim()}`
+  return `${stats.dev} ${stats.ino} ${stats.birthtimeMs} ${system.processes.bootId()}`
 }
 
 /** An editor may name a file as its root. */

@@ -1,6 +1,6 @@
 import { promises, readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { entriesOf } from './files.js'
+import { entriesOf, readOrNothing } from './files.js'
 import type { ProcessInfo, System } from './system.js'
 import {
   DAEMON_TITLE,
@@ -55,9 +55,10 @@ export const LINUX: System = {
       return Number(/^Pss: +(\d+)/m.exec(rollup)?.[1] ?? residentKb)
     },
     isDaemon: (pid) => fromProc(pid)?.name === DAEMON_TITLE,
+    bootId: () => readOrNothing('/proc/sys/kernel/random/boot_id').toString().trim(),
     serviceManager: 'systemd',
   },
-  sockets: { maxPath: 107, tellsOwners: true, privateAddress },
+  sockets: { maxPath: 107, tellsOwners: true, writesAtOnce: true, privateAddress },
   watching: {
     isRecursive: false,
     cure: (code) => LIMITS[code] && `Raise the sysctl fs.inotify.${LIMITS[code]}`,

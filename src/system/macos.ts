@@ -68,8 +68,9 @@ export const MACOS: System = {
       const age = ageOf(pid)
       return age !== undefined && Date.now() - age <= knownAt + AGE_STEP_MS
     },
+    bootId: () => '',
     serviceManager: 'launchd',
   },
-  sockets: { maxPath: 103, tellsOwners: false, privateAddress },
+  sockets: { maxPath: 103, tellsOwners: false, writesAtOnce: true, privateAddress },
   watching: { isRecursive: true, cure: () => undefined },
 }

@@ -71,6 +71,8 @@ export interface Processes {
   isDaemon(pid: number, knownAt: number): boolean
   /** What a user types to end a process by force. */
   killCommand(pid: number): string
+  /** Tells this run of the system from others, and from other machines; empty where nothing does. */
+  bootId(): string
   /** Undefined where users have no number. */
   userId: number | undefined
   serviceManager: 'systemd' | 'launchd' | undefined
@@ -81,6 +83,8 @@ export interface Sockets {
   maxPath: number
   /** Whether the system tells who holds the other end of a loopback connection. */
   tellsOwners: boolean
+  /** Whether a write to the descriptor of a socket or pipe returns at once when that is full. */
+  writesAtOnce: boolean
   /** An address for a socket that only this user can speak to, and what cleans up once it has closed. */
   privateAddress(): { path: string; remove(): void }
 }

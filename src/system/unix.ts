@@ -1,6 +1,6 @@
 // What Linux and macOS have in common.
 import { spawn } from 'node:child_process'
-import { chmodSync, mkdirSync, mkdtempSync, rmSync } from 'node:fs'
+import { chmodSync, mkdirSync, mkdtempSync, rmSync, statSync } from 'node:fs'
 import { homedir, tmpdir } from 'node:os'
 import { join, posix } from 'node:path'
 import type { Environment, Folders, PathRules, Processes, ProgramRules, Sockets } from './system.js'
@@ -22,7 +22,7 @@ export const UNIX_FOLDERS: Pick<Folders, 'home' | 'makePrivate' | 'isPrivate'> =
   home: homeOf,
   makePrivate(path) {
     mkdirSync(path, { recursive: true, mode: 0o700 })
-    chmodSync(path, 0o700)
+    if (statSync(path).mode & 0o077) chmodSync(path, 0o700)
   },
   isPrivate: ({ uid, mode }) => uid === process.getuid?.() && (mode & 0o077) === 0,
 }

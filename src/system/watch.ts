@@ -2,6 +2,7 @@
 import { mkdtempSync, rmSync, watch, writeFileSync, type FSWatcher } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { basename, dirname, isAbsolute, join } from 'node:path'
+import { statOrNothing } from './files.js'
 import { system } from './system.js'
 
 /** Events that were lost may be of changes this much before the last one that came. */
@@ -26,14 +27,16 @@ export interface Watch {
 class TreeWatch {
   readonly listeners = new Map<string, Set<FolderListener>>()
   private watcher: FSWatcher | undefined
+  private inode: number | undefined
   private lastEventAt = Date.now()
 
   constructor(private readonly top: string) {}
 
-  /** With `anew`, the folder may have been replaced under the present watch. */
-  open(anew: boolean): void {
-    const old = this.watcher
-    if (old && !anew) return
+  /** A watch stays for as long as its folder does, as a new one would miss the events that are under way. */
+  open(): void {
+    const [old, inode] = [this.watcher, statOrNothing(this.top)?.ino]
+    if (old && inode === this.inode) return
+    this.inode = inode
     this.watcher = watch(this.top, { recursive: true }, (event, name) => this.take(event, name))
     this.watcher.on('error', (error) => this.fail(error))
     old?.close()
@@ -77,7 +80,7 @@ export function watchFolder(path: string, top: string | undefined, listener: Fol
     }).on('error', (error) => listener.failed(error))
   }
   const tree = trees.get(top) ?? new TreeWatch(top)
-  tree.open(path === top)
+  if (path === top || tree.listeners.size === 0) tree.open()
   trees.set(top, tree)
   const listeners = (tree.listeners.get(path) ?? new Set<FolderListener>()).add(listener)
   tree.listeners.set(path, listeners)

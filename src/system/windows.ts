@@ -17,9 +17,18 @@ const CLOCK_STEP_MS = 100
 const ORPHAN_SCRIPT = `const [file, ...args] = process.argv.slice(1)
 require('node:child_process').spawn(file, args, { detached: true, stdio: ['ignore', 'ignore', 2] }).unref()`
 
-// It loads a native module, which the other systems neither have nor should wait for.
-// eslint-disable-next-line @typescript-eslint/no-require-imports
-const native = (): typeof Win32 => require('./win32.js') as typeof Win32
+/** It loads a native module, which the other systems neither have nor should wait for. */
+function native(): typeof Win32 {
+  try {
+    // eslint-disable-next-line @typescript-eslint/no-require-imports
+    return require('./win32.js') as typeof Win32
+  } catch (error) {
+    throw new Error(
+      'its optional dependency for Windows is missing. Install it again with `--include=optional`.',
+      { cause: error },
+    )
+  }
+}
 
 const home = (env: Environment): string => env.USERPROFILE ?? homedir()
 
@@ -111,12 +120,14 @@ export const WINDOWS: System = {
     isDaemon: (pid, knownAt) =>
       (native().describeProcess(pid)?.startedAt ?? Infinity) <= knownAt + CLOCK_STEP_MS,
     killCommand: (pid) => `taskkill /f /pid ${pid}`,
+    bootId: () => '',
     userId: undefined,
     serviceManager: undefined,
   },
   sockets: {
     maxPath: 0,
     tellsOwners: false,
+    writesAtOnce: false,
     // Other users may open a pipe only for reading.
     privateAddress: () => ({ path: `\\\\.\\pipe\\ra-multiplex-${crypto.randomUUID()}`, remove() {} }),
   },

@@ -1,11 +1,17 @@
 // The layers of a stream cost more than a write itself, most of all when the processor's caches are cold.
 import { writevSync } from 'node:fs'
 import type { Writable } from 'node:stream'
+import { system } from './system.js'
 
-/** On Windows, a write to a pipe of stdout or stderr would otherwise wait until that is read. */
+/**
+ * On Windows, Node gives a pipe of stdout or stderr methods of its own that wait until it is read. This goes back to
+ * those of any socket. A write in Node's thread pool would not do, as the process could not exit during one.
+ */
 export function unblock(stream: NodeJS.WriteStream): void {
-  if (!stream.isTTY)
-    (stream as { _handle?: { setBlocking?(isBlocking: boolean): void } })._handle?.setBlocking?.(false)
+  const { _handle: handle } = stream as { _handle?: { setBlocking?(isBlocking: boolean): void } }
+  if (!handle?.setBlocking || !Object.hasOwn(stream, '_write')) return
+  handle.setBlocking(false)
+  for (const method of ['_write', '_writev']) Reflect.deleteProperty(stream, method)
 }
 
 /**
@@ -15,7 +21,7 @@ export function unblock(stream: NodeJS.WriteStream): void {
 export function writeNow(stream: Writable, chunks: Buffer[]): Buffer[] {
   // Node does not promise this field. Without it, all goes through the stream.
   const fd = (stream as { _handle?: { fd?: number } | null })._handle?.fd ?? -1
-  if (fd < 0 || stream.writableLength > 0) return chunks
+  if (fd < 0 || !system.sockets.writesAtOnce || stream.writableLength > 0) return chunks
   let written: number
   try {
     written = writevSync(fd, chunks)

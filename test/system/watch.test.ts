@@ -56,6 +56,22 @@ t.test('one watch serves all folders, and what is left out stays so', async (t) 
   t.equal(open.size, 0)
 })
 
+t.test('a write to a folder that is yet to be entered is reported too', async (t) => {
+  const box = await Sandbox.create(t, { files: { 'a/old.rs': '', 'a/same.rs': '' } })
+  // Entering the base takes up the first slice of time.
+  replace(t, 'watch', () => {
+    for (const end = performance.now() + 30; performance.now() < end;);
+    return Object.assign(new EventEmitter(), { close() {} })
+  })
+  const changed = []
+  const tree = new Tree(box.root, true, { changed: (path) => changed.push(path), failed: t.error })
+  t.teardown(() => tree.close())
+  tree.start()
+  box.write({ 'a/old.rs': 'new' })
+  await until(() => tree.isWhole)
+  t.same(changed, [join(box.root, 'a/old.rs')])
+})
+
 t.test('events that were lost are made up for', async (t) => {
   const { box, tree, events, watcher } = await watched(t, { 'a/old.rs': '', 'a/gone.rs': '' })
   box.write({ 'a/old.rs': 'new', 'a/b/new.rs': '' })

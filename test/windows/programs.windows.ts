@@ -172,3 +172,15 @@ t.test('no service is needed, and no Unix socket is taken', async (t) => {
   box.configure({ listen: 'C:\\socket' })
   t.match((await box.run(['config'])).stderr, /listen must be an IP address and a port .*27631\]; found/)
 })
+
+t.test('a client whose folder the daemon does not see runs the server itself', async (t) => {
+  const [box] = await openWindows(t, 0, { 'lib.rs': 'one' })
+  box.write({
+    'elsewhere.cjs': `const fs = require('fs'), { statSync } = fs
+      fs.statSync = (path, options) => (path.endsWith('work') ? Object.assign(statSync(path), { dev: 0 }) : statSync(path, options))
+      delete process.env.NODE_OPTIONS
+      fs.writeFileSync = () => { throw new Error('read-only') }`,
+  })
+  const window = await box.pipedWindow({ env: { NODE_OPTIONS: '--require ./elsewhere.cjs' } })
+  t.same([await window.hover('lib.rs'), (await box.status()).instances], ['one', []])
+})

@@ -169,7 +169,8 @@ export class Instance {
           this.touch(window)
           this.worktrees.closeUnused()
           // What it has just saved, its own server would have heard of too.
-          if (!window.overlay && this.rest.isOn) router.catchUp(this.files.take())
+          const saved = !window.overlay && this.rest.isOn ? this.files.take() : []
+          if (saved.length > 0) router.filesChanged(saved)
           this.rest.left(window)
           this.hasFirstLeft ||= window === first
           this.log.info(`${String(window)} left`)

@@ -83,6 +83,10 @@ export class Tree {
   private readonly doubtful = new Set<string>()
   /** Folders whose events may have been lost, and since when. */
   private readonly unseen = new Map<string, number>()
+  /** `Date.now` rounds down, and a file's time does not. */
+  private readonly startedAt = Date.now() + 1
+  /** Whether others have had their turn since it started. */
+  private isLate = false
   private walking: NodeJS.Immediate | undefined
   private renewing: NodeJS.Immediate | undefined
   private readonly poll = setInterval(() => this.checkUnwatched(), POLL_MS)
@@ -160,6 +164,7 @@ export class Tree {
 
   private walkOn(): void {
     this.walking = undefined
+    this.isLate = true
     this.walk()
   }
 
@@ -197,6 +202,19 @@ export class Tree {
     this.folders.set(path, folder)
     if (isLinked) this.linkedFolders++
     for (const entry of readdirSync(path, { withFileTypes: true })) this.addEntry(path, folder, entry, isNew)
+    if (this.isLate && !isNew) this.reportSinceStart(path, folder, stats.ctimeMs > this.startedAt)
+  }
+
+  /** A large tree takes a while to enter, and no event tells of a write to a folder before that. */
+  private reportSinceStart(parent: string, { names }: Folder, hasNewEntries: boolean): void {
+    for (const name of names) {
+      const stats = statOrNothing(join(parent, name))
+      if (!stats?.isFile() || stats.ctimeMs <= this.startedAt) continue
+      this.listener.changed(
+        join(parent, name),
+        hasNewEntries && stats.birthtimeMs > this.startedAt ? CREATED : CHANGED,
+      )
+    }
   }
 
   /** Whether the folder is, or contains, one of those on the way to it. */
