@@ -209,7 +209,7 @@ t.test('an initialize that the daemon cannot take gets its error', async (t) => 
 t.test('an initialize may have any id, and be larger than a socket takes at once', async (t) => {
   // Where the daemon cannot tell who connects, it takes 1 MiB before it has seen the token.
   const box = await Sandbox.create(t)
-  const initializationOptions = { text: 'é'.repeat(IS_WINDOWS ? 900_000 : 5_000_000) }
+  const initializationOptions = { text: 'é'.repeat(IS_WINDOWS ? 400_000 : 5_000_000) }
   for (const id of [7, 'seven']) {
     const editor = box.client()
     const answer = editor.response('initialize', { rootUri: editor.uri(''), initializationOptions }, id)
