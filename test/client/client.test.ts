@@ -230,7 +230,7 @@ t.test('it uses nothing that Node has deprecated', async (t) => {
   t.same([await window.child.ended, window.child.errors], [0, ''])
 })
 
-t.test('--agent reaches the daemon as lspMux.agent, and not as an argument', async (t) => {
+t.test('--agent reaches the daemon as lspMux.agent, and not as an argument', unixOnly(), async (t) => {
   const box = await Sandbox.create(t)
   const daemon = createServer().listen(box.port, '127.0.0.1')
   t.teardown(() => daemon.close())
