@@ -2,7 +2,7 @@
 import { existsSync, readFileSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
-import { byCfg, macro, probing, WITH_MACROS } from '../support/cargo.js'
+import { byCfg, cargo, macro, probing, WITH_MACROS } from '../support/cargo.js'
 import { isAlive } from '../support/processes.js'
 import { crate, installed, needs, QUICK, quiescent, rustWindow, typeOf } from '../support/real.js'
 import { Sandbox } from '../support/sandbox.js'
@@ -83,9 +83,13 @@ for (const hasGuest of [false, true])
       git(box, box.root, 'rm', '-r', 'b', 'build.rs')
       box.write(crate(byCfg('any()')))
       commitAll(box, box.root)
+      // Otherwise the server loads and checks once more when it has made this.
+      await cargo(box, 'generate-lockfile')
       const window = await rustWindow(box, { options: CHECKS })
       const guest = hasGuest && (await rustWindow(box, { root: addWorktree(box, '../guest', {}) }))
       if (guest) await typeOf(guest, LIB, 'probe')
+      // A check that is just starting as the window leaves would read the other branch, as a private server's might.
+      await window.waitFor('$/progress', ({ token, value }) => /flycheck/.test(token) && value.kind === 'end')
       await until(async () => (await box.status()).instances.every(({ state }) => state === 'ready'))
       await window.request('shutdown')
       const lock = read(box, 'Cargo.lock')

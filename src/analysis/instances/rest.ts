@@ -47,9 +47,8 @@ export class Rest {
     this.alarm.cancel()
     this.alarm.ringBy(systemClock.now() + RESTART_MS)
     checking.abandon()
-    // It checks by itself once it has loaded and filled its caches.
-    if (!router.activity.isWarm && checking.isOn && router.windows.size === 0)
-      router.settings.switched?.muteChecks()
+    // It checks by itself after each load, and Cargo writes the lock file sooner than a cancel arrives.
+    if (checking.isOn && router.windows.size === 0) router.settings.switched?.muteChecks()
   }
 
   /** The server has begun some work. */
