@@ -177,7 +177,8 @@ t.test('the next window is right after a file that a macro is given changes', NE
   })
   t.equal(await visit(box, { options: WITH_MACROS }), 'u8')
   const before = await pids(box)
-  box.write({ 'README.md': 'new' })
+  // The second is what Cargo writes as it makes its target folder.
+  box.write({ 'README.md': 'new', 'targetAb12Cd/CACHEDIR.TAG': '' })
   t.same([await visit(box, { options: WITH_MACROS }), await pids(box)], ['u8', before])
   box.write({ 'kind.txt': 'u64' })
   t.equal(await visit(box, { options: WITH_MACROS }), 'u64')

@@ -33,9 +33,9 @@ const MAX_FILES = 2000
 /** They decide which versions Cargo takes, and it keeps no record of them. */
 const RESOLVER_VARIABLES = ['CARGO_RESOLVER_INCOMPATIBLE_RUST_VERSIONS', 'CARGO_RESOLVER_LOCKFILE_PATH']
 
-/** Editors' swap and backup files are none, nor what Cargo writes itself. It makes `target` under a passing name. */
+/** Editors' swap and backup files are none, nor what Cargo writes itself. It makes and tags `target` under a passing name. */
 export function isInput(path: string): boolean {
-  return !/^[.#]|[~#]$|^\d+$|^(Cargo\.lock|target(\w{6})?)$/.test(basename(path))
+  return !/^[.#]|[~#]$|^\d+$|^(Cargo\.lock|CACHEDIR\.TAG|target(\w{6})?)$/.test(basename(path))
 }
 
 /** Whether Cargo may have made the second lock file of the first by itself: it adds and drops, but keeps each version. */
