@@ -2,7 +2,7 @@
 import { existsSync, readFileSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
-import { byCfg, cargo, macro, probing, WITH_MACROS } from '../support/cargo.js'
+import { byCfg, cargo, macro, probing, watchCargo, WITH_MACROS } from '../support/cargo.js'
 import { isAlive } from '../support/processes.js'
 import { crate, installed, needs, QUICK, quiescent, rustWindow, typeOf } from '../support/real.js'
 import { Sandbox } from '../support/sandbox.js'
@@ -102,6 +102,40 @@ for (const hasGuest of [false, true])
       t.same([read(box, '../ran'), read(box, 'Cargo.lock')], [false, lock])
       if (guest) t.equal(await typeOf(guest, LIB, 'probe'), 'u8')
       t.equal(await typeOf(await rustWindow(box, { options: CHECKS }), LIB, 'probe'), 'u64')
+    },
+  )
+
+for (const isEdited of [false, true])
+  t.test(
+    `a busy server does not see that a file of its last window is deleted${isEdited ? ', with unsaved text' : ''}`,
+    NEEDS(),
+    async (t) => {
+      const module = 'src/module.rs'
+      const files = { ...crate(probing('mod module;\nuse module::T;')), [module]: 'pub type T = u8;\n' }
+      const box = await Sandbox.create(t, { files: { ...files, ...crate('', '', '../later') } })
+      await cargo(box, 'generate-lockfile')
+      const env = { PATH: box.env.PATH.replace(`${box.bin}:`, '') }
+      const runs = watchCargo(box)
+      const window = await rustWindow(box)
+      window.open(module, isEdited ? 'pub type T = u64;\n' : undefined)
+      t.equal(await typeOf(window, LIB, 'probe'), isEdited ? 'u64' : 'u8')
+      await until(async () => (await box.status()).instances.every(({ state }) => state === 'ready'))
+      const [[pid], before] = [await pids(box), runs()]
+      process.kill(pid, 'SIGSTOP')
+      await window.request('shutdown')
+      rmSync(join(box.root, module))
+      process.kill(pid, 'SIGCONT')
+
+      // A server that starts now has loaded by the time that one which had noticed would have run Cargo.
+      await rustWindow(box, {
+        command: installed('rust-analyzer'),
+        args: [],
+        env,
+        root: join(box.folder, 'later'),
+      })
+      t.same(runs(), before)
+      t.equal(await typeOf(await rustWindow(box), LIB, 'probe'), undefined)
+      t.same(await pids(box), [pid])
     },
   )
 

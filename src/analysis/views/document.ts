@@ -9,6 +9,7 @@ export interface DocumentPorts {
   disk: Disk
   /** Those of the present windows. */
   overlays: ReadonlySet<Overlay>
+  hasWindows(): boolean
   notify(method: string, params: unknown): void
   nextVersion(): number
   habits(): Habits
@@ -74,6 +75,14 @@ export class Document {
     )
   }
 
+  /**
+   * A `didClose` makes rust-analyzer read the file, and run Cargo if that has been deleted by then. So a server
+   * without windows gets none.
+   */
+  private get mayClose(): boolean {
+    return this.ports.hasWindows() || !this.ports.habits().project
+  }
+
   /** Whether the server has an empty file in place of one that the window lacks. */
   standsEmptyFor(window: Window): boolean {
     return this.shown !== undefined && !this.holders.has(window) && this.onDiskFor(window) === undefined
@@ -120,7 +129,8 @@ export class Document {
     if (!this.shown) {
       const unedited = this.holder((buffer) => buffer.text.is(this.onDisk))
       if (unedited) this.open(unedited)
-    } else if (this.holders.size === 0 && !this.isPinned && this.isShownTo(undefined)) this.close()
+    } else if (this.holders.size === 0 && !this.isPinned && this.mayClose && this.isShownTo(undefined))
+      this.close()
   }
 
   /** Makes the server see this file as the window does, or as it is on disk. */
@@ -135,7 +145,8 @@ export class Document {
       // A server may go on with a closed file's last text: rust-analyzer does until it has reread the file.
       if (!this.isClosedAlone || this.ports.habits().readsLate?.(this.key))
         this.replace(new Text(onDisk ?? ''))
-      return this.close()
+      if (this.mayClose) this.close()
+      return
     }
     const mayChange =
       buffer.claim === undefined && this.hasLanguageOf(buffer) && !this.ports.habits().keepsOldErrors

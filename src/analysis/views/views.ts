@@ -82,6 +82,7 @@ export class Views {
       notify: server.notify.bind(server),
       disk,
       overlays: this.overlays,
+      hasWindows: () => this.windows.size > 0,
       nextVersion: () => ++this.version,
       habits: () => server.habits,
       sent: listener.sent,
@@ -181,6 +182,8 @@ export class Views {
       this.version = Math.max(this.version, buffer.claim ?? 0)
       this.hold(window, key, buffer)
     }
+    // Some may have stayed open on the server while it had no window.
+    if (this.windows.size === 1) this.reviewAll()
   }
 
   leave(window: Window): void {
@@ -383,6 +386,10 @@ export class Views {
     if (present.size === this.overlays.size) return
     this.overlays.clear()
     for (const overlay of present) this.overlays.add(overlay)
+    this.reviewAll()
+  }
+
+  private reviewAll(): void {
     this.epoch++
     for (const document of this.documents.values()) {
       this.abandoned.add(document)
