@@ -22,6 +22,7 @@ const TOOL_FOLDERS = [
   'node_modules/.bin',
   'node_modules/opencode-linux-x64/bin',
   'python/bin',
+  'neovim/bin',
 ]
 
 /** A program that test/real/tools/install.sh has put in `.tools/`. */

@@ -1,15 +1,17 @@
 #!/usr/bin/env bash
-# Installs the pinned servers and clients from npm and PyPI into .tools/. It needs Python 3.11 or later with venv.
+# Installs the pinned servers and clients from npm, PyPI and conda-forge into .tools/.
+# It needs micromamba, and Python 3.11 or later with venv.
 set -euo pipefail
 lists=$(cd "$(dirname "$0")" && pwd)
 tools=$lists/../../../.tools
 
-wanted=$(cat "$lists"/{package.json,package-lock.json,requirements.txt} | cksum)
+wanted=$(cat "$lists"/{install.sh,package.json,package-lock.json,requirements.txt} | cksum)
 if [ "$(cat "$tools/installed" 2>/dev/null)" = "$wanted" ]; then exit 0; fi
 
 rm -rf "$tools"
 mkdir "$tools"
 cd "$tools"
+micromamba create --quiet --yes --prefix "$PWD/neovim" --override-channels --channel conda-forge nvim=0.11.4
 cp "$lists"/package{,-lock}.json .
 npm ci --ignore-scripts --no-audit --no-fund --loglevel=error
 python3 -m venv python

@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # Installs Wine from Debian, and the Windows builds of Node and Neovim into .tools/windows/.
+# It needs micromamba. Neovim is a third party's wheel, as neither Debian nor conda-forge has one for Windows.
 set -euo pipefail
 lists=$(cd "$(dirname "$0")" && pwd)
 tools=$lists/../../../.tools/windows
@@ -12,12 +13,14 @@ if [ ! -x /usr/lib/wine/wine64 ] || ! python3 -c 'import ensurepip' 2>/dev/null;
   "${as_root[@]}" apt-get install -y -qq --no-install-recommends wine wine64 python3-venv >/dev/null
 fi
 
-wanted=$(cat "$lists"/{package.json,requirements.txt} | cksum)
+wanted=$(cat "$lists"/{install.sh,package.json,requirements.txt} | cksum)
 if [ "$(cat "$tools/installed" 2>/dev/null)" = "$wanted" ]; then exit 0; fi
 
 rm -rf "$tools"
 mkdir -p "$tools"
 cd "$tools"
+micromamba create --quiet --yes --prefix "$PWD/node" --override-channels --channel conda-forge \
+  --platform win-64 nodejs=20.20.0
 cp "$lists/package.json" .
 # Without --force, npm refuses packages for another system.
 npm install --force --ignore-scripts --no-package-lock --no-audit --no-fund --loglevel=error
