@@ -1,4 +1,4 @@
-import { mkdirSync, openSync, symlinkSync } from 'node:fs'
+import { closeSync, mkdirSync, openSync, symlinkSync } from 'node:fs'
 import { createServer } from 'node:net'
 import { join } from 'node:path'
 import t from 'tap'
@@ -93,9 +93,9 @@ t.test('a whole session may come at once, from a pipe or a file', async (t) => {
     stdout: /"id":1,"result":{.*"id":2,"result":null}$/s,
   })
   box.write({ session: input })
-  const child = box.spawn(PROGRAM, ['--server', 'fake'], {
-    stdio: [openSync(join(box.root, 'session')), 'pipe', 'pipe'],
-  })
+  const file = openSync(join(box.root, 'session'))
+  const child = box.spawn(PROGRAM, ['--server', 'fake'], { stdio: [file, 'pipe', 'pipe'] })
+  closeSync(file)
   t.match((await child.stdout.toArray()).join(''), /"id":2,"result":null}$/)
   t.equal(await child.ended, 0)
 })
@@ -153,6 +153,8 @@ t.test("the server's stderr reaches each editor's log, and its recent lines a la
 
 t.test('an editor that does not read stderr, or has closed it, is not held up', async (t) => {
   const box = await Sandbox.create(t)
+  // The sandbox could not find one that a client had started, as the noise rotates its first line out of the log.
+  await box.startDaemon()
   const windows = [await box.pipedWindow(), await box.pipedWindow()]
   windows[0].child.stderr.pause()
   windows[1].child.stderr.destroy()
