@@ -75,7 +75,7 @@ export class Connection implements WindowLink {
     socket
       .on('data', (chunk: Buffer) => this.read(chunk))
       .on('end', () => this.guarded(() => this.peerEnded()))
-      .on('error', (error) => services.log.debug(`${this.name}: ${error.message}`))
+      .on('error', (error) => services.log.debug?.(`${this.name}: ${error.message}`))
       .on('close', () => {
         this.stage = 'closed'
         clearTimeout(this.timer)

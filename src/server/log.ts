@@ -1,5 +1,5 @@
 import { fstatSync } from 'node:fs'
-import { pino, type Logger } from 'pino'
+import { pino } from 'pino'
 import type { Log } from '../analysis/endpoints/ports.js'
 import { levelOf, parseLogFilter, type LogFilter } from '../config/log-filter.js'
 import { LogFile } from './log-file.js'
@@ -12,7 +12,7 @@ interface Entry {
   msg: string
 }
 
-const SYSLOG_PRIORITY: Record<keyof Log, number> = { error: 3, warn: 4, info: 6, debug: 7 }
+const SYSLOG_PRIORITY: Record<keyof Log, number> = { error: 3, warn: 4, info: 6, debug: 7, trace: 7 }
 /** A reader of stderr that stalls must not make the daemon grow. */
 const MAX_STDERR_BACKLOG = 1024 * 1024
 
@@ -24,7 +24,7 @@ export class Logs {
     { base: null, formatters: { level: (level) => ({ level }) } },
     { write: (json) => this.write(JSON.parse(json) as Entry) },
   )
-  private readonly modules = new Map<string, Logger>()
+  private readonly modules = new Map<string, Log>()
   private filter: LogFilter
 
   constructor(
@@ -36,20 +36,28 @@ export class Logs {
   }
 
   of(module: string): Log {
-    const logger = this.modules.get(module) ?? this.root.child({ module }, { level: this.levelFor(module) })
-    this.modules.set(module, logger)
-    return logger
+    let log = this.modules.get(module)
+    if (!log) this.modules.set(module, (log = this.create(module)))
+    return log
   }
 
   /** Applies to the logs that were already handed out, too. */
   setFilters(filters: string): void {
     this.filter = filterInForce(filters)
-    for (const [module, logger] of this.modules) logger.level = this.levelFor(module)
+    for (const [module, log] of this.modules) Object.assign(log, this.create(module))
   }
 
-  private levelFor(module: string): string {
+  private create(module: string): Log {
     const level = levelOf(this.filter, module)
-    return level === 'off' ? 'silent' : level
+    const logger = this.root.child({ module }, { level: level === 'off' ? 'silent' : level })
+    const at = (level: keyof Log) => (message: string) => logger[level](message)
+    return {
+      error: at('error'),
+      warn: at('warn'),
+      info: at('info'),
+      debug: logger.isLevelEnabled('debug') ? at('debug') : undefined,
+      trace: logger.isLevelEnabled('trace') ? at('trace') : undefined,
+    }
   }
 
   private write({ level, time, module, msg }: Entry): void {

@@ -245,7 +245,7 @@ export class Simulation {
       },
       checkState: { isCurrent: true, isByBuild: () => false, asked: ignore, cancelled: ignore, want: ignore },
       textServer: { ask: () => false },
-      log: { debug: ignore, info: ignore, warn: complain, error: complain },
+      log: { info: ignore, warn: complain, error: complain },
       host: {
         roots: () => [root],
         initialized: ignore,

@@ -10,6 +10,8 @@ import {
 } from '../../protocol/methods.js'
 import type { Clock } from '../../util/clock.js'
 import { providerOf } from '../capabilities/providers.js'
+import { outline } from '../endpoints/outline.js'
+import type { Log } from '../endpoints/ports.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
 import type { Registrations } from '../server-state/registrations.js'
@@ -19,6 +21,8 @@ import { Inbox, TURN, type Item } from './inbox.js'
 import type { Menus } from './menus.js'
 import type { RunningCalls } from './running-calls.js'
 import type { Turns } from './turns.js'
+
+const COMPARING = "its settings have yet to be compared with the server's"
 
 export interface MessageHandler {
   /** Returns false if the message has to wait. */
@@ -37,13 +41,14 @@ interface Dependencies {
   menus: Menus
   registrations: Registrations
   clock: Clock
+  log: Log
   handler: MessageHandler
   /** Whether it is not yet known that this window belongs on the instance. */
   isHeldBack(window: Window): boolean
-  /** Whether the server is not yet fit to answer this call at all. */
-  isUnready(call: Call): boolean
-  /** Whether a call whose view is on show must still wait for the server to catch up with that. */
-  isEarly(call: Call): boolean
+  /** Why the server is not yet fit to answer this call at all. */
+  whyUnready(call: Call): string | undefined
+  /** Why a call whose view is on show must still wait for the server to catch up with that. */
+  whyEarly(call: Call): string | undefined
 }
 
 /**
@@ -60,6 +65,8 @@ export class Inboxes {
   private next: Window | undefined
   private working = false
   private again = false
+  /** The reason for which each waiting message was last logged. */
+  private readonly logged = new WeakMap<Call | Notification, string>()
 
   constructor(private readonly uses: Dependencies) {}
 
@@ -103,6 +110,8 @@ export class Inboxes {
     const { queue } = this.of(window)
     // Mostly nothing waits, and the message need not be queued at all.
     if (queue.length === 0 && this.mayWork(window) && this.process(window, item)) return
+    if (this.uses.log.debug && !this.mayWork(window))
+      this.holdBack(window, item, this.uses.server.isUp ? COMPARING : 'the server is not up')
     this.addLast(window, item)
   }
 
@@ -186,7 +195,7 @@ export class Inboxes {
     const { handler } = this.uses
     try {
       if (item.kind === 'turn') return !this.uses.server.isUp || this.uses.turns.take(window)
-      if (!handler.admit(window, item)) return false
+      if (!handler.admit(window, item)) return this.holdBack(window, item, COMPARING)
       if (handler.handle(window, item)) return true
       return item.kind === 'call' ? this.sendCall(item) : this.sendNotification(window, item)
     } catch (error) {
@@ -196,8 +205,24 @@ export class Inboxes {
     }
   }
 
+  private holdBack(window: Window, item: Call | Notification, reason: string): false {
+    const { debug } = this.uses.log
+    if (!debug || this.logged.get(item) === reason) return false
+    this.logged.set(item, reason)
+    debug(
+      `${String(window)}: ${outline(item.kind === 'call' ? item.message : item)} is held back, as ${reason}`,
+    )
+    return false
+  }
+
+  private takeTurn(window: Window, item: Call | Notification): boolean {
+    const { turns, log } = this.uses
+    if (turns.take(window, item.kind === 'call' ? item.message.method : undefined)) return true
+    return log.debug ? this.holdBack(window, item, turns.whyWaiting(window)) : false
+  }
+
   private sendCall(call: Call): boolean {
-    const { server, views, turns, running, menus, clock, isUnready, isEarly } = this.uses
+    const { server, views, turns, running, menus, clock, whyUnready, whyEarly } = this.uses
     const { window, message } = call
     if (call.done || call.isStale || this.outage !== undefined) {
       running.abandon(
@@ -207,10 +232,18 @@ export class Inboxes {
       turns.stopWaiting(window)
       return true
     }
-    if (isUnready(call) || menus.isRepeating(call)) return (turns.stopWaiting(window), false)
+    const unready = whyUnready(call) ?? (menus.isRepeating(call) && 'its menu is being asked for again')
+    if (unready) {
+      turns.stopWaiting(window)
+      return this.holdBack(window, call, unready)
+    }
     if (this.isLazy(message.method)) views.claim(window, documentKey(message.params))
-    if (!turns.take(window, message.method)) return false
-    if (isEarly(call)) return ((call.wasPrepared = true), false)
+    if (!this.takeTurn(window, call)) return false
+    const early = whyEarly(call)
+    if (early) {
+      call.wasPrepared = true
+      return this.holdBack(window, call, early)
+    }
     if (call.isLongPoll || call.wasPrepared) call.sentAt = clock.now()
     if (server.habits.keepsLastMenu) this.sendAfterMenu(call)
     else running.send(call)
@@ -234,11 +267,11 @@ export class Inboxes {
   }
 
   /** One that names a document, such as `didSave`, is about the window's own text of it. */
-  private sendNotification(window: Window, { params, text }: Notification): boolean {
-    const { server, turns } = this.uses
+  private sendNotification(window: Window, item: Notification): boolean {
+    const { server } = this.uses
     if (!server.isUp) return true
-    if (documentUri(params) !== undefined && !turns.take(window)) return false
-    server.send(window.spelling.toServer(text))
+    if (documentUri(item.params) !== undefined && !this.takeTurn(window, item)) return false
+    server.send(window.spelling.toServer(item.text))
     return true
   }
 

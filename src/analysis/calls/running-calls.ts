@@ -66,7 +66,7 @@ export class RunningCalls {
     this.setHolds(call, true)
     if (message.method === EXECUTE_COMMAND) this.commands.add(call)
     const adapted = withServerTokens(this.answers.prepare(window, this.resultIds.vet(call, message)), id)
-    this.server.send(window.spelling.toServer(withId(adapted, id)))
+    this.server.send(window.spelling.toServer(withId(adapted, id)), call)
   }
 
   /** Returns false if the response is to no window's request. */

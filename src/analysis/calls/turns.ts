@@ -1,7 +1,8 @@
 import { EXECUTE_COMMAND } from '../../protocol/methods.js'
 import { Alarm } from '../../util/alarm.js'
 import type { Clock } from '../../util/clock.js'
-import type { Splitter } from '../endpoints/ports.js'
+import { outline } from '../endpoints/outline.js'
+import type { Log, Splitter } from '../endpoints/ports.js'
 import type { Window } from '../endpoints/window.js'
 import type { Settings } from '../settings/settings.js'
 import type { Views } from '../views/views.js'
@@ -19,12 +20,15 @@ const POLL_PATIENCE_MS = 50
 /** A window that has waited this long behind a request that cannot be interrupted asks for another instance. */
 const BLOCKED_MS = 1000
 
+export const FETCHING_SETTINGS = 'the server has yet to fetch the settings'
+
 interface Dependencies {
   views: Views
   settings: Settings
   running: RunningCalls
   lostTime: LostTime
   clock: Clock
+  log: Log
   split: Splitter<Window>
   work(): void
   requeue(call: Call): void
@@ -72,13 +76,23 @@ export class Turns {
       const since = Math.max(this.waitingSince(window), lostTime.lastSwitch)
       if (this.waitsUntil(Math.max(0, ...rivals.map((call) => this.deadlineOf(call, since))))) return false
       for (const call of rivals.reverse()) this.interrupt(call)
-      if (needsText) this.show(window)
+      if (needsText) this.show(window, method)
     }
     this.stopWaiting(window)
     if (!needsSettings) return true
+    this.uses.log.debug?.(`switching to the settings of ${String(window)}, for its ${method}`)
     lostTime.switched(window)
     settings.show(window)
     return false
+  }
+
+  /** Why `take` has just returned false. */
+  whyWaiting(window: Window): string {
+    const { views, mayShow } = this.uses
+    if (this.blocked.has(window)) return "another window's request is running, and cannot be sent twice"
+    if (!views.isShown(window) && !mayShow(window))
+      return "the server may still push diagnostics about another window's text"
+    return this.waiting.has(window) ? "another window's request is given time to end" : FETCHING_SETTINGS
   }
 
   /** Shows the window's text if that costs no other window anything. */
@@ -142,11 +156,13 @@ export class Turns {
     return false
   }
 
-  private show(window: Window): void {
-    const { views, lostTime } = this.uses
+  private show(window: Window, method?: string): void {
+    const { views, lostTime, log } = this.uses
     const { lastSwitch } = views
     views.show(window)
-    if (views.lastSwitch !== lastSwitch) lostTime.switched(window)
+    if (views.lastSwitch === lastSwitch) return
+    log.debug?.(`switched to the text of ${String(window)}, for its ${method ?? 'edits or diagnostics'}`)
+    lostTime.switched(window)
   }
 
   private unpark(matches: (call: Call) => boolean): void {
@@ -169,6 +185,7 @@ export class Turns {
   }
 
   private interrupt(call: Call): void {
+    this.uses.log.debug?.(`${String(call.window)}: ${outline(call.message)} makes way for another view`)
     this.uses.running.recall(call)
     const now = this.uses.clock.now()
     if (call.isLongPoll && (call.wasParked || now - call.sentAt >= MAX_PATIENCE_MS)) {

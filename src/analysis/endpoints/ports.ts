@@ -119,11 +119,30 @@ export type SplitReason = 'pushes' | 'notifications' | 'time' | 'blocked' | 'cra
 /** Asks for these windows to be moved to another instance. They do not move during the call. */
 export type Splitter<Window> = (windows: Window[], reason: SplitReason) => void
 
-export type Log = Record<'debug' | 'info' | 'warn' | 'error', (message: string) => void>
+type Write = (message: string) => void
+
+export interface Log {
+  error: Write
+  warn: Write
+  info: Write
+  /** These two are missing while their level is off, so that `log.debug?.(…)` builds no text. */
+  debug?: Write
+  trace?: Write
+}
 
 export function prefixed(log: Log, prefix: () => string): Log {
-  const at = (level: keyof Log) => (message: string) => log[level](prefix() + message)
-  return { debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error') }
+  const at = (level: keyof Log) => (message: string) => log[level]?.(prefix() + message)
+  return {
+    error: at('error'),
+    warn: at('warn'),
+    info: at('info'),
+    get debug() {
+      return log.debug && at('debug')
+    },
+    get trace() {
+      return log.trace && at('trace')
+    },
+  }
 }
 
 export interface Ports {

@@ -1,9 +1,11 @@
 import type { Body } from '../../protocol/body.js'
 import { dig, type JsonObject } from '../../protocol/json.js'
-import { notification, request, withId, type Response } from '../../protocol/message.js'
+import { notification, request, withId, type Request, type Response } from '../../protocol/message.js'
 import { Features } from '../capabilities/features.js'
 import { Fit } from '../capabilities/fit.js'
 import type { Habits } from '../habits/habits.js'
+import { outline, outlineOfBody } from './outline.js'
+import type { Log } from './ports.js'
 
 /** rust-analyzer never answers an id beyond 32 bits. */
 const MAX_ID = 2 ** 31 - 1
@@ -23,6 +25,7 @@ export class ServerLink {
     public habits: Habits,
     /** The client capabilities that it is initialized with. */
     readonly offer: JsonObject,
+    private readonly log?: Log,
   ) {}
 
   get capabilities(): unknown {
@@ -49,8 +52,13 @@ export class ServerLink {
     return (this.lastId = (this.lastId % MAX_ID) + 1)
   }
 
-  send(body: Body): void {
-    this.write?.(body)
+  /** `origin` is the window's request that this passes on. */
+  send(body: Body, origin?: { window: { toString(): string }; message: Request }): void {
+    if (!this.write) return
+    this.log?.trace?.(
+      `-> server: ${outlineOfBody(body)}${origin ? ` (${String(origin.window)}: ${outline(origin.message)})` : ''}`,
+    )
+    this.write(body)
   }
 
   notify(method: string, params?: unknown): void {

@@ -17,7 +17,8 @@ import type { OpenNotebook } from '../../protocol/open-notebook.js'
 import { registrationName, TO_CLIENT, type Resumption, type Welcome } from '../../protocol/resumption.js'
 import type { Role } from '../../protocol/role.js'
 import { Features } from '../capabilities/features.js'
-import type { Checker, Overlay, Paths, Shedding, WindowLink } from './ports.js'
+import { outlineOfBody } from './outline.js'
+import type { Checker, Log, Overlay, Paths, Shedding, WindowLink } from './ports.js'
 import type { ServerLink } from './server-link.js'
 import { Spelling } from './spelling.js'
 
@@ -98,6 +99,8 @@ export class Window {
   resumed: Resumption | undefined
   /** Whether it knows semantic tokens by the numbers of an earlier server. */
   hasOldLegend = false
+  /** The log of the instance that it is on. */
+  instanceLog: Log | undefined
   private readonly asked = new Map<number, (result: unknown) => void>()
   private textLength = 0
 
@@ -165,7 +168,7 @@ export class Window {
   /** `method` is that of the request, if this is an answer. */
   send(body: Body, shedding?: Shedding, method?: string): void {
     const spelt = this.spelling.toWindow(body)
-    this.link.send(this.paths?.toWindow(spelt, method) ?? spelt, shedding)
+    this.write(this.paths?.toWindow(spelt, method) ?? spelt, shedding)
   }
 
   /** Sends a request under an id of the window's own series, and returns that id. */
@@ -212,14 +215,13 @@ export class Window {
   }
 
   tellClient(method: string, params?: unknown, shedding?: Shedding): void {
-    if (this.hasClient) this.link.send(notification(method, params), shedding)
+    if (this.hasClient) this.write(notification(method, params), shedding)
   }
 
   /** A client writes it to its own stderr, where a server's would be. Neovim does not log a lesser message. */
   showStderr(text: string): void {
     if (this.hasClient) this.tellClient(TO_CLIENT.stderr, { text }, 'drop')
-    else
-      this.link.send(notification('window/logMessage', { type: MessageType.Warning, message: text }), 'drop')
+    else this.write(notification('window/logMessage', { type: MessageType.Warning, message: text }), 'drop')
   }
 
   log(type: number, message: string): void {
@@ -228,6 +230,11 @@ export class Window {
 
   showMessage(type: number, message: string): void {
     this.send(notification('window/showMessage', { type, message }), { latest: `message ${type}` })
+  }
+
+  private write(body: Body, shedding: Shedding | undefined): void {
+    this.instanceLog?.trace?.(`-> ${String(this)}: ${outlineOfBody(body)}`)
+    this.link.send(body, shedding)
   }
 }
 

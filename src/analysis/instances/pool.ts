@@ -302,6 +302,11 @@ export class Pool implements InstanceOwner {
       current && (current.users.length > 0 || (losses.length > 0 && !restarted)) ? current : undefined
     const instance = current && !why ? current : this.create(window, launch, before)
     instance.unsharedBecause ??= whyNot ?? current?.unsharedBecause
+    instance.log.debug?.(
+      current && !why
+        ? `${String(window)} is placed here, as ${base ? 'its worktree would load the same' : 'it has the same sharing key'}`
+        : `${String(window)} gets a new instance, as ${why ?? whyNot ?? this.whyApart(instance, window)}`,
+    )
     if (current && why) {
       instance.splitReason = current.splitReason
       void this.succession.begin(current, instance, why, !outdated)
@@ -310,6 +315,19 @@ export class Pool implements InstanceOwner {
       for (const other of waiting) this.placements.get(other)?.moveTo(instance)
     }
     return instance
+  }
+
+  /** Why a window could share none of the instances that were there before its own. */
+  private whyApart(own: Instance, window: Window): string {
+    const [conflict] = this.withKey(own.launch).flatMap(
+      (each) => (each !== own && each.conflict(window)) || [],
+    )
+    const [parts] = this.instances
+      .filter((each) => each.folder === own.folder)
+      .map((each) => differingParts(each.launch, own.launch).join(', '))
+      .filter(Boolean)
+    const difference = conflict ?? parts
+    return difference ? `it differs from another in ${difference}` : 'there is none that it could join'
   }
 
   private whyOutdated(instance: Instance, window: Window, launch: Launch): string | undefined {

@@ -20,6 +20,7 @@ import type { Call } from '../calls/call.js'
 import { Inbox } from '../calls/inbox.js'
 import type { MacroFailures } from '../diagnostics/macro-failures.js'
 import { listText } from '../diagnostics/publications.js'
+import { outline } from '../endpoints/outline.js'
 import type { Overlay } from '../endpoints/ports.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
@@ -138,6 +139,7 @@ export class Router {
   join(window: Window, inbox = new Inbox(), arrival: Arrival = 'asked'): void {
     const { windows, server, views, inboxes, handshake, loading, refreshes, agents, lostTime } = this.parts
     windows.add(window)
+    window.instanceLog = this.options.log
     for (const part of [views, agents, lostTime]) part.join(window)
     this.parts.settings.add(window)
     inboxes.join(window, inbox)
@@ -172,6 +174,7 @@ export class Router {
   }
 
   fromWindow(window: Window, sent: Message): void {
+    this.options.log.trace?.(`<- ${String(window)}: ${outline(sent)}`)
     const message = window.paths?.fromWindow(sent) ?? sent
     const { inboxes, serverRequests, server, loading } = this.parts
     if (message.kind === 'invalid') return this.rejectMessage(window, message)
@@ -207,6 +210,7 @@ export class Router {
 
   fromServer(message: Message): void {
     const { running, server, inboxes } = this.parts
+    this.options.log.trace?.(`<- server: ${outline(message)}`)
     if (message.kind === 'response') {
       const id = serverId(message)
       if (!running.settle(id, message)) server.settle(id, message)

@@ -10,7 +10,7 @@ import { Menus } from '../calls/menus.js'
 import { ResultIds } from '../calls/result-ids.js'
 import { RunningCalls } from '../calls/running-calls.js'
 import { TestRuns } from '../calls/test-runs.js'
-import { Turns } from '../calls/turns.js'
+import { FETCHING_SETTINGS, Turns } from '../calls/turns.js'
 import { Diagnostics } from '../diagnostics/diagnostics.js'
 import type { Overlay, Ports, Splitter } from '../endpoints/ports.js'
 import { ServerLink } from '../endpoints/server-link.js'
@@ -33,6 +33,8 @@ import { controlHandlers, documentHandlers, workspaceHandlers, type WindowHandle
 import { Handshake, type Start } from './handshake.js'
 import { ServerRequests } from './server-requests.js'
 import { TextCalls } from './text-calls.js'
+
+const LOADING = 'the server is loading'
 
 /** What a router needs from whoever owns it. */
 export interface Host {
@@ -104,7 +106,7 @@ export interface Parts {
 export function wire(options: RouterOptions, handler: MessageHandler): Parts {
   const { clock, disk, files, checkState, textServer, log, host, first } = options
   const windows = new Set<Window>()
-  const server = new ServerLink(options.habits, options.offer)
+  const server = new ServerLink(options.habits, options.offer, log)
   const { split } = host
   const work = (): void => inboxes.work()
   const requeue = (call: Call): void => inboxes.addFirst(call)
@@ -179,6 +181,7 @@ export function wire(options: RouterOptions, handler: MessageHandler): Parts {
     running,
     lostTime,
     clock,
+    log,
     split,
     work,
     requeue,
@@ -194,16 +197,24 @@ export function wire(options: RouterOptions, handler: MessageHandler): Parts {
     registrations,
     clock,
     handler,
+    log,
     isHeldBack: (window) => settings.holdsBack(window),
-    isUnready: (call) =>
-      textCalls.awaitsLoad(call) ||
-      (call.window.overlay !== undefined && (!call.window.overlay.isSettled || checks.isUnready(call))) ||
-      registrations.isAwaited(call.message.method) ||
-      (settings.switched?.areBeingFetched ?? false) ||
-      (call.window.isAgent && agents.isUnsynced(call)) ||
-      (call.window.role === 'query' && activity.reportsLoad),
-    // The switch to its view may have begun a load.
-    isEarly: (call) => textCalls.awaitsLoad(call) || emptyFiles.isEarly(call) || diagnostics.isEarly(call),
+    whyUnready: (call) => {
+      const { window, message } = call
+      if (textCalls.awaitsLoad(call)) return LOADING
+      if (window.overlay?.isSettled === false) return 'its worktree is being compared with the base'
+      if (window.overlay && checks.isUnready(call)) return 'its checker has yet to give its fixes'
+      if (registrations.isAwaited(message.method)) return 'the server has yet to register for it'
+      if (settings.switched?.areBeingFetched) return FETCHING_SETTINGS
+      if (window.isAgent && agents.isUnsynced(call)) return 'earlier changes on disk have yet to be seen'
+      return window.role === 'query' && activity.reportsLoad ? LOADING : undefined
+    },
+    whyEarly: (call) => {
+      // The switch to its view may have begun a load.
+      if (textCalls.awaitsLoad(call)) return LOADING
+      if (emptyFiles.isEarly(call)) return 'the server is being asked about files that its worktree lacks'
+      return diagnostics.isEarly(call) ? 'the server is being asked for its diagnostics first' : undefined
+    },
   })
   const emptyFiles: EmptyFiles = new EmptyFiles({ server, views, inboxes, running })
   const checks: Checks = new Checks(server, inboxes, settings, checkState)
