@@ -8,9 +8,9 @@ import {
   mkdtempSync,
   readFileSync,
   realpathSync,
-  rmSync,
   writeFileSync,
 } from 'node:fs'
+import { rm } from 'node:fs/promises'
 import { connect, createServer } from 'node:net'
 import { homedir, tmpdir } from 'node:os'
 import { delimiter, dirname, join, resolve } from 'node:path'
@@ -252,7 +252,7 @@ export class Sandbox {
     await until(() => ![...detached, ...this.#children.map(({ pid }) => pid)].some(isAlive))
     await killHeirs(`FAKE_JOURNAL=${this.env.FAKE_JOURNAL}`)
     // Windows cannot delete the working folder of a process that is still ending.
-    rmSync(this.folder, { recursive: true, force: true, maxRetries: 20 })
+    await rm(this.folder, { recursive: true, force: true, maxRetries: 20 })
   }
 }
 

@@ -24,6 +24,15 @@ const total = { pass: 0, fail: 0, skip: 0 }
 const wine = new Wine()
 process.on('SIGINT', () => (wine.dispose(), process.exit(130)))
 
+/** A file is run a second time only if Wine's own server has crashed under it. */
+async function run(file, env) {
+  const attempt = () => wine.node(file.replace(/\.ts$/, '.js'), FILE_LIMIT_S * 1000 + 10_000, env)
+  const result = await attempt()
+  if (result.crash === undefined) return result
+  console.log(`# Wine's server has crashed, so ${file} starts again. ${result.crash}`)
+  return attempt()
+}
+
 async function work() {
   for (let file = files.shift(); file; file = files.shift()) {
     const start = Date.now()
@@ -31,7 +40,7 @@ async function work() {
       TAP_TIMEOUT: String(FILE_LIMIT_S),
       ...(process.env.TAP_GREP && { TAP_GREP: process.env.TAP_GREP }),
     }
-    const { code, output } = await wine.node(file.replace(/\.ts$/, '.js'), FILE_LIMIT_S * 1000 + 10_000, env)
+    const { code, output } = await run(file, env)
     const summary = output.match(/^# \{ total:.*/gm)?.at(-1) ?? ''
     const [pass, fail, skip] = Object.keys(total).map((name) =>
       Number(new RegExp(`${name}: (\\d+)`).exec(summary)?.[1] ?? 0),

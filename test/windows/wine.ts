@@ -15,7 +15,9 @@ import { createServer } from 'node:net'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { createInterface } from 'node:readline'
+import { text } from 'node:stream/consumers'
 import { build } from 'esbuild'
+import { killHeirs } from '../support/processes.js'
 import { PROJECT } from '../support/sandbox.js'
 
 const TOOLS = join(PROJECT, '.tools/windows')
@@ -45,6 +47,9 @@ export class Wine {
     socket.end(isOurs ? JSON.stringify(spawnSync('git', args.map(offDriveZ), options)) : '')
   })
   #runs = 0
+  /** Settles with the stderr of Wine's server, once that has ended. */
+  #serverEnded
+  #restart
 
   async prepare() {
     const { folder, project, env } = this
@@ -64,8 +69,7 @@ export class Wine {
         stdio: 'ignore',
       })
     mkdirSync(env.WINEPREFIX)
-    // Its own processes then outlive each test, and need not start again.
-    execFileSync(`${WINE}/wineserver`, ['--persistent'], { env, stdio: 'ignore' })
+    await this.#startServer()
     execFileSync(`${WINE}/wine64`, ['winecfg', '-v', 'win10'], { env, stdio: 'ignore' })
     const temp = join(folder, 'temp')
     for (const path of [temp, join(env.WINEPREFIX, 'dosdevices/unc/server')])
@@ -83,8 +87,29 @@ export class Wine {
     })
   }
 
-  /** Runs Node for Windows on a file of the project. Its stdio must be files, as Wine cannot pass it a pipe of Linux's. */
+  async #startServer() {
+    // Its own processes then outlive each test, and need not start again.
+    const starter = spawn(`${WINE}/wineserver`, ['--persistent'], {
+      env: this.env,
+      stdio: ['ignore', 'ignore', 'pipe'],
+    })
+    this.#serverEnded = text(starter.stderr)
+    await once(starter, 'exit')
+  }
+
+  /** Wine 8's server crashes now and then, and leaves all its processes hanging. */
+  async #replaceServer() {
+    await killHeirs(`WINEPREFIX=${this.env.WINEPREFIX}`)
+    await this.#startServer()
+    this.#restart = undefined
+  }
+
+  /**
+   * Runs Node for Windows on a file of the project. Its stdio must be files, as Wine cannot pass it a pipe of Linux's.
+   * With `crash` in the result, Wine itself has ended under it.
+   */
   async node(file, limitMs, more = {}) {
+    await this.#restart
     const log = join(this.folder, `output-${++this.#runs}`)
     const output = openSync(log, 'w')
     const node = join(TOOLS, 'node/node.exe')
@@ -94,9 +119,12 @@ export class Wine {
       stdio: ['ignore', output, output],
       timeout: limitMs,
     }
-    const [code] = await once(spawn(`${WINE}/wine64`, [node, file], options), 'exit')
+    const exited = once(spawn(`${WINE}/wine64`, [node, file], options), 'exit')
+    const crash = await Promise.race([this.#serverEnded, exited.then(() => undefined)])
+    if (crash !== undefined) await (this.#restart ??= this.#replaceServer())
+    const [code] = await exited
     closeSync(output)
-    return { code, output: readFileSync(log, 'utf8') }
+    return { code, output: readFileSync(log, 'utf8'), crash }
   }
 
   /** Ends all that runs in this Wine. */
