@@ -50,6 +50,8 @@ export class Merges {
   }
 
   private mayMerge(from: Instance, to: Instance): boolean {
+    // The windows keep the diagnostics that they have, and the other server is not asked for any.
+    if (!from.isAsleep && !from.router.hasReportedAll) return false
     const windows = [...from.windows]
     const isFit = (window: Window): boolean =>
       window.phase === 'ready' && !from.router.workOf(window) && this.owner.suits(to, window, from)

@@ -112,6 +112,12 @@ export class Router {
     )
   }
 
+  /** Whether the server is warm, and is not expected to publish any more on the text that it has. */
+  get hasReportedAll(): boolean {
+    const { activity, diagnostics } = this.parts
+    return activity.isWarm && diagnostics.pushes.quietAt <= this.options.clock.now()
+  }
+
   isWaiting(window: Window): boolean {
     const { inboxes, tests } = this.parts
     return tests.involves(window) || [...inboxes.of(window).calls].some(({ isLongPoll }) => !isLongPoll)

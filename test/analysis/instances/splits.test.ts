@@ -1,6 +1,8 @@
+import { join } from 'node:path'
 import t from 'tap'
 import { whyNoRoom } from '../../../src/analysis/instances/eviction.js'
 import { DEFAULTS } from '../../../src/config/schema.js'
+import { isAlive } from '../../support/processes.js'
 import { openWindows } from '../../support/sandbox.js'
 import { until } from '../../support/until.js'
 
@@ -41,6 +43,23 @@ t.test(
     t.same([first.diagnostics('lib.rs'), await first.hover('lib.rs')], [['bad 0'], 'bad 0'])
   },
 )
+
+t.test('but not before its own server has started, and has said what it has to say', async (t) => {
+  const [first, second, box] = await openWindows(t, 2, { 'lib.rs': 'bad\n' }, { config: BRIEF })
+  await until(() => second.diagnostics('lib.rs').length > 0)
+  box.write({ flags: '--wait-for-go' })
+  for (const [at, window] of [first, second].entries()) window.change('lib.rs', [{ text: `bad ${at}` }])
+  await until(() => box.starts === 2)
+  // An instance that is left later is out of time later.
+  box.write({ '../other/lib.rs': '' })
+  const other = await box.window({ root: join(box.folder, 'other') })
+  const pid = await pidOf(other)
+  await other.request('shutdown')
+  await until(async () => (await first.hover('lib.rs')) && !isAlive(pid))
+  t.same(await sizes(box), [1, 1])
+  box.write({ go: '' })
+  t.ok(await until(() => second.diagnostics('lib.rs')[0] === 'bad 1'))
+})
 
 t.test('busy windows go back together once their views have been equal for as long', async (t) => {
   const { first, second, box } = await splitByPushes(t, { ...BRIEF, instance_timeout: 2 })
