@@ -22,6 +22,7 @@ import {
 } from '../protocol/message.js'
 import { LONG_POLL, type Nature } from '../protocol/methods.js'
 import { CLIENT_PREFIX, FOLDERS, TO_CLIENT, type Resumption, type Welcome } from '../protocol/resumption.js'
+import { system } from '../system/system.js'
 import { unblock } from '../system/write-now.js'
 import type { Approach } from './approach.js'
 import type { Introduction } from './introduction.js'
@@ -100,7 +101,7 @@ export class Relay {
       (pieces) => this.state !== 'ending' && this.fromEditor(pieces),
       (error) => this.rejectInput(errorText(error)),
     )
-    process.stdout.on('error', () => void this.approach.close().finally(() => process.exit(0)))
+    process.stdout.on('error', () => void this.approach.close().finally(() => system.processes.exit(0)))
     unblock(process.stdout)
     frames.push(first)
     const ended = (): void => this.editorEnded()
@@ -369,7 +370,7 @@ export class Relay {
     this.socket?.destroy()
     this.socket = undefined
     if (reason) writeStderr(`ra-multiplex: ${reason}`)
-    void this.approach.close().finally(() => process.stdout.write('', () => process.exit(code)))
+    void this.approach.close().finally(() => process.stdout.write('', () => system.processes.exit(code)))
   }
 }
 

@@ -69,6 +69,8 @@ export interface Processes {
   memoryKb(process: ProcessInfo): Promise<number>
   /** Whether the daemon that had this id at that time, in milliseconds since 1970, still runs. */
   isDaemon(pid: number, knownAt: number): boolean
+  /** Ends this process, also while nobody reads what it has written to stderr. */
+  exit(code: number): never
   /** What a user types to end a process by force. */
   killCommand(pid: number): string
   /** Tells this run of the system from others, and from other machines; empty where nothing does. */

@@ -35,7 +35,10 @@ export const UNIX_PROGRAMS: ProgramRules = {
   needsExe: false,
 }
 
-export const UNIX_PROCESSES: Pick<Processes, 'detaches' | 'contain' | 'orphan' | 'killCommand' | 'userId'> = {
+export const UNIX_PROCESSES: Pick<
+  Processes,
+  'detaches' | 'contain' | 'orphan' | 'exit' | 'killCommand' | 'userId'
+> = {
   detaches: true,
   contain: (child) => (signal) => {
     try {
@@ -52,6 +55,7 @@ export const UNIX_PROCESSES: Pick<Processes, 'detaches' | 'contain' | 'orphan' |
     })
     return shell.on('exit', () => shell.stdio[3]?.destroy())
   },
+  exit: (code) => process.exit(code),
   killCommand: (pid) => `kill -9 ${pid}`,
   userId: process.getuid?.(),
 }

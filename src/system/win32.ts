@@ -24,6 +24,7 @@ const currentProcess = kernel('intptr_t GetCurrentProcess()')
 const lastError = kernel('uint32_t GetLastError()')
 const localFree = kernel('intptr_t LocalFree(uint64_t)')
 const openProcess = kernel('intptr_t OpenProcess(uint32_t, int, uint32_t)')
+const terminateProcess = kernel('int TerminateProcess(intptr_t, uint32_t)')
 const getExitCode = kernel('int GetExitCodeProcess(intptr_t, void *)')
 const getTimes = kernel('int GetProcessTimes(intptr_t, void *, void *, void *, void *)')
 const getMemory = kernel('int K32GetProcessMemoryInfo(intptr_t, void *, uint32_t)')
@@ -63,6 +64,11 @@ export function describeProcess(pid: number): { startedAt: number; residentKb: n
       residentKb: Number(memory.readBigUInt64LE(16)) / 1024,
     }
   })
+}
+
+/** Ends this process without unloading its libraries. */
+export function terminate(code: number): void {
+  terminateProcess(currentProcess(), code)
 }
 
 export function listProcesses(): ProcessInfo[] {

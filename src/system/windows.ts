@@ -17,11 +17,13 @@ const CLOCK_STEP_MS = 100
 const ORPHAN_SCRIPT = `const [file, ...args] = process.argv.slice(1)
 require('node:child_process').spawn(file, args, { detached: true, stdio: ['ignore', 'ignore', 2] }).unref()`
 
+let loaded: typeof Win32 | undefined
+
 /** It loads a native module, which the other systems neither have nor should wait for. */
 function native(): typeof Win32 {
   try {
     // eslint-disable-next-line @typescript-eslint/no-require-imports
-    return require('./win32.js') as typeof Win32
+    return (loaded ??= require('./win32.js') as typeof Win32)
   } catch (error) {
     throw new Error(
       'its optional dependency for Windows is missing. Install it again with `--include=optional`.',
@@ -119,6 +121,11 @@ export const WINDOWS: System = {
     memoryKb: async ({ residentKb }) => residentKb,
     isDaemon: (pid, knownAt) =>
       (native().describeProcess(pid)?.startedAt ?? Infinity) <= knownAt + CLOCK_STEP_MS,
+    exit(code) {
+      // As Koffi is unloaded, it waits until the pipe of stderr has been read.
+      process.once('exit', () => loaded?.terminate(code))
+      process.exit(code)
+    },
     killCommand: (pid) => `taskkill /f /pid ${pid}`,
     bootId: () => '',
     userId: undefined,

@@ -153,13 +153,14 @@ t.test("the server's stderr reaches each editor's log, and its recent lines a la
 
 t.test('an editor that does not read stderr, or has closed it, is not held up', async (t) => {
   const box = await Sandbox.create(t)
-  // The sandbox could not find one that a client had started, as the noise rotates its first line out of the log.
+  // On Windows, a client that finds a daemon running loads a native module, which must not hold up its exit.
   await box.startDaemon()
   const windows = [await box.pipedWindow(), await box.pipedWindow()]
   windows[0].child.stderr.pause()
   windows[1].child.stderr.destroy()
   for (let round = 0; round < 20; round++)
-    for (const window of windows) t.ok(await window.request('odd/echo', { stderr: 'noise\n'.repeat(5000) }))
+    for (const window of windows)
+      t.ok(await window.request('odd/echo', { stderr: `${'noise'.repeat(60)}\n`.repeat(100) }))
   windows[0].notify('exit')
   await until(() => windows[0].child.exitCode === 0)
   windows[0].child.stderr.resume()
