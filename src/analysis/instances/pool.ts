@@ -304,7 +304,7 @@ export class Pool implements InstanceOwner {
     instance.unsharedBecause ??= whyNot ?? current?.unsharedBecause
     instance.log.debug?.(
       current && !why
-        ? `${String(window)} is placed here, as ${base ? 'its worktree would load the same' : 'it has the same sharing key'}`
+        ? `${String(window)} is placed here, as ${base ? 'its worktree seems to load the same' : 'it has the same sharing key'}`
         : `${String(window)} gets a new instance, as ${why ?? whyNot ?? this.whyApart(instance, window)}`,
     )
     if (current && why) {
