@@ -124,14 +124,19 @@ t.test('text that crashes the server ends up crashing only a server of its own',
   innocent.type('lib.rs', 'unsaved ')
   await innocent.server()
   culprit.type('lib.rs', 'poison ')
+  const answers = new Set()
   await until(async () => {
     culprit.ask('textDocument/hover', culprit.at('lib.rs'), () => {})
-    t.same([await innocent.hover('lib.rs'), await bystander.hover('lib.rs')], ['unsaved one', 'one'])
+    answers.add(`${await innocent.hover('lib.rs')}, ${await bystander.hover('lib.rs')}`)
     return culprit.got('window/showMessage').length > 0
   })
+  t.same([...answers], ['unsaved one, one'])
   t.match(await report(box), /was split off, as the server crashed twice/)
   t.same([innocent.got('window/showMessage'), bystander.got('window/showMessage')], [[], []])
-  await untilSizes(box, 2, 1)
+  // Both of the others are silent, so either may be the one that moves.
+  await until(async () => (await sizes(box)).length === 2)
+  t.equal(await pidOf(innocent), await pidOf(bystander))
+  t.same((await sizes(box)).sort(), [1, 2])
   culprit.replace('lib.rs', 'poison ', '')
   t.equal(await until(() => culprit.hover('lib.rs').catch(() => '')), 'one')
 })

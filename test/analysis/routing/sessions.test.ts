@@ -2,6 +2,7 @@ import assert from 'node:assert/strict'
 import { basename } from 'node:path'
 import fc from 'fast-check'
 import t from 'tap'
+import { Window } from '../../../src/analysis/endpoints/window.js'
 import { realEditor } from '../../support/editor.js'
 import { diagnose } from '../../support/fake-server.js'
 import { holds } from '../../support/property.js'
@@ -264,7 +265,14 @@ function play(script, lags, options, habits, homes = [0, 0, 0]) {
       }
     }
   }
+  const inUse = editors.map((editor) => editor.instance().server)
   for (const editor of editors) editor.die()
+  sim.rest()
+  // rust-analyzer loses the unsaved text at once, and is told of the closing only when a window comes.
+  for (const [uri, document] of inUse.flatMap(({ documents }) => [...documents]))
+    assert.equal(document.getText(), sim.disk.get(uri) ?? '')
+  for (const { router } of hasSettings ? sim.instances : [])
+    router.join(new Window(0, { send() {}, close() {} }, '0', realEditor('helix')))
   sim.rest()
   assert.deepEqual(
     servers.flatMap(({ documents }) => [...documents.keys()]),
