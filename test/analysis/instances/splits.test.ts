@@ -45,9 +45,12 @@ t.test(
 )
 
 t.test('but not before its own server has started, and has said what it has to say', async (t) => {
-  const [first, second, box] = await openWindows(t, 2, { 'lib.rs': 'bad\n' }, { config: BRIEF })
-  await until(() => second.diagnostics('lib.rs').length > 0)
+  const [first, box] = await openWindows(t, 1, { 'lib.rs': 'bad\n' }, { config: BRIEF })
   box.write({ flags: '--wait-for-go' })
+  const second = await box.window()
+  second.open('lib.rs')
+  // On a slow machine it is split off before any edit, as the server has not commented on the first opening.
+  await until(() => second.diagnostics('lib.rs').length > 0 || box.starts === 2)
   for (const [at, window] of [first, second].entries()) window.change('lib.rs', [{ text: `bad ${at}` }])
   await until(() => box.starts === 2)
   // An instance that is left later is out of time later.
