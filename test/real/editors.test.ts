@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process'
 import { symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
-import { installed, LIB, needs, needsTools, QUICK, quiescent, tool, WORKSPACE } from '../support/real.js'
+import { installed, LIB, needs, needsTools, quiescent, tool, WITH_STD, WORKSPACE } from '../support/real.js'
 import { isAlive } from '../support/processes.js'
 import { PROGRAM, PROJECT, Sandbox } from '../support/sandbox.js'
 import { until } from '../support/until.js'
@@ -64,7 +64,6 @@ fn adds() {
 `,
   'src/util.rs': 'pub fn two() -> u8 {\n    2\n}\n',
 }
-const WITH_STD = { ...QUICK, cargo: {} }
 
 /** What Neovim saw in neovim-session.lua. `before` may open another window first. */
 async function neovimSession(t, command, before?) {

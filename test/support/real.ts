@@ -46,6 +46,9 @@ export const devServer = (name) => join(PROJECT, 'node_modules', '.bin', name)
 /** With these, rust-analyzer starts in about a second. */
 export const QUICK = { cargo: { sysroot: null }, checkOnSave: false, cachePriming: { enable: false } }
 
+/** With the standard library. Cargo downloads that library's dependencies once; without them no `Vec` has methods. */
+export const WITH_STD = { ...QUICK, cargo: {} }
+
 export const LIB = 'app/src/lib.rs'
 export const WORKSPACE = {
   'Cargo.toml': '[workspace]\nmembers = ["app"]\nresolver = "2"\n',

@@ -1,5 +1,5 @@
 // The workspace does without the standard library, which would take each of many servers long to load.
-import { installed, needs, QUICK, quiescent } from '../../../support/real.js'
+import { installed, needs, QUICK, quiescent, WITH_STD } from '../../../support/real.js'
 
 const LIB = `//! A crate.
 mod store;
@@ -211,8 +211,6 @@ export const RUST_ANALYZER = {
     'tokens: edited': /extra variable/,
   },
 }
-
-const WITH_STD = { ...QUICK, cargo: { extraEnv: { CARGO_NET_OFFLINE: 'true' } } }
 
 /** Completions that go through another call first, such as `iter().all(…)`, need the standard library. */
 export const RUST_ANALYZER_WITH_STD = {
