@@ -38,13 +38,10 @@ export class Wine {
     WINEPREFIX: join(this.folder, 'prefix'),
     WINEDEBUG: '-all',
   }
-  #git = createServer(async (socket) => {
-    const [line] = await once(createInterface(socket.on('error', () => {})), 'line')
-    const { args, cwd, input } = JSON.parse(line)
-    const options = { cwd: offDriveZ(cwd), input, encoding: 'utf8', env: { PATH: process.env.PATH } }
-    // Only a test knows the folder's name.
-    const isOurs = options.cwd.startsWith(`${this.folder}/`)
-    socket.end(isOurs ? JSON.stringify(spawnSync('git', args.map(offDriveZ), options)) : '')
+  #git = createServer((socket) => {
+    // A test may end git.js at any moment. The reader repeats the socket's errors.
+    const reader = createInterface(socket.on('error', () => {})).on('error', () => {})
+    reader.once('line', (line) => socket.end(this.#runGit(JSON.parse(line))))
   })
   #runs = 0
   /** Settles with the stderr of Wine's server, once that has ended. */
@@ -85,6 +82,13 @@ export class Wine {
       packages: onDriveZ(folder),
       npm: onDriveZ(join(TOOLS, 'node/node_modules/npm/bin/npm-cli.js')),
     })
+  }
+
+  #runGit({ args, cwd, input }) {
+    const options = { cwd: offDriveZ(cwd), input, encoding: 'utf8', env: { PATH: process.env.PATH } }
+    // Only a test knows the folder's name.
+    const isOurs = options.cwd.startsWith(`${this.folder}/`)
+    return isOurs ? JSON.stringify(spawnSync('git', args.map(offDriveZ), options)) : ''
   }
 
   async #startServer() {
