@@ -1,6 +1,7 @@
+import { statSync } from 'node:fs'
 import fc from 'fast-check'
 import t from 'tap'
-import { isAlive, signal } from '../support/processes.js'
+import { isStillAlive, signal } from '../support/processes.js'
 import { openWindows } from '../support/sandbox.js'
 import { until } from '../support/until.js'
 
@@ -17,8 +18,9 @@ t.test('while servers and windows are killed at random, every answer is right', 
     for (const roll of fc.sample(fc.noBias(fc.nat(199)), { seed, numRuns: 200 })) {
       window.type('lib.rs', `${seed}:${roll}😀\n`)
       const answer = window.response('textDocument/hover', { ...window.at('lib.rs'), delay: roll % 8 })
+      const knownAt = statSync(box.env.FAKE_JOURNAL).mtimeMs
       const [pid] = box.journal.findLast(([, event]) => event === 'start')
-      if (roll < 3 && isAlive(Number(pid)) && ++counts.kills) signal(Number(pid), 'SIGKILL')
+      if (roll < 3 && isStillAlive(Number(pid), knownAt) && ++counts.kills) signal(Number(pid), 'SIGKILL')
       if (roll > 195) {
         window.child.kill('SIGKILL')
         window = await join()

@@ -72,7 +72,8 @@ export class Editor {
 
   async request(method, params?, id?) {
     const { result, error } = await this.response(method, params, id)
-    if (error) throw Object.assign(new Error(error.message), { code: error.code })
+    // tap prints the fields of an error whose code is a number, but not its message.
+    if (error) throw Object.assign(new Error(error.message), { code: error.code, said: error.message })
     return result
   }
 

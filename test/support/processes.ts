@@ -1,5 +1,6 @@
 // Finding and ending the processes that a test has started.
 import { readdirSync, readFileSync } from 'node:fs'
+import { createRequire } from 'node:module'
 import { until } from './until.js'
 
 export function isAlive(pid) {
@@ -9,6 +10,13 @@ export function isAlive(pid) {
   } catch {
     return false
   }
+}
+
+/** Whether the process that had this id at that time still runs. Windows soon gives an id to another. */
+export function isStillAlive(pid, knownAt) {
+  if (process.platform !== 'win32') return isAlive(pid)
+  const { describeProcess } = createRequire(import.meta.url)('../../dist/win32.cjs')
+  return describeProcess(pid)?.startedAt <= knownAt
 }
 
 /** A process may end at any moment before the signal. */

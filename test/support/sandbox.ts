@@ -18,7 +18,7 @@ import { fileURLToPath } from 'node:url'
 import { stringify } from 'smol-toml'
 import { StreamMessageReader } from 'vscode-jsonrpc/node'
 import { Editor } from './editor.js'
-import { isAlive, killHeirs, signal } from './processes.js'
+import { isStillAlive, killHeirs, signal } from './processes.js'
 import { until } from './until.js'
 import { IS_WINDOWS, WINE } from './wine.js'
 
@@ -245,11 +245,11 @@ export class Sandbox {
       child.kill()
     }
     // A daemon that a client started is not our child, but its log names it.
-    const detached = [...this.log.matchAll(/is listening on .* as process (\d+)/g)]
-      .map(([, pid]) => Number(pid))
-      .filter(isAlive)
-    for (const pid of detached) signal(pid, 'SIGTERM')
-    await until(() => ![...detached, ...this.#children.map(({ pid }) => pid)].some(isAlive))
+    const lines = [...this.log.matchAll(/^(\S+) .* is listening on .* as process (\d+)/gm)]
+    const daemons = () => lines.filter(([, time, pid]) => isStillAlive(Number(pid), Date.parse(time)))
+    for (const [, , pid] of daemons()) signal(Number(pid), 'SIGTERM')
+    const hasEnded = (child) => (child.exitCode ?? child.signalCode) !== null
+    await until(() => daemons().length === 0 && this.#children.every(hasEnded))
     await killHeirs(`FAKE_JOURNAL=${this.env.FAKE_JOURNAL}`)
     // Windows cannot delete the working folder of a process that is still ending.
     await rm(this.folder, { recursive: true, force: true, maxRetries: 20 })
