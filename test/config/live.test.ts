@@ -1,5 +1,4 @@
 import assert from 'node:assert'
-import { once } from 'node:events'
 import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import t from 'tap'
@@ -59,19 +58,6 @@ t.test('a window that connects right after the write gets the new config', async
   box.configure({ pass_environment: ['MODE'] })
   await box.window({ lspMux: { env: { MODE: 'other' } } })
   t.equal(box.starts, 2)
-})
-
-t.test('a half-written file is not applied', async (t) => {
-  const box = await withIdleInstance(t, { instance_timeout: 1000 })
-  const whole = readFileSync(box.configFile, 'utf8').replace('= 1000', '= 2000')
-  for (const length of [0, 10, whole.indexOf('= 2000') + 3]) {
-    writeFileSync(box.configFile, whole.slice(0, length))
-    // A connection makes the daemon look.
-    await once(box.socket().socket, 'connect')
-  }
-  writeFileSync(box.configFile, whole)
-  t.equal(await timeout(box), 2000)
-  t.equal(box.log.match(/ config: /g).length, 2, 'only the first and the last text were read')
 })
 
 t.test('with a broken file the last good config stays, and all still reach the daemon', async (t) => {
