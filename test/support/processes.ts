@@ -28,12 +28,21 @@ export function signal(pid, name) {
   }
 }
 
-function hasVariable(pid, variable) {
+function unlessEnded(read) {
   try {
-    return readFileSync(`/proc/${pid}/environ`, 'utf8').split('\0').includes(variable)
+    return read()
   } catch {
-    return false
+    return undefined
   }
+}
+
+/** The main thread may end before the others, as under Wine, and then has no environment. */
+function hasVariable(pid, variable) {
+  for (const thread of unlessEnded(() => readdirSync(`/proc/${pid}/task`)) ?? []) {
+    const environment = unlessEnded(() => readFileSync(`/proc/${pid}/task/${thread}/environ`, 'utf8'))
+    if (environment) return environment.split('\0').includes(variable)
+  }
+  return false
 }
 
 /**
