@@ -7,6 +7,7 @@ import { PROJECT } from '../support/sandbox.js'
 import { Wine } from './wine.js'
 
 const FILE_LIMIT_S = 600
+const MAX_RESTARTS = 3
 
 /** The others run no process and touch no disk, or need a real server. */
 function allFiles() {
@@ -24,13 +25,12 @@ const total = { pass: 0, fail: 0, skip: 0 }
 const wine = new Wine()
 process.on('SIGINT', () => (wine.dispose(), process.exit(130)))
 
-/** A file is run a second time only if Wine's own server has crashed under it. */
-async function run(file, env) {
-  const attempt = () => wine.node(file.replace(/\.ts$/, '.js'), FILE_LIMIT_S * 1000 + 10_000, env)
-  const result = await attempt()
-  if (result.crash === undefined) return result
+/** A file is run again only if Wine's own server has crashed under it. */
+async function run(file, env, restarts = MAX_RESTARTS) {
+  const result = await wine.node(file.replace(/\.ts$/, '.js'), FILE_LIMIT_S * 1000 + 10_000, env)
+  if (result.crash === undefined || restarts === 0) return result
   console.log(`# Wine's server has crashed, so ${file} starts again. ${result.crash}`)
-  return attempt()
+  return run(file, env, restarts - 1)
 }
 
 async function work() {

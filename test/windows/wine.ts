@@ -24,6 +24,12 @@ const TOOLS = join(PROJECT, '.tools/windows')
 const WINE = '/usr/lib/wine'
 const KOFFI = 'node_modules/@koromix/koffi-win32-x64'
 const COPIED = ['dist', 'docs', 'src', 'systemd', 'test', 'config.example.toml', 'package.json']
+/**
+ * Debian's Wine has no preloader, so a heap at a random address can lie where Windows has a fixed page, and that
+ * process fails to start. Children inherit the setting. A container may forbid it.
+ */
+const FIXED_ADDRESSES = spawnSync('setarch', ['-R', 'true']).status === 0 ? ['setarch', '-R'] : []
+const inWine = (...words) => ['env', [...FIXED_ADDRESSES, `${WINE}/wine64`, ...words]]
 
 const onDriveZ = (path) => `Z:${path.replaceAll('/', '\\')}`
 const offDriveZ = (word) => (/^Z:\\/i.test(word) ? word.slice(2).replaceAll('\\', '/') : word)
@@ -67,7 +73,6 @@ export class Wine {
       })
     mkdirSync(env.WINEPREFIX)
     await this.#startServer()
-    execFileSync(`${WINE}/wine64`, ['winecfg', '-v', 'win10'], { env, stdio: 'ignore' })
     const temp = join(folder, 'temp')
     for (const path of [temp, join(env.WINEPREFIX, 'dosdevices/unc/server')])
       mkdirSync(path, { recursive: true })
@@ -99,6 +104,8 @@ export class Wine {
     })
     this.#serverEnded = text(starter.stderr)
     await once(starter, 'exit')
+    // A server that has crashed may not have saved this.
+    execFileSync(...inWine('winecfg', '-v', 'win10'), { env: this.env, stdio: 'ignore' })
   }
 
   /** Wine 8's server crashes now and then, and leaves all its processes hanging. */
@@ -123,7 +130,7 @@ export class Wine {
       stdio: ['ignore', output, output],
       timeout: limitMs,
     }
-    const exited = once(spawn(`${WINE}/wine64`, [node, file], options), 'exit')
+    const exited = once(spawn(...inWine(node, file), options), 'exit')
     const crash = await Promise.race([this.#serverEnded, exited.then(() => undefined)])
     if (crash !== undefined) await (this.#restart ??= this.#replaceServer())
     const [code] = await exited
