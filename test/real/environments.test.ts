@@ -1,6 +1,6 @@
 // A window gets a load in its own environment, where that makes a difference.
 import t from 'tap'
-import { BUILT_IN, byCfg, macro, probing, WITH_MACROS } from '../support/cargo.js'
+import { BUILT_IN, byCfg, cargo, macro, probing, WITH_MACROS } from '../support/cargo.js'
 import { crate, installed, needs, QUICK, rustWindow, typedHover, typeOf } from '../support/real.js'
 import { Sandbox } from '../support/sandbox.js'
 import { until } from '../support/until.js'
@@ -77,6 +77,26 @@ t.test('a window with another environment does not inherit a failed build script
   t.same(await pids(box), before, 'another terminal is no other environment')
   t.equal(await typeOf(await rustWindow(box, { env: { PKG_CONFIG_PATH: '/opt' } }), LIB, 'probe'), 'u64')
 })
+
+const UNDECLARED = DECLARING.replace(/.*rerun-if.*\n/, '')
+const clean = (box) => cargo(box, 'clean')
+
+for (const [name, script, change, stays] of [
+  ['cargo clean has removed the record of it', DECLARING, clean, false],
+  ['cargo clean has removed the record of it, beside an open window', DECLARING, clean, true],
+  ['cargo clean makes a script run again that does not declare it', UNDECLARED, clean, false],
+  ['a script has begun to read it', 'fn main() {}', (box) => box.write({ 'build.rs': DECLARING }), false],
+])
+  t.test(`a window's own variable counts after ${name}`, NEEDS(), async (t) => {
+    const box = await Sandbox.create(t, { files: { ...crate(byCfg('wide')), 'build.rs': script } })
+    await cargo(box, 'generate-lockfile')
+    const narrow = await rustWindow(box)
+    t.equal(await typeOf(narrow, LIB, 'probe'), 'u8')
+    if (!stays) await narrow.request('shutdown')
+    await change(box)
+    t.equal(await typeOf(await rustWindow(box, { env: { WIDTH: 'wide' } }), LIB, 'probe'), 'u64')
+    if (stays) t.equal(await typeOf(narrow, LIB, 'probe'), 'u8')
+  })
 
 t.test('an error of env! is gone once the variable is set', NEEDS(), async (t) => {
   const box = await Sandbox.create(t, {

@@ -50,6 +50,8 @@ export interface Load {
   readonly hasOtherTargets: boolean
   /** One of these variables, in which `env` differs from the server's, that the load or a check has read. */
   firstRead(variables: string[], env: Environment): string | undefined
+  /** Whether the records of its last build have been removed, so that `firstRead` can no longer tell. */
+  readonly hasLostRecords: boolean
   /** Whether code that it has built and run might give other results after these changes, and may be run. */
   needsRebuild(changed: string[], occasion: Occasion): boolean
 }

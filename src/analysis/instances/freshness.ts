@@ -85,16 +85,14 @@ export class Freshness {
     if (server.habits.project?.judge(activity.status) === 'stale') return 'its project changed'
     this.lookAtDisk()
     if (this.unbuilt.size >= MAX_CHANGED) return `over ${MAX_CHANGED} files have changed`
-    return [...this.loads.values()].map((load) => load.whyStale()).find(Boolean)
+    const change = [...this.loads.values()].map((load) => load.whyStale()).find(Boolean)
+    return change ?? this.whyOwnEnvironment(window, newcomer)
   }
 
   /** What has failed here that might not for this window. One that is still open has just seen this very failure. */
-  whyRetry(window: Window, { env, toolchain }: Launch): string | undefined {
-    const { launch } = this.owner
+  whyRetry(window: Window, newcomer: Launch): string | undefined {
     const { activity, windows, macroFailures } = this.router
-    const isAsAble = toolchain !== undefined || launch.toolchain === undefined
-    const mayHelp = (): boolean =>
-      windows.size === 0 || (isAsAble && differingVariables(launch.env, env).length > 0)
+    const mayHelp = (): boolean => windows.size === 0 || this.mightBuildOtherwise(newcomer)
     if (activity.hasFailed && activity.hasLoaded && mayHelp()) return 'its load failed'
     // A query after an edit is like a window that has stayed open, and has just mended the call.
     return macroFailures.exist(window.role !== 'query') && mayHelp() ? 'a macro has failed' : undefined
@@ -140,6 +138,22 @@ export class Freshness {
     this.checking.catchUp('disk')
   }
 
+  /** No record tells which variables the next build will read, so each counts. A query takes the server's. */
+  private whyOwnEnvironment({ role }: Window, newcomer: Launch): string | undefined {
+    if (role === 'query' || this.loads.size === 0 || !this.mightBuildOtherwise(newcomer)) return undefined
+    const isUnknown =
+      [...this.loads.values()].some(({ hasLostRecords }) => hasLostRecords) ||
+      (this.router.windows.size === 0 && this.needsRebuild(this.unbuiltFiles, 'return'))
+    return isUnknown ? 'it would build again in another environment' : undefined
+  }
+
+  /** Whether this launch differs in a variable, and does not lack a toolchain that the server has. */
+  private mightBuildOtherwise({ env, toolchain }: Launch): boolean {
+    const { launch } = this.owner
+    const isAsAble = toolchain !== undefined || launch.toolchain === undefined
+    return isAsAble && differingVariables(launch.env, env).length > 0
+  }
+
   /** Takes note of all changes so far, also of those that no event tells of. */
   private lookAtDisk(): void {
     this.files.poll()
@@ -161,12 +175,14 @@ export class Freshness {
     const { project } = this.router.server.habits
     if (!project || !this.router.activity.hasEverLoaded) return
     const changed = this.unbuiltFiles
-    const isDueOn = (when: Occasion): boolean =>
-      [...this.loads.values()].some((load) => load.needsRebuild(changed, when))
-    const isDue = isDueOn(occasion)
+    const isDue = this.needsRebuild(changed, occasion)
     // A window that returns counts more files as inputs.
-    if (isDue || !isDueOn('return')) this.unbuilt.clear()
+    if (isDue || !this.needsRebuild(changed, 'return')) this.unbuilt.clear()
     if (isDue) this.router.reload(project.rebuildMethod)
+  }
+
+  private needsRebuild(changed: string[], occasion: Occasion): boolean {
+    return [...this.loads.values()].some((load) => load.needsRebuild(changed, occasion))
   }
 
   private get router(): Router {

@@ -20,7 +20,7 @@ import { UNWATCHED } from './load-inputs.js'
 import { MacroInputs } from './macro-inputs.js'
 import { LOCK, MANIFEST, readToml } from './manifests.js'
 import { manifestsOf, packagesOf, targetsOf, workspaceFoldersOf } from './packages.js'
-import { allRecordsOf, type Records } from './records.js'
+import { allRecordsOf, scriptFoldersOf, type Records } from './records.js'
 import { runsBuildScripts, SETTINGS } from './settings.js'
 import { textOf } from './sources.js'
 import { cargoConfigsOf } from './toolchain.js'
@@ -70,6 +70,8 @@ export class CargoLoad implements Load {
   private readonly data = new Set<string>()
   /** By path, the last state of each input that no watcher follows. */
   private readonly unwatched = new Map<string, string>()
+  /** As the last build has left them. */
+  private scriptFolders: string[] = []
   /** Worked out at need, and again after the server has run Cargo. */
   private known: { code?: BuiltCode; records?: Records; unwatched?: string[] } = {}
 
@@ -83,12 +85,17 @@ export class CargoLoad implements Load {
     return this.hasChangedSinceFetch && this.readTargets() !== this.structure.targets
   }
 
+  get hasLostRecords(): boolean {
+    return !this.scriptFolders.every((folder) => statOrNothing(folder))
+  }
+
   worked(token: string, kind: 'begin' | 'end'): void {
     if (token !== FETCHING && token !== BUILDING && !CHECK.token.test(token)) return
     if (kind === 'end') {
       this.takeOwnLocks()
       this.works.delete(token)
       this.known = {}
+      if (token === BUILDING) this.scriptFolders = this.readScriptFolders()
       return
     }
     this.works.add(token)
@@ -216,6 +223,11 @@ export class CargoLoad implements Load {
 
   private readLocks(): Snapshot {
     return textsOf(workspaceFoldersOf(this.project).map((folder) => join(folder, LOCK)))
+  }
+
+  private readScriptFolders(): string[] {
+    const { project } = this
+    return workspaceFoldersOf(project).flatMap((folder) => scriptFoldersOf(folder, project))
   }
 
   private readTargets(): string {

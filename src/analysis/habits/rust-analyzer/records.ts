@@ -56,6 +56,11 @@ export function profilesOf(workspace: string, project: Project): string[] {
     .filter((folder) => basename(folder) !== 'release')
 }
 
+/** The folders in which Cargo has built or run a build script. */
+export function scriptFoldersOf(workspace: string, project: Project): string[] {
+  return profilesOf(workspace, project).flatMap((profile) => entriesOf(join(profile, 'build')))
+}
+
 const recordsAt = fileCache((bytes, path): Records => {
   const text = bytes.toString()
   const all = (pattern: RegExp): string[] => [...text.matchAll(pattern)].map(([, found = '']) => found)
@@ -103,11 +108,11 @@ export function allRecordsOf(project: Project): Records {
       const target = targetFolder(workspace, project)
       const isInput = (path: string): boolean =>
         isAbsolute(path) && !isWithin(target, path) && !isLibrary(path)
-      const records = merged(
-        profilesOf(workspace, project)
-          .flatMap((profile) => [join(profile, 'deps'), ...entriesOf(join(profile, 'build'))])
-          .flatMap((folder) => recordsIn(folder, workspace)),
-      )
+      const folders = [
+        ...profilesOf(workspace, project).map((profile) => join(profile, 'deps')),
+        ...scriptFoldersOf(workspace, project),
+      ]
+      const records = merged(folders.flatMap((folder) => recordsIn(folder, workspace)))
       return {
         ...records,
         declared: records.declared.filter(isInput),
