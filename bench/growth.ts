@@ -1,6 +1,6 @@
 // Whether idle windows, untouched files and long files make a keystroke or a request dearer.
 import { builds, contender, leanEditor, nameOf, sourceOf, typist } from './contenders.js'
-import { interleaved, ms, printTable, timed } from './measure.js'
+import { interleaved, printTable, timed, withSpread } from './measure.js'
 
 const FILE = 'big.rs'
 const CASES = [
@@ -56,8 +56,8 @@ export async function growth(baseline?: string): Promise<void> {
     cases.map(({ sizes, build }, n) => [
       nameOf(build),
       ...sizes.map((size) => size.toLocaleString('en')),
-      ms(requests[n]),
-      ms(keystrokes[n]),
+      withSpread(requests[n]),
+      withSpread(keystrokes[n]),
     ]),
   )
 }

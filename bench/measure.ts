@@ -7,6 +7,10 @@ export function percentile(values: number[], percent: number): number {
 
 export const median = (values: number[]): number => percentile(values, 50)
 
+/** The median, with the 10th and 90th percentiles. */
+export const withSpread = (times: number[]): string =>
+  `${ms(median(times))} (${[10, 90].map((percent) => figure(percentile(times, percent))).join(' to ')})`
+
 export async function timed(work: () => Promise<unknown>): Promise<number> {
   const start = performance.now()
   await work()
@@ -14,7 +18,7 @@ export async function timed(work: () => Promise<unknown>): Promise<number> {
 }
 
 /**
- * The median of each piece of work, which returns its own time. They take turns, so that a slow moment of
+ * The times of each piece of work, which returns its own time. They take turns, so that a slow moment of
  * the machine hits all alike, and in a shuffled order, so that none always follows the same other and
  * pays for its garbage. The first tenth warms up.
  */
@@ -22,7 +26,7 @@ export async function interleaved(
   works: (() => Promise<number>)[],
   rounds: number,
   perRound = 1,
-): Promise<number[]> {
+): Promise<number[][]> {
   const samples: number[][] = works.map(() => [])
   for (let round = -Math.ceil(rounds / 10); round < rounds; round++) {
     for (const left = [...works.keys()]; left.length > 0;) {
@@ -33,7 +37,7 @@ export async function interleaved(
       }
     }
   }
-  return samples.map(median)
+  return samples
 }
 
 /** The processor time that a process has used, in milliseconds. */
@@ -47,7 +51,8 @@ export function statusMb(pid: number, field: string): number {
   return Number(new RegExp(`${field}:\\s+(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) / 1024
 }
 
-export const ms = (value: number): string => `${value < 100 ? value.toPrecision(3) : Math.round(value)} ms`
+const figure = (value: number): string => String(value < 100 ? value.toPrecision(3) : Math.round(value))
+export const ms = (value: number): string => `${figure(value)} ms`
 export const seconds = (value: number): string => `${(value / 1000).toFixed(1)} s`
 export const mb = (value: number): string => `${value.toFixed(value < 100 ? 1 : 0)} MB`
 

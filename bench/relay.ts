@@ -1,7 +1,7 @@
 // What the way to the server costs, beside a direct connection and the peers.
 import { realEditor } from '../test/support/editor.js'
 import { builds, contender, leanEditor, sourceOf, typist } from './contenders.js'
-import { interleaved, mb, ms, printTable, statusMb, timed } from './measure.js'
+import { interleaved, mb, median, printTable, statusMb, timed, withSpread } from './measure.js'
 
 const FILE = 'big.rs'
 
@@ -28,16 +28,17 @@ export async function relay(peers: string[], baseline?: string): Promise<void> {
     ['2,000 requests at once', 150, 1, burst],
     ['a keystroke in a 5,000-line file, then a request', 200, 25, (each) => (each.type(), ask(each))],
   ]) {
-    const medians = await interleaved(
+    const times = await interleaved(
       all.map((each) => () => timed(() => work(each))),
       rounds,
       perRound,
     )
+    const medians = times.map(median)
     const [direct, ours] = medians
     const others = medians.slice(medians.length - peers.length)
     rows.push([
       name,
-      ...medians.map(ms),
+      ...times.map(withSpread),
       (ours / direct).toFixed(2),
       others.length > 0 ? (ours / Math.min(...others)).toFixed(2) : '-',
     ])
@@ -62,8 +63,11 @@ export async function relay(peers: string[], baseline?: string): Promise<void> {
     'Start and memory',
     ['', ...names.slice(1)],
     [
-      ['client start to `initialize` result', ...starts.map(ms)],
-      [`the same, against \`node -e 0\` (${ms(node)})`, ...starts.map((time) => (time / node).toFixed(2))],
+      ['client start to `initialize` result', ...starts.map(withSpread)],
+      [
+        `the same, against \`node -e 0\` at ${withSpread(node)}`,
+        ...starts.map((times) => (median(times) / median(node)).toFixed(2)),
+      ],
       [
         "the client's memory (RssAnon)",
         ...shared.map(({ editor }) => mb(statusMb(editor.child.pid, 'RssAnon'))),

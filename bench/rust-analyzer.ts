@@ -1,68 +1,60 @@
 // What sharing a real rust-analyzer saves, and what a switch between two views costs.
 import { builds, cleanUp, nameOf } from './contenders.js'
-import { mb, median, ms, printTable, timed } from './measure.js'
+import { mb, median, ms, printTable, timed, withSpread } from './measure.js'
 import { atRest, firstHover, LOCAL, memoryOf, rustSandbox, type Workspace } from './rust.js'
 
-export async function rustAnalyzer(workspace: Workspace, baseline?: string): Promise<void> {
-  const { file } = workspace
-  /** Without a build, each window has a private server. */
-  const fourWindows = async (build?: string) => {
-    await cleanUp()
-    const box = await rustSandbox(workspace, build)
-    const windows = []
-    const times = []
-    while (windows.length < 4) {
-      const { window, time } = await firstHover(box, workspace, build)
-      times.push(time)
-      windows.push(window)
-      await atRest(window)
-    }
-    // The first start may have had to build the workspace's macros and build scripts.
-    return { build, windows, later: median(times.slice(1)), memory: await memoryOf(box, windows) }
-  }
+const WINDOWS = ['first', 'second', 'third', 'fourth']
+const ROUNDS = 3
 
-  const own = await fourWindows()
-  const runs = []
-  for (const build of builds(baseline).reverse()) runs.unshift(await fourWindows(build))
-  const [shared, ...others] = runs
-  const [left, right] = shared.windows
-  const hover = (window) => timed(() => window.hover(file, LOCAL.name))
-  const alternating = async () => {
-    const times = []
-    for (let n = 0; n < 60; n++) times.push(await hover(n % 2 ? left : right))
-    return median(times)
+const withRange = (values: number[], format: (value: number) => string): string =>
+  `${format(median(values))} (${format(Math.min(...values))} to ${format(Math.max(...values))})`
+
+/** Opens the windows one after another. Without a build, each has a private server. */
+async function openWindows(workspace: Workspace, build?: string) {
+  await cleanUp()
+  const box = await rustSandbox(workspace, build)
+  const [windows, times] = [[], []]
+  while (windows.length < WINDOWS.length) {
+    const { window, time } = await firstHover(box, workspace, build)
+    times.push(time)
+    windows.push(window)
+    await atRest(window)
   }
-  const equal = await alternating()
+  return { windows, times, memory: await memoryOf(box, windows) }
+}
+
+async function switches({ name, file }: Workspace, [left, right]): Promise<void> {
+  const inTurn = async () => {
+    const times = []
+    for (let n = 0; n < 60; n++) times.push(await timed(() => (n % 2 ? left : right).hover(file, LOCAL.name)))
+    return withSpread(times)
+  }
+  const rows = [['are equal', await inTurn()]]
   left.replace(file, '1u8', '1u16')
-  const inBody = await alternating()
+  rows.push(['differ in a function body', await inTurn()])
   left.type(file, 'struct OnlyHere;\n', left.text(file).length)
-  const newItem = await alternating()
+  rows.push(['differ by an item', await inTurn()])
+  printTable(`Hovers from two windows in turn on ${name}`, ['the views', 'hover'], rows)
+}
 
+export async function rustAnalyzer(workspace: Workspace, baseline?: string): Promise<void> {
+  // Private servers are independent of each other, so their one round gives the spread. The first may have had
+  // to build the workspace's macros and build scripts, and is left out.
+  const own = await openWindows(workspace)
+  const ownHovers = WINDOWS.map((_, n) => (n === 0 ? withRange(own.times.slice(1), ms) : 'the same'))
+  const rows = [['private servers', ...ownHovers, mb(own.memory)]]
+  let rounds
+  for (const build of builds(baseline).reverse()) {
+    rounds = []
+    while (rounds.length < ROUNDS) rounds.push(await openWindows(workspace, build))
+    const hovers = WINDOWS.map((_, n) => rounds.map(({ times }) => times[n]))
+    const memories = rounds.map(({ memory }) => memory)
+    rows.push([nameOf(build), ...hovers.map((times) => withRange(times, ms)), withRange(memories, mb)])
+  }
   printTable(
-    `rust-analyzer on ${workspace.name}`,
-    ['', 'private servers', 'shared', 'ratio'],
-    [
-      [
-        "a later window's first typed hover",
-        ms(own.later),
-        ms(shared.later),
-        `${Math.round(own.later / shared.later)} times sooner`,
-      ],
-      [
-        'memory (PSS) of four windows',
-        mb(own.memory),
-        mb(shared.memory),
-        (shared.memory / own.memory).toFixed(2),
-      ],
-      ...others.map(({ build, later, memory }) => [
-        `both for the ${nameOf(build)}`,
-        '',
-        `${ms(later)}, ${mb(memory)}`,
-        '',
-      ]),
-      ['hovers from two windows in turn: equal views', '', ms(equal), ''],
-      ['views that differ in a function body', '', ms(inBody), ''],
-      ['views that differ by an item', '', ms(newItem), ''],
-    ],
+    `First typed hover on ${workspace.name}`,
+    ['', ...WINDOWS.map((nth) => `${nth} window`), 'memory (PSS) of all four'],
+    rows,
   )
+  await switches(workspace, rounds.at(-1).windows)
 }
