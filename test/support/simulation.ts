@@ -177,7 +177,7 @@ export class Simulation {
       this.#leaving.add(window)
       if (from.workOf(window)) return this.after(50, () => move(window))
       this.#leaving.delete(window)
-      if (from.windows.has(window)) this.#join(window, to, from.release(window))
+      if (from.windows.has(window)) this.#join(window, to, from.moveOut(window))
     }
     movers.forEach(move)
   }
@@ -197,12 +197,12 @@ export class Simulation {
     Object.assign(window, { paths, overlay })
     if (inbox && paths) relocate(window, inbox, paths)
     const isFirst = overlay && ![...instance.router.windows].some((other) => other.overlay === overlay)
-    if (isFirst) overlay.isSettled = false
+    if (isFirst) overlay.isCompared = false
     instance.router.join(window, inbox, inbox && 'unasked')
     if (!isFirst) return
-    overlay.isSettled = true
+    overlay.isCompared = true
     const keys = [...this.filesIn(ROOT), ...this.filesIn(root).map(swap)]
-    instance.router.overlaySettled(
+    instance.router.overlayCompared(
       overlay,
       keys.filter((key) => this.disk.get(key) !== overlay.disk.read(key)),
     )
@@ -213,15 +213,15 @@ export class Simulation {
       const guests = [...instance.router.windows].filter((window) => window.overlay === overlay)
       instance.overlays.delete(root)
       const own = guests[0] && this.#create(guests[0], root)
-      for (const window of guests) this.#join(window, own, instance.router.release(window))
+      for (const window of guests) this.#join(window, own, instance.router.moveOut(window))
     }
     const overlay = {
       swap,
       disk: this.#diskOf(swap),
-      isSettled: true,
+      isCompared: true,
       contains: (key) => key.startsWith(`file://${instance.root}/`),
       end: () => {
-        overlay.isSettled = false
+        overlay.isCompared = false
         this.after(0, move)
       },
     }

@@ -70,7 +70,7 @@ export class RunningCalls {
   }
 
   /** Returns false if the response is to no window's request. */
-  settle(id: number, response: Response): boolean {
+  takeResponse(id: number, response: Response): boolean {
     const call = this.byId.get(id)
     if (!call) return false
     this.take(call)

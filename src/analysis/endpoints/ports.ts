@@ -33,7 +33,7 @@ export interface FileWatch {
 export interface Overlay {
   disk: Disk
   /** False while it is not known that the server can answer for this worktree. */
-  readonly isSettled: boolean
+  readonly isCompared: boolean
   /** Whether each worktree has its own file under this key. */
   contains(key: string): boolean
   /** It cannot, for this reason. The guests do not move during the call. */

@@ -73,7 +73,7 @@ export class ServerLink {
   }
 
   /** Hands over the answer to a request of the daemon's own, if it is one. */
-  settle(id: number, response: Response): void {
+  takeResponse(id: number, response: Response): void {
     const take = this.asked.get(id)
     this.asked.delete(id)
     take?.(response)

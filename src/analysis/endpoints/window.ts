@@ -188,7 +188,7 @@ export class Window {
   }
 
   /** Hands over the response to such a request, or returns false if it is to none. */
-  settle(response: Response): boolean {
+  takeResponse(response: Response): boolean {
     const take = this.asked.get(Number(response.id))
     this.asked.delete(Number(response.id))
     take?.(resultOf(response))

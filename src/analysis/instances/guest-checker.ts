@@ -78,7 +78,7 @@ export class GuestChecker implements Checker {
     const { run, options } = this
     if (!run) {
       const isDue =
-        window.phase === 'ready' && window.overlay?.isSettled && launch.habits.check?.isOn(window.options)
+        window.phase === 'ready' && window.overlay?.isCompared && launch.habits.check?.isOn(window.options)
       if (isDue && !this.hasFailed && window.role !== 'query') this.start()
     } else if (!isDeepStrictEqual(options, run.options)) {
       run.options = options

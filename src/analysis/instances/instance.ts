@@ -380,8 +380,8 @@ export class Instance {
   }
 
   /** Lets a window go on to another instance, and returns its inbox. */
-  release(window: Window): Inbox {
-    const inbox = this.router.release(window)
+  moveOut(window: Window): Inbox {
+    const inbox = this.router.moveOut(window)
     this.worktrees.moved(window)
     this.rest.left(window)
     return inbox

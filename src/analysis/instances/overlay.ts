@@ -92,7 +92,7 @@ export class WorktreeOverlay implements Overlay {
     this.attempt(() => this.survey())
   }
 
-  get isSettled(): boolean {
+  get isCompared(): boolean {
     return this.state === 'settled'
   }
 
@@ -121,7 +121,7 @@ export class WorktreeOverlay implements Overlay {
   loaded(): void {
     this.likeness.reloaded()
     // Guests go on while it is judged: a load that follows no change of its inputs is the same load.
-    if (this.isSettled) this.attempt(() => this.review())
+    if (this.isCompared) this.attempt(() => this.review())
     else this.doubt()
   }
 
@@ -173,7 +173,7 @@ export class WorktreeOverlay implements Overlay {
     const unshown = this.isShown ? [] : likeness.shownFiles
     this.isShown = true
     owner.settling()
-    owner.router.overlaySettled(
+    owner.router.overlayCompared(
       this,
       unshown.map((file) => this.keyOf(file)),
     )

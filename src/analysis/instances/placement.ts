@@ -77,7 +77,7 @@ export class Placement implements Wish {
 
   moveTo(instance: Instance, arrival: Arrival = 'asked'): void {
     const { window } = this
-    const inbox = this.instance?.release(window)
+    const inbox = this.instance?.moveOut(window)
     if (inbox && window.paths) relocate(window, inbox, window.paths)
     const overlay = instance.worktrees.add(window, this.launch)
     if (overlay?.own.root !== this.checker?.root) this.endChecker()

@@ -21,7 +21,7 @@ export class Worktrees {
 
   /** Whether it has guests, and is known to be able to answer for them all. */
   get areSettled(): boolean {
-    return this.overlays.size > 0 && [...this.overlays.values()].every(({ isSettled }) => isSettled)
+    return this.overlays.size > 0 && [...this.overlays.values()].every(({ isCompared }) => isCompared)
   }
 
   windowsOf(root: string): Window[] {

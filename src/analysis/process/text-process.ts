@@ -105,7 +105,7 @@ export class TextProcess implements TextServer {
     // The arguments may name the first process's log file.
     const child: ServerProcess = new ServerProcess({ ...launch, args: [] }, SILENT, {
       message(message) {
-        if (message.kind === 'response') link.settle(Number(message.id), message)
+        if (message.kind === 'response') link.takeResponse(Number(message.id), message)
         else if (message.kind === 'request') link.send(success(message.id, null))
       },
       ended: () => void (this.run?.process === child && this.stop()),

@@ -168,7 +168,7 @@ export class Router {
   }
 
   /** Takes back what the window was told of this server, as it goes on to another with the returned inbox. */
-  release(window: Window): Inbox {
+  moveOut(window: Window): Inbox {
     const { running, turns, activity, inboxes } = this.parts
     const inbox = inboxes.of(window)
     running.takeBack(window, MODIFIED, () => true)
@@ -185,7 +185,7 @@ export class Router {
     const { inboxes, serverRequests, server, loading } = this.parts
     if (message.kind === 'invalid') return this.rejectMessage(window, message)
     if (message.kind === 'response') {
-      if (!window.settle(message)) serverRequests.answer(window, message)
+      if (!window.takeResponse(message)) serverRequests.answer(window, message)
       return inboxes.work()
     }
     // The server's questions go to the last active window.
@@ -219,7 +219,7 @@ export class Router {
     this.options.log.trace?.(`<- server: ${outline(message)}`)
     if (message.kind === 'response') {
       const id = serverId(message)
-      if (!running.settle(id, message)) server.settle(id, message)
+      if (!running.takeResponse(id, message)) server.takeResponse(id, message)
     } else if (message.kind === 'notification') this.parts.routeNotification(message)
     else if (message.kind === 'request') this.parts.routeRequest(message)
     else this.rejectFromServer(message)
@@ -335,7 +335,7 @@ export class Router {
   }
 
   /** The server can answer for this worktree, which differs from the base by these files. */
-  overlaySettled(overlay: Overlay, differing: string[]): void {
+  overlayCompared(overlay: Overlay, differing: string[]): void {
     for (const key of differing) this.parts.views.diskChanged(key)
     for (const window of this.windows) if (window.overlay === overlay) window.checker?.update()
     this.parts.inboxes.work()

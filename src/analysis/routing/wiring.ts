@@ -202,7 +202,7 @@ export function wire(options: RouterOptions, handler: MessageHandler): Parts {
     whyUnready: (call) => {
       const { window, message } = call
       if (textCalls.awaitsLoad(call)) return LOADING
-      if (window.overlay?.isSettled === false) return 'its worktree is being compared with the base'
+      if (window.overlay?.isCompared === false) return 'its worktree is being compared with the base'
       if (window.overlay && checks.isUnready(call)) return 'its checker has yet to give its fixes'
       if (registrations.isAwaited(message.method)) return 'the server has yet to register for it'
       if (settings.switched?.areBeingFetched) return FETCHING_SETTINGS
