@@ -6,9 +6,11 @@ import type { Affected, Control, Status } from '../protocol/lsp-mux.js'
 import { system } from '../system/system.js'
 import { converseWith } from './conversation.js'
 
-/** `restart` waits for a server to stop and another to start. */
+/** How long a command waits for the daemon. `stop` waits for servers to end, and `restart` for new ones to load. */
 const ANSWER_LIMIT_MS = { status: 10_000, reload: 10_000, stop: 20_000, restart: 120_000 }
+/** A daemon that has ended its servers exits at once. One that takes this long is stuck. */
 const EXIT_LIMIT_MS = 10_000
+/** The daemon is no child of ours, so its exit can only be polled for. */
 const EXIT_POLL_MS = 5
 
 export class NoDaemon extends Error {}
@@ -32,7 +34,7 @@ export async function askDaemon<T>(config: Config, request: Control): Promise<T>
 
 /** Ends the daemon, and waits until its process has exited. */
 export async function stopDaemon(config: Config): Promise<Affected> {
-  // The socket cannot tell: it closes before the exit, and under systemd the address stays open.
+  // The pid is needed, as the socket does not show the exit: it closes earlier, and systemd keeps listening.
   const { daemon } = await askDaemon<Partial<Status>>(config, { method: 'status' })
   const knownAt = Date.now()
   const affected = await askDaemon<Affected>(config, { method: 'stop' })

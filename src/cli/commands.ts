@@ -39,7 +39,7 @@ function command(parent: Command, name: string, description: string, ...examples
   return parent.command(name).description(description).addHelpText('after', `\nExample:\n${lines}`)
 }
 
-/** Sends a request about the instance that holds a path, under either name of the working folder. */
+/** Sends a request about the instance that serves a path. Tries the working folder's real path, then its `$PWD`. */
 async function askAbout<T>(method: 'reload' | 'restart' | 'stop', path = '.'): Promise<T> {
   const settings = config()
   const linked = linkedWorkingFolder()

@@ -14,8 +14,8 @@ import { FrameReader, frameText } from '../protocol/framing.js'
 const END = { jsonrpc: '2.0', method: 'ra-multiplex/endOfInput' }
 
 /**
- * Reports the end of its input as a last message. The library queues messages but not the close, which
- * would overtake an answer that came just before it.
+ * Reports the end of its input as a last message. vscode-jsonrpc queues messages but not the close event, which would
+ * overtake an answer that came just before it.
  */
 class EndingReader extends AbstractMessageReader {
   constructor(private readonly input: Readable) {
@@ -51,7 +51,7 @@ export interface Peer {
   gone: string
 }
 
-/** Settles as `talk` does, unless the peer hangs up or the time runs out. It closes the input. */
+/** Returns what `talk` returns, or rejects if the peer hangs up or the time runs out first. It closes the input. */
 export async function converseWith<T>(
   { input, output, limit, gone }: Peer,
   talk: (connection: MessageConnection) => Promise<T>,

@@ -14,7 +14,7 @@ async function main(): Promise<void> {
   if (invocation.kind === 'command') return (await import('./commands.js')).runCommand(invocation.args)
   const { server, args } = invocation
   let read: Buffer = Buffer.alloc(0)
-  // With the variable set, the daemon ran a wrapper that leads here, and is waiting for us to be the server.
+  // With the variable set, we were started as the language server, through a wrapper, and must run the real one.
   if (invocation.kind === 'window' && !process.env[LAUNCHED_VARIABLE]) {
     const input = invocation.patienceMs === undefined ? undefined : peekInput(invocation.patienceMs)
     read = input?.read ?? read

@@ -23,6 +23,7 @@ import { converseWith } from './conversation.js'
 import { print } from './output.js'
 import { versionNote, worktreeNotes, type AnyStatus } from './status.js'
 
+/** Generous, as a server's first start may be slow. One that does not speak LSP never answers. */
 const ANSWER_LIMIT_MS = 60_000
 
 const FIXES: [RegExp, string][] = [
@@ -147,7 +148,7 @@ async function converse(connection: MessageConnection): Promise<string> {
   }
   const result = await connection.sendRequest('initialize', params)
   await connection.sendNotification('initialized', {})
-  // That result may be the cached one. Any answer to this shows that the process is alive.
+  // The daemon may have answered `initialize` from its cache. Any answer to this shows that the server is alive.
   await connection
     .sendRequest('workspace/symbol', { query: 'ra-multiplex doctor' })
     .catch((error: unknown) => {

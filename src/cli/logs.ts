@@ -2,6 +2,7 @@ import { closeSync, fstatSync, openSync, readFileSync, statSync } from 'node:fs'
 import { setTimeout as pause } from 'node:timers/promises'
 import { LOG_FILE, OLD_LOG_FILE } from '../config/paths.js'
 
+/** Quick enough for a person who watches `logs -f`. */
 const POLL_MS = 200
 
 function open(path: string): number | undefined {

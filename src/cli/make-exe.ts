@@ -1,4 +1,4 @@
-// VS Code starts its server without a shell, which on Windows takes an `.exe`. npm installs only scripts.
+// VS Code starts its server without a shell, for which Windows needs an `.exe`. npm installs only scripts.
 import { mkdirSync, realpathSync, writeFileSync } from 'node:fs'
 import { dirname, join, resolve } from 'node:path'
 import { installedProgram } from '../client/program.js'
@@ -8,7 +8,10 @@ import { singleExecutable } from '../system/single-executable.js'
 import { system } from '../system/system.js'
 import { print } from './output.js'
 
-/** It runs the installed files, so that an upgrade needs no new one; and that Node where they start a process. */
+/**
+ * The script inside the `.exe`. It loads the installed files, so that an upgrade needs no new `.exe`, and makes them
+ * start processes with the real Node.
+ */
 function launcher(program: string, node: string): string {
   return `const [program, node] = ${JSON.stringify([program, node])}
 if (![program, node].every(require('node:fs').existsSync)) {

@@ -1,6 +1,6 @@
 import { printable } from '../server/printable.js'
 
-/** Prints lines that may hold paths or a server's words. */
+/** Prints lines with their control characters escaped, as they may contain paths or a server's text. */
 export function print(...lines: string[]): void {
   process.stdout.write(lines.map((line) => `${printable(line)}\n`).join(''))
 }

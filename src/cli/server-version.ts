@@ -18,7 +18,7 @@ export function defaultServerVersion(): Promise<string | undefined> {
 }
 
 async function askVersion(path: string): Promise<string | undefined> {
-  // A process group lets the time limit end a wrapper's children too. Below a wrapper, we are in one.
+  // A process group lets the time limit end a wrapper's children too. If a wrapper ran us, we are in such a group.
   const detached = system.processes.detaches && !process.env[LAUNCHED_VARIABLE]
   const { file, args, options } = versionCommand(path, process.env)
   const child = spawn(file, args, {

@@ -17,7 +17,7 @@ interface Plan {
   files: ServiceFile[]
   enable: string[][]
   disable: string[][]
-  /** Run once the files are gone. */
+  /** The commands to run after the files have been removed. */
   forget: string[][]
 }
 

@@ -86,7 +86,7 @@ function splitNotes(instances: AnyInstance[]): string[] {
   return [...new Set(notes)]
 }
 
-/** One note for each set of worktrees that share a process, or could, and for each that cannot. */
+/** One note for each set of worktrees that share a process or could do so, and for each worktree that cannot. */
 export function worktreeNotes(instances: AnyInstance[]): string[] {
   const notes = instances.flatMap(({ pid, workspaceRoot, sharesProcessWith = [], couldShareWith = [] }) => {
     const list = (others: string[]): string =>

@@ -3,11 +3,12 @@ import { VERSION } from '../config/version.js'
 import { framed } from '../protocol/framing.js'
 import { connectToDaemon, controlParams } from './connect.js'
 
+/** A daemon that does not answer must not keep the editor's start waiting. */
 const ANSWER_LIMIT_MS = 3000
 
 /**
- * Tells an older daemon of our version, and waits until it has hung up. If it has no window, it has by then
- * stopped listening. A failure is left for the connection that follows to report.
+ * Tells an older daemon this client's version, and waits until it hangs up. A daemon without windows has by then
+ * stopped listening, so that a new one can start. The connection that follows reports any failure.
  */
 export async function announceVersion(config: Config): Promise<void> {
   const daemon = await connectToDaemon(config).catch(() => undefined)

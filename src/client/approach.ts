@@ -18,15 +18,19 @@ export type PrivateDaemonMaker = (config: Config) => Promise<PrivateDaemon>
 
 type Wish = Pick<Connect, 'server' | 'args' | 'agent' | 'cwd' | 'query' | 'resumes'>
 
-/** Gets a window to a daemon that sees its files, with a server that works. A refusal may show a better way. */
+/**
+ * Connects a window to a daemon that sees the same files, and names a language server that works. When the daemon
+ * refuses, `learn` changes what the next `connect` tries.
+ */
 export class Approach {
-  /** Once no daemon will do: why, for the user. */
+  /** Set when no shared daemon can serve the window, so that the client runs its own: the reason, for the user. */
   whyPrivate: string | undefined
   private ownDaemon: PrivateDaemon | undefined
-  /** By folder, the file that shows it to the daemon. */
+  /** By folder, the name of a temporary file in it. A daemon that finds the file sees the same folder. */
   private readonly probes = new Map<string, string>()
-  /** The server that the last try named, and the one that has been found to work since the last admission. */
+  /** The server that the last `connect` named. */
   private named: string | undefined
+  /** The server that has been seen to run, since a daemon last refused the window. */
   private proven: string | undefined
   private readonly env = withSystemNames(process.env) as Connect['env']
 
@@ -35,7 +39,10 @@ export class Approach {
     private readonly makePrivate: PrivateDaemonMaker,
   ) {}
 
-  /** The socket is paused. With `isPatient`, a daemon that cannot be started is waited for, as a service restarts. */
+  /**
+   * Returns a paused socket and the `lspMux` options for `initialize`. With `isPatient`, it waits for a daemon that
+   * it cannot start itself, such as a service that is restarting.
+   */
   async connect(
     folders: string[],
     { onread, isPatient = false }: { onread?: OnReadOpts; isPatient?: boolean } = {},
@@ -58,12 +65,12 @@ export class Approach {
     return { socket, options: lspMux(connect, token) }
   }
 
-  /** By path, what the daemon is to know these folders by. */
+  /** By path, the identity with which the daemon checks that it sees the same folder. */
   identities(folders: string[]): Record<string, string> {
     return Object.fromEntries(folders.map((path) => [path, this.probes.get(path) ?? identityOf(path)]))
   }
 
-  /** Takes the daemon's refusal, and returns whether another try may succeed. Throws a `NoServer`. */
+  /** Takes the daemon's error for `initialize`, and returns whether another try may succeed. May throw `NoServer`. */
   learn({ data }: Failure): boolean {
     const otherFolders = dig(data, 'otherFolders')
     if (isStringList(otherFolders)) {
@@ -78,25 +85,25 @@ export class Approach {
     return this.proven !== this.named
   }
 
-  /** The daemon has looked at the folders. */
+  /** To be called once the daemon has checked the folders. */
   removeProbes(): void {
     for (const [path, name] of this.probes) removeProbe(path, name)
     this.probes.clear()
   }
 
-  /** The server runs. The next try looks for one anew, as it may have been upgraded by then. */
+  /** The server has started. A later `connect` searches for it again, as it may have been upgraded by then. */
   succeeded(): void {
     this.removeProbes()
     this.proven = undefined
   }
 
-  /** Ends the server that it runs itself, if any. */
+  /** Ends the client's private daemon and its server, if there is one. */
   async close(): Promise<void> {
     this.removeProbes()
     await this.ownDaemon?.close()
   }
 
-  /** Returns false if the folder has had its probe, or takes none. */
+  /** Puts a probe file in the folder. Returns false if one has been tried already, or the folder is not writable. */
   private probe(path: string): boolean {
     try {
       return !this.probes.has(path) && Boolean(this.probes.set(path, placeProbe(path)))
@@ -111,7 +118,7 @@ export class Approach {
   }
 }
 
-/** Connects to the daemon, and starts one if none listens or an older one gives way. */
+/** Connects to the daemon. Starts one if none listens, or if an older one stops listening for this version. */
 async function reach(onread: OnReadOpts | undefined, isPatient: boolean): Promise<DaemonConnection> {
   const { config, daemon } = configInForce()
   if (daemon?.startedByClient && isNewer(VERSION, daemon.version))
@@ -119,7 +126,7 @@ async function reach(onread: OnReadOpts | undefined, isPatient: boolean): Promis
   return (await connectToDaemon(config, onread)) ?? start(onread, isPatient)
 }
 
-/** With no daemon to keep an old address or a last good config, only the file counts. */
+/** No daemon runs, so the address and config of the last one do not count: only config.toml does. */
 async function start(onread: OnReadOpts | undefined, isPatient: boolean): Promise<DaemonConnection> {
   const { config } = loadConfig()
   const { startDaemon, START_LIMIT_MS, RETRY_MS } = await import('./auto-start.js')

@@ -6,7 +6,9 @@ import { STATE_FOLDER } from '../config/paths.js'
 import type { Config } from '../config/schema.js'
 import { launchDaemon } from './launch.js'
 
+/** Enough for a daemon to start on a busy machine. After that, the editor is better off with an error. */
 export const START_LIMIT_MS = 10_000
+/** Short, since the editor's `initialize` waits for the first try that succeeds. */
 export const RETRY_MS = 15
 
 /** Starts a daemon, unless another client is doing so, and tries `connect` until it answers. */
@@ -25,9 +27,9 @@ export async function startDaemon<T>(config: Config, connect: () => Promise<T | 
   let failure: string | undefined
   try {
     for (const deadline = Date.now() + START_LIMIT_MS; Date.now() < deadline; await pause(RETRY_MS)) {
-      // Ours may have ended because another took the address, so one more try follows its end.
+      // Our daemon may have ended because another took the address, so `connect` is tried once more after that.
       const hadFailed: boolean = failure !== undefined
-      // With the lock taken before the try, a daemon that its last holder started is found.
+      // The lock is taken before `connect`, so that a daemon started by the lock's previous owner is found.
       unlock ??= lock()
       const connection = await connect()
       if (connection) return connection

@@ -6,12 +6,13 @@ import { dig, parse } from '../protocol/json.js'
 import { proofOf, PROVE } from '../protocol/proof.js'
 import type { Interception } from './connect.js'
 
+/** A listener that is no daemon may never answer. A busy daemon answers well within this. */
 const LIMIT_MS = 10_000
 const MAX_ANSWER_BYTES = 4096
 
 type Outcome = { token: string } | 'unproven' | 'gone'
 
-/** Has a listener whose owner is not known prove that it knows the token. The socket is paused again afterwards. */
+/** Asks a listener whose owner is unknown to prove that it knows the token. The socket is paused again afterwards. */
 export function challenge(socket: Socket, interception: Interception): Promise<Outcome> {
   const params = { challenge: randomBytes(16).toString('hex') }
   const { remoteAddress, remotePort } = socket
@@ -24,7 +25,7 @@ export function challenge(socket: Socket, interception: Interception): Promise<O
       return false
     }
     const judge = (answer: unknown): false => {
-      // A daemon that has just started has only now written it.
+      // Read only now, as a daemon that has just started may not have written the token before.
       const token = readToken()
       const isProven =
         token &&

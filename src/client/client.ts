@@ -1,4 +1,4 @@
-// What an editor runs: it reads the `initialize`, and leaves the rest to a relay.
+// The program that an editor runs: it reads the editor's `initialize`, and leaves the rest to a `Relay`.
 import { framed } from '../protocol/framing.js'
 import { refusal } from '../protocol/handshake.js'
 import { isObject } from '../protocol/json.js'
@@ -38,7 +38,7 @@ function workingFolder(): string | undefined {
   try {
     return process.cwd()
   } catch {
-    // It was deleted.
+    // The working folder has been deleted.
     return undefined
   }
 }

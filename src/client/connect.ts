@@ -10,7 +10,7 @@ import { system } from '../system/system.js'
 
 export interface DaemonConnection {
   socket: Socket
-  /** Set where the system does not tell who owns a socket, as the daemon then asks for it. */
+  /** Set where the system does not tell who owns a socket, as the daemon then requires the token. */
   token: string | undefined
 }
 
@@ -44,9 +44,9 @@ export async function connectToDaemon(
   const outcome = await challenge(socket, interception)
   if (typeof outcome === 'object') return { socket, token: outcome.token }
   socket.destroy()
-  // A daemon that is stopping hangs up, and listens no longer.
+  // A daemon that is stopping hangs up. A second try finds that nothing listens, or finds the next daemon.
   if (outcome === 'gone' && isFirstTry) return connectToDaemon(config, onread, false)
-  // A daemon on another machine may check no user, and so have no token.
+  // A daemon on another machine may have `check_user` off, and so have no token.
   const unproven = isElsewhere && (await dialOrNothing(address, onread))
   if (unproven) return { socket: unproven, token: undefined }
   throw new Error(
@@ -55,7 +55,7 @@ export async function connectToDaemon(
   )
 }
 
-/** While `take` is set, it gets what is read. */
+/** While `take` is set, it gets the socket's bytes in place of the `onread` callback. */
 export interface Interception {
   take?: (chunk: Uint8Array) => void
 }

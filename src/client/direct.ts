@@ -5,7 +5,10 @@ import { markLaunched } from '../config/executable.js'
 import { findProvenServer } from '../config/stand-in.js'
 import { commandFor } from '../system/programs.js'
 
-/** Runs the real server in our place, and returns its exit code. `read` is what has been taken from its stdin. */
+/**
+ * Runs the real server without the daemon, and returns its exit code. `read` is what has been taken from stdin
+ * already; `probe` is true for `--version` and `--help`.
+ */
 export async function runDirectly(
   server: string,
   args: string[],

@@ -12,22 +12,25 @@ import { OpenBuffer } from '../protocol/open-buffer.js'
 import { OpenNotebook } from '../protocol/open-notebook.js'
 import { shapeProblem } from '../protocol/shapes.js'
 
-/** What it takes to introduce a window to a new daemon as it is now. It grows only with the open text. */
+/**
+ * The window's present state, from which the client opens a session on a new daemon: its `initialize`, settings and
+ * open documents. It keeps no history, so it grows only with the open text.
+ */
 export class Introduction {
-  /** By key, the last edited last, with the time of that. */
+  /** By `uriKey`, in the order of their last edits. */
   private readonly documents = new Map<string, { buffer: OpenBuffer; editedAt: number }>()
   private readonly notebooks = new Map<string, OpenNotebook>()
-  /** Its last `initialized` and `workspace/didChangeConfiguration`, as they came. */
+  /** The editor's last `initialized` and `workspace/didChangeConfiguration`, as they came. */
   private initialized: string | undefined
   private settings: string | undefined
 
   constructor(
-    /** The params of its `initialize`, with the folders and trace level that it has since set. */
+    /** The params of the editor's `initialize`, updated with the folders and trace level that it has set since. */
     public params: JsonObject,
     private readonly cwd: string | undefined,
   ) {}
 
-  /** The working folder stands in for a window that has none. */
+  /** The window's workspace folders, or the working folder if it has none. */
   get folders(): string[] {
     const folders = startingFolders(this.params, this.cwd)
     return folders.length > 0 || this.cwd === undefined ? folders : [this.cwd]
@@ -38,7 +41,7 @@ export class Introduction {
     const documents = [...this.documents.values()].map(({ buffer, editedAt }) =>
       notification('textDocument/didOpen', {
         textDocument: buffer.item,
-        // An agent's file may have been written since.
+        // Lets the daemon tell whether an agent has written the file on disk since its last didChange.
         lspMux: { ageMs: Date.now() - editedAt },
       }),
     )
@@ -48,7 +51,7 @@ export class Introduction {
     return [this.initialized ?? [], this.settings ?? [], documents, notebooks].flat()
   }
 
-  /** Like the daemon, it ignores what is malformed or names a document that is not open. */
+  /** Like the daemon, this ignores a notification that is malformed or names a document that is not open. */
   note({ method, params, text }: Notification): void {
     if (shapeProblem(method, params)) return
     const key = documentKey(params)
@@ -93,7 +96,8 @@ export class Introduction {
     const paths = changedFolders(startingFolders(this.params, this.cwd), event)
     const workspaceFolders = paths.map(folderOf)
     const [first] = workspaceFolders
-    // An editor may remove its only folder just before it adds another, and must not get the first back then.
+    // An editor may remove its only folder just before it adds another. The root is updated too, or it would bring
+    // the removed folder back.
     this.params = {
       ...this.params,
       workspaceFolders,

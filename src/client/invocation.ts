@@ -16,7 +16,10 @@ export interface WindowInvocation {
   server: string
   args: string[]
   agent: boolean
-  /** It may also be a script that runs the server as a tool. An editor is taken to speak within so many milliseconds. */
+  /**
+   * Set if the caller may instead be a script that runs the server as a tool: how long to wait for input that shows
+   * which it is.
+   */
   patienceMs?: number
 }
 
@@ -61,6 +64,7 @@ const SERVER_COMMAND_FLAG = /^--(print-config-schema|check)(=|$)/
 
 /** Arguments that ask a program with other uses to be a language server. */
 const SERVES = /^(--?(stdio|lsp)\b.*|serve|server|start|stdio|lsp(-\w+)?|lang(uage)?-?server)$/
+/** An editor sends `initialize` at once, so a caller that is silent for this long is a script. */
 const SILENT_SCRIPT_MS = 5000
 
 export function serverFromEnvironment(env: Environment): string | undefined {
@@ -89,7 +93,7 @@ export function readInvocation(
     else if (!SERVER_FLAGS.includes(flag)) unknown.push(word)
     else flagged = value.length > 0 ? value.join('=') : (words.shift() ?? '')
   }
-  // A variable that names rust-analyzer must not turn a link named clangd into it.
+  // RA_MUX_SERVER may name rust-analyzer, and must not redirect a link that is named after another server.
   const otherLink = link === DEFAULT_SERVER ? undefined : link
   const named = flagged ?? otherLink ?? serverFromEnvironment(env) ?? link
   const server = named ?? DEFAULT_SERVER
@@ -106,7 +110,8 @@ export function readInvocation(
   const subcommand = /^[^-]/.test(args[0] ?? '') ? args[0] : undefined
   const serves = args.some((word) => SERVES.test(word) && (word === subcommand || word.startsWith('-')))
   if (serves || (!otherLink && args.length === 0)) return window
-  // A link stands in for all uses of a program, as in `ruff format .`. Run directly, none of them goes wrong.
+  // A link to us gets every use of the program, such as `ruff format .`. Running an unknown subcommand directly is
+  // always correct.
   if (otherLink && subcommand) return { kind: 'direct', server, args, probe }
   return { ...window, patienceMs: otherLink ? SILENT_SCRIPT_MS : Infinity }
 }

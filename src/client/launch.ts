@@ -5,8 +5,9 @@ import { system } from '../system/system.js'
 import { installedProgram } from './program.js'
 
 /**
- * systemd ends all that is in a terminal's or editor's scope when that closes. With `Delegate`, it leaves
- * our scope alone when a language server in it runs out of memory; older versions reject `OOMPolicy`.
+ * systemd ends every process in a terminal's or editor's scope when that closes, so the daemon gets its own. With
+ * `Delegate`, systemd leaves the scope running when a language server in it runs out of memory; older versions reject
+ * `OOMPolicy`.
  */
 const IN_OWN_SCOPE = [
   'systemd-run',
@@ -50,7 +51,7 @@ interface Orphan {
   release(): void
 }
 
-/** Some hosts, such as Serena, signal their server's whole process tree. */
+/** Runs a command outside our process tree, as some agents, such as Serena, signal their server's whole tree. */
 function runOrphaned(command: string[], onEnd: (stderr: string) => void): Orphan {
   const shell = system.processes.orphan(command)
   let stderr = ''
@@ -60,7 +61,7 @@ function runOrphaned(command: string[], onEnd: (stderr: string) => void): Orphan
     .on('data', (text: string) => (stderr = (stderr + text).slice(-MAX_STDERR)))
   shell
     .on('error', (error) => (stderr = error.message))
-    // The command holds stderr open for as long as it runs.
+    // The command keeps stderr open while it runs, so `close` marks its end and not the shell's.
     .on('close', ended)
   return {
     // The command is still in the shell's process group.

@@ -7,11 +7,12 @@ import type { Request } from '../protocol/message.js'
 export type Initialize = Pick<Request, 'id' | 'params'>
 
 const READ_BYTES = 16 * 1024
+/** The pause between reads of an empty pipe that does not block. Node cannot wait for one synchronously. */
 const RETRY_MS = 5
 
 /**
- * Looks at the start of stdin, to tell an editor from a script that runs the server as a tool. It returns what it has
- * taken, which is nothing for a file. An editor speaks first, so an input that stays silent is a script's.
+ * Reads the start of stdin, to tell an editor from a script that runs the server as a tool. An editor speaks first,
+ * so silence means a script. `read` has the bytes that were consumed: none if stdin is a file.
  */
 export function peekInput(patienceMs: number): { isLsp: boolean; read: Buffer } {
   const isLsp = (text: string): boolean =>
@@ -19,7 +20,7 @@ export function peekInput(patienceMs: number): { isLsp: boolean; read: Buffer } 
   let taken: Buffer = Buffer.alloc(0)
   if (fstatSync(0).isFile())
     return { isLsp: isLsp(read(Infinity, 0)?.toString('latin1').trimStart() ?? ''), read: taken }
-  // Node's stream makes the pipe one that does not block, and reads nothing while it is paused.
+  // Creating `process.stdin` makes the pipe non-blocking, which the deadline needs. Paused, it consumes nothing.
   if (patienceMs < Infinity) process.stdin.pause()
   const deadline = Date.now() + patienceMs
   for (let chunk = read(deadline); chunk; chunk = read(deadline)) {
@@ -62,12 +63,12 @@ function usualInitialize(frame: Frame): Initialize | undefined {
     if (method === 'initialize' && Number.isSafeInteger(id) && isObject(params))
       return { id: String(id), params }
   } catch {
-    // The full check says what is wrong.
+    // `readOpening` will say what is wrong.
   }
   return undefined
 }
 
-/** Returns nothing at the end of the input, or of the time. With `position`, the bytes stay to be read. */
+/** Returns nothing at the end of stdin or at the deadline. With `position`, the bytes are not consumed. */
 function read(deadline = Infinity, position: number | null = null): Buffer | undefined {
   const buffer = Buffer.allocUnsafeSlow(READ_BYTES)
   for (;;) {

@@ -33,13 +33,15 @@ import { WholeFrames, type Piece } from './whole-frames.js'
 
 const FOR_CLIENT = `{"jsonrpc":"2.0","method":"${CLIENT_PREFIX}`
 const RESUME_ID = '"ra-multiplex/resume"'
-/** These only tell the server of something, and start no daemon. */
+/** Notifications that do not show the window to be in use, and so are no reason to start a daemon. */
 const PASSIVE = /^(\$\/|workspace\/did|window\/|initialized$|exit$)|Document\/(didClose|willSave)$/
-/** Daemons that hang up are tried for so long, with this pause. What has never been a daemon is tried so often. */
+/** How long the client tries again while daemons hang up before they answer `initialize`, as they do when stopping. */
 const PATIENCE_MS = 10_000
+/** The pause between those tries, which keeps them from spinning. */
 const PAUSE_MS = 50
+/** The least number of tries, and all that a listener gets if no daemon has ever admitted this window. */
 const FIRST_TRIES = 3
-/** How long what an editor has sent before it left waits for a daemon. */
+/** When the editor closes stdin during the first connection, its messages get this long to reach a daemon. */
 const LINGER_MS = 15_000
 const MAX_BACKLOG_BYTES = 16 * 1024 * 1024
 const LOST = 'the daemon closed the connection. See `ra-multiplex logs`.'
@@ -65,7 +67,7 @@ function isUse(message: Message): boolean {
   return message.kind === 'notification' && !PASSIVE.test(message.method)
 }
 
-/** Passes whole frames between an editor and a daemon, and the next daemon when that one is gone. */
+/** Passes whole frames between an editor and a daemon. When that daemon is gone, it connects the window to the next. */
 export class Relay {
   private state: State = 'joining'
   private socket: Socket | undefined
@@ -79,22 +81,22 @@ export class Relay {
   private granted: unknown
   /** The id of this connection's `initialize`, until that is answered. */
   private openingId: RawId | undefined
-  /** The connections that have ended without that answer, and when the first did. */
+  /** How many connections in a row have ended before `initialize` was answered, and when the first did. */
   private failures = { count: 0, since: 0 }
   private hasShutDown = false
   private hasLeft = false
-  /** Why the window is not to come back on another connection, or why there is no server. */
+  /** Why the client must not connect again, or why no server can be had. */
   private obstacle: string | undefined
 
   constructor(
     private readonly initializeId: RawId,
     private readonly introduction: Introduction,
     private readonly approach: Approach,
-    /** An agent shows no message, and is better off with an error than with a server that finds nothing. */
+    /** An agent shows no message to its user, so it gets an error where an editor gets a server without features. */
     private readonly isAgent: boolean,
   ) {}
 
-  /** `first` is what the editor has sent behind its `initialize`. */
+  /** `first` is what has been read from stdin after the editor's `initialize`. */
   async start(first: Buffer): Promise<void> {
     await this.join()
     const frames = new WholeFrames(
@@ -119,7 +121,7 @@ export class Relay {
   private async join(): Promise<void> {
     const { approach, introduction, welcome, isResuming } = this
     this.state = 'joining'
-    // A fault means that the peer does not speak LSP.
+    // A framing error means that the peer does not speak LSP.
     const { onread } = new WholeFrames(
       (pieces) => this.fromDaemon(pieces),
       () => this.socket?.destroy(),
@@ -149,7 +151,7 @@ export class Relay {
     }
   }
 
-  /** The daemon has admitted the window, and gets all that it has missed. */
+  /** The daemon has admitted the window. Sends it the window's state, the open requests and the backlog. */
   private open(): void {
     const { socket, backlog } = this
     if (this.state !== 'joining' || !socket) return
@@ -182,7 +184,7 @@ export class Relay {
       this.note(message)
       return this.answerAlone()
     }
-    // An older daemon says nothing before its result, and its server may ask the editor something first.
+    // An older daemon sends no `welcome`, and its server may await a response before it answers `initialize`.
     if (message.kind === 'response' && this.socket)
       return write(this.socket, [Buffer.concat(piece.bytes)], undefined)
     const bytes = Buffer.concat(piece.bytes)
@@ -209,7 +211,7 @@ export class Relay {
     write(this.socket, bytesOf([notification(FOLDERS, identities)]), this.stdin)
   }
 
-  /** Answers what needs no daemon, or can have none. */
+  /** Without a daemon: answers the requests that need none, and all of them if no daemon is to come. */
   private answerAlone(): void {
     const reason = this.hasShutDown
       ? { code: ErrorCode.RequestCancelled, message: 'this window has shut down' }
@@ -296,7 +298,7 @@ export class Relay {
     this.granted ??= dig(resultOf(response), 'capabilities') ?? {}
     this.failures.count = 0
     approach.succeeded()
-    // Not sooner, as it would delay the start.
+    // Done only now, as it would delay the start.
     if (!isResuming) void import('../system/heap.js').then(({ keepHeapSmall }) => keepHeapSmall())
     if (whyPrivate)
       this.tell([
@@ -352,7 +354,7 @@ export class Relay {
       type: MessageType.Error,
       message: `ra-multiplex: ${reason}`,
     })
-    // VS Code answers a failed start with a pop-up for each of five tries. So it gets a server that can do nothing.
+    // VS Code tries a failed start five times, with a pop-up for each. So an editor gets a server without features.
     const staysIdle = cause instanceof NoServer && !this.isResuming && !this.isAgent
     const result = { capabilities: {}, serverInfo: { name: 'ra-multiplex' } }
     if (staysIdle) this.tell([success(this.initializeId, result), shown])
@@ -374,7 +376,10 @@ export class Relay {
   }
 }
 
-/** Initialization options that are empty or no object would not be told from none, so they go in `lspMux.options`. */
+/**
+ * Adds `lspMux` to the initialization options. If the editor's own are empty or no object, the daemon could not
+ * restore them by removing that key, so they travel in `lspMux.options`.
+ */
 function withLspMux(params: JsonObject, options: JsonObject): JsonObject {
   const own = params.initializationOptions
   const initializationOptions =

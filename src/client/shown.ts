@@ -4,7 +4,7 @@ import { notification, type Notification, type Request } from '../protocol/messa
 import { PUBLISH } from '../protocol/methods.js'
 import { registrationName, registrationsIn, type Resumption } from '../protocol/resumption.js'
 
-/** What the editor has been told that lasts until it is taken back. */
+/** What servers have set up in the editor and must undo: registrations, progress, diagnostics and a test run. */
 export class Shown {
   /** By method and id. */
   private readonly registrations = new Map<string, Registration>()
@@ -49,8 +49,8 @@ export class Shown {
   }
 
   /**
-   * The connection is lost. Returns the messages that end all that the editor sees running. It keeps its features, so
-   * that it goes on asking, and its diagnostics, so that they do not flicker.
+   * The connection is lost. Returns the messages that end the editor's progress and test run. Registrations stay, so
+   * that the editor goes on asking, and so do diagnostics, so that they do not flicker.
    */
   lose(): string[] {
     const ends = [...this.tokens].map((token) =>
@@ -64,7 +64,7 @@ export class Shown {
     return ends
   }
 
-  /** Returns the messages that take back the diagnostics of earlier connections. */
+  /** Returns the messages that clear the diagnostics of earlier connections. */
   dropFormer(): string[] {
     const uris = [...this.formerlyPublished]
     this.formerlyPublished.clear()

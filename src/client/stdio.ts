@@ -4,7 +4,7 @@ import type { Readable, Writable } from 'node:stream'
 import { writeNow } from '../system/write-now.js'
 import type { WholeFrames } from './whole-frames.js'
 
-/** What an editor does not read of the server's stderr is dropped past this. */
+/** Once the editor has left this many bytes of the server's stderr unread, further lines are dropped. */
 const MAX_UNREAD_STDERR = 1024 * 1024
 
 export function openStdin(frames: WholeFrames): Readable {
@@ -22,7 +22,7 @@ export function openStdin(frames: WholeFrames): Readable {
 }
 
 /**
- * Writes to a stream, and pauses the source for as long as that holds any of its bytes. It never blocks: an editor that
+ * Writes to `stream`, and pauses `source` until the stream's buffer is empty again. It never blocks: an editor that
  * writes much before it reads would wait for us while we wait for it.
  */
 export function write(stream: Writable, chunks: Buffer[], source: Readable | undefined): void {

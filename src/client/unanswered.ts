@@ -15,7 +15,7 @@ import {
 } from '../protocol/message.js'
 import { documentKey, LONG_POLL, natureOf, SYNC, type Nature } from '../protocol/methods.js'
 
-/** A request under which so many daemons have ended may be what ends them. */
+/** A request that was open when this many daemons ended may be the cause, and is not sent again. */
 const MAX_LOSSES = 10
 
 const UNKNOWN: Failure = {
@@ -25,19 +25,19 @@ const UNKNOWN: Failure = {
 
 interface Entry {
   message: Request | Invalid
-  /** How many edits the window had made before it. */
+  /** How many edits the window had made before the request. */
   edits: number
   losses: number
-  /** Its answer if the connection is lost, where it is not to be sent again. */
+  /** Set if the request must not be sent again: its answer should the connection be lost. */
   error?: Failure
 }
 
-/** The editor's requests that have no answer yet. Each leaves this table as it gets one. */
+/** The editor's requests that have no answer yet. A request is removed as it is answered, so none is answered twice. */
 export class Unanswered {
   private readonly entries = new Map<RawId, Entry>()
   private edits = 0
 
-  /** Whether the editor waits for more than news. */
+  /** Whether any request is open other than a workspace pull, which a server may leave open for ever. */
   get isAwaited(): boolean {
     return [...this.entries.values()].some(
       ({ message }) => message.kind !== 'request' || message.method !== LONG_POLL,
@@ -68,7 +68,10 @@ export class Unanswered {
       this.mark(MODIFIED, (request) => documentKey(request.params) === documentKey(params))
   }
 
-  /** The editor has been sent a part of a result, which a second run would repeat. Reports replace each other. */
+  /**
+   * The editor has got a partial result, which a second run would repeat. That is harmless only for diagnostics,
+   * whose reports replace each other.
+   */
   gotPart(token: unknown): void {
     this.mark(
       MODIFIED,
@@ -76,19 +79,19 @@ export class Unanswered {
     )
   }
 
-  /** The connection is lost. Returns the answers to those that are not to be sent again. */
+  /** The connection is lost. Returns the answers to the requests that must not be sent again. */
   lose(natures: [RegExp, Nature][]): string[] {
     for (const entry of this.entries.values()) {
       const { message } = entry
       if (message.kind === 'invalid' || message.method === LONG_POLL) continue
       if (natureOf(message, natures) === 'effect' || ++entry.losses >= MAX_LOSSES) entry.error = UNKNOWN
-      // Only the latest text is kept.
+      // The text that the request was about is gone: the next daemon gets only the latest.
       else if (entry.edits !== this.edits) entry.error ??= MODIFIED
     }
     return this.settle()
   }
 
-  /** Returns the answers to those that need no daemon, or with `reason` to all. */
+  /** Removes the requests that can be answered without a daemon, or with `reason` all, and returns their answers. */
   settle(reason?: Failure): string[] {
     return [...this.entries.values()].flatMap(({ message, error = reason }) => {
       const { id } = message

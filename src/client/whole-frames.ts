@@ -3,35 +3,35 @@ import { FrameReader, type Frame } from '../protocol/framing.js'
 
 /** A pipe's capacity. */
 const SLAB_BYTES = 64 * 1024
-/** So many stay for the next large frame. V8 would let the ones that are dropped pile up. */
+/** This many slabs are kept for the next large frame, as V8 is slow to free dropped ones. */
 const MAX_SPARE_SLABS = 64
 
-/** A message, and its bytes as they came, with the header. They are valid until the next read. */
+/** A frame, and its bytes as they came, with the header. Both are valid only until the next read. */
 export interface Piece {
   frame: Frame
   bytes: Buffer[]
 }
 
-/** Holds bytes back until their frame is whole, so that the end of a connection leaves nobody half of one. */
+/** Collects bytes until their frame is whole, so that a lost connection never leaves a peer with half a frame. */
 export class WholeFrames {
   private readonly reader: FrameReader
   private held: Buffer[] = []
   private frame: Frame | undefined
-  /** The slabs that the held bytes lie in; the one that is being read into comes last. */
+  /** The slabs that contain the unfinished frame; the one that is being read into comes last. */
   private readonly slabs: Buffer[] = []
   private readonly spare: Buffer[] = []
   private used = 0
 
   constructor(
     private readonly take: (pieces: Piece[]) => void,
-    /** After this nothing more can be read. The frames before the fault have been handed over. */
+    /** Called on a framing error, after `take` has got the frames before it. Nothing more can be read. */
     private readonly fail: (error: unknown) => void,
     maxBytes?: number,
   ) {
     this.reader = new FrameReader({ frame: (frame) => ((this.frame = frame), false) }, maxBytes)
   }
 
-  /** Has a socket read straight into memory that is used again once its frames have been handed over. */
+  /** Makes a socket read straight into slabs, which are reused once `take` has got their frames. */
   get onread(): OnReadOpts {
     return {
       buffer: () => this.room(),

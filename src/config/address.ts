@@ -16,9 +16,9 @@ export function reaches(connect: Address, listen: Address): boolean {
   return listen.port === connect.port && anyHost && isLoopback(connect.host)
 }
 
-/** The daemon's part, run inside a client. */
+/** A daemon that runs inside a client, for that client's window alone. */
 export interface PrivateDaemon {
-  /** Where it takes one connection. */
+  /** Listens for one connection, and returns the address. */
   listen(): Promise<Address>
   close(): Promise<void>
 }

@@ -17,14 +17,14 @@ export interface DaemonRecord {
 /** Two config folders may share a state folder, and each have a daemon. */
 const RECORD_FILE = join(STATE_FOLDER, `daemon-${checksum(CONFIG_FILE)}.json`)
 
-/** Loading node:crypto would slow each client's start. */
+/** Not from node:crypto, since loading that would slow each client's start. */
 function checksum(text: string): string {
   let sum = 0
   for (let at = 0; at < text.length; at++) sum = (Math.imul(sum, 31) + text.charCodeAt(at)) >>> 0
   return sum.toString(16)
 }
 
-/** Nothing if there is none, or if it is damaged or its daemon has died. */
+/** Nothing if there is no record, if it is damaged, or if its daemon has died. */
 export function readDaemonRecord(): DaemonRecord | undefined {
   try {
     const record = JSON.parse(readFileSync(RECORD_FILE, 'utf8')) as DaemonRecord
@@ -49,6 +49,6 @@ export function removeDaemonRecord(): void {
   try {
     if (readDaemonRecord()?.pid === process.pid) rmSync(RECORD_FILE)
   } catch {
-    // Readers ignore it once this process has exited.
+    // Readers ignore the record once this process has exited.
   }
 }

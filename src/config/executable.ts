@@ -22,7 +22,7 @@ export function* serversNamed(name: string, env: Environment, cwd: string): Gene
   for (const path of programsNamed(name, env, cwd)) if (isReal(path, env)) yield path
 }
 
-/** The server's path under the name it was found by, as rustup's proxies dispatch on that. */
+/** The server's path, with links unresolved: rustup's proxies dispatch on their name. Throws if there is none. */
 export function findServer(name: string, env: Environment, cwd: string): string {
   const isPath = basename(name) !== name
   const named = isPath ? programAt(resolve(cwd, name), env) : undefined

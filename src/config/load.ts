@@ -111,7 +111,7 @@ function parseToml(path: string, text: string): Record<string, unknown> {
   }
 }
 
-/** The line of a key, which is given with the tables around it. Where that is not found, the innermost table's. */
+/** The line of a key, given as its path through the tables. If the key is not found, the line of its table. */
 function lineOf(text: string, keys: string[]): number {
   const lines = text.split('\n')
   const namesIn = (line: string): string[] =>

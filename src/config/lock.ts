@@ -1,10 +1,10 @@
 import { mkdirSync, rmSync, statSync } from 'node:fs'
 import { dirname } from 'node:path'
 
-/** Locks are held for the start of a daemon, so an older one was left by a process that died. */
+/** A lock lasts only while a daemon starts, so an older one was left by a process that died. */
 const STALE_MS = 5000
 
-/** Takes a lock between processes and returns its release, or undefined if another holds it. */
+/** Takes a lock between processes. Returns a function that unlocks it, or undefined if another process has it. */
 export function tryLock(path: string): (() => void) | undefined {
   const release = (): void => rmSync(path, { recursive: true, force: true })
   mkdirSync(dirname(path), { recursive: true, mode: 0o700 })

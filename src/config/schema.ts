@@ -22,7 +22,7 @@ export interface Config {
   share_worktrees: boolean
   sleep_after: number | false
   split_busy_windows: boolean
-  /** By absolute path, what holds for the roots at or below it. */
+  /** By absolute path, the settings for the roots at or below it. */
   workspaces: Record<string, Pick<Config, 'instance_timeout'>>
 }
 
@@ -102,7 +102,7 @@ const address: Rule<Address> = {
     if (typeof name !== 'string' || typeof port !== 'number') return undefined
     // `localhost` is not resolved: client and daemon must agree, whether the resolver prefers IPv4 or IPv6.
     const host = name.toLowerCase() === 'localhost' ? LOOPBACK : name.replace(/^\[(.*)\]$/, '$1')
-    // `isIP` compiles a large pattern on first use, which the usual address spares each client's start.
+    // `isIP` compiles a large pattern on first use, which would slow each client's start.
     const isHost = host === LOOPBACK || isIP(host) !== 0
     return isHost && Number.isInteger(port) && port >= 1 && port <= 65535 ? { host, port } : undefined
   },

@@ -1,4 +1,4 @@
-// Where PATH has no working rust-analyzer, one that an editor has installed for itself stands in.
+// Where PATH has no working rust-analyzer, finds one that an editor has installed for itself.
 import { spawnSync } from 'node:child_process'
 import { basename, join } from 'node:path'
 import { entriesOf, statOrNothing } from '../system/files.js'
@@ -12,10 +12,11 @@ import {
   serversNamed,
 } from './executable.js'
 
+/** A program whose `--version` takes longer counts as broken, so that a hung one does not stall the editor. */
 const PROBE_LIMIT_MS = 5000
 const EXTENSION = /^(rust-lang|matklad)\.rust-analyzer-\d/
 
-/** Its message names the cure. */
+/** No rust-analyzer works. The message tells the user how to get one. */
 export class NoServer extends Error {}
 
 interface Build {
@@ -26,7 +27,7 @@ interface Build {
   installedAt: number
 }
 
-/** Without the variable, rustup's proxy would download the toolchain that the folder names. */
+/** Without RUSTUP_AUTO_INSTALL=0, rustup's proxy would download the toolchain that the working folder asks for. */
 export function versionCommand(path: string, env: Environment): Command {
   return commandFor(path, ['--version'], { ...markLaunched(env, path), RUSTUP_AUTO_INSTALL: '0' })
 }
@@ -44,7 +45,7 @@ function probe(path: string, env: Environment, cwd: string): { version?: string;
   return { version: status === 0 ? stdout : undefined, complaint }
 }
 
-/** VS Code's forks each have a hidden folder of their own name. */
+/** The copies that Zed and VS Code have installed. Each fork of VS Code has a hidden folder of its own name. */
 function installedByEditors(env: Environment): string[] {
   const [home, dataFolders] = [system.folders.home(env), system.folders.data(env)]
   const programs = [
@@ -65,7 +66,7 @@ function installedByEditors(env: Environment): string[] {
   ].flatMap((path) => programAt(path, env) ?? [])
 }
 
-/** The path has the release for VS Code's and the day for Zed's, also if `--version` lacks them. */
+/** Also reads the path, in case `--version` says too little: VS Code's has the release, and Zed's the day. */
 function describe(path: string, version: string): Build {
   const text = `${version} ${path.split(/[\\/]/).slice(-3).join(' ')}`
   return {
@@ -76,7 +77,7 @@ function describe(path: string, version: string): Build {
   }
 }
 
-/** The first rust-analyzer on PATH that runs, or else the newest of the editors'. Throws a `NoServer`. */
+/** The first rust-analyzer on PATH that runs, or else the newest that an editor has installed. Throws `NoServer`. */
 export function findWorkingServer(env: Environment, cwd: string): string {
   let fault: string | undefined
   for (const path of new Set(serversNamed(DEFAULT_SERVER, env, cwd))) {
@@ -97,7 +98,7 @@ export function findWorkingServer(env: Environment, cwd: string): string {
   )
 }
 
-/** As `findServer`. It runs nothing while PATH has a server of that name. */
+/** Like `findServer`, but falls back on an editor's rust-analyzer. A server on PATH is trusted without running it. */
 export function findServerOrStandIn(name: string, env: Environment, cwd: string): string {
   try {
     return findServer(name, env, cwd)
@@ -107,7 +108,7 @@ export function findServerOrStandIn(name: string, env: Environment, cwd: string)
   }
 }
 
-/** As `findServer`, for a command that cannot try a second time. */
+/** Like `findServer`, but rust-analyzer is first seen to run: for a command that has no second try. */
 export function findProvenServer(name: string, env: Environment, cwd: string): string {
   return name === DEFAULT_SERVER ? findWorkingServer(env, cwd) : findServer(name, env, cwd)
 }

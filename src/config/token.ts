@@ -13,7 +13,7 @@ export function readToken(): string | undefined {
   }
 }
 
-/** Keeps other users out of its folder, and puts this one there unless there is a token. */
+/** Keeps other users out of the state folder, and writes `fresh` as the token unless there is one. */
 export function ensureToken(fresh: string): void {
   system.folders.makePrivate(STATE_FOLDER)
   if (readToken()) return

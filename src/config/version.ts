@@ -2,7 +2,7 @@ import manifest from '../../package.json' with { type: 'json' }
 
 export const VERSION: string = manifest.version
 
-/** Whether one version comes after another, by the rules of semver. What is no version is never newer. */
+/** Whether one version comes after another, by the rules of semver. False if either is malformed. */
 export function isNewer(version: string, other: string): boolean {
   if (version === other) return false
   const [ours, theirs] = [version, other].map((text) => /^(\d+\.\d+\.\d+)(?:-([^+]+))?(?:\+|$)/.exec(text))

@@ -1,8 +1,8 @@
-// The keys of config.toml that hold for one path.
+// The keys of config.toml that apply to one path.
 import { ancestors, realPath } from '../system/files.js'
 import type { Config } from './schema.js'
 
-/** The longest `instance_timeout` of these roots. For each, that of the nearest path around it counts. */
+/** The longest `instance_timeout` among these roots. Each root takes that of the nearest configured path around it. */
 export function timeoutFor(roots: string[], config: Config): number | false {
   const entries = Object.entries(config.workspaces)
   if (entries.length === 0) return config.instance_timeout

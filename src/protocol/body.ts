@@ -9,12 +9,12 @@ export function tailBytes(body: Body): number {
   return typeof body === 'string' ? 0 : body.tail.reduce((sum, chunk) => sum + chunk.length, 0)
 }
 
-/** The size in bytes, were the text all ASCII. */
+/** The size in bytes, if the text is all ASCII. */
 export function bodySize(body: Body): number {
   return (typeof body === 'string' ? body : body.head).length + tailBytes(body)
 }
 
-/** Looks for an ASCII word in the payload without joining or decoding it. */
+/** Looks for an ASCII word in the text, or in the tail of a large message, without joining or decoding the chunks. */
 export function bodyIncludes(body: Body, word: string): boolean {
   if (typeof body === 'string') return body.includes(word)
   let seam = ''

@@ -13,12 +13,12 @@ const PEEK_BYTES = 256
 const USUAL_RESULT = /^\{"jsonrpc":"2\.0","id":\d+,"result":/
 const USUAL_ID_START = '{"jsonrpc":"2.0","id":'.length
 
-/** Checks all of a window's message, so that nothing reaches the server that could end it. */
+/** Checks the whole of a window's message, so that nothing reaches the server that could crash it. */
 export function decodeFromWindow(frame: Frame): Message {
   return (typeof frame === 'string' && readPlainRequest(frame)) || decodeWhole(frame)
 }
 
-/** The same by parsing, which takes any message and has no large pattern to compile first. */
+/** Like `decodeFromWindow`, but always by parsing, which spares compiling the large pattern for plain requests. */
 export function decodeWhole(frame: Frame): Message {
   const original = frameText(frame)
   const envelope = scanEnvelope(original, false)
@@ -35,7 +35,7 @@ export function decodeWhole(frame: Frame): Message {
   return message
 }
 
-/** Leaves a result unread, and a large one in its chunks. */
+/** Does not parse a result, and leaves a large one in its chunks. */
 export function decodeFromServer(frame: Frame): Message {
   if (typeof frame !== 'string') {
     const [first = Buffer.alloc(0), ...rest] = frame
@@ -51,7 +51,7 @@ export function decodeFromServer(frame: Frame): Message {
   return envelope.resultStart >= 0 ? response(text, envelope, undefined) : decodeLeniently(text, envelope)
 }
 
-/** A server's message is for an editor to judge, so all that can be routed passes. */
+/** The editor is the judge of a server's message, so any message that can be routed passes. */
 function decodeLeniently(text: string, envelope: Envelope): Message {
   const { idStart, idEnd } = envelope
   const id = idStart < 0 ? 'null' : text.slice(idStart, idEnd)
@@ -59,7 +59,7 @@ function decodeLeniently(text: string, envelope: Envelope): Message {
   try {
     value = parse(text)
   } catch (error) {
-    // An id that stands with a method is of the server's own series.
+    // With a method, the id is that of the server's own request, and must not be taken for a response's.
     return invalid(
       text.includes('"method"') ? 'null' : id,
       `the message is not valid JSON: ${errorText(error)}`,

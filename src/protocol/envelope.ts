@@ -1,14 +1,15 @@
-/** Where the top-level members of a message stand in its text. */
+/** Where the top-level members of a message are in its text. */
 export interface Envelope {
   /** The span of the id's value; both are -1 without one. */
   idStart: number
   idEnd: number
   /** Where the value of `result` starts, if the scan stopped there; else -1. */
   resultStart: number
+  /** The deepest nesting of arrays and objects. */
   depth: number
-  /** How many strings, arrays and objects it has. */
+  /** How many strings, arrays and objects the message has. */
   values: number
-  /** Whether a member that JSON-RPC defines stands twice. */
+  /** Whether a member that JSON-RPC defines occurs twice. */
   repeated: boolean
 }
 
@@ -37,8 +38,8 @@ function memberName(text: string, start: number, end: number): string {
 }
 
 /**
- * Finds the top-level id without parsing. It does not validate: on broken JSON it ends all the same,
- * with nonsense. With `stopAtResult`, a result that follows the id is not read at all.
+ * Finds the top-level id without parsing. It does not validate: on broken JSON it still returns, with nonsense. With
+ * `stopAtResult`, a result that follows the id is not read at all.
  */
 export function scanEnvelope(text: string, stopAtResult: boolean): Envelope {
   const found: Envelope = { idStart: -1, idEnd: -1, resultStart: -1, depth: 0, values: 0, repeated: false }

@@ -27,7 +27,7 @@ export function folderUris({ workspaceFolders, rootUri }: JsonObject): string[] 
   return [...uris, rootUri].filter((uri) => typeof uri === 'string')
 }
 
-/** The folders that an `initialize` names, before detection. */
+/** The folders that an `initialize` names, before the workspace's root is detected from them. */
 export function startingFolders(params: JsonObject, cwd: string | undefined): string[] {
   const { workspaceFolders, rootUri, rootPath } = params
   const isPath = typeof rootPath === 'string' && rootPath !== '' && !rootPath.includes('\0')

@@ -8,7 +8,7 @@ const USUAL_HEADER = Buffer.from('Content-Length: ')
 const CR = 13
 const LF = 10
 
-/** After this error the stream cannot be read on, as nobody knows where the next frame starts. */
+/** After this error no more can be read from the stream, as the start of the next frame is unknown. */
 export class FramingError extends Error {}
 
 export interface FrameHandler {
@@ -115,7 +115,7 @@ export class FrameReader {
       else this.reject(line)
       return
     }
-    // A wrapper script's last words may lack their newline.
+    // A wrapper script's output may lack its last newline, and so share a line with the header.
     if (header.index > 0) this.reject(line.slice(0, header.index))
     const length = Number(header[1])
     if (length > this.maxBytes) {
@@ -136,7 +136,7 @@ export function frameText(frame: Frame): string {
   return typeof frame === 'string' ? frame : Buffer.concat(frame).toString()
 }
 
-/** Puts the header before a text that `extraBytes` more will follow. */
+/** Puts the header before a text. Its length also counts `extraBytes` that the caller will write after the text. */
 export function framed(text: string, extraBytes = 0): string {
   return `Content-Length: ${Buffer.byteLength(text) + extraBytes}\r\n\r\n${text}`
 }

@@ -7,7 +7,7 @@ const MAX_ALTERNATIVES = 4096
 /** A character range, or a group without another in it. */
 const RANGE_OR_GROUP = /\[[^\]/]+\]|\{((?:\[[^\]/]+\]|[^{}[]|\[(?![^\]/]+\]))*)\}/g
 
-/** The glob without its groups. Unlike a shell, LSP takes `{rs}` for a group of one. */
+/** Expands a glob's `{a,b}` groups into globs without any. Unlike a shell, LSP takes `{rs}` for a group of one. */
 export function alternativesOf(glob: string): string[] {
   const alternatives = new Set([glob])
   const done: string[] = []

@@ -2,7 +2,7 @@ import { decodeWhole } from './decode.js'
 import type { Frame } from './framing.js'
 import { ErrorCode, failure, type Request } from './message.js'
 
-/** What a frame means before `initialize` has come: the start, the end, or at most a reply. */
+/** What a frame means before `initialize` has come: the session starts, it ends, or the frame gets at most an error. */
 export type Opening =
   | { kind: 'initialize'; request: Request }
   | { kind: 'exit' }

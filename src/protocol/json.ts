@@ -2,7 +2,7 @@ import { skipString } from './envelope.js'
 
 export type JsonObject = Record<string, unknown>
 
-/** A number that a double cannot hold travels through parsed values as a string with this prefix. */
+/** A number that would lose digits as a double is parsed into a string with this prefix, which `stringify` undoes. */
 const WIDE_PREFIX = `wide-number-${Math.random().toString(36).slice(2)}:`
 const WIDE_STRING = new RegExp(`"${WIDE_PREFIX}([^"]+)"`, 'g')
 const MAYBE_WIDE = /\d{16}|\d[eE]\+?\d{3}/
@@ -12,7 +12,7 @@ export function isObject(value: unknown): value is JsonObject {
   return typeof value === 'object' && value !== null && !Array.isArray(value)
 }
 
-/** The value at a path of keys, whatever shape lies on the way. */
+/** The value at a path of keys; undefined if anything on the way is no object. */
 export function dig(value: unknown, ...path: string[]): unknown {
   for (const key of path) value = isObject(value) ? value[key] : undefined
   return value
@@ -23,7 +23,7 @@ export function digPath(value: unknown, path: string): unknown {
   return dig(value, ...path.split('.'))
 }
 
-/** A copy with this value at a dotted path. What it does not change, it shares. */
+/** A copy of the object with this value at a dotted path. The unchanged parts are shared. */
 export function put(object: unknown, path: string, value: unknown): JsonObject {
   const [key = '', ...rest] = path.split('.')
   const inner = rest.length > 0 ? put(dig(object, key), rest.join('.'), value) : value
@@ -64,7 +64,7 @@ function quoteWideNumbers(text: string, isStrict: boolean): string {
   return quoted + text.slice(copied)
 }
 
-/** Replaces each escape of half a surrogate pair, which makes rust-analyzer exit, with one as long. */
+/** Replaces each escaped lone surrogate, which makes rust-analyzer exit, with U+FFFD. The length stays the same. */
 export function replaceLoneSurrogates(text: string): string {
   if (!text.includes('\\u')) return text
   return text.replace(

@@ -12,19 +12,19 @@ export interface Connect {
   server: string
   args: string[]
   env: Record<string, string>
-  /** `env` is the window's whole environment: what it lacks, the window does not have. */
+  /** `env` is the window's whole environment, so a variable that it lacks is unset. */
   wholeEnv?: boolean
   /** Whether the window is a coding agent's. Without it, the name in `clientInfo` decides. */
   agent?: boolean
   /** The window is a query about this file or folder. On the wire, its method is `query`. */
   query?: string
-  /** By path, how the client knows each of the window's folders. The daemon must find the same ones. */
+  /** By path, the identity of each of the window's folders. The daemon checks that it sees the same folders. */
   folders?: Record<string, string>
   /** The id of the process that started the client. */
   parent?: number
-  /** The client brings its window back when the connection is lost. */
+  /** The client connects again when the connection is lost, and resumes its window. */
   resumes?: boolean
-  /** It is doing so. */
+  /** Set when this connection resumes a window. */
   resume?: Resumption
   cwd?: string
 }
@@ -65,19 +65,19 @@ export interface InstanceStatus {
   savedMb: number
   idleSeconds: number | null
   reapInSeconds: number | null
-  /** The parts of the sharing key that set it apart from other instances of the same root. */
+  /** The parts of the sharing key that set this instance apart from others of the same root. */
   differsBy: string[]
   /** Why its windows were given an instance of their own beside another with the same sharing key. */
   splitBecause: string | null
-  /** Why its windows still share it, though that costs them time. */
+  /** Why its windows still share it, though the switches between them cost time. */
   unsplitBecause: string | null
-  /** The other worktrees that its process serves. Only the first of them has the memory. */
+  /** The other worktrees that its process serves. Only the first worktree's row counts the memory. */
   sharesProcessWith: string[]
   /** The roots of other instances that `share_worktrees` would merge with this one. */
   couldShareWith: string[]
   /** Why it has a server of its own, though another worktree of its repository has one. */
   unsharedBecause: string | null
-  /** The servers that only check this worktree, while another's answers for it. */
+  /** The checkers: servers that only check this worktree, while the base's server answers its requests. */
   checkers: { pid: number; memoryMb: number }[]
 }
 
@@ -85,7 +85,7 @@ export interface InstanceStatus {
 export interface ConfigStatus {
   /** Why the file cannot be used. */
   configProblem?: string
-  /** The address that it names, which only a new daemon can take. */
+  /** The address that the file names, which only a new daemon can take. */
   pendingAddress?: string
 }
 

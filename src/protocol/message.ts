@@ -1,7 +1,7 @@
 import { bodyText, type Body } from './body.js'
 import { dig, parse, stringify } from './json.js'
 
-/** The codes of JSON-RPC and LSP that we send or look for; the client cannot afford their libraries. */
+/** The codes of JSON-RPC and LSP that we send or look for. Importing their libraries would slow the client's start. */
 export const ErrorCode = {
   ParseError: -32700,
   InvalidRequest: -32600,
@@ -29,7 +29,7 @@ export const MessageType = { Error: 1, Warning: 2, Info: 3, Log: 4 } as const
 /** An id as JSON text, the way its sender wrote it. */
 export type RawId = string
 
-/** A message cut open around its id. */
+/** A message's text, split around its id so that the id can be replaced without parsing. */
 interface Spliced {
   id: RawId
   before: string
@@ -41,7 +41,7 @@ export interface Request extends Spliced {
   kind: 'request'
   method: string
   readonly params: unknown
-  /** Only on one whose params are parsed on demand: true if this run of letters is nowhere in them. */
+  /** Only on a request whose params are parsed on demand: true if the word occurs nowhere in them. */
   lacks?(word: string): boolean
 }
 
@@ -99,7 +99,7 @@ export function withParams<Sent extends Request | Notification>(message: Sent, p
   ) as Sent
 }
 
-/** A notification as one that has been read. */
+/** A notification in decoded form, as if it had been received. */
 export function notificationOf(method: string, params?: unknown): Notification {
   return { kind: 'notification', method, params, text: notification(method, params) }
 }

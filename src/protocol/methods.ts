@@ -1,4 +1,4 @@
-// How each request of a window may be treated.
+// What the daemon and the client know about LSP's methods, such as which requests may be sent twice.
 import { dig } from './json.js'
 import type { Request } from './message.js'
 import { uriKey } from './uri.js'
@@ -26,13 +26,14 @@ const QUERIES = new RegExp(
 export const PUBLISH = 'textDocument/publishDiagnostics'
 export const EXECUTE_COMMAND = 'workspace/executeCommand'
 
-/** The server may keep it open until there is news. */
+/** The workspace pull, which a server may leave unanswered until diagnostics change. */
 export const LONG_POLL = 'workspace/diagnostic'
-/** The notifications that change a window's view, and those that show that it is in use. */
+/** The notifications that change a window's view. */
 export const SYNC = /Document\/did(Open|Change|Close)$/
+/** The notifications that show that a window is in use. */
 export const EDITING = /Document\/did(Open|Change|Save)$/
 
-/** `natures` are those of the server's own requests. */
+/** `natures` classifies the server's extensions to LSP. An unknown method may have an effect. */
 export function natureOf({ method }: Request, natures: [RegExp, Nature][]): Nature {
   return QUERIES.test(method) ? 'pure' : (natures.find(([pattern]) => pattern.test(method))?.[1] ?? 'effect')
 }

@@ -1,7 +1,7 @@
 import type { TextDocumentItem } from 'vscode-languageserver-protocol'
 import { Text } from './text.js'
 
-/** An answer may name a version that the window has since left, but not one this far back. */
+/** An answer may name an earlier version of the document, but not one this many versions back. */
 const REMEMBERED_VERSIONS = 64
 
 /** A document as one window has it open. */
@@ -11,9 +11,12 @@ export class OpenBuffer {
   readonly languageId: string
   readonly text: Text
   version: number
-  /** The server's version under which this very text gave the window something to resolve later. */
+  /**
+   * The server's version of this text when the window got something to resolve later, such as a code action. The
+   * server must have that version again for the resolve.
+   */
   claim: number | undefined
-  /** The window's version for each of the server's that stood for a text of this buffer. */
+  /** The window's version for each version under which the server has had this buffer's text. */
   versions: Map<number, number> | undefined
 
   constructor({ uri, languageId, text, version }: TextDocumentItem) {

@@ -1,6 +1,6 @@
-// Nearly every request is small, compact and shallow, and the daemon needs only its id and method. A pattern
-// proves such a request sound for a fraction of what parsing it costs. It accepts only what the full check
-// in decode.ts would pass unchanged, and leaves all else to that.
+// Nearly every request is small, compact and shallow, and the daemon needs only its id and method. A regular
+// expression validates such a "plain" request for a fraction of what parsing costs. It accepts only what the full
+// check in decode.ts would pass unchanged, and leaves all else to that check.
 import { dig } from './json.js'
 import type { RawId, Request } from './message.js'
 
@@ -11,7 +11,7 @@ const LETTER_M = 109
 
 let member: RegExp | undefined
 
-/** Matches one member, with the comma or the message's last brace behind it. */
+/** Matches one top-level member, with the comma or the message's last brace after it. */
 function memberPattern(): RegExp {
   // No `\u`, which could be half a surrogate pair, or hide a word from `lacks`.
   const string = String.raw`"[^"\\\0-\x1f]*(?:\\["\\/bfnrt][^"\\\0-\x1f]*)*"`

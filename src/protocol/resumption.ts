@@ -7,25 +7,28 @@ export const CLIENT_PREFIX = 'ra-multiplex/client/'
 
 /** The daemon's notifications to a client, which the editor never sees. */
 export const TO_CLIENT = {
-  /** The window is admitted. It comes again whenever its params change. */
+  /** The window is admitted. The params are a `Welcome`, which is sent again whenever it changes. */
   welcome: `${CLIENT_PREFIX}welcome`,
   /** `{ text }`: lines of the server's stderr. */
   stderr: `${CLIENT_PREFIX}stderr`,
-  /** The diagnostics that have not been published again on this connection hold no longer. */
+  /** The diagnostics of earlier connections that have not been published again are out of date. */
   published: `${CLIENT_PREFIX}published`,
-  /** The connection ends through the window's own fault, so it must not come back. */
+  /** The connection ends because of what the window sent, so the client must not connect again. */
   farewell: `${CLIENT_PREFIX}farewell`,
 }
 
-/** A client's notification with `lspMux.folders`, when its window has added some. The daemon hangs up if it sees others. */
+/**
+ * A client's notification with a new `lspMux.folders`, when the window's folders have changed. The daemon hangs up if
+ * it sees other folders at those paths.
+ */
 export const FOLDERS = `${CLIENT_PREFIX}folders`
 
 export interface Welcome {
-  /** What its server is offered. With the same, the next serves all windows that come back, in any order. */
+  /** The offer of the window's server. With the same offer, the next server suits all resumed windows, in any order. */
   offer: JsonObject
   /** The window's settings, as initialization options. */
   options: unknown
-  /** The natures of the server's own requests, by pattern. */
+  /** Which of the server's extensions to LSP may be sent twice, by a pattern for the method. */
   natures: [string, Nature][]
   /** The request that starts a test run, and the notification that ends it. */
   tests: { start: string; end: string }
@@ -38,7 +41,7 @@ export interface Resumption {
   registrations: Registration[]
   /** The highest id of a request that the editor has been sent, and may yet answer. */
   lastId: number
-  /** Whether it shows diagnostics from an earlier connection. */
+  /** Whether the editor shows diagnostics from an earlier connection. */
   hasDiagnostics: boolean
 }
 

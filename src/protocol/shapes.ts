@@ -88,7 +88,10 @@ const SHAPES = new Map<string, [Check, string]>(
   }),
 )
 
-/** Says what a notification lacks, if anything. `aboutDocuments` are the server's own that take `{ textDocument }`. */
+/**
+ * Says what a notification's params lack, if anything. `aboutDocuments` lists the server's own notifications that
+ * take `{ textDocument }`.
+ */
 export function shapeProblem(
   method: string,
   params: unknown,

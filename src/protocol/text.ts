@@ -15,8 +15,8 @@ function splitsPair(line: string, at: number): boolean {
 }
 
 /**
- * A buffer's text. It is kept as lines once edited, so that a keystroke costs one line; the library's
- * TextDocument copies the whole file each time.
+ * A buffer's text. It is kept as lines once edited, so that a keystroke costs one line;
+ * vscode-languageserver-textdocument copies the whole file each time.
  */
 export class Text {
   private whole: string | undefined
@@ -71,7 +71,7 @@ export class Text {
     if (to.line < lines.length - 1) added.pop()
     this.length += edited.length
     for (let line = first; line <= to.line; line++) this.length -= lines[line]?.length ?? 0
-    // A long list does not fit into the arguments of a call.
+    // Spreading a long list into `splice` would overflow the stack.
     if (added.length > 1000) this.lines = lines.slice(0, first).concat(added, lines.slice(to.line + 1))
     else lines.splice(first, to.line - first + 1, ...added)
     this.whole = undefined

@@ -2,13 +2,13 @@ import { isAbsolute, relative, sep } from 'node:path'
 import { URI } from 'vscode-uri'
 import { system, type PathRules } from '../system/system.js'
 
-/** Where names are taken as they are, most file URIs have no other spelling, and need no parsing. */
+/** Where the file system does not fold case, such a URI has no other spelling, and needs no parsing. */
 const PLAIN_FILE_URI = /^file:\/\/\/[\w./-]*$/
 
-/** With the path of a `file:` URI as it is spelled there. */
+/** Undefined for a malformed URI. `path` is set for a `file:` URI, and is spelled as in the URI. */
 function parse(uri: string, rules: PathRules): { parsed: URI; path: string | undefined } | undefined {
   try {
-    // The library refuses a share that stands in the path, and takes `C:\a` for a host.
+    // vscode-uri refuses a Windows share in the path, and takes `C:\a` for a host.
     const mended = uri
       .replace(/^file:\/{4,5}(?=[^/])/i, 'file://')
       .replace(/^file:\/\/(?=[a-z][:|])/i, 'file:///')
@@ -44,13 +44,13 @@ export function pathUri(path: string, rules = system.paths): string {
   return URI.file(rules.withSlashes(path)).toString()
 }
 
-/** Whether a `file:` URI names its file otherwise than the disk does. A server would take it for another. */
+/** Whether a `file:` URI spells its path differently from the disk. A server would take it for another file. */
 export function isMisspelt(uri: string, rules = system.paths): boolean {
   const path = rules.foldsNames ? parse(uri, rules)?.path : undefined
   return path !== undefined && path !== rules.canonical(path)
 }
 
-/** Splits a URI before its last `count` names. */
+/** Splits a URI before its last `count` path segments. */
 export function splitUri(uri: string, count: number, rules = system.paths): [front: string, back: string] {
   const slashes = rules.withSlashes('\\') === '/' ? /(?=\/|\\|%5c)/i : /(?=\/)/
   const parts = uri.split(slashes)
@@ -59,7 +59,7 @@ export function splitUri(uri: string, count: number, rules = system.paths): [fro
   return [parts.slice(0, at).join(''), parts.slice(at).join('')]
 }
 
-/** How many names a path has below a folder that it lies in. */
+/** How many segments a path has below a folder that contains it. */
 export function depthIn(folder: string, path: string): number {
   return relative(folder, path).split(sep).filter(Boolean).length
 }

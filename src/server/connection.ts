@@ -27,13 +27,15 @@ import { otherFoldersAmong } from '../system/folder-identity.js'
 import type { Gate, Peer } from './gate.js'
 import { MAX_WAITING_BYTES, Outbox } from './outbox.js'
 
+/** A peer sends `initialize` as soon as it connects. One that does not must not keep a socket for ever. */
 const HANDSHAKE_MS = 5000
-/** How long a connection that has said its last may take to be done. */
+/** After either side has ended the connection, the other gets this long to finish before the socket is destroyed. */
 const LINGER_MS = 5000
-/** What someone who is not yet trusted can make the daemon hold. */
+/** The largest frame that the daemon buffers for a peer that it does not yet trust. */
 const MAX_UNTRUSTED_BYTES = 1024 * 1024
-/** With this much waiting for a server that does not read, windows are not read either. */
+/** With this much waiting for a server that does not read, the daemon stops reading from the window. */
 const MAX_BACKLOG_BYTES = 64 * 1024 * 1024
+/** How often a paused window is checked, as no event tells that the backlog has shrunk. */
 const BACKLOG_POLL_MS = 50
 const SHUT_DOWN = { code: ErrorCode.InvalidRequest, message: 'this window has shut down' }
 
@@ -44,7 +46,7 @@ export interface Services {
   control(request: Control): Promise<unknown>
 }
 
-/** One socket: its handshake, and then a window or one control request. A fault here ends only this. */
+/** One socket: its handshake, and then a window or one control request. An error here ends only this connection. */
 export class Connection implements WindowLink {
   private readonly outbox: Outbox
   private readonly reader: FrameReader
@@ -141,7 +143,7 @@ export class Connection implements WindowLink {
     return this.unprocessed + (this.placement?.backlog ?? 0) > MAX_BACKLOG_BYTES
   }
 
-  /** The end of its input counts as an `exit` behind all that it has sent. */
+  /** The end of the peer's input counts as an `exit` after its last message. */
   private peerEnded(): void {
     if (this.stage === 'opening') this.close()
     if (this.stage !== 'window') return
@@ -173,7 +175,7 @@ export class Connection implements WindowLink {
     else if (message.kind === 'notification' && message.method === 'exit') this.close()
   }
 
-  /** The client then connects again, and finds out more. */
+  /** Hangs up if the daemon may see other files in a new folder. The client then connects again, and is told which. */
   private checkFolders(identities: unknown): void {
     if (otherFoldersAmong(isObject(identities) ? identities : {}).length === 0) return
     this.close()
@@ -194,7 +196,7 @@ export class Connection implements WindowLink {
           (error: unknown) => this.refuse(id, errorText(error)),
         )
       }
-      // Its client tries again, and so finds the next daemon.
+      // The daemon is stopping. The client connects again, and so finds the next daemon.
       if (pool.isClosed && request.resumes) return this.close()
       const otherFolders = otherFoldersAmong(request.folders ?? {})
       if (otherFolders.length > 0) {
@@ -223,6 +225,7 @@ export class Connection implements WindowLink {
   }
 }
 
+/** The params as the editor sent them, before the client added `lspMux`. */
 function withoutLspMux(params: JsonObject): JsonObject {
   const { lspMux, ...own } = isObject(params.initializationOptions) ? params.initializationOptions : {}
   return { ...params, initializationOptions: Object.keys(own).length > 0 ? own : dig(lspMux, 'options') }

@@ -6,7 +6,7 @@ import type { Config } from '../config/schema.js'
 import type { Affected, Control } from '../protocol/lsp-mux.js'
 import { collectStatus } from './status.js'
 
-/** A load may take longer than a command should wait. The windows move all the same when it ends. */
+/** A load may take longer than a command should wait. The windows still move to the new server when it ends. */
 const RESTART_LIMIT_MS = 100_000
 
 /** Carries out a control request and returns its result. */
@@ -49,7 +49,7 @@ function rootsOf(instance: Instance): [Instance, string][] {
   return instance.worktrees.roots.map((root) => [instance, root])
 }
 
-/** A server that is still starting loads the workspace anyway. The Rust tool's command expects null. */
+/** A server that is still starting loads the workspace anyway. The Rust ra-multiplex's `reload` expects null. */
 function reload(chosen: [Instance, string][]): null {
   for (const [instance, root] of chosen) instance.reload(root)
   return null

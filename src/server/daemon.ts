@@ -32,7 +32,7 @@ export async function runDaemon(startedByClient: boolean): Promise<void> {
     new Daemon(server, await listen(server, live.config.listen), live, startedByClient).start()
   } catch (error) {
     server.close()
-    // Only the client sees its stderr, and the editor may not show what the client reports.
+    // Only the client sees this daemon's stderr, and the editor may not show what the client reports.
     if (startedByClient)
       new LogFile().write(`${new Date().toISOString()} ERROR server: ${errorText(error)}\n`)
     throw error
@@ -142,7 +142,7 @@ class Daemon {
       this.log.info(`stopping: ${reason}`)
       this.stopListening()
       await this.pool.close()
-      // By then the answer to `stop` has been written.
+      // Deferred, so that the answer to `stop` is written first.
       setImmediate(() => void this.sockets.close().then(() => process.exit(0)))
     })())
   }

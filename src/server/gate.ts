@@ -20,7 +20,7 @@ export class Gate {
     private readonly log: Log,
   ) {}
 
-  /** Turning the check on also disconnects the other users among those who are connected. */
+  /** Turning `check_user` on also disconnects the other users who are connected. */
   configure(checksUser: boolean, connected: Socket[]): void {
     if (checksUser === this.checksUser) return
     this.checksUser = checksUser
@@ -35,17 +35,17 @@ export class Gate {
     for (const socket of connected) if (this.identify(socket).kind === 'stranger') socket.destroy()
   }
 
-  /** The system can tell only while the peer's socket is open. */
+  /** The system can tell the peer's user only while the peer's socket is open. */
   identify(socket: Socket): Peer {
     // A Unix socket's mode has kept everyone else out.
     if (this.checksUser === false || this.isUnixSocket) return { kind: 'owner' }
-    // A row can be missed when other sockets close while the table is read.
+    // Read twice, as a row of the kernel's table can be missed when other sockets close meanwhile.
     const uid = peerUid(socket) ?? peerUid(socket)
     if (uid === undefined) return { kind: 'unknown' }
     return uid === system.processes.userId ? { kind: 'owner' } : { kind: 'stranger', uid }
   }
 
-  /** Throws the reason for a refusal, which names no path of the daemon's user. */
+  /** Throws if the peer may not connect. The message names no path, as another user may read it. */
   admit(peer: Peer, token: unknown): void {
     if (peer.kind === 'owner' || (peer.kind === 'unknown' && this.isToken(token))) return
     throw new Error(
@@ -57,7 +57,7 @@ export class Gate {
     )
   }
 
-  /** Undefined without a token. */
+  /** The answer to a client's challenge; undefined if the daemon has no token. */
   prove({ localAddress, localPort }: Socket, challenge: string): string | undefined {
     return this.token && proofOf(this.token, challenge, localAddress, localPort)
   }

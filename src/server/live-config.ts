@@ -8,13 +8,15 @@ import { CONFIG_FILE } from '../config/paths.js'
 import type { Config } from '../config/schema.js'
 import { errorText } from '../protocol/message.js'
 
+/** Only open windows wait for this poll: each new connection has the file read at once. */
 const POLL_MS = 1000
+/** How often a changed file is read again, to see whether the writing has ended. */
 const SETTLE_POLL_MS = 25
 /** A half-written file can be valid TOML, so a new text must stay the same for this long. */
 const SETTLE_MS = 200
 /** The same for a file that is missing, empty or ends within a line, as one in the middle of a save is. */
 const SETTLE_UNFINISHED_MS = 1000
-/** Connections wait for the file to settle, and one that never does must not hold them for ever. */
+/** Connections wait until the file is quiet, but no longer than this, as it may never be. */
 const SETTLE_LIMIT_MS = 3000
 
 /** The last good config. The constructor throws if there is none to begin with. */
@@ -38,7 +40,9 @@ export class LiveConfig {
     this.timer = setInterval(() => void this.refresh(), POLL_MS)
   }
 
-  /** Looks at the file now. If it has changed, returns a promise that resolves once that is dealt with. */
+  /**
+   * Reads the file now. If it has changed, returns a promise that resolves once it is loaded or the wait is given up.
+   */
   refresh(): Promise<void> | undefined {
     if (!this.settling && readText() !== this.text)
       this.settling = this.settle().finally(() => (this.settling = undefined))

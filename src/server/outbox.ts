@@ -3,16 +3,18 @@ import type { Shedding } from '../analysis/endpoints/ports.js'
 import { bodySize, type Body } from '../protocol/body.js'
 import { FrameWriter } from '../protocol/writer.js'
 
-/** With this much unsent, the window is not reading, and messages are kept back where they can be merged. */
+/**
+ * With this much unsent, the window is not reading. Further messages are queued, so that later ones can replace them.
+ */
 const CONGESTED_BYTES = 1024 * 1024
 export const MAX_WAITING_BYTES = 128 * 1024 * 1024
-/** About what it costs to keep a message, however short. */
+/** About how much memory a queued message costs, however short it is. */
 const ENTRY_BYTES = 100
 
-/** What waits for one window. It stays bounded while the editor is suspended. */
+/** The messages that wait to be sent to one window. Their size stays bounded while the editor is suspended. */
 export class Outbox {
   private readonly writer: FrameWriter
-  /** In order. A message that a later one may replace stands under its kind, any other under a number. */
+  /** The queue, in order. The key of a message that a later one may replace is its kind; any other has a number. */
   private readonly kept = new Map<string | number, Body>()
   private keptBytes = 0
   private count = 0
@@ -27,7 +29,8 @@ export class Outbox {
 
   send(body: Body, shedding?: Shedding): void {
     if (this.kept.size === 0 && !this.isCongested()) return this.writer.write(body)
-    // A window that is only busy with one large message loses nothing.
+    // Droppable messages go only once the queue is long too, so a window that is reading one large message loses
+    // none.
     if (shedding === 'drop' && this.keptBytes > CONGESTED_BYTES) return
     const key = typeof shedding === 'object' ? shedding.latest : this.count++
     this.remove(key)

@@ -1,4 +1,4 @@
-// The daemon's part, run inside a client for that client's window alone, where no daemon sees its files.
+// A daemon inside a client, for that client's window alone. It is used when the shared daemon sees other files.
 import { once } from 'node:events'
 import { createServer } from 'node:net'
 import type { Log } from '../analysis/endpoints/ports.js'

@@ -16,7 +16,7 @@ export class Sockets {
     socket.on('close', () => this.open.delete(socket))
   }
 
-  /** Closes each once all that was written to it has left. */
+  /** Closes each socket once all that was written to it has been sent. */
   async close(): Promise<void> {
     const limit = setTimeout(() => this.open.forEach((socket) => socket.destroy()), FLUSH_LIMIT_MS)
     const closed = this.all.map((socket) => new Promise((resolve) => socket.once('close', resolve)))

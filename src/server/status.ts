@@ -94,7 +94,7 @@ function differences(instance: Instance, roots: string[], all: Instance[]): stri
   return [...new Set([...parts, ...obstacles, ...conflicts])]
 }
 
-/** The roots of the instances that `share_worktrees` would let answer for this one, as far as a quick look tells. */
+/** The roots of the instances that could serve this one as a guest under `share_worktrees`, by a quick comparison. */
 function possibleHosts({ launch, router }: Instance, all: Instance[]): string[] {
   return neighboursOf(launch, all)
     .filter((other) => whyNoHost(other, launch, router.settings.options) === undefined)

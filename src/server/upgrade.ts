@@ -3,6 +3,7 @@ import { dirname, join } from 'node:path'
 import { isNewer, VERSION } from '../config/version.js'
 import { signatureAt } from '../system/files.js'
 
+/** An upgrade is in no hurry, and each poll costs only a few `stat` calls. */
 const POLL_MS = 1000
 
 /** Notices that this daemon is no longer the version that is installed. */
@@ -10,7 +11,7 @@ export class Upgrade {
   private readonly signatures = new Map(installedFiles().map((path) => [path, signatureAt(path)]))
   private newerClient: string | undefined
 
-  /** `look` is called whenever it is worth asking for `evidence`. */
+  /** `look` is called whenever `evidence` may have changed. */
   constructor(private readonly look: () => void) {
     setInterval(look, POLL_MS).unref()
   }

@@ -5,9 +5,9 @@ import type { Config } from '../config/schema.js'
 import { VERSION } from '../config/version.js'
 import { errorText } from '../protocol/message.js'
 
-/** Where the daemon is, which cannot change while it runs, and how that compares with the config. */
+/** The daemon's address, which cannot change while it runs, and how that compares with the config. */
 export class Whereabouts {
-  /** Where clients find it; nothing while the config sends them to some other daemon. */
+  /** The address at which clients find the daemon; undefined while the config sends them to another. */
   private connect: Address | undefined
 
   constructor(

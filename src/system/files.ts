@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, realpathSync, statSync, type Stats } from 'node:fs'
 import { dirname, join } from 'node:path'
 
-/** A file that is written again this soon may keep its times. */
+/** File times are coarse, so a file that is written again this soon may keep its signature. */
 const TIME_STEP_MS = 50
 const MAX_CACHED = 20_000
 
@@ -13,7 +13,7 @@ export function statOrNothing(path: string): Stats | undefined {
   }
 }
 
-/** Whether nothing is there, as opposed to something that cannot be looked at just now. */
+/** Whether the path does not exist. False if it only cannot be examined, as without permission. */
 export function isGone(path: string): boolean {
   try {
     return statSync(path, { throwIfNoEntry: false }) === undefined
@@ -31,7 +31,7 @@ export function signatureAt(path: string): string {
   return signatureOf(statOrNothing(path))
 }
 
-/** The path as it is, if it leads nowhere. */
+/** The path with its links resolved, or unchanged if that fails. */
 export function realPath(path: string): string {
   try {
     return realpathSync.native(path)
@@ -40,7 +40,7 @@ export function realPath(path: string): string {
   }
 }
 
-/** The folder itself comes first. */
+/** The folder, and then each folder above it. */
 export function ancestors(folder: string): string[] {
   const all = [folder]
   for (let path = folder; path !== dirname(path);) all.push((path = dirname(path)))
@@ -65,7 +65,7 @@ export function entriesOf(folder: string): string[] {
   }
 }
 
-/** What lies below a folder, level by level, and at most `limit` entries. Those that `keeps` refuses are not entered. */
+/** At most `limit` paths below a folder, breadth first. A path that `keeps` refuses is neither listed nor entered. */
 export function entriesBelow(folder: string, limit: number, keeps: (path: string) => boolean): string[] {
   const all = [folder]
   for (const path of all) {

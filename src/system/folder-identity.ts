@@ -6,7 +6,7 @@ import { system } from './system.js'
 
 const PROBE = '.ra-multiplex-probe-'
 
-/** Equal for one folder on one running system, also through a bind mount. A network mount has another. */
+/** Equal for one folder on one running system, also through a bind mount. It differs through a network mount. */
 export function identityOf(path: string): string {
   const stats = statOrNothing(path)
   if (!stats) return 'absent'
@@ -18,7 +18,10 @@ function folderOf(path: string): string {
   return statOrNothing(path)?.isFile() ? dirname(path) : path
 }
 
-/** Puts an empty file in the folder, whose name stands for its identity until `removeProbe`. Throws if it cannot. */
+/**
+ * Puts an empty file in the folder, and returns its name. That serves as the folder's identity until `removeProbe`.
+ * Throws if the folder is not writable.
+ */
 export function placeProbe(path: string): string {
   const name = `${PROBE}${process.pid}-${Math.random().toString(36).slice(2)}`
   writeFileSync(join(folderOf(path), name), '', { flag: 'wx' })

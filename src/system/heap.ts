@@ -1,10 +1,10 @@
-// Node reads into new buffers, and V8 feels no pressure from those: left alone, it lets tens of megabytes
-// pile up, which the allocator then never gives back. So the daemon prompts it.
+// Node reads into new buffers, which put no pressure on V8's heap. Left alone, V8 lets tens of megabytes of them pile
+// up, and the allocator never gives those back. So the daemon starts collections itself.
 import { setFlagsFromString } from 'node:v8'
 import { runInNewContext } from 'node:vm'
 
 const STEP_BYTES = 2 * 1024 * 1024
-/** The message that tipped the count should have left by then. */
+/** The collection waits this long, so that the message that caused it has been passed on and can be freed. */
 const DELAY_MS = 5
 
 type Collect = (options: { type: 'minor' }) => void
@@ -13,8 +13,8 @@ let collect: Collect | undefined
 let bytes = 0
 
 /**
- * A burst of requests would grow the young generation from 2 MB to 32, for good, and the old one to
- * several times what it holds. A small young generation needs no threads.
+ * A burst of requests would grow the young generation from 2 MB to 32, for good, and the old one to several times its
+ * live data. A small young generation needs no threads to collect.
  */
 export function keepHeapSmall(): void {
   setFlagsFromString(
@@ -22,7 +22,7 @@ export function keepHeapSmall(): void {
   )
 }
 
-/** Notes that so many bytes were read, and has the young generation collected when it is time. */
+/** Counts the bytes read, and collects the young generation after each `STEP_BYTES`. */
 export function noteRead(size: number): void {
   bytes += size
   if (bytes < STEP_BYTES) return

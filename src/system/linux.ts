@@ -37,7 +37,7 @@ export const LINUX: System = {
   folders: {
     ...UNIX_FOLDERS,
     settings: (env) => env.XDG_CONFIG_HOME || join(homeOf(env), '.config'),
-    // Under Flatpak each program has its own.
+    // Under Flatpak each program has its own data folder.
     data: (env) => [
       env.XDG_DATA_HOME || join(homeOf(env), '.local', 'share'),
       ...entriesOf(join(homeOf(env), '.var', 'app')).map((app) => join(app, 'data')),
@@ -49,7 +49,7 @@ export const LINUX: System = {
     ...UNIX_PROCESSES,
     list: async () =>
       readdirSync('/proc').flatMap((name) => (/^\d+$/.test(name) && fromProc(Number(name))) || []),
-    // The proportional set size, in which a shared page counts once.
+    // The proportional set size, which splits a shared page among its processes.
     async memoryKb({ pid, residentKb }) {
       const rollup = await promises.readFile(`/proc/${pid}/smaps_rollup`, 'latin1').catch(() => '')
       return Number(/^Pss: +(\d+)/m.exec(rollup)?.[1] ?? residentKb)

@@ -5,7 +5,7 @@ import type { Environment, PathRules, ProcessInfo, System } from './system.js'
 import { homeOf, privateAddress, UNIX_FOLDERS, UNIX_PATHS, UNIX_PROCESSES, UNIX_PROGRAMS } from './unix.js'
 
 const PS = '/bin/ps'
-/** `ps` counts whole seconds. */
+/** `ps` gives a process's age in whole seconds, so its start is known only this well. */
 const AGE_STEP_MS = 1000
 
 export function macosPaths(names: Names = ON_DISK): PathRules {
@@ -18,7 +18,7 @@ export function macosPaths(names: Names = ON_DISK): PathRules {
       return false
     }
   }
-  // These links are the system's own, and editors, shells and tools each choose one of the two names.
+  // macOS links these folders into /private, and editors, shells and tools each choose one of the two names.
   const withoutAlias = (path: string): string =>
     (aliases ??= ['/tmp', '/var', '/etc'].filter(isAlias)).includes(/^\/[^/]*/.exec(path)?.[0] ?? '')
       ? `/private${path}`

@@ -1,7 +1,7 @@
 // A server's descendants and their memory.
 import { system, type ProcessInfo } from './system.js'
 
-/** The process and all below it. */
+/** The process and all its descendants. */
 export function treeOf(pid: number, all: ProcessInfo[]): ProcessInfo[] {
   const tree = all.filter((info) => info.pid === pid && pid > 0)
   for (const member of tree)

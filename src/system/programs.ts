@@ -4,7 +4,7 @@ import { delimiter, resolve } from 'node:path'
 import { statOrNothing } from './files.js'
 import { system, type Command, type Environment } from './system.js'
 
-/** The environment under the names by which the code looks variables up. Of two spellings, the later counts. */
+/** The environment with its names normalised: in capitals on Windows. Of two spellings of a name, the later counts. */
 export function withSystemNames(env: Environment): Environment {
   return Object.fromEntries(
     Object.entries(env).map(([name, value]) => [system.programs.variableName(name), value]),
@@ -28,7 +28,7 @@ function isExecutable(path: string): boolean {
   }
 }
 
-/** The program at this path, which may lack its ending. */
+/** The program at this path. On Windows the path may lack its extension. */
 export function programAt(path: string, env: Environment): string | undefined {
   return system.programs.candidates(path, { PATHEXT: variableOf(env, 'PATHEXT') }).find(isExecutable)
 }

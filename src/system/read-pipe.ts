@@ -5,10 +5,10 @@ const SLAB_BYTES = 512 * 1024
 const MIN_READ_BYTES = 64 * 1024
 
 /**
- * Reads a child's pipe in pieces as large as the system has, and returns the stream to watch for its end.
- * Node reads 64 KB at most and allocates for each read, which is a third of the delay that a large answer
- * gains on its way. Its `onread` avoids that, but `spawn` takes no such option; so the pipe's handle is moved to a
- * socket that does. A Node that keeps the handle elsewhere gets the ordinary way.
+ * Reads a child's pipe in pieces as large as the system has, and returns the stream to watch for its end. Node reads
+ * 64 KB at most and allocates for each read, which is a third of the delay that we add to a large answer. `onread`
+ * avoids that, but `spawn` has no such option, so the pipe's handle is moved to a socket that does. Without access to
+ * the handle, the pipe is read as an ordinary stream.
  */
 export function readPipe(pipe: Readable, take: (chunk: Buffer) => void): Readable {
   const inner = pipe as Readable & { _handle?: { useUserBuffer?: unknown } | null }

@@ -25,7 +25,7 @@ function blobOf(script: string): Buffer {
   }
 }
 
-/** The copy has no signature. */
+/** Returns the bytes of the program, without Node's code signature. */
 export function singleExecutable(script: string): Buffer {
   const executable = NtExecutable.from(readFileSync(process.execPath), { ignoreCert: true })
   const resources = NtExecutableResource.from(executable)

@@ -1,4 +1,4 @@
-// Which user holds the other end of a loopback connection, from Linux's tables of TCP sockets.
+// Which user owns the other end of a loopback connection, from Linux's tables of TCP sockets.
 import { closeSync, openSync, readSync } from 'node:fs'
 import type { Socket } from 'node:net'
 import { system } from './system.js'

@@ -1,4 +1,4 @@
-// Finds how the disk spells a path. Only the file system knows which names it takes for the same.
+// Finds how the disk spells a path. Only the file system knows which spellings name the same file.
 import { readdirSync, realpathSync } from 'node:fs'
 import native, { type PlatformPath } from 'node:path'
 
@@ -24,7 +24,7 @@ function trueName(path: string, rules: PlatformPath, names: Names): string {
   try {
     const real = rules.basename(names.realPath(path))
     if (isSame(real)) return real
-    // It is a link, and that was the name of its target.
+    // The path is a link, so `realPath` gave the name of its target.
     const siblings = names.list(rules.dirname(path))
     return siblings.includes(name) ? name : (siblings.find(isSame) ?? name)
   } catch {
@@ -32,19 +32,22 @@ function trueName(path: string, rules: PlatformPath, names: Names): string {
   }
 }
 
-/** Whether a file answers to this path only because the disk folds names, as after a rename of its case. */
+/** Whether the file is found under this path only because the disk ignores case, as after renaming `a.rs` to `A.rs`. */
 export function isOtherName(path: string): boolean {
   return trueName(path, native, ON_DISK) !== native.basename(path)
 }
 
-/** The function remembers its answers, so that an open document keeps its identity when its file goes. */
+/**
+ * Returns a function that spells a path as the disk does. It remembers its answers, so that an open document keeps
+ * its identity when its file is deleted.
+ */
 export function speller(rules: PlatformPath, names: Names): (path: string) => string {
   const known = new Map<string, string>()
   const spell = (path: string): string => {
     const folder = rules.dirname(path)
     if (folder === path) return path
     const spelt = known.get(path) ?? rules.join(spell(folder), trueName(path, rules, names))
-    // The one that was used longest ago goes first.
+    // Moved to the end, so that the least recently used entry is evicted first.
     known.delete(path)
     known.set(path, spelt)
     if (known.size > MAX_KNOWN) known.delete(known.keys().next().value ?? '')

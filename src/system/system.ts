@@ -8,11 +8,13 @@ import { WINDOWS } from './windows.js'
 export type Environment = Record<string, string | undefined>
 
 export interface PathRules {
-  /** Whether names that differ in letter case or Unicode normalisation may be of one file. */
+  /** Whether names that differ in letter case or Unicode normalisation may name the same file. */
   foldsNames: boolean
   /** The path in a `file:` URI with this host and decoded path, as it is spelled there. */
   ofUri(host: string, path: string): string
-  /** One string for all spellings of an absolute path: that of the disk, as far as it exists. Links stay. */
+  /**
+   * One string for all spellings of an absolute path: the disk's, as far as the path exists. Links are not resolved.
+   */
   canonical(path: string): string
   withSlashes(path: string): string
 }
@@ -21,7 +23,7 @@ export interface Folders {
   home(env: Environment): string
   /** Where programs keep their settings, as Rust's `dirs` crate has it. */
   settings(env: Environment): string
-  /** Where they keep what they download. */
+  /** Where programs keep what they download. */
   data(env: Environment): string[]
   /** Which of env-paths' folders the Rust ra-multiplex keeps its config in. */
   config: 'config' | 'data'
@@ -54,26 +56,29 @@ export interface ProcessInfo {
   pid: number
   parent: number
   residentKb: number
-  /** Tells it from a later process with the same id. */
+  /** The start time, which tells the process from a later one with the same id. */
   started: string
 }
 
 export interface Processes {
-  /** The `detached` with which a child is started so that `contain` can hold its descendants. */
+  /** The value of `spawn`'s `detached` with which `contain` reaches a child's descendants. */
   detaches: boolean
-  /** Returns a function that signals a child and its descendants, as far as they have not broken away. */
+  /** Returns a function that signals a child and its descendants, except those that have left its group or job. */
   contain(child: ChildProcess): (signal: NodeJS.Signals) => void
-  /** Starts a command that is no descendant of this process, and has no terminal. Its stderr is the child's. */
+  /**
+   * Starts a command outside this process's tree, with no terminal. Returns a short-lived child, whose stderr the
+   * command inherits.
+   */
   orphan(command: string[]): ChildProcess
   list(): Promise<ProcessInfo[]>
   memoryKb(process: ProcessInfo): Promise<number>
-  /** Whether the daemon that had this id at that time, in milliseconds since 1970, still runs. */
+  /** Whether the daemon that had this pid at `knownAt`, in milliseconds since 1970, still runs. */
   isDaemon(pid: number, knownAt: number): boolean
   /** Ends this process, also while nobody reads what it has written to stderr. */
   exit(code: number): never
   /** What a user types to end a process by force. */
   killCommand(pid: number): string
-  /** Tells this run of the system from others, and from other machines; empty where nothing does. */
+  /** Tells this boot from others, and from other machines; empty where the system has no such id. */
   bootId(): string
   /** Undefined where users have no number. */
   userId: number | undefined
@@ -83,18 +88,18 @@ export interface Processes {
 export interface Sockets {
   /** How many bytes a Unix socket's path may have; 0 where there are none. A longer one would be cut off silently. */
   maxPath: number
-  /** Whether the system tells who holds the other end of a loopback connection. */
+  /** Whether the system tells which user owns the other end of a loopback connection. */
   tellsOwners: boolean
-  /** Whether a write to the descriptor of a socket or pipe returns at once when that is full. */
+  /** Whether a write to the descriptor of a full socket or pipe returns at once, and does not block. */
   writesAtOnce: boolean
-  /** An address for a socket that only this user can speak to, and what cleans up once it has closed. */
+  /** An address that only this user can connect to, and a function that cleans up once its socket has closed. */
   privateAddress(): { path: string; remove(): void }
 }
 
 export interface Watching {
   /** Whether one watch serves a whole tree, and one for each folder would fail or lock the folders. */
   isRecursive: boolean
-  /** What lifts the limit behind this error code. */
+  /** Tells the user how to raise the limit that causes this error code. */
   cure(code: string): string | undefined
 }
 

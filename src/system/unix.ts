@@ -8,7 +8,10 @@ import type { Environment, Folders, PathRules, Processes, ProgramRules, Sockets 
 /** The daemon's name in process lists. rustaceanvim looks for it with pgrep. */
 export const DAEMON_TITLE = 'ra-multiplex'
 
-/** A shell starts the command and exits. The command waits until descriptor 3 is closed, once that shell is gone. */
+/**
+ * A shell starts the command in the background and exits. The command first waits for descriptor 3 to close, which we
+ * do once the shell is gone, so that it never runs as our descendant.
+ */
 const ORPHAN_SCRIPT = '{ read -r _ <&3; exec "$@" 3<&-; } &'
 
 export const homeOf = (env: Environment): string => env.HOME ?? homedir()

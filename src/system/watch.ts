@@ -5,13 +5,13 @@ import { basename, dirname, isAbsolute, join } from 'node:path'
 import { statOrNothing } from './files.js'
 import { system } from './system.js'
 
-/** Events that were lost may be of changes this much before the last one that came. */
+/** Events come late, so those that were lost may be for changes up to this long before the last event that came. */
 const LAG_MS = 1000
-/** A marker whose event has not come by then never will. */
+/** If the event for a marker file has not come by then, it is taken for lost. */
 const MARKER_LIMIT_MS = 1000
 
 export interface FolderListener {
-  /** With `isRename`, the entry may have come or gone. */
+  /** With `isRename`, the entry may have been created or deleted. */
   event(name: string, isRename: boolean): void
   /** Events have been lost since this time, in milliseconds since 1970, for the folder and all below it. */
   missed(since: number): void
@@ -32,7 +32,9 @@ class TreeWatch {
 
   constructor(private readonly top: string) {}
 
-  /** A watch stays for as long as its folder does, as a new one would miss the events that are under way. */
+  /**
+   * Keeps the running watch unless its folder was replaced, as a new watch would miss the events that are under way.
+   */
   open(): void {
     const [old, inode] = [this.watcher, statOrNothing(this.top)?.ino]
     if (old && inode === this.inode) return
@@ -54,7 +56,7 @@ class TreeWatch {
   private take(event: string, name: string | null): void {
     const since = this.lastEventAt - LAG_MS
     this.lastEventAt = Date.now()
-    // Windows gives no name when its buffer has run over, and the whole path, again and again, when the top has gone.
+    // Windows gives no name when its buffer has overflowed, and repeats an absolute path when `top` has been deleted.
     if (!name) for (const listener of this.of(this.top)) listener.missed(since)
     else if (isAbsolute(name)) this.fail(new Error(`the watch on ${this.top} has ended`))
     else
@@ -95,7 +97,7 @@ export function watchFolder(path: string, top: string | undefined, listener: Fol
   }
 }
 
-/** Writes files in a folder of its own. When the event for one has come, so have those of all earlier changes. */
+/** Writes marker files in a temporary folder. When the event for one has come, so have those of all earlier changes. */
 class Markers {
   private readonly folder = mkdtempSync(join(tmpdir(), 'ra-multiplex-'))
   private readonly waiting = new Map<string, () => void>()
@@ -126,14 +128,14 @@ let markers: Markers | undefined
 
 /** Calls back once the watches have reported all that has happened on disk so far. */
 export function afterEvents(call: () => void): void {
-  // Between the two lies a whole round of the event loop, in which the system hands over the events it has.
+  // Between the two `setImmediate` calls the event loop polls for I/O, which delivers the events that are ready.
   const afterRound = (): void => void setImmediate(() => setImmediate(call))
   // Only inotify has an event ready as soon as the write has returned.
   if (!system.watching.isRecursive) return afterRound()
   try {
     ;(markers ??= new Markers()).after(afterRound)
   } catch {
-    // The folder has been cleared away.
+    // The markers' temporary folder has been deleted.
     markers = undefined
     setTimeout(afterRound, MARKER_LIMIT_MS)
   }

@@ -11,15 +11,15 @@ import type * as Win32 from './win32.js'
 /** What Windows can start without a program that the user has associated with it. */
 const RUNNABLE = /\.(com|exe|bat|cmd)$/i
 const BATCH = /\.(bat|cmd)$/i
-/** The clocks that date processes and files each move in steps. */
+/** The clocks that date processes and files are coarse, and may disagree by this much. */
 const CLOCK_STEP_MS = 100
-/** A Node that starts the command, with no console, and exits. */
+/** Run by a second Node, which starts the command with no console and exits. */
 const ORPHAN_SCRIPT = `const [file, ...args] = process.argv.slice(1)
 require('node:child_process').spawn(file, args, { detached: true, stdio: ['ignore', 'ignore', 2] }).unref()`
 
 let loaded: typeof Win32 | undefined
 
-/** It loads a native module, which the other systems neither have nor should wait for. */
+/** Loaded on demand, as it needs a native module that other systems lack and that would slow the start. */
 function native(): typeof Win32 {
   try {
     // eslint-disable-next-line @typescript-eslint/no-require-imports
@@ -51,7 +51,7 @@ export function windowsPaths(names: Names = ON_DISK): PathRules {
       const whole = host ? `//${host}${path}` : path
       return plain(whole.replace(/^[\\/]?([a-z])[:|](?=[\\/]|$)/i, '$1:'))
     },
-    // No call tells how a share is spelled.
+    // No call tells how a share's name is spelled, so it is put in lower case.
     canonical: (path) => spell(plain(path).replace(/^\\\\[^\\]+\\[^\\]+/, (share) => share.toLowerCase())),
     withSlashes: (path) => path.replaceAll('\\', '/'),
   }
@@ -59,11 +59,14 @@ export function windowsPaths(names: Names = ON_DISK): PathRules {
 
 function candidates(name: string, env: Environment): string[] {
   const endings = (env.PATHEXT || '.COM;.EXE;.BAT;.CMD').split(';').filter((ending) => RUNNABLE.test(ending))
-  // Beside each of npm's shims lies a shell script without an ending.
+  // A name without an extension is never tried: beside each of npm's shims lies such a script for Unix shells.
   return RUNNABLE.test(name) ? [name] : endings.map((ending) => name + ending.toLowerCase())
 }
 
-/** An `.exe` by its absolute path, or by its name beside a script or on PATH. Windows itself would try the working folder. */
+/**
+ * Finds an `.exe` by its absolute path, or by its name beside `script` or on PATH. Unlike Windows, it does not search
+ * the working folder.
+ */
 function findExe(name: string, script: string, env: Environment): string | undefined {
   const folders = [win32.dirname(script), ...(env.PATH ?? '').split(';')].filter((each) =>
     win32.isAbsolute(each),
@@ -104,7 +107,7 @@ export const WINDOWS: System = {
     needsExe: true,
   },
   processes: {
-    // A detached child has no console, and so each of its own children would open a window.
+    // A detached child has no console, and so each of its own children would open a console window.
     detaches: false,
     contain(child) {
       const endJob = child.pid === undefined ? undefined : native().putInJob(child.pid)
@@ -114,7 +117,7 @@ export const WINDOWS: System = {
       spawn(process.execPath, ['-e', ORPHAN_SCRIPT, '--', ...words], {
         detached: true,
         stdio: ['ignore', 'ignore', 'pipe'],
-        // A working folder cannot be deleted.
+        // Windows cannot delete a folder while it is some process's working folder.
         cwd: process.env.SYSTEMROOT,
       }),
     list: async () => native().listProcesses(),
@@ -122,7 +125,7 @@ export const WINDOWS: System = {
     isDaemon: (pid, knownAt) =>
       (native().describeProcess(pid)?.startedAt ?? Infinity) <= knownAt + CLOCK_STEP_MS,
     exit(code) {
-      // As Koffi is unloaded, it waits until the pipe of stderr has been read.
+      // Unloading Koffi would wait until the pipe of stderr has been read, so the process is terminated first.
       process.once('exit', () => loaded?.terminate(code))
       process.exit(code)
     },

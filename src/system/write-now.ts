@@ -4,8 +4,8 @@ import type { Writable } from 'node:stream'
 import { system } from './system.js'
 
 /**
- * On Windows, Node gives a pipe of stdout or stderr methods of its own that wait until it is read. This goes back to
- * those of any socket. A write in Node's thread pool would not do, as the process could not exit during one.
+ * On Windows, Node gives a piped stdout or stderr write methods that block until the pipe is read. This restores
+ * those of an ordinary socket. A write in Node's thread pool would not do, as the process could not exit during one.
  */
 export function unblock(stream: NodeJS.WriteStream): void {
   const { _handle: handle } = stream as { _handle?: { setBlocking?(isBlocking: boolean): void } }
@@ -15,8 +15,8 @@ export function unblock(stream: NodeJS.WriteStream): void {
 }
 
 /**
- * Writes straight to the descriptor of a socket or pipe, as far as the system takes the bytes, and returns
- * the rest. That is for the stream, which waits while the descriptor is full and reports it closed.
+ * Writes straight to the descriptor of a socket or pipe, as far as the system takes the bytes. Returns the rest for
+ * the caller to write to the stream, which waits for room and reports errors.
  */
 export function writeNow(stream: Writable, chunks: Buffer[]): Buffer[] {
   // Node does not promise this field. Without it, all goes through the stream.

@@ -1,6 +1,6 @@
 import type { Clock } from './clock.js'
 
-/** One timer for the earliest of the times that it is asked for. */
+/** One timer, which rings at the earliest of the times given to `ringBy`. */
 export class Alarm {
   private armed: { at: number; cancel: () => void } | undefined
 

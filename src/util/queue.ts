@@ -7,7 +7,7 @@ export class Queue<T> {
     return this.front.length + this.back.length
   }
 
-  /** In order. */
+  /** Front first. */
   get items(): T[] {
     return [...this.front.toReversed(), ...this.back]
   }

@@ -44,12 +44,12 @@ export function itemStep(word: string, needed: Step['needed'], change: (item: Co
   }
 }
 
-/** A name, which may hold empty brackets as `iter().all` and `operator[]` do. */
+/** A name, which may contain empty brackets as `iter().all` and `operator[]` do. */
 const NAME = /^(?:[^\s"'$(<[]|(?:\(\)|\[\])(?=[.(]|->))+/
 /** The arguments of a call, of a generic or of an index. */
 const ARGUMENTS = /^(?:\(.*\)|<.*>|\[\$.*\]).*$/
 
-/** Placeholders that cannot be stepped through would have to be deleted, so a call is cut to its name. */
+/** In an editor without snippets the user would have to delete the placeholders, so a call is cut to its name. */
 function withoutPlaceholders(snippet: string): string {
   const name = NAME.exec(snippet)?.[0]
   return snippetToText(name && ARGUMENTS.test(snippet.slice(name.length)) ? name : snippet)
@@ -80,7 +80,7 @@ export const ITEM_STEPS: Step[] = [
     if (item.insertText) item.insertText = withoutPlaceholders(item.insertText)
     if (item.textEdit) item.textEdit.newText = withoutPlaceholders(item.textEdit.newText)
   }),
-  // TypeScript's servers give such an editor no range, and so leave the rest of the word alone.
+  // TypeScript's servers give such an editor no range, which leaves the rest of the word alone. `insert` does too.
   oneRangeStep(() => 'insert'),
   itemStep('labelDetails', lacks('labelDetailsSupport'), (item) => {
     if (item.labelDetails?.detail) {

@@ -1,4 +1,4 @@
-// Workspace edits, and the code actions that hold them.
+// Workspace edits, and the code actions that contain them.
 import type {
   CodeAction,
   Command,
@@ -18,7 +18,7 @@ type RichAction = CodeAction & { group?: string }
 const EDIT = 'workspace.workspaceEdit'
 export const ACTION = 'textDocument.codeAction'
 
-/** Rewrites an edit in place, to the window's versions and to shapes that it knows. */
+/** Rewrites an edit in place, to the window's document versions and to the shapes that the window supports. */
 export function adaptEdit(edit: WorkspaceEdit, context: StepContext): WorkspaceEdit {
   const { fit } = context
   const dropsAnnotations = fit.lacks(`${EDIT}.changeAnnotationSupport`)
@@ -46,7 +46,7 @@ export function adaptEdit(edit: WorkspaceEdit, context: StepContext): WorkspaceE
     }
   }
   if (dropsAnnotations) delete edit.changeAnnotations
-  // Neovim offers only the operations, which come in the same list.
+  // Neovim declares `resourceOperations` but not `documentChanges`, and reads that list all the same.
   if (
     edit.documentChanges &&
     fit.lacks(`${EDIT}.documentChanges`) &&
@@ -61,7 +61,10 @@ export function adaptEdit(edit: WorkspaceEdit, context: StepContext): WorkspaceE
   return edit
 }
 
-/** The CSS server hands an editor's command a document's URI and then its version, which the editor checks. */
+/**
+ * Translates a version in the arguments of a command that the editor runs itself. The CSS server passes a document's
+ * URI and then its version, which the editor checks.
+ */
 function adaptCommand({ command, arguments: values = [] }: Command, context: StepContext): void {
   const own = dig(context.server, 'executeCommandProvider', 'commands')
   const [uri, version] = values as unknown[]
@@ -77,7 +80,7 @@ function adaptAction(action: RichAction, context: StepContext): RichAction {
   return action
 }
 
-/** The action as the window can take it, or nothing if it cannot. */
+/** A list of the action in a form that the window supports, or an empty list if there is no such form. */
 function offerAction(action: RichAction, context: StepContext): unknown[] {
   const { fit } = context
   // A bare Command, which every editor knows.
@@ -94,7 +97,7 @@ function offerAction(action: RichAction, context: StepContext): unknown[] {
   return action.command && !action.edit ? [{ ...action.command, title: action.title }] : []
 }
 
-/** Versions are the daemon's, so every window needs these. */
+/** The daemon numbers the server's document versions, so every window needs its edits translated. */
 const always = (): boolean => true
 
 export const EDIT_STEP: Step = { words: ['documentChanges'], needed: always, apply: adaptEdit }

@@ -1,6 +1,6 @@
 import { digPath, isObject } from '../../protocol/json.js'
 
-/** Where the capability of a method stands, if not under the method's own name. */
+/** The client capability for each method whose capability is not named after it. */
 const CAPABILITY_OF: [RegExp, string][] = [
   [/^textDocument\/(did|will)/, 'textDocument/synchronization'],
   [/^notebookDocument\//, 'notebookDocument/synchronization'],
@@ -14,7 +14,7 @@ const CAPABILITY_OF: [RegExp, string][] = [
 export class Features {
   constructor(readonly capabilities: unknown) {}
 
-  /** Whether the capability at a dotted path is set; with `item`, whether it is a list that holds that. */
+  /** Whether the capability at a dotted path is set; with `item`, whether it is a list that contains the item. */
   has(path: string, item?: string): boolean {
     const value = this.at(path)
     return item === undefined ? Boolean(value) : Array.isArray(value) && value.includes(item)
@@ -24,7 +24,7 @@ export class Features {
     return digPath(this.capabilities, path)
   }
 
-  /** Agents and other plain clients do not complete. */
+  /** Agents and other plain clients do not declare completion. */
   get isEditor(): boolean {
     return this.has('textDocument.completion')
   }

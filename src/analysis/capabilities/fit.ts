@@ -3,13 +3,13 @@ import { isObject, put, type JsonObject } from '../../protocol/json.js'
 import { Features } from './features.js'
 
 /**
- * A capability that makes a server leave something to the editor, in a way that no step makes up for.
- * It may be offered only as far as every window that uses `feature` has it.
+ * A client capability that makes a server leave some work to the editor, which no step can do instead. It may be
+ * offered only as far as every window that uses `feature` declares it.
  */
 export interface Limit {
   path: string
   feature: string
-  /** The one item of the list that steps do make up for. */
+  /** The one item of the list that may always be offered, as the daemon does that work for a window that lacks it. */
   except?: string
 }
 
@@ -31,7 +31,10 @@ export const LIMITS: Limit[] = [
   { path: 'workspace.workspaceEdit.snippetEditSupport', feature: 'textDocument.rename' },
 ]
 
-/** What a user does not miss, or the daemon provides. Any other capability may matter, private ones too. */
+/**
+ * Capabilities that the offer may lack, since a user would not notice or the daemon makes up for them. Any other may
+ * matter, extensions too.
+ */
 const UNNOTICED = new RegExp(
   [
     '^(general|offsetEncoding)',
@@ -49,39 +52,39 @@ const UNNOTICED = new RegExp(
   ].join('|'),
 )
 
-/** All that is set, as dotted paths; an item of a list follows its path after a space. */
+/** Every capability that is set, as a dotted path; an item of a list follows its path after a space. */
 function flatten(value: unknown, path = ''): string[] {
   if (Array.isArray(value)) return value.map((item) => `${path} ${String(item)}`)
   if (!isObject(value)) return value ? [path] : []
   const inner = Object.entries(value).flatMap(([key, item]) => flatten(item, path ? `${path}.${key}` : key))
-  // A group, such as `workspace`, says nothing by being there.
+  // A top-level group, such as `workspace`, is not itself a capability.
   return path.includes('.') ? [path, ...inner] : inner
 }
 
-/** One window's capabilities beside the server's offer, both as that server reads them. */
+/** Compares one window's capabilities with the offer, both as this server interprets them. */
 export class Fit {
   constructor(
     readonly offer: Features,
     readonly window: Features,
   ) {}
 
-  /** Whether the server may use what the window does not have. */
+  /** Whether the server was offered a capability that the window lacks. */
   lacks(path: string, item?: string): boolean {
     return this.offer.has(path, item) && !this.window.has(path, item)
   }
 
-  /** Whether the window has what the server was not told of. */
+  /** Whether the window has a capability that the server was not offered. */
   exceeds(path: string): boolean {
     return this.window.has(path) && !this.offer.has(path)
   }
 
-  /** Whether the server may register a feature that the window would only take declared. */
+  /** Whether the server may register a feature dynamically that the window accepts only in the `initialize` result. */
   get lacksRegistration(): boolean {
     const names = without(flatten(this.offer.capabilities), flatten(this.window.capabilities))
     return names.some((name) => /(?<!diagnostic|WatchedFiles|Configuration)\.dynamicRegistration$/.test(name))
   }
 
-  /** The capabilities by which the window would be worse off than with a server of its own. */
+  /** The capabilities that would make the window worse off than with a server of its own. */
   losses(limits: Limit[]): string[] {
     const [offered, own] = [this.offer, this.window].map(({ capabilities }) => flatten(capabilities))
     const limitOf = (name: string): Limit | undefined =>
@@ -110,11 +113,11 @@ function union(a: unknown, b: unknown): unknown {
   if (isObject(a) && isObject(b)) {
     return Object.fromEntries(Object.keys({ ...a, ...b }).map((key) => [key, union(a[key], b[key])]))
   }
-  // Lua writes an empty object as a list, and `true` says less than an object of details.
+  // Lua writes an empty object as a list, and an object of details is preferred to `true`.
   return a && !isObject(b) && !Array.isArray(b) ? a : b || (a ?? b)
 }
 
-/** An offer that serves this window, and all that the old one served. */
+/** An offer that serves this window, and every window that the old offer served. */
 export function mergeOffer(offer: JsonObject, window: Features, limits: Limit[]): JsonObject {
   const old = new Features(offer)
   const merged = new Features(union(offer, window.capabilities))

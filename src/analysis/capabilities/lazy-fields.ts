@@ -14,7 +14,7 @@ export interface LazyField {
   /** The list inside the result, and which of its items are unfinished. */
   items(result: never): unknown[]
   unfinished(item: never): boolean
-  /** For a request that does not take and return the item itself: its params, and what it adds to the item. */
+  /** For a resolve request that does not take and return the item itself: its params, and what it adds to the item. */
   paramsFor?(item: never): unknown
   additions?(item: never, result: unknown): unknown
 }
@@ -49,7 +49,8 @@ export const LAZY_FIELDS = new Map<string, LazyField>([
     },
   ],
   [
-    // A server that is offered `willRename` may only move a module's file, and leave the text edits for that.
+    // A server that is offered `willRename` may answer with only a file's move, and give the text edits in
+    // `willRenameFiles`.
     'textDocument/rename',
     {
       resolveMethod: 'workspace/willRenameFiles',

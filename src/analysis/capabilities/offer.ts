@@ -9,12 +9,12 @@ const words = (list: string): string[] => list.split(' ')
 const markup = ['markdown', 'plaintext']
 const each = (group: string, names: string, value: unknown): JsonObject =>
   Object.fromEntries(words(names).map((name) => [`${group}.${name}`, value]))
-/** Biome takes a feature without this field for absent. */
+/** Biome treats a feature without `dynamicRegistration` as unsupported. */
 const STATIC = { dynamicRegistration: false }
 
 /**
- * By feature, what is offered when the first window does not mention it, so that any editor can join later.
- * All of it is either valid for every editor or stepped down per window.
+ * By feature, what is offered when the first window does not mention it, so that any editor can join later. The
+ * answers that this allows are either valid for every editor or rewritten by a step.
  */
 const RICH: JsonObject = {
   'window.showMessage': { messageActionItem: { additionalPropertiesSupport: false } },
@@ -54,7 +54,7 @@ const RICH: JsonObject = {
       tagSupport: upTo(1),
       insertReplaceSupport: true,
       labelDetailsSupport: true,
-      // Some servers offer names that need an import only with this. The rest comes at once.
+      // Some servers list names that need an import only with this. All other fields come in the first answer.
       resolveSupport: { properties: ['additionalTextEdits'] },
     },
   },
@@ -108,10 +108,10 @@ const RICH: JsonObject = {
   ),
 }
 
-/** Helix uses these without mentioning them, and must get the server's own plain form. */
+/** Helix uses these features without declaring them, and must get the server's own plain answers. */
 const USED_UNMENTIONED = /\.(declaration|definition|typeDefinition|implementation|documentSymbol)$/
 
-/** What the daemon does itself, whatever the window can do. */
+/** Always offered, whatever the window declares, since the daemon handles these itself. */
 const OVERRIDES: JsonObject = {
   'general.positionEncodings': ['utf-16'],
   'textDocument.synchronization': { ...STATIC, willSave: true, willSaveWaitUntil: true, didSave: true },
@@ -130,7 +130,7 @@ export function withAll(capabilities: JsonObject, values: JsonObject): JsonObjec
   return Object.entries(values).reduce((result, [path, value]) => put(result, path, value), capabilities)
 }
 
-/** The same, but only where the window said nothing. */
+/** Like `withAll`, but only at the paths that the window does not mention. */
 export function withDefaults(capabilities: JsonObject, window: Features, values: JsonObject): JsonObject {
   const unmentioned = Object.entries(values).filter(([path]) => (window.at(path) ?? null) === null)
   return withAll(capabilities, Object.fromEntries(unmentioned))

@@ -33,11 +33,11 @@ function withoutEscapes(prose: string): string {
 }
 
 /**
- * Most servers' plain text is a comment as its author wrote it, so only what a server adds is taken out. Rendering
- * would lose words: `<T>` is a tag, and `__init__` is emphasis.
+ * Markdown as plain text. Most servers' plain text is a doc comment as its author wrote it, so only the markup that a
+ * server adds is removed. Rendering would lose words: `<T>` is a tag, and `__init__` is emphasis.
  */
 export function asWritten(markdown: string): string {
-  // Each block of code leaves its fence and its text between two pieces of prose.
+  // The split gives prose, a fence and its code, in turn.
   const parts = markdown.split(FENCED)
   return parts
     .map((part, index) => [withoutEscapes(part.replace(DECORATION, '$1')), '', part][index % 3])

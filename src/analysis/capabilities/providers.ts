@@ -1,4 +1,4 @@
-// A server declares a feature in its `initialize` result, or registers it later. This maps one to the other.
+// A server provides a feature in its `initialize` result, or registers it later. This maps one form to the other.
 import { isDeepStrictEqual } from 'node:util'
 import type { Registration } from 'vscode-languageserver-protocol'
 import { dig, digPath, isObject, put, type JsonObject } from '../../protocol/json.js'
@@ -20,7 +20,7 @@ const PROVIDERS: [RegExp, (match: string[]) => string][] = [
   ],
 ]
 
-/** These take no plain `true`. */
+/** LSP requires an options object for these providers, not `true`. */
 const NEEDS_OPTIONS = /^(completion|signatureHelp|codeLens|documentLink)Provider$/
 
 function upper(name = ''): string {
@@ -35,13 +35,13 @@ function providerPath(method: string): string | undefined {
   return undefined
 }
 
-/** What these server capabilities declare for a method. */
+/** What these server capabilities provide for a method. */
 export function providerOf(capabilities: unknown, method: string): unknown {
   const path = providerPath(method)
   return path && digPath(capabilities, path)
 }
 
-/** The server capabilities with these registrations declared in them, for a window that cannot follow any. */
+/** The server capabilities with these registrations added as providers, for a window without dynamic registration. */
 export function withRegistered(capabilities: JsonObject, registrations: Registration[]): JsonObject {
   return registrations.reduce((result, { method, registerOptions }) => {
     const path = providerPath(method)
@@ -52,7 +52,7 @@ export function withRegistered(capabilities: JsonObject, registrations: Registra
   }, capabilities)
 }
 
-/** Whether a window that was granted these capabilities would misread the server's semantic tokens. */
+/** Whether a window whose `initialize` result had `granted` would misread this server's semantic tokens. */
 export function hasOtherLegend(window: Features, granted: unknown, capabilities: unknown): boolean {
   const [known, present] = [granted, capabilities].map((each) =>
     dig(each, 'semanticTokensProvider', 'legend'),

@@ -11,9 +11,9 @@ export interface StepContext {
   serverVersion: string | undefined
   /** The window's text of the document that the request names. */
   text(): string | undefined
-  /** The window's version for one of the server's, if that stood for a text of its buffer. */
+  /** The window's version for one of the server's, if the server then had the text of the window's buffer. */
   ownVersion(uri: string, serverVersion: number): number | undefined
-  /** The same for an edit, which must have one: null if it has no such buffer. */
+  /** The window's version to put in an edit; null if the window does not have the document open. */
   version(uri: string, serverVersion: number): number | null
 }
 

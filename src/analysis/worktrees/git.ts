@@ -6,6 +6,7 @@ import type { Environment } from '../../system/system.js'
 import { ancestors, readOrNothing, statOrNothing } from '../../system/files.js'
 import { commandFor, programsNamed } from '../../system/programs.js'
 
+/** Ample for a large repository. It only ends a git that hangs. */
 const LIMIT_MS = 30_000
 
 export interface Checkout {
@@ -17,12 +18,12 @@ export interface Checkout {
 
 const line = (path: string): string => readOrNothing(path).toString().trim()
 
-/** A linked worktree and a submodule have a file named `.git`, which names this folder. */
+/** In a linked worktree or a submodule, `.git` is a file that names the git folder. */
 function gitFolder(top: string): string {
   return resolve(top, /^gitdir: (.*)$/.exec(line(join(top, '.git')))?.[1] ?? '.git')
 }
 
-/** The innermost worktree around a path; with `repository`, the innermost of that one. */
+/** The innermost worktree around a path; with `repository`, the innermost that belongs to that repository. */
 export function findCheckout(path: string, repository?: string): Checkout | undefined {
   for (const top of ancestors(path)) {
     if (!statOrNothing(join(top, '.git'))) continue
@@ -38,14 +39,14 @@ export function isLinkedWorktree(folder: string): boolean {
   return /^gitdir: .*\/worktrees\/[^/]+$/.test(line(join(folder, '.git')))
 }
 
-/** Resolves to the entries of the output. */
+/** Runs git, and resolves to its output split into lines, or at NUL with `-z`. */
 function git(top: string, env: Environment, args: string[], input = ''): Promise<string[]> {
-  // In a hook, these variables name one worktree for all.
+  // A git hook sets these variables, which would point git at the hook's worktree whatever `top` is.
   const plain = Object.entries(env).filter(
     ([name]) => !/^GIT_(DIR|WORK_TREE|INDEX_FILE|COMMON_DIR)$/.test(name),
   )
   return new Promise((resolve, reject) => {
-    // By its name alone, Windows would take one in the worktree.
+    // Given only the name, Windows would prefer a git.exe inside the worktree.
     const program = programsNamed('git', env, top).next().value
     if (!program) throw new Error('git was not found on PATH')
     const flags = ['--no-optional-locks', '-c', 'core.fsmonitor=false']
@@ -66,8 +67,8 @@ function git(top: string, env: Environment, args: string[], input = ''): Promise
 }
 
 /**
- * By path from the top, the hash of each file; or undefined where git does not vouch for what is on disk. That is
- * so for changed, untracked and ignored files, and for links and submodules. A folder may stand for all in it.
+ * Each file's hash, by its path from `top`. The hash is undefined where the index may not match the disk: for
+ * changed, untracked and ignored files, links and submodules. An untracked folder is one entry.
  */
 export async function listFiles(top: string, env: Environment): Promise<Map<string, string | undefined>> {
   const [tracked, loose] = await Promise.all([
@@ -81,7 +82,7 @@ export async function listFiles(top: string, env: Environment): Promise<Map<stri
   return files
 }
 
-/** Those of the texts that some file with this extension holds. */
+/** Those of the texts that occur in some file with this extension. */
 export async function findTexts(
   top: string,
   env: Environment,

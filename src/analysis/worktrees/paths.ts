@@ -8,7 +8,7 @@ import { system } from '../../system/system.js'
 import type { Paths } from '../endpoints/ports.js'
 import type { WorktreeHabits } from '../habits/habits.js'
 
-/** LSP's members that hold a URI, and those that hold a map with URIs as its keys. */
+/** LSP's members whose value is a URI, and those whose value is a map with URIs as its keys. */
 const URI_MEMBER = /^(uri|\w+Uri|target|href)$/
 const URI_MAP = /^(changes|relatedDocuments)$/
 const LINK = /\]\((file:[^)\s]+)\)|^```[^]*?^```/gm
@@ -20,29 +20,29 @@ const inJson = (text: string): string => stringify(text).slice(1, -1)
 
 interface Top {
   path: string
-  /** As the one on that side writes it. */
+  /** As its user spells it: the server for the base, the editor for the guest. */
   uri: string
 }
 
 /**
- * Swaps a guest's paths and the base's. It is a swap so that a file of the base which the guest opens stays another
- * file than the guest's own. Only values that are known to be paths change, and never source text.
+ * Translates between a guest's paths and the base's. The two are swapped, so that a file of the base which the guest
+ * opens stays distinct from the guest's own. Only values known to be paths change, never source text.
  */
 export class SwappedPaths implements Paths {
   private readonly base: Top
   private readonly own: Top
-  /** One may lie inside the other, so the longer comes first. */
+  /** One worktree may lie inside the other, so the longer path comes first. */
   private readonly tops: Top[]
-  /** Finds either in prose, as a path or a URI. */
+  /** Finds a path or URI of either worktree in prose. */
   private readonly mention: RegExp
-  /** Any message that needs translating holds this, however it spells the rest. */
+  /** Matches every message that needs translating, so that the others are not parsed. */
   private readonly sign: RegExp
 
   constructor(
     base: string,
     own: string,
     private readonly habits: WorktreeHabits,
-    /** Whether the guest's sources may hold the base's path. */
+    /** Whether the base's path may occur in the guest's source text. */
     private readonly namesBase = (): boolean => true,
   ) {
     this.base = { path: base, uri: pathToFileURL(base).href }
@@ -71,7 +71,7 @@ export class SwappedPaths implements Paths {
     const path = uriPath(uri)
     const from = path === undefined ? undefined : this.topOf(path)
     if (!from || path === undefined) return uri
-    // The names below the top are the server's to read, and so are spelled as on disk.
+    // The server reads the file by the names below the top folder, so these are spelled as on disk.
     return (
       this.otherThan(from).uri + splitUri(isMisspelt(uri) ? pathUri(path) : uri, depthIn(from.path, path))[1]
     )
@@ -83,7 +83,7 @@ export class SwappedPaths implements Paths {
 
   fromWindow(message: Message): Message {
     if (message.kind !== 'request' && message.kind !== 'notification') return message
-    // The daemon reads these itself, and in the window's terms.
+    // The daemon reads these itself, and needs the window's own paths.
     if (/^workspace\/didChange(WorkspaceFolders|Configuration)$/.test(message.method)) return message
     if (message.method === 'textDocument/didOpen')
       this.learnSpelling(dig(message.params, 'textDocument', 'uri'))
@@ -97,7 +97,7 @@ export class SwappedPaths implements Paths {
     const { result, error, params } = message
     if (typeof result === 'string' && this.habits.reports.test(method ?? ''))
       message.result = this.inProse(result)
-    // What no source has, the server has worked out, as from `env!("CARGO_MANIFEST_DIR")`.
+    // No source contains the base's path, so the server has computed it, as from `env!("CARGO_MANIFEST_DIR")`.
     else if (
       this.habits.evaluates.test(method ?? '') &&
       text.includes(`"${inJson(this.base.path)}`) &&
@@ -109,7 +109,7 @@ export class SwappedPaths implements Paths {
     return stringify(message)
   }
 
-  /** Undefined for what has one path in all worktrees. */
+  /** The worktree that contains a path. Undefined outside both, and for build output, which is never swapped. */
   private topOf(path: string): Top | undefined {
     return this.habits.isOutput(path) ? undefined : this.tops.find((top) => isWithin(top.path, path))
   }
@@ -124,7 +124,7 @@ export class SwappedPaths implements Paths {
     ;[this.own.uri] = splitUri(uri, depthIn(this.own.path, uriPath(uri) ?? ''))
   }
 
-  /** Gives the guest's paths for the base's, and leaves its own. */
+  /** Replaces the base's paths with the guest's. The guest's own paths stay. */
   private inProse(text: string): string {
     return text.replace(this.mention, (found, top: string, rest: string) => {
       if (this.topOf(uriPath(found) ?? found) !== this.base) return found
@@ -149,7 +149,7 @@ export class SwappedPaths implements Paths {
   private walk(value: unknown, name: string, isForWindow: boolean): unknown {
     if (typeof value === 'string') {
       if (URI_MEMBER.test(name)) return this.swapUri(value)
-      // A path of the guest's own is one from its settings.
+      // Not a swap: a guest's path in such a member came from the guest's settings, and is right already.
       return isForWindow && this.habits.pathMembers.test(name) ? this.inProse(value) : value
     }
     const isEdit = isForWindow && (name === 'documentChanges' || name === 'changes')

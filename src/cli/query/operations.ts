@@ -26,7 +26,7 @@ export type Answer = { text: string } | (Place & { name?: string })[] | null
 
 export type AskAt = (ask: Ask, params: TextDocumentPositionParams, places: Places) => Promise<Answer>
 
-/** Servers list these in no fixed order, and some twice. */
+/** Sorts by place and drops repeats: servers list results in no fixed order, and some twice. */
 function inOrder<Item extends Omit<Place, 'text'>>(items: Item[]): Item[] {
   const distinct = new Map(items.map((item) => [JSON.stringify(item), item]))
   return [...distinct.values()].sort(
@@ -83,9 +83,9 @@ export const AT_POSITION: Record<string, { description: string; ask: AskAt }> = 
   callers: { description: 'find where it is called', ask: callers },
 }
 
-/** Those of just this name come first, and the rest in the server's order. */
+/** Exact matches come first, and the rest in the server's order. */
 export async function symbols(ask: Ask, query: string, places: Places): Promise<Answer> {
-  // Without `searchKind`, rust-analyzer gives no function where a type matches.
+  // Without `searchKind`, rust-analyzer lists no functions if any type matches.
   const found = await ask<SymbolInformation[] | null>('workspace/symbol', { query, searchKind: 'allSymbols' })
   return (found ?? [])
     .map(({ name, location }) => ({ ...places.at(location.uri, location.range.start), name }))

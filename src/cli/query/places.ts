@@ -18,7 +18,7 @@ export interface Place {
   path: string
   line: number
   column: number
-  /** That line, without its indentation. */
+  /** The text of the line, without its indentation. */
   text: string
 }
 
@@ -83,7 +83,10 @@ export class Places {
     }
   }
 
-  /** A file that has nothing but the root in common with the folder, such as the standard library's, keeps its path. */
+  /**
+   * The path relative to the working folder. It stays absolute if the two share only the root, as for the standard
+   * library.
+   */
   private nameOf(path: string): string {
     const topOf = (each: string): string => each.split(sep, 2).join(sep)
     return topOf(path) === topOf(this.folder) || this.folder === sep ? relative(this.folder, path) : path

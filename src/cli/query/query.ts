@@ -19,7 +19,7 @@ export interface QueryOptions {
   json: boolean
 }
 
-/** The name of the working folder under which a server knows it. */
+/** The working folder: by its `$PWD` through a link if an instance has it under that name, else by its real path. */
 async function folderFor(): Promise<string> {
   const linked = linkedWorkingFolder()
   const status =

@@ -42,7 +42,7 @@ export interface Session {
   args: string[]
   folder: string
   notices: Notices
-  /** Without it, the daemon works out no diagnostics for the files. */
+  /** If false, the daemon does not pull diagnostics for the open files. */
   wantsDiagnostics: boolean
 }
 
@@ -75,7 +75,7 @@ function explain(error: unknown, method: string, server: string): unknown {
     : error
 }
 
-/** The server is the one for the first of the files, or else for the working folder. */
+/** Runs `talk` on the instance that serves the first of the files, or else the working folder. */
 export async function inSession<Result>(
   session: Session,
   sources: Source[],
