@@ -34,7 +34,7 @@ function config(): Config {
   return warnedOf(configInForce())
 }
 
-function command(parent: Command, name: string, description: string, ...examples: string[]): Command {
+function addCommand(parent: Command, name: string, description: string, ...examples: string[]): Command {
   const lines = examples.map((example) => `  ra-multiplex ${example}`).join('\n')
   return parent.command(name).description(description).addHelpText('after', `\nExample:\n${lines}`)
 }
@@ -70,7 +70,7 @@ function serverOr(named: string | undefined): string {
 }
 
 function addDaemonCommands(program: Command): void {
-  command(
+  addCommand(
     program,
     'client',
     'speak LSP on stdio, through the daemon (the default; editors run this)',
@@ -82,25 +82,25 @@ function addDaemonCommands(program: Command): void {
     .action((_, __, client: Command) =>
       client.error('error: this is for an editor to run. Try `ra-multiplex doctor`.'),
     )
-  command(program, 'server', 'run the daemon in the foreground', 'server')
+  addCommand(program, 'server', 'run the daemon in the foreground', 'server')
     .addOption(new Option('--background').hideHelp())
     .action(async ({ background }: { background?: boolean }) => {
       await (await import('../server/daemon.js')).runDaemon(background === true)
     })
-  command(program, 'status', 'list the instances and their windows', 'status', 'status --json')
+  addCommand(program, 'status', 'list the instances and their windows', 'status', 'status --json')
     .option('--json', 'print it as JSON')
     .action(async ({ json }: { json?: boolean }) => {
       const status = await askDaemon<AnyStatus>(config(), { method: 'status' })
       if (json) printJson(status)
       else print(...describeStatus(status))
     })
-  command(program, 'reload', "make rust-analyzer reload this folder's workspace", 'reload').action(
+  addCommand(program, 'reload', "make rust-analyzer reload this folder's workspace", 'reload').action(
     async () => {
       await askAbout('reload')
       print('Asked the server to reload its workspace.')
     },
   )
-  command(
+  addCommand(
     program,
     'restart',
     'start a new server process for a workspace; its windows stay connected',
@@ -117,7 +117,7 @@ function addDaemonCommands(program: Command): void {
       if (affected.instances.length === 0) print('There is no instance to restart.')
       printAffected('Restarted', affected)
     })
-  command(
+  addCommand(
     program,
     'stop',
     'end the daemon and its servers, or the instance of one workspace',
@@ -134,7 +134,7 @@ function addDaemonCommands(program: Command): void {
 
 /** `args` are the words after `--`. */
 function addQueryCommands(program: Command, args: string[]): void {
-  const query = command(
+  const query = addCommand(
     program,
     'query',
     "ask the workspace's language server from a shell",
@@ -152,13 +152,13 @@ function addQueryCommands(program: Command, args: string[]): void {
     return { server: serverOr(server), args, json: json === true }
   }
   for (const [name, { description, ask }] of Object.entries(AT_POSITION))
-    command(query, name, description, `query ${name} src/lib.rs:12:9`)
+    addCommand(query, name, description, `query ${name} src/lib.rs:12:9`)
       .argument('<position>', 'path:line:column, counted from 1, in characters')
       .action((position: string) => queryAt(name, ask, position, options()))
-  command(query, 'symbols', "find the workspace's symbols by name", 'query symbols Config')
+  addCommand(query, 'symbols', "find the workspace's symbols by name", 'query symbols Config')
     .argument('<name>', 'a name, or a part of one')
     .action((name: string) => querySymbols(name, options()))
-  command(
+  addCommand(
     query,
     'diagnostics',
     'list errors and warnings; exit with 1 on an error',
@@ -172,12 +172,12 @@ function addQueryCommands(program: Command, args: string[]): void {
 }
 
 function addSetUpCommands(program: Command): void {
-  command(program, 'config', 'print the effective configuration as TOML', 'config').action(() => {
+  addCommand(program, 'config', 'print the effective configuration as TOML', 'config').action(() => {
     const loaded = loadConfig()
     warnedOf(loaded)
     print(...describeConfig(loaded))
   })
-  command(program, 'logs', "print the daemon's log", 'logs -f')
+  addCommand(program, 'logs', "print the daemon's log", 'logs -f')
     .option('-f, --follow', 'keep printing what is added')
     .action(async ({ follow }: { follow?: boolean }) => {
       // The log is most wanted when something is broken, so it is shown even if this request fails.
@@ -191,7 +191,7 @@ function addSetUpCommands(program: Command): void {
       if (await showLogs(follow === true)) return
       throw new (absent instanceof NoDaemon ? NoDaemon : Error)(`there is no log at ${LOG_FILE}`)
     })
-  command(
+  addCommand(
     program,
     'doctor',
     'check the config, the daemon, the root of this folder and the server',
@@ -204,19 +204,19 @@ function addSetUpCommands(program: Command): void {
       const { runDoctor } = await import('./doctor.js')
       if (!(await runDoctor(serverOr(server), args))) process.exitCode = EXIT.failed
     })
-  command(program, 'make-exe', 'on Windows, make an .exe that VS Code can start', 'make-exe')
+  addCommand(program, 'make-exe', 'on Windows, make an .exe that VS Code can start', 'make-exe')
     .argument('[path]', 'where to write it (default: %LOCALAPPDATA%\\ra-multiplex\\ra-multiplex.exe)')
     .action(async (path: string | undefined) => (await import('./make-exe.js')).makeExe(path))
-  const service = command(
+  const service = addCommand(
     program,
     'service',
     'run the daemon under systemd, or launchd on macOS',
     'service install',
   )
-  command(service, 'install', 'write and enable the service files', 'service install --print')
+  addCommand(service, 'install', 'write and enable the service files', 'service install --print')
     .option('--print', 'only show them')
     .action(({ print }: { print?: boolean }) => installService(warnedOf(loadConfig()), print === true))
-  command(service, 'uninstall', 'disable and remove the service files', 'service uninstall')
+  addCommand(service, 'uninstall', 'disable and remove the service files', 'service uninstall')
     .option('--print', 'only show what would be done')
     .action(({ print }: { print?: boolean }) => uninstallService(DEFAULTS, print === true))
 }

@@ -79,10 +79,10 @@ export async function runDoctor(server: string, args: string[]): Promise<boolean
       subject,
       `${executable}${await askServer(executable, args)} starts and answers through the daemon`,
     )
-    const after = rowsOf(root.path, await askDaemon<AnyStatus>(config, { method: 'status' }))
+    const after = instancesAt(root.path, await askDaemon<AnyStatus>(config, { method: 'status' }))
     for (const note of worktreeNotes(after)) report('note', 'root', note)
     // An instance that only this check has used would pass its empty settings on to the next editor.
-    const isNew = before.daemon && rowsOf(root.path, before).length === 0 && after.length === 1
+    const isNew = before.daemon && instancesAt(root.path, before).length === 0 && after.length === 1
     if (isNew && after[0]?.clients.length === 0) await askDaemon(config, { method: 'stop', cwd: root.path })
     return !problem
   } catch (error) {
@@ -107,7 +107,7 @@ function habitsOfServer(server: string): Habits {
   return path ? habitsOfExecutable(path) : habitsOf(basename(server))
 }
 
-function rowsOf(root: string, { instances }: AnyStatus): AnyStatus['instances'] {
+function instancesAt(root: string, { instances }: AnyStatus): AnyStatus['instances'] {
   return instances.filter(({ workspaceRoot, workspaceRoots }) =>
     (workspaceRoots ?? [workspaceRoot]).includes(root),
   )

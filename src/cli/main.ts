@@ -15,16 +15,16 @@ function bytecode(name: string): Buffer | undefined {
   }
 }
 
-function run(name: string): unknown {
+function runBundle(name: string): unknown {
   const filename = `${__dirname}/${name}.js`
   const script = new Script(readFileSync(filename, 'utf8'), { filename, cachedData: bytecode(name) })
   const loadPlainly: (id: string) => unknown = require
   const bundled = { exports: {} }
   ;(script.runInThisContext() as Bundle)(
-    (id) => (id === './commands.cjs' ? run('commands') : loadPlainly(id)),
+    (id) => (id === './commands.cjs' ? runBundle('commands') : loadPlainly(id)),
     bundled,
   )
   return bundled.exports
 }
 
-run('dispatch')
+runBundle('dispatch')

@@ -41,7 +41,7 @@ function plan(config: Config): Plan {
 }
 
 /** Returns what went wrong, if anything. It stops at the first failure. */
-function run(commands: string[][]): string | undefined {
+function runInTurn(commands: string[][]): string | undefined {
   for (const [command = '', ...args] of commands) {
     const { status, stderr, error } = spawnSync(command, args, { encoding: 'utf8' })
     if (status !== 0) return `\`${[command, ...args].join(' ')}\` failed: ${error?.message ?? stderr.trim()}`
@@ -56,14 +56,14 @@ export async function installService(config: Config, onlyPrint: boolean): Promis
   const { files, enable, disable } = plan(config)
   if (onlyPrint)
     return print(...files.flatMap(({ path, text }) => [`# ${path}`, ...text.split('\n')]), ...shown(enable))
-  if (files.some(({ path }) => existsSync(path))) run(disable)
+  if (files.some(({ path }) => existsSync(path))) runInTurn(disable)
   for (const { path, text } of files) {
     mkdirSync(dirname(path), { recursive: true })
     writeFileSync(path, text)
     print(`Wrote ${path}`)
   }
   // A running daemon is stopped only after the service manager has shown that it works.
-  const problem = run(enable.slice(0, -1)) ?? (await makeWay()) ?? run(enable.slice(-1))
+  const problem = runInTurn(enable.slice(0, -1)) ?? (await makeWay()) ?? runInTurn(enable.slice(-1))
   if (problem)
     throw new Error(`${problem}\nThe service is not enabled. Editors still start the daemon by themselves.`)
   print('The service is enabled and running.')
@@ -86,11 +86,11 @@ export function uninstallService(config: Config, onlyPrint: boolean): void {
     return print(...shown(disable), ...files.map(({ path }) => `# remove: ${path}`), ...shown(forget))
   const present = files.filter(({ path }) => existsSync(path))
   if (present.length === 0) return print('The service is not installed.')
-  const notDisabled = run(disable)
+  const notDisabled = runInTurn(disable)
   for (const { path } of present) {
     rmSync(path)
     print(`Removed ${path}`)
   }
-  const problem = notDisabled ?? run(forget)
+  const problem = notDisabled ?? runInTurn(forget)
   if (problem) throw new Error(problem)
 }

@@ -30,7 +30,7 @@ export function decodeWhole(frame: Frame): Message {
     const id = original.slice(envelope.idStart, envelope.idEnd)
     return invalid(/^(0|-?[1-9]\d*|"[\w .:/-]*")$/.test(id) ? id : 'null', reason)
   }
-  const message = decodeText(replaceLoneSurrogates(original), envelope)
+  const message = decodeStrictly(replaceLoneSurrogates(original), envelope)
   if (message.kind === 'request') message.id = original.slice(envelope.idStart, envelope.idEnd)
   return message
 }
@@ -102,7 +102,7 @@ function invalid(id: string, message: string, code: number = ErrorCode.InvalidRe
   return { kind: 'invalid', id, wasResponse: false, error: { code, message } }
 }
 
-function decodeText(text: string, envelope: Envelope): Message {
+function decodeStrictly(text: string, envelope: Envelope): Message {
   let value: unknown
   try {
     value = parse(text, true)

@@ -145,14 +145,14 @@ export function readLspMux(value: unknown): Connect | Control {
 function readConnect(value: JsonObject, cwd: string | undefined): Connect {
   const { server } = value
   // Lua has one empty table for both {} and [].
-  const args = isEmpty(value.args) ? [] : value.args
-  const env = isEmpty(value.env) ? {} : value.env
+  const args = hasNoEntries(value.args) ? [] : value.args
+  const env = hasNoEntries(value.env) ? {} : value.env
   if (!isText(server) || server === '') throw wrong('server', 'the name or path of a language server')
   if (!isStringList(args) || !args.every(isText)) throw wrong('args', 'a list of strings')
   if (!isObject(env) || !Object.entries(env).flat().every(isText)) throw wrong('env', 'an object of strings')
   const agent = value.agent ?? undefined
   if (agent !== undefined && typeof agent !== 'boolean') throw wrong('agent', 'true or false')
-  const folders = isEmpty(value.folders) ? {} : value.folders
+  const folders = hasNoEntries(value.folders) ? {} : value.folders
   if (!isObject(folders) || !Object.entries(folders).flat().every(isText))
     throw wrong('folders', 'an object of strings')
   return {
@@ -170,7 +170,7 @@ function readConnect(value: JsonObject, cwd: string | undefined): Connect {
   }
 }
 
-function isEmpty(value: unknown): boolean {
+function hasNoEntries(value: unknown): boolean {
   return (
     value === undefined || value === null || (typeof value === 'object' && Object.keys(value).length === 0)
   )

@@ -6,7 +6,7 @@ import { system, type PathRules } from '../system/system.js'
 const PLAIN_FILE_URI = /^file:\/\/\/[\w./-]*$/
 
 /** Undefined for a malformed URI. `path` is set for a `file:` URI, and is spelled as in the URI. */
-function parse(uri: string, rules: PathRules): { parsed: URI; path: string | undefined } | undefined {
+function parseUri(uri: string, rules: PathRules): { parsed: URI; path: string | undefined } | undefined {
   try {
     // vscode-uri refuses a Windows share in the path, and takes `C:\a` for a host.
     const mended = uri
@@ -26,7 +26,7 @@ function parse(uri: string, rules: PathRules): { parsed: URI; path: string | und
 /** One string for all spellings of a URI: editors differ in percent-encoding, in slashes and in case. */
 export function uriKey(uri: string, rules = system.paths): string {
   if (!rules.foldsNames && PLAIN_FILE_URI.test(uri)) return uri
-  const { parsed, path } = parse(uri, rules) ?? {}
+  const { parsed, path } = parseUri(uri, rules) ?? {}
   if (!parsed || path === undefined) return parsed?.toString() ?? uri
   const { query, fragment } = parsed
   return URI.file(rules.withSlashes(rules.canonical(path)))
@@ -36,7 +36,7 @@ export function uriKey(uri: string, rules = system.paths): string {
 
 /** The path of a `file:` URI, as the disk spells it. */
 export function uriPath(uri: string, rules = system.paths): string | undefined {
-  const path = parse(uri, rules)?.path
+  const path = parseUri(uri, rules)?.path
   return path === undefined || path.includes('\0') ? undefined : rules.canonical(path)
 }
 
@@ -46,7 +46,7 @@ export function pathUri(path: string, rules = system.paths): string {
 
 /** Whether a `file:` URI spells its path differently from the disk. A server would take it for another file. */
 export function isMisspelt(uri: string, rules = system.paths): boolean {
-  const path = rules.foldsNames ? parse(uri, rules)?.path : undefined
+  const path = rules.foldsNames ? parseUri(uri, rules)?.path : undefined
   return path !== undefined && path !== rules.canonical(path)
 }
 

@@ -207,7 +207,7 @@ export class Connection implements WindowLink {
       }
       this.stage = 'window'
       this.reader.maxBytes = MAX_FRAME_BYTES
-      const own = withoutLspMux(params as JsonObject)
+      const own = editorParams(params as JsonObject)
       const window = new Window(nextWindowId(), this, id, own, roleOf(request, own))
       window.hasClient = request.resumes === true
       if (request.resume) window.resume(request.resume)
@@ -226,7 +226,7 @@ export class Connection implements WindowLink {
 }
 
 /** The params as the editor sent them, before the client added `lspMux`. */
-function withoutLspMux(params: JsonObject): JsonObject {
+function editorParams(params: JsonObject): JsonObject {
   const { lspMux, ...own } = isObject(params.initializationOptions) ? params.initializationOptions : {}
   return { ...params, initializationOptions: Object.keys(own).length > 0 ? own : dig(lspMux, 'options') }
 }

@@ -18,9 +18,9 @@ export async function collectStatus(pool: Pool, config: Config): Promise<Status>
   const memoryOf = (instance: Instance): number => Math.round(memory.get(instance) ?? 0)
   const all = pool.instances
   const instances = all.flatMap((instance) =>
-    rowsOf(instance, memoryOf(instance), config).map((row) => ({
+    worktreeRows(instance, memoryOf(instance), config).map((row) => ({
       ...row,
-      differsBy: differences(instance, row.workspaceRoots, all),
+      differsBy: reasonsApart(instance, row.workspaceRoots, all),
       unsplitBecause: pool.whyUnsplit(instance) ?? null,
       couldShareWith: config.share_worktrees ? [] : possibleHosts(instance, all),
       checkers: checkers
@@ -33,7 +33,7 @@ export async function collectStatus(pool: Pool, config: Config): Promise<Status>
 }
 
 /** One row for each worktree. */
-function rowsOf(
+function worktreeRows(
   instance: Instance,
   memoryMb: number,
   config: Config,
@@ -71,7 +71,7 @@ function rowsOf(
 }
 
 /** What keeps the instance apart from others of the same root, or of the same repository. */
-function differences(instance: Instance, roots: string[], all: Instance[]): string[] {
+function reasonsApart(instance: Instance, roots: string[], all: Instance[]): string[] {
   const { launch, windows } = instance
   const isNeighbour = (other: Instance): boolean =>
     other.launch.keyParts.roots === launch.keyParts.roots || other.roots.some((root) => roots.includes(root))

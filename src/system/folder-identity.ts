@@ -14,7 +14,7 @@ export function identityOf(path: string): string {
 }
 
 /** An editor may name a file as its root. */
-function folderOf(path: string): string {
+function probeFolder(path: string): string {
   return statOrNothing(path)?.isFile() ? dirname(path) : path
 }
 
@@ -24,12 +24,12 @@ function folderOf(path: string): string {
  */
 export function placeProbe(path: string): string {
   const name = `${PROBE}${process.pid}-${Math.random().toString(36).slice(2)}`
-  writeFileSync(join(folderOf(path), name), '', { flag: 'wx' })
+  writeFileSync(join(probeFolder(path), name), '', { flag: 'wx' })
   return name
 }
 
 export function removeProbe(path: string, name: string): void {
-  rmSync(join(folderOf(path), name), { force: true })
+  rmSync(join(probeFolder(path), name), { force: true })
 }
 
 /** Takes identities by path, and returns the paths under which this process may see something else. */
@@ -41,6 +41,6 @@ export function otherFoldersAmong(identities: object): string[] {
 
 function isSameFolder(path: string, identity: string): boolean {
   return identity.startsWith(PROBE)
-    ? existsSync(join(folderOf(path), basename(identity)))
+    ? existsSync(join(probeFolder(path), basename(identity)))
     : identity === identityOf(path)
 }

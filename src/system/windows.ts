@@ -77,12 +77,12 @@ function findExe(name: string, script: string, env: Environment): string | undef
   return found && !BATCH.test(found) ? found : undefined
 }
 
-function command(path: string, args: string[], env: Environment): Command {
+function windowsCommand(path: string, args: string[], env: Environment): Command {
   if (!BATCH.test(path)) return { file: path, args, options: { env, windowsHide: true } }
   // Without cmd.exe, any argument arrives as it is, and the working folder may be on a share.
   const [program, ...first] = forwardedTo(path, readOrNothing(path).toString()) ?? []
   const exe = program && findExe(program, path, env)
-  return exe ? command(exe, [...first, ...args], env) : throughCmd(path, args, env)
+  return exe ? windowsCommand(exe, [...first, ...args], env) : throughCmd(path, args, env)
 }
 
 export const WINDOWS: System = {
@@ -103,7 +103,7 @@ export const WINDOWS: System = {
     variableName: (name) => name.toUpperCase(),
     candidates,
     nameOf: (path) => win32.basename(path).replace(RUNNABLE, '').toLowerCase(),
-    command,
+    command: windowsCommand,
     needsExe: true,
   },
   processes: {

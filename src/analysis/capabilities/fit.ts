@@ -53,10 +53,12 @@ const UNNOTICED = new RegExp(
 )
 
 /** Every capability that is set, as a dotted path; an item of a list follows its path after a space. */
-function flatten(value: unknown, path = ''): string[] {
+function capabilityNames(value: unknown, path = ''): string[] {
   if (Array.isArray(value)) return value.map((item) => `${path} ${String(item)}`)
   if (!isObject(value)) return value ? [path] : []
-  const inner = Object.entries(value).flatMap(([key, item]) => flatten(item, path ? `${path}.${key}` : key))
+  const inner = Object.entries(value).flatMap(([key, item]) =>
+    capabilityNames(item, path ? `${path}.${key}` : key),
+  )
   // A top-level group, such as `workspace`, is not itself a capability.
   return path.includes('.') ? [path, ...inner] : inner
 }
@@ -80,13 +82,13 @@ export class Fit {
 
   /** Whether the server may register a feature dynamically that the window accepts only in the `initialize` result. */
   get lacksRegistration(): boolean {
-    const names = without(flatten(this.offer.capabilities), flatten(this.window.capabilities))
+    const names = without(capabilityNames(this.offer.capabilities), capabilityNames(this.window.capabilities))
     return names.some((name) => /(?<!diagnostic|WatchedFiles|Configuration)\.dynamicRegistration$/.test(name))
   }
 
   /** The capabilities that would make the window worse off than with a server of its own. */
   losses(limits: Limit[]): string[] {
-    const [offered, own] = [this.offer, this.window].map(({ capabilities }) => flatten(capabilities))
+    const [offered, own] = [this.offer, this.window].map(({ capabilities }) => capabilityNames(capabilities))
     const limitOf = (name: string): Limit | undefined =>
       limits.find(({ path, except }) => name.split(' ')[0] === path && name !== `${path} ${except}`)
     const missing = without(own, offered).filter((name) => !UNNOTICED.test(name) && !limitOf(name))

@@ -28,10 +28,10 @@ export function linksStep(feature: string): Step {
   }
 }
 
-function flatten(symbols: DocumentSymbol[], uri: string, containerName?: string): SymbolInformation[] {
+function flatSymbols(symbols: DocumentSymbol[], uri: string, containerName?: string): SymbolInformation[] {
   return symbols.flatMap(({ range, children, ...rest }) => [
     { ...rest, detail: undefined, selectionRange: undefined, location: { uri, range }, containerName },
-    ...flatten(children ?? [], uri, rest.name),
+    ...flatSymbols(children ?? [], uri, rest.name),
   ])
 }
 
@@ -39,7 +39,7 @@ const symbolsStep: Step = {
   words: ['selectionRange'],
   needed: (fit) => fit.lacks('textDocument.documentSymbol.hierarchicalDocumentSymbolSupport'),
   apply: (symbols: DocumentSymbol[], { params }) =>
-    symbols[0]?.selectionRange ? flatten(symbols, String(dig(params, 'textDocument', 'uri'))) : symbols,
+    symbols[0]?.selectionRange ? flatSymbols(symbols, String(dig(params, 'textDocument', 'uri'))) : symbols,
 }
 
 export function hoverStep(toText?: (markdown: string) => string): Step {

@@ -27,7 +27,7 @@ export type Answer = { text: string } | (Place & { name?: string })[] | null
 export type AskAt = (ask: Ask, params: TextDocumentPositionParams, places: Places) => Promise<Answer>
 
 /** Sorts by place and drops repeats: servers list results in no fixed order, and some twice. */
-function inOrder<Item extends Omit<Place, 'text'>>(items: Item[]): Item[] {
+function sortedByPlace<Item extends Omit<Place, 'text'>>(items: Item[]): Item[] {
   const distinct = new Map(items.map((item) => [JSON.stringify(item), item]))
   return [...distinct.values()].sort(
     (a, b) => Number(a.path > b.path) - Number(a.path < b.path) || a.line - b.line || a.column - b.column,
@@ -37,7 +37,7 @@ function inOrder<Item extends Omit<Place, 'text'>>(items: Item[]): Item[] {
 function locations(method: string, more?: object): AskAt {
   return async (ask, params, places) => {
     const found = await ask<Location | (Location | LocationLink)[] | null>(method, { ...params, ...more })
-    return inOrder(
+    return sortedByPlace(
       [found ?? []]
         .flat()
         .map((each) =>
@@ -60,7 +60,7 @@ const callers: AskAt = async (ask, params, places) => {
   const calls = await Promise.all(
     items.map((item) => ask<CallHierarchyIncomingCall[] | null>('callHierarchy/incomingCalls', { item })),
   )
-  return inOrder(
+  return sortedByPlace(
     calls
       .flatMap((each) => each ?? [])
       .flatMap(({ from, fromRanges }) =>
@@ -104,5 +104,5 @@ export async function diagnostics(
     const text = typeof message === 'string' ? message : message.value
     return { path, line, column, severity: SEVERITIES[severity - 1] ?? 'error', message: text, source, code }
   })
-  return { findings: inOrder(findings), problem: report.problem }
+  return { findings: sortedByPlace(findings), problem: report.problem }
 }
