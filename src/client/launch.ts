@@ -29,7 +29,7 @@ const MAX_STDERR = 2000
  */
 export function launchDaemon(onEnd: (stderr: string) => void): () => void {
   const daemon = [process.execPath, installedProgram('ra-multiplex-server'), '--background']
-  if (!hasUserManager()) return runOrphaned(daemon, onEnd).release
+  if (!hasUserManager()) return runOrphaned(daemon, onEnd).stopWatching
   let attempt = runOrphaned([...IN_OWN_SCOPE, ...daemon], () => {
     clearTimeout(limit)
     attempt = runOrphaned(daemon, onEnd)
@@ -37,7 +37,7 @@ export function launchDaemon(onEnd: (stderr: string) => void): () => void {
   const limit = setTimeout(attempt.kill, SCOPE_LIMIT_MS)
   return () => {
     clearTimeout(limit)
-    attempt.release()
+    attempt.stopWatching()
   }
 }
 
@@ -48,7 +48,7 @@ function hasUserManager(): boolean {
 
 interface Orphan {
   kill(): void
-  release(): void
+  stopWatching(): void
 }
 
 /** Runs a command outside our process tree, as some agents, such as Serena, signal their server's whole tree. */
@@ -66,7 +66,7 @@ function runOrphaned(command: string[], onEnd: (stderr: string) => void): Orphan
   return {
     // The command is still in the shell's process group.
     kill: () => system.processes.contain(shell)('SIGKILL'),
-    release() {
+    stopWatching() {
       shell.off('close', ended).stderr?.destroy()
     },
   }

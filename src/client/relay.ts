@@ -218,7 +218,7 @@ export class Relay {
       : this.obstacle === undefined
         ? undefined
         : { code: ErrorCode.RequestFailed, message: `ra-multiplex: ${this.obstacle}` }
-    this.tell(this.unanswered.settle(reason))
+    this.tell(this.unanswered.takeAnswers(reason))
     if (this.hasLeft) this.end(0)
   }
 

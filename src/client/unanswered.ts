@@ -88,11 +88,11 @@ export class Unanswered {
       // The text that the request was about is gone: the next daemon gets only the latest.
       else if (entry.edits !== this.edits) entry.error ??= MODIFIED
     }
-    return this.settle()
+    return this.takeAnswers()
   }
 
   /** Removes the requests that can be answered without a daemon, or with `reason` all, and returns their answers. */
-  settle(reason?: Failure): string[] {
+  takeAnswers(reason?: Failure): string[] {
     return [...this.entries.values()].flatMap(({ message, error = reason }) => {
       const { id } = message
       const answer =

@@ -15,7 +15,7 @@ export interface Piece {
 /** Collects bytes until their frame is whole, so that a lost connection never leaves a peer with half a frame. */
 export class WholeFrames {
   private readonly reader: FrameReader
-  private held: Buffer[] = []
+  private unfinished: Buffer[] = []
   private frame: Frame | undefined
   /** The slabs that contain the unfinished frame; the one that is being read into comes last. */
   private readonly slabs: Buffer[] = []
@@ -49,11 +49,11 @@ export class WholeFrames {
     try {
       for (let rest = chunk; rest.length > 0;) {
         const size = this.reader.push(rest)
-        this.held.push(size === rest.length ? rest : rest.subarray(0, size))
+        this.unfinished.push(size === rest.length ? rest : rest.subarray(0, size))
         if (this.frame === undefined) break
-        pieces.push({ frame: this.frame, bytes: this.held })
+        pieces.push({ frame: this.frame, bytes: this.unfinished })
         this.frame = undefined
-        this.held = []
+        this.unfinished = []
         if (size === rest.length) break
         rest = rest.subarray(size)
       }
@@ -71,7 +71,7 @@ export class WholeFrames {
 
   private room(): Buffer {
     const last = this.slabs.at(-1)
-    if (this.held.length === 0) this.used = 0
+    if (this.unfinished.length === 0) this.used = 0
     if (last && this.used < SLAB_BYTES) return this.used === 0 ? last : last.subarray(this.used)
     const slab = this.spare.pop() ?? Buffer.allocUnsafeSlow(SLAB_BYTES)
     this.slabs.push(slab)

@@ -6,13 +6,13 @@ const STALE_MS = 5000
 
 /** Takes a lock between processes. Returns a function that unlocks it, or undefined if another process has it. */
 export function tryLock(path: string): (() => void) | undefined {
-  const release = (): void => rmSync(path, { recursive: true, force: true })
+  const unlock = (): void => rmSync(path, { recursive: true, force: true })
   mkdirSync(dirname(path), { recursive: true, mode: 0o700 })
-  const held = statSync(path, { throwIfNoEntry: false })
-  if (held && Math.abs(Date.now() - held.mtimeMs) > STALE_MS) release()
+  const existing = statSync(path, { throwIfNoEntry: false })
+  if (existing && Math.abs(Date.now() - existing.mtimeMs) > STALE_MS) unlock()
   try {
     mkdirSync(path)
-    return release
+    return unlock
   } catch (error) {
     if ((error as NodeJS.ErrnoException).code === 'EEXIST') return undefined
     throw error

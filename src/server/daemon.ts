@@ -98,8 +98,8 @@ class Daemon {
       new Connection(socket, this.gate.identify(socket), services)
       socket.resume()
     }
-    const settling = this.live.refresh()
-    if (settling) void settling.then(serve)
+    const reloading = this.live.refresh()
+    if (reloading) void reloading.then(serve)
     else serve()
   }
 

@@ -52,8 +52,8 @@ function takeSystemdSocket(): boolean {
 
 async function listenAtPath(server: Server, path: string): Promise<void> {
   // Two daemons that both find a dead socket must not replace each other's.
-  let release: (() => void) | undefined
-  while (!(release = tryLock(`${path}.lock`))) await pause(20)
+  let unlock: (() => void) | undefined
+  while (!(unlock = tryLock(`${path}.lock`))) await pause(20)
   try {
     const existing = lstatSync(path, { throwIfNoEntry: false })
     if (existing && !existing.isSocket()) throw new Error('a file that is no socket stands there')
@@ -64,7 +64,7 @@ async function listenAtPath(server: Server, path: string): Promise<void> {
     process.umask(umask)
     await once(server, 'listening')
   } finally {
-    release()
+    unlock()
   }
 }
 

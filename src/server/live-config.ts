@@ -11,13 +11,13 @@ import { errorText } from '../protocol/message.js'
 /** Only open windows wait for this poll: each new connection has the file read at once. */
 const POLL_MS = 1000
 /** How often a changed file is read again, to see whether the writing has ended. */
-const SETTLE_POLL_MS = 25
+const QUIET_POLL_MS = 25
 /** A half-written file can be valid TOML, so a new text must stay the same for this long. */
-const SETTLE_MS = 200
+const QUIET_MS = 200
 /** The same for a file that is missing, empty or ends within a line, as one in the middle of a save is. */
-const SETTLE_UNFINISHED_MS = 1000
+const QUIET_UNFINISHED_MS = 1000
 /** Connections wait until the file is quiet, but no longer than this, as it may never be. */
-const SETTLE_LIMIT_MS = 3000
+const QUIET_LIMIT_MS = 3000
 
 /** The last good config. The constructor throws if there is none to begin with. */
 export class LiveConfig {
@@ -25,7 +25,7 @@ export class LiveConfig {
   problem: string | undefined
   private text = readText()
   private loaded: LoadedConfig = loadConfig()
-  private settling: Promise<void> | undefined
+  private reloading: Promise<void> | undefined
   private timer: NodeJS.Timeout | undefined
   private listener: { log: Log; changed(): void } | undefined
 
@@ -44,9 +44,9 @@ export class LiveConfig {
    * Reads the file now. If it has changed, returns a promise that resolves once it is loaded or the wait is given up.
    */
   refresh(): Promise<void> | undefined {
-    if (!this.settling && readText() !== this.text)
-      this.settling = this.settle().finally(() => (this.settling = undefined))
-    return this.settling
+    if (!this.reloading && readText() !== this.text)
+      this.reloading = this.reloadWhenQuiet().finally(() => (this.reloading = undefined))
+    return this.reloading
   }
 
   close(): void {
@@ -54,14 +54,14 @@ export class LiveConfig {
     this.listener = undefined
   }
 
-  private async settle(): Promise<void> {
+  private async reloadWhenQuiet(): Promise<void> {
     let seen = { text: readText(), at: performance.now() }
-    for (const deadline = seen.at + SETTLE_LIMIT_MS; performance.now() < deadline;) {
-      await pause(SETTLE_POLL_MS)
+    for (const deadline = seen.at + QUIET_LIMIT_MS; performance.now() < deadline;) {
+      await pause(QUIET_POLL_MS)
       const text = readText()
       if (text === this.text) return
       if (text !== seen.text) seen = { text, at: performance.now() }
-      if (performance.now() - seen.at >= (text.endsWith('\n') ? SETTLE_MS : SETTLE_UNFINISHED_MS))
+      if (performance.now() - seen.at >= (text.endsWith('\n') ? QUIET_MS : QUIET_UNFINISHED_MS))
         return this.reload(text)
     }
   }

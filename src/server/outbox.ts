@@ -24,7 +24,7 @@ export class Outbox {
     private readonly onOverflow: () => void,
   ) {
     this.writer = new FrameWriter(socket)
-    socket.on('drain', () => this.release(false))
+    socket.on('drain', () => this.sendKept(false))
   }
 
   send(body: Body, shedding?: Shedding): void {
@@ -45,7 +45,7 @@ export class Outbox {
 
   /** Sends all that is left, and ends the connection. */
   end(): void {
-    this.release(true)
+    this.sendKept(true)
     this.socket.end()
   }
 
@@ -55,7 +55,7 @@ export class Outbox {
     return this.socket.writableNeedDrain
   }
 
-  private release(all: boolean): void {
+  private sendKept(all: boolean): void {
     for (const [key, body] of this.kept) {
       if (!all && this.isCongested()) break
       this.remove(key)

@@ -4,7 +4,7 @@ import t from 'tap'
 import { PROJECT, Sandbox } from '../support/sandbox.js'
 import { unixOnly } from '../support/wine.js'
 
-t.test('the packed tarball holds only what runs, and installs both commands', unixOnly(), async (t) => {
+t.test('the packed tarball contains only what runs, and installs both commands', unixOnly(), async (t) => {
   const box = await Sandbox.create(t, { files: { 'lib.rs': 'one' } })
   // From a copy without `prepare`, which would rebuild dist/ under the other tests.
   const copy = join(box.folder, 'copy')

@@ -151,9 +151,9 @@ t.test("the server's stderr reaches each editor's log, and its recent lines a la
   t.same([first.got('window/logMessage'), late.got('window/showMessage')], [[], []])
 })
 
-t.test('an editor that does not read stderr, or has closed it, is not held up', async (t) => {
+t.test('an editor that does not read stderr, or has closed it, is not blocked', async (t) => {
   const box = await Sandbox.create(t)
-  // On Windows, a client that finds a daemon running loads a native module, which must not hold up its exit.
+  // On Windows, a client that finds a daemon running loads a native module, which must not delay its exit.
   await box.startDaemon()
   const windows = [await box.pipedWindow(), await box.pipedWindow()]
   windows[0].child.stderr.pause()

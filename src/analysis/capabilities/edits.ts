@@ -81,7 +81,7 @@ function adaptAction(action: RichAction, context: StepContext): RichAction {
 }
 
 /** A list of the action in a form that the window supports, or an empty list if there is no such form. */
-function offerAction(action: RichAction, context: StepContext): unknown[] {
+function supportedAction(action: RichAction, context: StepContext): unknown[] {
   const { fit } = context
   // A bare Command, which every editor knows.
   if (typeof action.command === 'string')
@@ -105,5 +105,5 @@ export const ACTION_STEP: Step = { words: ['title'], needed: always, apply: adap
 export const ACTIONS_STEP: Step = {
   words: ['title'],
   needed: always,
-  apply: (actions: RichAction[], context) => actions.flatMap((action) => offerAction(action, context)),
+  apply: (actions: RichAction[], context) => actions.flatMap((action) => supportedAction(action, context)),
 }

@@ -5,7 +5,7 @@
 // site: `completion` or `completion: method`.
 //
 // `normalise(outcome, { window, isPrivate })` is given a copy of each side's outcome, and changes it or returns
-// another. `offer(capabilities)` changes what the private server is offered.
+// another. `declare(capabilities)` changes what the editor declares to the private server.
 import { lookUp, PROVIDERS } from './editor/providers.js'
 
 function parentOf(value, path) {
@@ -96,7 +96,7 @@ export const ALLOWED = [
     reason:
       'The daemon always asks for the status. A private server is asked too, to tell when it has loaded.',
     servers: ['rust-analyzer'],
-    offer: (capabilities) => ((capabilities.experimental ??= {}).serverStatusNotification = true),
+    declare: (capabilities) => ((capabilities.experimental ??= {}).serverStatusNotification = true),
     isForBoth: true,
   },
   {
@@ -106,10 +106,10 @@ export const ALLOWED = [
     features: ['initialize'],
     normalise(result, { window }) {
       const { method, provider } = PROVIDERS.diagnostic
-      const isOffered =
+      const isProvided =
         result.capabilities[provider] || result.registrations.some((one) => one.method === method)
       dropProvider(result, PROVIDERS.diagnostic)
-      if (isOffered && window.supports('textDocument.diagnostic.dynamicRegistration'))
+      if (isProvided && window.supports('textDocument.diagnostic.dynamicRegistration'))
         setProvider(result, provider, true)
     },
   },
@@ -117,7 +117,7 @@ export const ALLOWED = [
     name: 'diagnostics of servers that never push',
     reason: 'The daemon pulls for a window that cannot, which so gets what it would get if it could.',
     servers: ['typescript', 'eslint'],
-    offer: (capabilities) => (capabilities.textDocument.diagnostic ??= {}),
+    declare: (capabilities) => (capabilities.textDocument.diagnostic ??= {}),
   },
   {
     name: 'features that the editor never mentions',
@@ -234,7 +234,7 @@ export const ALLOWED = [
   {
     name: "TypeScript's rename of a module",
     reason:
-      'On its own it offers these editors none. They get the whole rename, or a refusal if they cannot move files.',
+      'On its own it gives these editors none. They get the whole rename, or a refusal if they cannot move files.',
     servers: ['typescript'],
     editors: ['eglot', 'neovim'],
     positions: STEPPED_DOWN,
@@ -249,7 +249,7 @@ export const ALLOWED = [
   },
   {
     name: 'completion without snippets',
-    reason: 'On their own, the JSON and CSS servers offer none to such an editor.',
+    reason: 'On their own, the JSON and CSS servers provide none to such an editor.',
     servers: ['json', 'css'],
     editors: ['eglot'],
     positions: STEPPED_DOWN,

@@ -6,7 +6,7 @@
 //   files, file                 the workspace, and the file that windows work in
 //   options, settings(editor)   its initialization options and configuration
 //   privateEnv(folder)          variables that keep a private server apart from others
-//   offer(capabilities)         what an editor's plug-in for it adds
+//   declare(capabilities)       what an editor's plug-in for it adds
 //   hasStarted(editor)          for one whose start may stall: it is started again unless this comes true
 //   loaded(editor)              waits until it is ready for a file
 //   registers                   the features that it may register late
@@ -92,7 +92,7 @@ async function privateOutcomes(t, server, editor) {
   return runs[editor]
 }
 
-/** Asserts that a window gets a private server's outcomes, while `others` hold other text. */
+/** Asserts that a window gets a private server's outcomes, while `others` have other text. */
 export async function compare(t, window, position, others = []) {
   const { name: editor, server } = window
   if (!isPicked('DIFF_EDITOR', editor)) return

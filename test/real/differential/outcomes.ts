@@ -61,7 +61,7 @@ export async function outcomes(window, { expected, compared, others = [] } = {})
   for (const [feature, { needs, wholeFile, see }] of Object.entries(FEATURES)) {
     if (!window.uses(needs)) continue
     for (const [name, site] of wholeFile ? [['file']] : Object.entries(sites[feature] ?? {}))
-      await note(`${feature}: ${name}`, () => (window.provider(needs) ? see(window, site) : 'not offered'))
+      await note(`${feature}: ${name}`, () => (window.provider(needs) ? see(window, site) : 'not provided'))
   }
 
   // A new text, since clangd publishes nothing for one that it has just built.

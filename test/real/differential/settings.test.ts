@@ -12,7 +12,7 @@ const SERVER = {
     'main.py': 'import extra\n\nprint(extra.value, standing)\n',
     'vendor/deep/extra.py': 'value = 1\n',
   },
-  offer: (capabilities) => (capabilities.workspace = { configuration: false }),
+  declare: (capabilities) => (capabilities.workspace = { configuration: false }),
   settings: ({ root }) => ({ python: { analysis: { extraPaths: [`${root}/vendor/deep`] } } }),
 }
 

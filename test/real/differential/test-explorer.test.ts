@@ -19,7 +19,7 @@ fn quick() {}
 const SERVER = {
   ...RUST_ANALYZER,
   files: { 'Cargo.toml': RUST_ANALYZER.files['Cargo.toml'], 'src/lib.rs': LIB },
-  offer(capabilities) {
+  declare(capabilities) {
     if (capabilities.experimental?.testExplorer === false) capabilities.experimental.testExplorer = true
   },
 }

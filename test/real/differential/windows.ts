@@ -32,9 +32,9 @@ export async function startWindow(box, server, name, { isPrivate, root = box.roo
   })
   if (isPrivate) closeInputOnKill(editor.child)
   const params = profile(name)
-  server.offer?.(params.capabilities)
-  for (const { offer, isForBoth } of allowedFor({ server: server.name, editor: name }))
-    if (isPrivate || isForBoth) offer?.(params.capabilities)
+  server.declare?.(params.capabilities)
+  for (const { declare, isForBoth } of allowedFor({ server: server.name, editor: name }))
+    if (isPrivate || isForBoth) declare?.(params.capabilities)
   const window = Object.assign(new Window(editor, name, server), {
     mark: `elsewhere${number}_`,
     folders: { ROOT: root, HOME: box.home },

@@ -23,7 +23,7 @@ function actions.loaded() return loaded end
 function actions.text() return table.concat(vim.api.nvim_buf_get_lines(0, 0, -1, true), '\n') .. '\n' end
 
 local function move_to(text)
-  assert(vim.fn.search('\\V' .. text, 'cw') > 0, 'the buffer does not hold ' .. text)
+  assert(vim.fn.search('\\V' .. text, 'cw') > 0, 'the buffer does not contain ' .. text)
   local row, column = unpack(vim.api.nvim_win_get_cursor(0))
   return row - 1, column
 end

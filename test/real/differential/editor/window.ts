@@ -1,4 +1,4 @@
-// A window that, like a real editor, uses only what it supports and the server offers.
+// A window that, like a real editor, uses only what it supports and the server provides.
 import { readFileSync } from 'node:fs'
 import { join, relative } from 'node:path'
 import { fileURLToPath } from 'node:url'

@@ -21,7 +21,7 @@ function patched(data, edits) {
 
 /** The file's tokens, those of its first lines, and the file's after an edit: by delta, if both sides can. */
 export async function semanticTokens(window, edit) {
-  const offered = window.provider('semanticTokens')
+  const provided = window.provider('semanticTokens')
   const wanted = window.supports('textDocument.semanticTokens.requests')
   const ask = (kind, params?) =>
     window.request(`textDocument/semanticTokens/${kind}`, { ...window.document, ...params })
@@ -29,9 +29,9 @@ export async function semanticTokens(window, edit) {
   const first = await ask('full')
   return {
     full: decode(window, first?.data),
-    range: offered.range && wanted.range ? decode(window, (await ask('range', { range }))?.data) : undefined,
+    range: provided.range && wanted.range ? decode(window, (await ask('range', { range }))?.data) : undefined,
     edited: await window.at(edit, async () => {
-      const byDelta = offered.full.delta && wanted.full.delta && first?.resultId
+      const byDelta = provided.full.delta && wanted.full.delta && first?.resultId
       const next = await (byDelta ? ask('full/delta', { previousResultId: first.resultId }) : ask('full'))
       return decode(window, next?.edits ? patched(first.data, next.edits) : next?.data)
     }),

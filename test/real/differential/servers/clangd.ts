@@ -38,7 +38,7 @@ export const CLANGD = {
     'util.h':
       '#pragma once\n/// Adds `left` and right, as in sum<T>.\n/// - max_x is -1 or 2 * 3\nint add(int left, int right);\n',
   },
-  offer({ textDocument: { completion } }) {
+  declare({ textDocument: { completion } }) {
     if (completion) completion.editsNearCursor = true
   },
   standing: /standing/i,
