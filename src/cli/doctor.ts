@@ -8,7 +8,7 @@ import { findRoot } from '../analysis/workspace/roots.js'
 import { startDaemon } from '../client/auto-start.js'
 import { connectToDaemon } from '../client/connect.js'
 import { describeAddress } from '../config/address.js'
-import { findServer, INSTALL_DEFAULT_SERVER } from '../config/executable.js'
+import { INSTALL_DEFAULT_SERVER, serverOrNothing } from '../config/executable.js'
 import { configInForce } from '../config/in-force.js'
 import type { Config } from '../config/schema.js'
 import { findProvenServer } from '../config/stand-in.js'
@@ -68,7 +68,7 @@ export async function runDoctor(server: string, args: string[]): Promise<boolean
     const before = await checkDaemon(config)
     subject = 'server'
     const executable = findProvenServer(server, process.env, process.cwd())
-    if (executable !== firstOnPath(server))
+    if (executable !== serverOrNothing(server, process.env, process.cwd()))
       report(
         'note',
         subject,
@@ -93,17 +93,8 @@ export async function runDoctor(server: string, args: string[]): Promise<boolean
   }
 }
 
-/** That it is missing is reported in its turn. */
-function firstOnPath(server: string): string | undefined {
-  try {
-    return findServer(server, process.env, process.cwd())
-  } catch {
-    return undefined
-  }
-}
-
 function habitsOfServer(server: string): Habits {
-  const path = firstOnPath(server)
+  const path = serverOrNothing(server, process.env, process.cwd())
   return path ? habitsOfExecutable(path) : habitsOf(basename(server))
 }
 

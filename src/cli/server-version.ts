@@ -17,6 +17,7 @@ export function defaultServerVersion(): Promise<string | undefined> {
     .catch(() => undefined)
 }
 
+/** Not the synchronous probe of stand-in.ts, whose time limit would leave a hung wrapper's children running. */
 async function askVersion(path: string): Promise<string | undefined> {
   // A process group lets the time limit end a wrapper's children too. If a wrapper ran us, we are in such a group.
   const detached = system.processes.detaches && !process.env[LAUNCHED_VARIABLE]

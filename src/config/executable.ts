@@ -22,16 +22,23 @@ export function* serversNamed(name: string, env: Environment, cwd: string): Gene
   for (const path of programsNamed(name, env, cwd)) if (isReal(path, env)) yield path
 }
 
-/** The server's path, with links unresolved: rustup's proxies dispatch on their name. Throws if there is none. */
+/** The server's path, with links unresolved: rustup's proxies dispatch on their name. */
+export function serverOrNothing(name: string, env: Environment, cwd: string): string | undefined {
+  if (basename(name) !== name) {
+    const named = programAt(resolve(cwd, name), env)
+    if (!named || isReal(named, env)) return named
+  }
+  return serversNamed(basename(name), env, cwd).next().value
+}
+
+/** Like `serverOrNothing`, but throws an error that tells the user what is missing. */
 export function findServer(name: string, env: Environment, cwd: string): string {
-  const isPath = basename(name) !== name
-  const named = isPath ? programAt(resolve(cwd, name), env) : undefined
-  if (isPath && !named)
+  const found = serverOrNothing(name, env, cwd)
+  if (found) return found
+  if (basename(name) !== name && !programAt(resolve(cwd, name), env))
     throw new Error(
       `the language server ${resolve(cwd, name)} does not exist or is not executable. Check its path.`,
     )
-  const found = named && isReal(named, env) ? named : serversNamed(basename(name), env, cwd).next().value
-  if (found) return found
   const install = basename(name) === DEFAULT_SERVER ? ` (\`${INSTALL_DEFAULT_SERVER}\`)` : ''
   throw new Error(
     `the language server ${basename(name)} was not found on PATH (${variableOf(env, 'PATH') ?? ''}). ` +

@@ -9,6 +9,7 @@ import {
   findServer,
   INSTALL_DEFAULT_SERVER,
   markLaunched,
+  serverOrNothing,
   serversNamed,
 } from './executable.js'
 
@@ -100,12 +101,8 @@ export function findWorkingServer(env: Environment, cwd: string): string {
 
 /** Like `findServer`, but falls back on an editor's rust-analyzer. A server on PATH is trusted without running it. */
 export function findServerOrStandIn(name: string, env: Environment, cwd: string): string {
-  try {
-    return findServer(name, env, cwd)
-  } catch (error) {
-    if (name !== DEFAULT_SERVER) throw error
-    return findWorkingServer(env, cwd)
-  }
+  if (name !== DEFAULT_SERVER) return findServer(name, env, cwd)
+  return serverOrNothing(name, env, cwd) ?? findWorkingServer(env, cwd)
 }
 
 /** Like `findServer`, but rust-analyzer is first seen to run: for a command that has no second try. */

@@ -7,6 +7,8 @@ import { tryLock } from '../config/lock.js'
 import { errorText } from '../protocol/message.js'
 
 const FIRST_SYSTEMD_FD = 3
+/** Another daemon has the lock only while it binds the socket, so the wait is short. */
+const LOCK_POLL_MS = 20
 
 export interface Listening {
   /** Node cannot tell the path of a Unix socket from systemd, so that is taken from the config. */
@@ -53,7 +55,7 @@ function takeSystemdSocket(): boolean {
 async function listenAtPath(server: Server, path: string): Promise<void> {
   // Two daemons that both find a dead socket must not replace each other's.
   let unlock: (() => void) | undefined
-  while (!(unlock = tryLock(`${path}.lock`))) await pause(20)
+  while (!(unlock = tryLock(`${path}.lock`))) await pause(LOCK_POLL_MS)
   try {
     const existing = lstatSync(path, { throwIfNoEntry: false })
     if (existing && !existing.isSocket()) throw new Error('a file that is no socket stands there')
