@@ -1,24 +1,14 @@
 -- Starts a language server for the open Rust file, and then calls the actions that a test names on stdin.
 -- Each line there is `[action, ...arguments]` in JSON, and is answered on stdout with `{ result }` or `{ failure }`.
+local start_server = dofile(vim.fs.dirname(debug.getinfo(1, 'S').source:sub(2)) .. '/neovim-start.lua')
 local notified = {}
-local loaded = false
 vim.notify = function(message) table.insert(notified, message) end
 
-local options = vim.json.decode(vim.env.OPTIONS)
-local capabilities = vim.lsp.protocol.make_client_capabilities()
-capabilities.experimental = { serverStatusNotification = true }
-vim.lsp.start({
-  cmd = vim.json.decode(vim.env.COMMAND),
-  root_dir = vim.fn.getcwd(),
-  capabilities = capabilities,
-  init_options = options,
-  settings = { ['rust-analyzer'] = options },
-  handlers = { ['experimental/serverStatus'] = function(_, status) loaded = status.quiescent end },
-})
+local _, has_loaded = start_server()
 
 local actions = {}
 
-function actions.loaded() return loaded end
+function actions.loaded() return has_loaded() end
 
 function actions.text() return table.concat(vim.api.nvim_buf_get_lines(0, 0, -1, true), '\n') .. '\n' end
 

@@ -1,7 +1,7 @@
 -- Works on the open Rust file as a user of Neovim 0.11 would, prints what it saw as JSON, and quits.
 -- The capabilities and the command for lenses are those that a usual rust-analyzer set-up adds.
+local start_server = dofile(vim.fs.dirname(debug.getinfo(1, 'S').source:sub(2)) .. '/neovim-start.lua')
 local seen = {}
-local loaded = false
 
 local function wait_for(check)
   local thread, deadline = coroutine.running(), vim.uv.now() + 120000
@@ -16,29 +16,16 @@ local function is_idle(client)
   return not vim.iter(vim.tbl_values(client.requests)):any(function(request) return request.type == 'pending' end)
 end
 
+local function run_single(command)
+  local args = command.arguments[1].args
+  local words = vim.iter({ 'cargo', args.cargoArgs, '--', args.executableArgs }):flatten():totable()
+  seen.run = vim.system(words, { cwd = args.cwd }):wait().stdout
+end
+
 local function start()
-  local capabilities = vim.lsp.protocol.make_client_capabilities()
-  capabilities.experimental = {
-    serverStatusNotification = true,
-    commands = { commands = { 'rust-analyzer.runSingle' } },
-  }
-  local options = vim.json.decode(vim.env.OPTIONS)
-  local id = vim.lsp.start({
-    cmd = vim.json.decode(vim.env.COMMAND),
-    root_dir = vim.fn.getcwd(),
-    capabilities = capabilities,
-    init_options = options,
-    settings = { ['rust-analyzer'] = options },
-    handlers = { ['experimental/serverStatus'] = function(_, status) loaded = status.quiescent end },
-    commands = {
-      ['rust-analyzer.runSingle'] = function(command)
-        local args = command.arguments[1].args
-        local words = vim.iter({ 'cargo', args.cargoArgs, '--', args.executableArgs }):flatten():totable()
-        seen.run = vim.system(words, { cwd = args.cwd }):wait().stdout
-      end,
-    },
-  })
-  wait_for(function() return loaded end)
+  local name = 'rust-analyzer.runSingle'
+  local id, has_loaded = start_server({ commands = { commands = { name } } }, { [name] = run_single })
+  wait_for(has_loaded)
   return vim.lsp.get_client_by_id(id)
 end
 
