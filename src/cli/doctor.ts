@@ -81,7 +81,7 @@ export async function runDoctor(server: string, args: string[]): Promise<boolean
     )
     const after = instancesAt(root.path, await askDaemon<AnyStatus>(config, { method: 'status' }))
     for (const note of worktreeNotes(after)) report('note', 'root', note)
-    // An instance that only this check has used would pass its empty settings on to the next editor.
+    // An instance that only `doctor` has used would pass its empty settings on to the next editor.
     const isNew = before.daemon && instancesAt(root.path, before).length === 0 && after.length === 1
     if (isNew && after[0]?.clients.length === 0) await askDaemon(config, { method: 'stop', cwd: root.path })
     return !problem

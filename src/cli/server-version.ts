@@ -34,7 +34,7 @@ async function askVersion(path: string): Promise<string | undefined> {
     .on('data', (text: string) => (output = (output + text).slice(0, MAX_OUTPUT)))
   try {
     const [code] = (await once(child, 'close', { signal: AbortSignal.timeout(LIMIT_MS) })) as [number | null]
-    // A wrapper that leads back to us prints our line first.
+    // If the server is a wrapper that runs ra-multiplex, our own version comes first.
     const lines = output.split('\n').map((line) => line.trim())
     return code === 0 ? lines.find((line) => line !== '' && !line.startsWith('ra-multiplex ')) : undefined
   } catch (error) {

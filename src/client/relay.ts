@@ -49,7 +49,7 @@ const TOO_OLD = 'the daemon that now runs is too old to take this window back. R
 
 /**
  * - `joining`: the editor's messages wait until a daemon has admitted the window.
- * - `open`: they pass.
+ * - `open`: the editor's messages are passed on.
  * - `lost`: there is no connection until the window is used.
  * - `idle`: there is no server to be had, and the editor has been told.
  */

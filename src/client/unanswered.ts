@@ -54,7 +54,7 @@ export class Unanswered {
     this.entries.set(message.id, { message, edits: this.edits, losses: 0 })
   }
 
-  /** Returns the request that has got its answer. */
+  /** Removes a request that the daemon has answered, and returns it. */
   remove(id: RawId): Request | Invalid | undefined {
     const message = this.entries.get(id)?.message
     this.entries.delete(id)

@@ -8,8 +8,8 @@ export const DEFAULT_SERVER = 'rust-analyzer'
 export const INSTALL_DEFAULT_SERVER = `rustup component add ${DEFAULT_SERVER}`
 
 /**
- * Lists the executables that this process's ancestors ran as the language server. Each has led back to us,
- * as a wrapper script or rustup's fallback does, so running it again would loop for ever.
+ * Lists the executables that this process's ancestors ran as the language server. Each has in turn run
+ * ra-multiplex, as a wrapper script or rustup's fallback may, so running it again would loop for ever.
  */
 export const LAUNCHED_VARIABLE = 'RA_MUX_LAUNCHED'
 
@@ -17,7 +17,7 @@ export function markLaunched(env: Environment, path: string): Environment {
   return { ...env, [LAUNCHED_VARIABLE]: [env[LAUNCHED_VARIABLE], path].filter(Boolean).join(delimiter) }
 }
 
-/** The programs of this name on PATH that are not ours, and have not led back to us. */
+/** The programs of this name on PATH, except ra-multiplex itself and those in `LAUNCHED_VARIABLE`. */
 export function* serversNamed(name: string, env: Environment, cwd: string): Generator<string, undefined> {
   for (const path of programsNamed(name, env, cwd)) if (isReal(path, env)) yield path
 }

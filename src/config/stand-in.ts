@@ -22,7 +22,7 @@ export class NoServer extends Error {}
 
 interface Build {
   path: string
-  /** The number that the extension's releases and pre-releases share, and the day of the build, where known. */
+  /** The last number of VS Code's extension version, and the day of the build. Each is NaN if unknown. */
   release: number
   day: number
   installedAt: number

@@ -67,15 +67,15 @@ export interface InstanceStatus {
   reapInSeconds: number | null
   /** The parts of the sharing key that set this instance apart from others of the same root. */
   differsBy: string[]
-  /** Why its windows were given an instance of their own beside another with the same sharing key. */
+  /** Why this instance was split off from another with the same sharing key. */
   splitBecause: string | null
-  /** Why its windows still share it, though the switches between them cost time. */
+  /** Why its windows are not split, though the switches between them cost time. */
   unsplitBecause: string | null
   /** The other worktrees that its process serves. Only the first worktree's row counts the memory. */
   sharesProcessWith: string[]
   /** The roots of other instances that `share_worktrees` would merge with this one. */
   couldShareWith: string[]
-  /** Why it has a server of its own, though another worktree of its repository has one. */
+  /** Why this worktree is no guest, though another worktree of its repository has a server. */
   unsharedBecause: string | null
   /** The checkers: servers that only check this worktree, while the base's server answers its requests. */
   checkers: { pid: number; memoryMb: number }[]

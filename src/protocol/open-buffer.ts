@@ -26,7 +26,7 @@ export class OpenBuffer {
     this.version = version
   }
 
-  /** As a `didOpen` would give it now. */
+  /** The document as a `didOpen` would give it now. */
   get item(): TextDocumentItem {
     return { uri: this.uri, languageId: this.languageId, version: this.version, text: this.text.toString() }
   }

@@ -23,7 +23,7 @@ export class OpenNotebook {
     return [...this.buffers.values()].reduce((sum, { text }) => sum + text.length, 0)
   }
 
-  /** The params that open it as it is now. */
+  /** The params of a `didOpen` for the notebook as it is now. */
   get opening(): DidOpenNotebookDocumentParams {
     const cellTextDocuments = [...this.buffers.values()].map(({ item }) => item)
     return { notebookDocument: this.notebook, cellTextDocuments }

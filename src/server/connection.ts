@@ -27,7 +27,7 @@ import { otherFoldersAmong } from '../system/folder-identity.js'
 import type { Gate, Peer } from './gate.js'
 import { MAX_WAITING_BYTES, Outbox } from './outbox.js'
 
-/** A peer sends `initialize` as soon as it connects. One that does not must not keep a socket for ever. */
+/** A peer sends `initialize` as soon as it connects. A silent one must not keep a socket for ever. */
 const HANDSHAKE_MS = 5000
 /** After either side has ended the connection, the other gets this long to finish before the socket is destroyed. */
 const LINGER_MS = 5000

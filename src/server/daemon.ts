@@ -47,7 +47,7 @@ class Daemon {
   private readonly gate: Gate
   private readonly whereabouts: Whereabouts
   private readonly sockets = new Sockets()
-  /** Only for a daemon that a client started: nothing would replace a service or a foreground one. */
+  /** Only a daemon that a client started gives way to a new version: nothing would start any other again. */
   private readonly upgrade: Upgrade | undefined
   private stopped: Promise<void> | undefined
 

@@ -14,7 +14,7 @@ const POLL_MS = 1000
 const QUIET_POLL_MS = 25
 /** A half-written file can be valid TOML, so a new text must stay the same for this long. */
 const QUIET_MS = 200
-/** The same for a file that is missing, empty or ends within a line, as one in the middle of a save is. */
+/** The longer wait for a file that is missing, empty or ends within a line, as in the middle of a save. */
 const QUIET_UNFINISHED_MS = 1000
 /** Connections wait until the file is quiet, but no longer than this, as it may never be. */
 const QUIET_LIMIT_MS = 3000
@@ -75,7 +75,7 @@ export class LiveConfig {
     } catch (error) {
       this.problem = errorText(error)
     }
-    // First, so that new log filters apply to the report.
+    // Called first, so that new log filters apply to the report.
     this.listener.changed()
     this.report(this.listener.log)
   }

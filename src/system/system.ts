@@ -46,7 +46,7 @@ export interface ProgramRules {
   candidates(name: string, env: Environment): string[]
   /** What a user calls the program at this path. */
   nameOf(path: string): string
-  /** How to run it so that it gets just these arguments. Throws if that cannot be done. */
+  /** How to run a program so that it gets just these arguments. Throws if that cannot be done. */
   command(path: string, args: string[], env: Environment): Command
   /** Whether npm installs a command as a script that VS Code cannot start. */
   needsExe: boolean

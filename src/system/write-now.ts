@@ -19,7 +19,7 @@ export function unblock(stream: NodeJS.WriteStream): void {
  * the caller to write to the stream, which waits for room and reports errors.
  */
 export function writeNow(stream: Writable, chunks: Buffer[]): Buffer[] {
-  // Node does not promise this field. Without it, all goes through the stream.
+  // `_handle` is not part of Node's public API. Without it, all goes through the stream.
   const fd = (stream as { _handle?: { fd?: number } | null })._handle?.fd ?? -1
   if (fd < 0 || !system.sockets.writesAtOnce || stream.writableLength > 0) return chunks
   let written: number
