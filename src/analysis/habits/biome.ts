@@ -7,7 +7,10 @@ import { PLAIN } from './plain.js'
 const DEFINITION = 'textDocument/definition'
 const DEFINITION_SINCE = '2.5.0'
 
-/** It declares this to any editor that mentions it, but registers it only if a setting turns it on. */
+/**
+ * Biome puts this in its `initialize` result for any editor that declares `definition`. If the editor can take a
+ * registration, Biome uses that instead, and only when a setting turns the feature on.
+ */
 function definitionProvider(capabilities: JsonObject, { offer, window }: Fit, version: unknown): unknown {
   if (!window.has('textDocument.definition')) return undefined
   const isMissed = offer.canRegister(DEFINITION) && !window.canRegister(DEFINITION)

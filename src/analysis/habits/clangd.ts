@@ -5,7 +5,7 @@ import { forMethods, type Step } from '../capabilities/step.js'
 import type { Habits } from './habits.js'
 import { PLAIN } from './plain.js'
 
-/** With this capability it completes `p.` on a pointer to `p->field`, and the other way round. */
+/** With this capability clangd completes `p.` on a pointer to `p->field`, and the other way round. */
 const nearCursorStep: Step = {
   words: ['newText'],
   needed: (fit) => fit.lacks('textDocument.completion.editsNearCursor'),
@@ -17,7 +17,7 @@ const nearCursorStep: Step = {
     }),
 }
 
-/** To an editor that lists no kinds of workspace symbol, it gives an enum member as an enum and a struct as a class. */
+/** If an editor lists no workspace symbol kinds, clangd gives an enum member as an enum and a struct as a class. */
 const OLDER_KINDS: Record<number, SymbolKind> = { 22: 10, 23: 5 }
 
 function withOlderKinds(symbols: DocumentSymbol[]): DocumentSymbol[] {
@@ -43,14 +43,14 @@ export const CLANGD: Habits = {
     ...forMethods(['textDocument/documentSymbol', 'workspace/symbol'], kindStep),
   },
   registersFeatures: false,
-  // Without it, the notes of a diagnostic are written into its message and become diagnostics of their own.
+  // Without this capability, clangd writes a diagnostic's notes into its message, and publishes them separately too.
   decisive: [limit('textDocument.publishDiagnostics', 'relatedInformation')],
   natures: [
     [/^textDocument\/(switchSourceHeader|symbolInfo|ast|typeHierarchy)$|^clangd\/inlayHints$/, 'pure'],
   ],
   reportsOpenFilesOnly: true,
   ignoresLanguage: true,
-  // Keeping a version takes a close at each switch, which would cost it the preamble.
+  // Returning to a document's earlier version needs a `didClose`, after which clangd has to parse all headers again.
   versionsCommands: false,
   keepsLastMenu: false,
 }

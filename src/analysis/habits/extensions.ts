@@ -1,5 +1,5 @@
-// rust-analyzer's extensions of LSP. Every server is taken to have them: others borrow some, and a wrapper
-// script hides which server it starts until that has been made its offer.
+// rust-analyzer's extensions of LSP. Every server is assumed to have them: other servers borrow some, and behind a
+// wrapper script the server is not known until the offer has been sent.
 import type { CodeAction, CodeLens, Command, Hover } from 'vscode-languageserver-protocol'
 import type { JsonObject } from '../../protocol/json.js'
 import { COMPLETION_METHODS, itemStep } from '../capabilities/completions.js'
@@ -30,7 +30,7 @@ const EDITOR_FLAGS = {
   'experimental.commands': { commands: EDITOR_COMMANDS },
 }
 
-/** Adds the flags of the features that the first window does not have. */
+/** Adds the extensions' flags to the offer, for the features that the first window does not use at all. */
 export function offerExtensions(offer: JsonObject, window: Features): JsonObject {
   return withDefaults(offer, window, {
     ...(window.has(ACTION) ? {} : ACTION_FLAGS),

@@ -18,15 +18,15 @@ import type { Habits } from './habits.js'
 import { PLAIN } from './plain.js'
 
 const VARIABLE = 6
-/** It writes Markdown for an editor that names no format. */
+/** gopls writes Markdown for an editor that names no format. */
 const ASSUMED = { 'textDocument.hover.contentFormat': ['markdown'] }
 
-/** It offers these only as snippets: postfix items, and literals such as `T{}`, `int()` and `func(...) {}`. */
+/** gopls gives these only as snippets: postfix items, and literals such as `T{}`, `int()` and `func(...) {}`. */
 function needsSnippets({ kind, label }: CompletionItem): boolean {
   return kind === SNIPPET_KIND || (kind === VARIABLE && /[)}]$/.test(label)) || label.startsWith('make(')
 }
 
-/** An item's filter text is what it inserts without a snippet, less the `&` or `*` before it. */
+/** Without snippets, gopls inserts an item's `filterText`, after any leading `&` or `*`. */
 function withoutSnippet(item: CompletionItem): void {
   if (item.insertTextFormat !== SNIPPET_FORMAT || !item.textEdit || !item.filterText) return
   item.insertTextFormat = 1
@@ -37,7 +37,7 @@ const snippetsStep: Step = {
   words: ['insertTextFormat'],
   needed: (fit) => fit.lacks(`${ITEM}.snippetSupport`),
   apply(result: Completions) {
-    // Its sort text is the item's rank.
+    // gopls's `sortText` is the item's rank, so the ranks close up over dropped items.
     let dropped = 0
     for (const item of itemsOf(result)) {
       if (needsSnippets(item)) dropped++
@@ -49,14 +49,14 @@ const snippetsStep: Step = {
   },
 }
 
-/** Its flat list has no fields or methods of a type. */
+/** gopls's flat list of symbols leaves out the fields and methods of a type. */
 const symbolsStep: Step = {
   words: ['children'],
   needed: (fit) => fit.lacks('textDocument.documentSymbol.hierarchicalDocumentSymbolSupport'),
   apply: (symbols: DocumentSymbol[]) => symbols.map((symbol) => ({ ...symbol, children: undefined })),
 }
 
-/** Only its Markdown ends in a link to the package's site. */
+/** gopls ends a hover with a link to the package's site in Markdown, but not in plain text. */
 const withoutLink = (markdown: string): string => asWritten(markdown.replace(/\n\[`.*` on \S+\]\(\S+\)$/, ''))
 
 export const GOPLS: Habits = {
@@ -67,7 +67,7 @@ export const GOPLS: Habits = {
     const read = PLAIN.perceive(features)
     return new Features(withDefaults({ ...(read.capabilities as object) }, read, ASSUMED))
   },
-  // It leaves out the folds that do not span whole lines, and shortens the others.
+  // With this capability gopls leaves out the folds that do not span whole lines, and shortens the others.
   decisive: [limit('textDocument.foldingRange', 'lineFoldingOnly')],
   steps: {
     ...PLAIN.steps,

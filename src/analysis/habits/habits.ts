@@ -1,4 +1,4 @@
-// All that the daemon may know about one language server. No code outside this folder asks which it has.
+// All that the daemon may know about one language server. No code outside this folder asks which server it runs.
 import type { Environment } from '../../system/system.js'
 import type { JsonObject } from '../../protocol/json.js'
 import type { Nature } from '../../protocol/methods.js'
@@ -6,12 +6,12 @@ import type { Features } from '../capabilities/features.js'
 import type { Fit, Limit } from '../capabilities/fit.js'
 import type { Steps } from '../capabilities/step.js'
 
-/** A protocol for running tests, with room for one run at a time and no ids. */
+/** The methods of a protocol for running tests. It has no ids, so only one run can be going at a time. */
 export interface TestProtocol {
   start: string
   abort: string
   end: string
-  /** The notifications in between. */
+  /** The notifications that the server sends during a run. */
   events: string[]
 }
 
@@ -36,7 +36,7 @@ export interface Project {
  */
 export type Occasion = 'return' | 'join' | 'save'
 
-/** What one process has read of one project. */
+/** Tracks what one server process has read of one project. */
 export interface Load {
   /** The server has begun or ended the work of this progress token. */
   worked(token: string, kind: 'begin' | 'end'): void
@@ -44,64 +44,75 @@ export interface Load {
   changed(path: string): void
   /** The inputs of builds and checks that no watcher follows, and that have changed since the last call. */
   unwatchedChanges(): string[]
-  /** What has changed that only a new process is sure to take up. */
+  /** What has changed that only a new server process is sure to notice. */
   whyStale(): string | undefined
-  /** Whether the server will load again when it is told of the changes so far. */
+  /** Whether build targets have been added or removed, so that the server will load again when told of the changes. */
   readonly hasOtherTargets: boolean
-  /** One of these variables, in which `env` differs from the server's, that the load or a check has read. */
+  /**
+   * The first of `variables` that the load or a check has read. They are those in which `env` differs from the
+   * server's.
+   */
   firstRead(variables: string[], env: Environment): string | undefined
-  /** Whether the records of its last build have been removed, so that `firstRead` can no longer tell. */
+  /** Whether the records of the last build have been deleted, so that `firstRead` can no longer tell. */
   readonly hasLostRecords: boolean
-  /** Whether code that it has built and run might give other results after these changes, and may be run. */
+  /**
+   * Whether these changes may alter the results of build scripts or macros, and the settings allow building those
+   * again.
+   */
   needsRebuild(changed: string[], occasion: Occasion): boolean
 }
 
 export interface ProjectHabits {
   /** The project that a folder lies in. */
   find(folder: string, env: Environment): Root | undefined
-  /** Whether its settings would mean something else in a wider root. */
+  /** Whether the project's settings would mean something else if a folder above it became the root. */
   needsOwnFolder(project: Project): boolean
   /** Whether a load of the project reads this file, which lies in its root. */
   covers(project: Project, path: string): boolean
-  /** Whether a file is of a dependency, and so belongs to any project that uses it. */
+  /** Whether a file belongs to a dependency, and so to every project that uses the dependency. */
   isLibrary(path: string): boolean
-  /** Tells apart the tools that it would load with; undefined if an environment lacks them. */
+  /** Identifies the tools that the server would load with; undefined if the environment has none. */
   toolchain(env: Environment): string | undefined
-  /** Is called as a process starts. The project's options may change later. */
+  /** Called as a server process starts. `project` is a function because the options may change later. */
   follow(project: () => Project): Load
   /** Whether a file may matter to a build or a check. */
   isInput(path: string): boolean
   /** Whether a build has written this file. */
   isOutput(path: string): boolean
   /**
-   * Those of the files that were written as a build ran code of the project, and before it compiled them. `since` is
-   * when the server began the build or check that it is running, if any.
+   * Those of the files that were written while a build ran the project's own code, and before the build compiled them.
+   * `since` is when the server began its running build or check, if there is one.
    */
   writtenByBuild(project: Project, paths: string[], since: number | undefined): string[]
   rebuildMethod: string
   rebuildToken: string
-  /** Tells the diagnostics of a macro that has failed, and might not on another try. A pulled one holds `word`. */
+  /**
+   * Recognises the diagnostic of a macro that has failed and might succeed on another try. `word` occurs in every pull
+   * result that has one.
+   */
   macroFailure: { word: string; matches(diagnostic: unknown): boolean }
-  /** Reads a status that is no outright error. */
+  /** Classifies an `experimental/serverStatus` whose health is not `error`. */
   judge(status: unknown): 'sound' | 'failed' | 'stale'
 }
 
-/** For a server that takes any change of settings as a cue to fetch one section, which replaces its options. */
+/** For a server that answers any `didChangeConfiguration` by fetching one section, which then replaces its options. */
 export interface SettingsHabits {
   section: string
-  /** An answer that sets all to their defaults. */
+  /** An answer to `workspace/configuration` that resets every setting to its default. */
   defaults: JsonObject
-  /** The settings that change what it loads and are not at their default, by their present names. */
+  /** The settings that change what the server loads and are not at their default, under their current names. */
   load(options: unknown): JsonObject
-  /** Whether a running process takes up a change of such a setting. */
+  /** Whether a running server process applies a change of this load setting. */
   appliesAtOnce(name: string): boolean
-  /** The settings of its outside check that are not at their default. It has one set for all windows. */
+  /** The check's settings that are not at their default. A server has one set of these for all windows. */
   check(options: unknown): JsonObject
-  /** The same for those that only say where a load writes, and that take a new load to change. */
+  /** The non-default settings that only say where a load writes its output. Changing them takes a new load. */
   lasting(options: unknown): JsonObject
   /** Matches the requests whose answers may differ between these two sets of settings; undefined if none may. */
   affected(a: unknown, b: unknown): RegExp | undefined
-  /** One window's options, with what a process has only once taken from `base`, and these settings by name on top. */
+  /**
+   * One window's options, with the process-wide settings taken from `base`, and the named settings in `shared` on top.
+   */
   compose(own: unknown, base: unknown, shared: JsonObject): unknown
 }
 
@@ -112,46 +123,49 @@ export interface Worktree extends Project {
 
 /** What a load of one worktree has read. Paths are absolute, and in that worktree. */
 export interface LoadInputs {
-  /** Why another worktree's load may differ, whatever its files hold. */
+  /** Why another worktree's load may differ, even if its files are the same. */
   obstacle: string | undefined
-  /** Whether the load is another if this file is. Without `isInBoth`, one worktree lacks it. */
+  /** Whether a difference in this file changes the load. Without `isInBoth`, one worktree lacks the file. */
   isInput(path: string, isInBoth: boolean): boolean
-  /** Whether it is the source or an input of code that the load has built and run. */
+  /** Whether the file is a source or an input of code that the load has built and run. */
   isBuiltFrom(path: string): boolean
-  /** If a source holds one of these texts, such code may read the file. */
+  /** If a source contains one of these strings, code that the load runs may read the file. */
   namesOf(path: string): string[]
-  /** If a source holds one of these texts, an empty file cannot stand in for this one where it is missing. */
+  /** If a source contains one of these strings, an empty file cannot replace this one in a worktree that lacks it. */
   inclusionsOf(path: string): string[]
 }
 
 /** For a server that can answer for another git worktree of its root, when it is shown the files that differ. */
 export interface WorktreeHabits {
-  /** Why two worktrees would load differently, as far as a few files tell. */
+  /** Why two worktrees would load differently, judging only by settings, configuration and manifests. */
   whyApart(base: Worktree, other: Worktree): string | undefined
-  /** For a base that has loaded. */
+  /** Call only once the base has loaded. */
   inputsOf(base: Worktree, other: Worktree): LoadInputs
-  /** The language of a file whose text it reads, and for which it takes an open document. */
+  /** The `languageId` of a file that the server reads and accepts a `didOpen` for; undefined for any other file. */
   languageOf(path: string): string | undefined
   /** The extension of the sources that may name other files. */
   extension: string
   /** Whether a build has written this file. */
   isOutput(path: string): boolean
-  /** Matches the members of its own messages that hold paths, or lists or maps of them. */
+  /** Matches the members of the server's own messages that contain paths, or lists or maps of paths. */
   pathMembers: RegExp
-  /** Matches the requests that it answers with a report for people, in which paths stand as words. */
+  /** Matches the requests that are answered with prose for people, which may have paths in its text. */
   reports: RegExp
   /** Matches the requests whose answers may show the values of constants and macros. */
   evaluates: RegExp
-  /** Matches the requests that make it run a load again. */
+  /** Matches the requests that make the server load again. */
   reloads: RegExp
-  /** The request that lists the places which make a file a part of the project. */
+  /** The request that lists the declarations (such as `mod x;`) which make a file a part of the project. */
   parentsMethod: string
-  /** All of a text that may bear on that list for another file. */
+  /** The parts of a text that may affect the answer to `parentsMethod` for another file. */
   declarations(text: string): string
-  /** Takes from a completion what it offers only because these files exist. `before` is the line up to the cursor. */
+  /**
+   * Returns a function that drops the completions which are there only because these files exist. `before` is the line
+   * up to the cursor.
+   */
   withoutFiles(before: string, path: string, files: string[]): ((result: unknown) => unknown) | undefined
   checker: {
-    /** Settings under which it only runs its outside check, as that would be run under these. */
+    /** Options under which the server does nothing but its check, and runs the check as it would under `options`. */
     options(options: unknown): unknown
     /** The client capabilities that shape the check's results. */
     capabilities: string[]
@@ -159,83 +173,92 @@ export interface WorktreeHabits {
 }
 
 export interface Habits {
-  /** Matches the name of its executable, or the one in its `initialize` result. */
+  /** Matches the name of the server's executable, or the name in its `initialize` result. */
   name: RegExp
 
-  /** Adds to the offer for its first window. */
+  /** Adds to the offer of a server that is started for this window. */
   offer(offer: JsonObject, window: Features): JsonObject
-  /** What it makes of a set of client capabilities: only what it reads, and all that it assumes. */
+  /** Client capabilities as the server understands them: only those that it reads, plus those that it assumes. */
   perceive(capabilities: Features): Features
   limits: Limit[]
-  /** Capabilities that change its answers in a way that no step can undo. A window that uses one's feature must agree in it. */
+  /**
+   * Capabilities that change answers in a way that no step can undo. A window that uses the feature must match the
+   * offer.
+   */
   decisive: Limit[]
-  /** These come before the standard steps, and before the daemon resolves items for a window. */
+  /** Translations of results. They run before the standard steps, and before the daemon resolves items for a window. */
   steps: Steps
-  /** Its capabilities as it would have declared them for these `initialize` params. `version` is its own. */
+  /** The capabilities that the server would have provided for these `initialize` params. `version` is the server's. */
   declare(capabilities: JsonObject, params: JsonObject, fit: Fit, version: unknown): JsonObject
-  /** Whether it may register a feature after its `initialize` result, in place of declaring it there. */
+  /** Whether the server may provide a feature by a later registration, and leave it out of its `initialize` result. */
   registersFeatures: boolean
 
-  /** The natures of its own requests. */
+  /** For the server's own requests, whether they have side effects or may be sent twice. */
   natures: [RegExp, Nature][]
   /** Matches the requests that need only a document's text, and so no load. */
   textOnly: RegExp
   /**
-   * For a server that cannot be trusted with those while it loads: the options under which a second process of it
-   * loads nothing, and answers them for this file as the first will. Undefined if that cannot be known.
+   * For a server that answers `textOnly` requests wrongly while it loads: the options under which a second process
+   * loads nothing, and answers for this file as the first will once loaded. Undefined if no such options are known.
    */
   textOptions?(project: Project, path: string): unknown
-  /** Its own notifications that take `{ textDocument }`, and that end it when they are malformed. */
+  /** The server's own notifications that take `{ textDocument }`, and that make it exit if they are malformed. */
   documentNotifications: string[]
-  /** Notifications that it sends about the open documents, by the capability that asks for them. */
+  /** Notifications that the server sends about the open documents, each with the client capability that asks for it. */
   viewNotifications: Record<string, string>
   tests: TestProtocol
   reloadMethod: string
 
   /** Notifications that name a document, but only accompany the answer to a request. */
   remarks: RegExp
-  /** When it can be pulled, all that it publishes is about saved files, and so about no window's view. */
+  /**
+   * If the server provides pull diagnostics, all that it publishes is about saved files, and so about no window's view.
+   */
   publishesChecks: boolean
-  /** It publishes on each document that is opened, and on no closed one. */
+  /** The server publishes diagnostics for each document that is opened, and never for a closed one. */
   reportsOpenFilesOnly: boolean
-  /** It tells a document's language by its name, whatever `languageId` says. */
+  /** The server tells a document's language by the file's name, whatever `languageId` says. */
   ignoresLanguage: boolean
-  /** It publishes in stages, each with the last text's findings of the later ones, unless the document was closed. */
+  /**
+   * The server publishes in stages, and early stages repeat the previous text's errors unless the document was closed.
+   */
   keepsOldErrors: boolean
-  /** It may take quick fixes from the diagnostics that it last worked out. */
+  /** The server may derive quick fixes from the diagnostics that it last computed. */
   fixesFromDiagnostics: boolean
-  /** Its commands may be good for only one version of a document, as ESLint's are. */
+  /** The server's commands may be valid for only one version of a document, as ESLint's are. */
   versionsCommands: boolean
-  /** It may look a chosen completion or code action up in the last menu that it gave to any window. */
+  /** The server may look a chosen completion or code action up in the last list that it gave to any window. */
   keepsLastMenu: boolean
-  /** It asks for new diagnostics after each edit, which a window would not hear from a server of its own. */
+  /**
+   * The server asks for a diagnostics refresh after each edit. With a private server, other windows would not get that.
+   */
   refreshesAfterEdits: boolean
 
-  /** All its processes talk to one background process, which whichever came first has started. */
+  /** All processes of this server talk to one background process, which the first of them has started. */
   sharesBackgroundProcess?: boolean
-  /** It reports its loading by `experimental/serverStatus`. Other servers are judged by their progress. */
+  /** The server reports its loading by `experimental/serverStatus`. Other servers are judged by their progress. */
   status?: {
-    /** The progress token of the work that follows loading, during which it answers in full. */
+    /** The progress token of the work that follows a load. The server already answers in full during that work. */
     warmUp: string
   }
-  /** It checks saved files with an outside tool. */
+  /** The server checks saved files with an outside tool, such as `cargo check`. */
   check?: {
-    /** Matches that tool's progress tokens. */
+    /** Matches a check's progress tokens. */
     token: RegExp
-    /** The notification that starts it, with `{ textDocument }` or null for that. */
+    /** The notification that starts a check. Its `textDocument` names a file, or is null. */
     method: string
-    /** The notification that ends it. */
+    /** The notification that cancels a check. */
     cancelMethod: string
-    /** Matches the notifications that end it or clear its results. */
+    /** Matches the notifications that cancel a check or clear its results. */
     stops: RegExp
     isOn(options: unknown): boolean
-    /** Whether a file of the user's or the project's has turned it off. */
+    /** Whether a settings file of the user or the project has turned checks off. */
     isOffByFile(project: Project): boolean
-    /** These options, except that it starts no check by itself. */
+    /** These options, changed so that the server starts no check by itself. */
     turnedOff(options: unknown): unknown
-    /** Whether a check without a file takes in the whole project. */
+    /** Whether a check that names no file covers the whole project. */
     isWhole(project: Project): boolean
-    /** Where it does not: by the file to name, the changed files that its check takes in. */
+    /** Unless `isWhole`: maps each file to request a check for to those of `paths` which that check covers. */
     partsOf(paths: string[]): Map<string, string[]>
     /** The reason, if the server's status says that the tool could not be run. */
     failureIn(status: unknown): string | undefined
@@ -245,6 +268,6 @@ export interface Habits {
   settings?: SettingsHabits
   project?: ProjectHabits
   worktrees?: WorktreeHabits
-  /** The language of a file that it reads only some time after it has been told of a change. */
+  /** The `languageId` of a file that the server reads from disk only some time after it is told of a change. */
   readsLate?(key: string): string | undefined
 }

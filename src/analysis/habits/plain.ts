@@ -8,7 +8,7 @@ import type { Habits } from './habits.js'
 export const PLAIN: Habits = {
   name: /^/,
   offer: offerExtensions,
-  // It only adds a button to a message.
+  // This capability only adds a button to a message, so windows may differ in it.
   perceive: ({ capabilities }) => new Features(put(capabilities, 'experimental.openServerLogs', undefined)),
   limits: LIMITS,
   decisive: [],

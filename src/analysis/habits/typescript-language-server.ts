@@ -5,6 +5,6 @@ export const TYPESCRIPT_LANGUAGE_SERVER: Habits = {
   ...PLAIN,
   name: /^typescript-language-server/,
   reportsOpenFilesOnly: true,
-  // It publishes the new text's syntax errors together with the last text's type errors.
+  // This server publishes the new text's syntax errors together with the previous text's type errors.
   keepsOldErrors: true,
 }

@@ -2,34 +2,37 @@ import { Alarm } from '../../util/alarm.js'
 import type { Clock } from '../../util/clock.js'
 import { MAX_CHANGED } from '../watching/writes.js'
 
-/** rust-analyzer reports a check that it cancels as ended, and publishes a check's last results after its end. */
+/**
+ * How long after its reported end a check counts as over. rust-analyzer publishes the last results after that report,
+ * and also reports the end of a check that it cancels in order to begin another.
+ */
 export const SETTLE_MS = 300
-/** A check that has not begun by then has been ignored, as one of a file that is in no target is. */
+/** A requested check that has not begun by then was ignored, as happens for a file that is in no build target. */
 const BEGIN_MS = 5000
-/** Time for an agent's own `didSave` to start the check, or for a load to end. */
+/** Time for an agent's own `didSave` to start the check. Also the interval of asking whether a load has ended. */
 const PAUSE_MS = 300
 /** When files have changed under so many checks in a row, the checks themselves may be what changes them. */
 const MAX_OVERTAKEN = 2
 
 export interface CheckedServer {
-  /** Whether it would run a check now. Undefined while it is not running. */
+  /** Whether the server would run a check now. Undefined while the server is not running. */
   isReady(): boolean | undefined
-  /** By the file to name, the files that its check takes in. Undefined if one check takes in all. */
+  /** Maps each file to request a check for to the paths which that check covers. Undefined if one check covers all. */
   partsOf(paths: string[]): Map<string, string[]> | undefined
   check(file: string | undefined): void
-  /** What it has published for this file is about an earlier text, or is so no longer. */
+  /** Marks or unmarks the diagnostics published for this file as being about an earlier text. */
   setOutdated(path: string, isOutdated: boolean): void
   /** `isCurrent` may have become true. */
   checked(): void
 }
 
-/** The sources that a check is sure to take in. */
+/** The sources that a check is sure to cover. */
 type Scope = 'all' | string[]
 
 type State =
   | { kind: 'idle' }
   | { kind: 'asked'; scope: Scope; isOwn: boolean }
-  /** `changed` has the files that have changed since it began, and whether each is a source. */
+  /** `changed` has the files that have changed since the check began, and whether each is a source. */
   | { kind: 'running'; scope: Scope; changed: Map<string, boolean>; otherFiles: Set<string> }
 
 interface Demand {
@@ -39,35 +42,37 @@ interface Demand {
 
 const covers = (scope: Scope, path: string): boolean => scope === 'all' || scope.includes(path)
 
-/** Follows changed files through the server's outside check, and has that run until it has taken them all in. */
+/**
+ * Tracks which changed files the server's check (such as `cargo check`) has covered, and starts checks for the rest.
+ */
 export class CheckSchedule {
   private state: State = { kind: 'idle' }
-  /** The files that have changed since a check last took them in, and whether each is a source. */
+  /** The files that have changed since a check last covered them, and whether each is a source. */
   private readonly unchecked = new Map<string, boolean>()
   /** The progress tokens of the running check: one for each workspace. */
   private readonly tokens = new Set<string>()
   private readonly demands = new Set<Demand>()
-  /** The files other than sources that changed during the last check. One that does so again is a log or the like. */
+  /** The non-source files that changed during the last check. One that changes in the next too is taken for a log. */
   private noisy = new Set<string>()
   private isWanted = false
-  /** What the results that stand are worth, if no file has changed since. */
+  /** How much of the project the published results cover, provided that no file has changed since. */
   private results: 'whole' | 'partial' | 'outdated' = 'partial'
   private overtaken = 0
-  /** Ends the state that is waiting for nothing to happen. */
+  /** Rings when a requested check has failed to begin, or when a finished check's last results are in. */
   private readonly limit: Alarm
   private readonly pause: Alarm
 
   constructor(
     private readonly clock: Clock,
     private readonly server: CheckedServer,
-    /** Has all changes so far reported. */
+    /** Has every change on disk so far reported to `changed`, before it returns. */
     private readonly lookAtDisk: () => void,
   ) {
     this.limit = new Alarm(clock, () => this.conclude())
     this.pause = new Alarm(clock, () => this.advance())
   }
 
-  /** Whether the results that stand are about the files as they are. */
+  /** Whether the published results are about the files as they are now. */
   get isCurrent(): boolean {
     return this.unchecked.size === 0 && this.results !== 'outdated'
   }
@@ -76,12 +81,12 @@ export class CheckSchedule {
     return this.state.kind === 'running'
   }
 
-  /** Whether a change on disk must start nothing more by itself. */
+  /** Whether the checks seem to change files themselves. A change on disk must then start no further check. */
   get mayBeLooping(): boolean {
     return this.overtaken >= MAX_OVERTAKEN
   }
 
-  /** With `isDuringBuild`, the server is building, and may have caused it. */
+  /** Notes a change on disk. With `isDuringBuild`, the server is building, and the build may have made the change. */
   changed(path: string, isSource: boolean, isDuringBuild = false): void {
     const { state, unchecked } = this
     if (state.kind === 'running') {
@@ -94,7 +99,7 @@ export class CheckSchedule {
     if (unchecked.has(path)) this.server.setOutdated(path, true)
   }
 
-  /** Has the changed files checked, for a change on disk or a window that joins. No check can have caused the latter. */
+  /** Has the changed files checked. A joining window also ends `mayBeLooping`, as no check can have caused the join. */
   catchUp(cause: 'disk' | 'window'): void {
     this.lookAtDisk()
     if (cause === 'window') this.overtaken = 0
@@ -102,7 +107,7 @@ export class CheckSchedule {
     this.advance()
   }
 
-  /** The same for an agent that has sent a message. */
+  /** Like `catchUp`, for an agent that has sent a message. It waits a moment, as a `didSave` may follow. */
   catchUpSoon(): void {
     this.overtaken = 0
     if (this.unchecked.size === 0) return
@@ -110,7 +115,7 @@ export class CheckSchedule {
     this.pause.ringBy(this.clock.now() + PAUSE_MS)
   }
 
-  /** Calls back once a current check has taken this file in, or cannot. Returns a function that withdraws this. */
+  /** Calls `done` once a current check has covered this file, or none can. Returns a function that cancels the call. */
   demand(path: string, done: Demand['done']): () => void {
     const demand = { path, done }
     this.demands.add(demand)
@@ -119,7 +124,7 @@ export class CheckSchedule {
     return () => void this.demands.delete(demand)
   }
 
-  /** A window has made the server check: all, or what it sees fit for one file. */
+  /** A window has made the server check: for one file, or without `path` for the whole project. */
   asked(path: string | undefined): void {
     if (path !== undefined) this.expect([path], false)
     else if (!this.server.partsOf([])) this.expect('all', false)
@@ -133,7 +138,7 @@ export class CheckSchedule {
     this.pause.ringBy(this.clock.now() + PAUSE_MS)
   }
 
-  /** Nobody is left to want a check. */
+  /** The last window has left, so changed files start no more checks. */
   abandon(): void {
     this.isWanted = false
   }
@@ -145,7 +150,7 @@ export class CheckSchedule {
     const { state } = this
     const isSameCheck = state.kind === 'running' && (state.changed.size === 0 || this.tokens.size > 1)
     if (isSameCheck) return
-    // It checks by itself after a load.
+    // A check that nobody asked for is the one that the server runs after a load.
     const scope = state.kind === 'idle' ? (this.server.partsOf([]) ? [] : 'all') : state.scope
     this.state = { kind: 'running', scope, changed: new Map(), otherFiles: new Set() }
     // A check from before the change may have published since.
@@ -157,7 +162,7 @@ export class CheckSchedule {
     if (this.isRunning && this.tokens.size === 0) this.limit.ringBy(this.clock.now() + SETTLE_MS)
   }
 
-  /** A new process has no results. Demands stay. */
+  /** Forgets the results, as a new server process has none. Pending demands stay. */
   reset(): void {
     this.cancelled()
     this.unchecked.clear()
@@ -235,7 +240,7 @@ export class CheckSchedule {
     else server.checked()
   }
 
-  /** Whether another check will have to do all again that this one does. */
+  /** Whether the present check is useless, as a later one will have to repeat all its work. */
   private isInVain(state: Exclude<State, { kind: 'idle' }>, isWhole: boolean): boolean {
     if (state.kind === 'running' && [...state.changed.values()].includes(true)) return true
     return isWhole && [...this.unchecked].some(([path, isSource]) => isSource && !covers(state.scope, path))

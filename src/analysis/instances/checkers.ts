@@ -5,7 +5,7 @@ import type { Instance } from './instance.js'
 import type { Placement } from './placement.js'
 import type { Pool } from './pool.js'
 
-/** No limit, split or sleep applies to a checker. */
+/** The config of the checkers' pool: no limit, split or sleep applies to a checker. */
 function forCheckers({ pass_environment }: Config): Config {
   return {
     ...DEFAULTS,
@@ -16,7 +16,10 @@ function forCheckers({ pass_environment }: Config): Config {
   }
 }
 
-/** The guests' checkers. They are instances like any other, in a pool of their own that is made for the first. */
+/**
+ * The checkers: servers that run checks and tests in the guests' own worktrees. They are ordinary instances in a second
+ * pool, which is made when the first is needed.
+ */
 export class Checkers {
   private pool: Pool | undefined
 
@@ -36,7 +39,7 @@ export class Checkers {
     return this.pool.admit(window, connect)
   }
 
-  /** A checker ends with its worktree's last guest on these instances. */
+  /** Stops each checker whose worktree has no guest left on any of these instances. */
   endUnused(hosts: Instance[]): void {
     for (const checker of this.instances) {
       const isUsed = hosts.some(({ worktrees }) => worktrees.overlayOf(checker.folder))

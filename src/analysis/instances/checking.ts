@@ -15,11 +15,11 @@ interface Owner {
   changed(path: string): void
 }
 
-/** Joins the disk, the server's progress and its windows to the schedule of its outside check. */
+/** Feeds the `CheckSchedule` with changes on disk, the server's progress, and what windows ask for. */
 export class Checking implements CheckState {
   private readonly writes: Writes
   private readonly schedule: CheckSchedule
-  /** When the server last began a check, and the build that it is running, in milliseconds since 1970. */
+  /** When the server began its last check, and its running build if there is one, in milliseconds since 1970. */
   private checkedAt = 0
   private buildingSince: number | undefined
   private hasChecked = false
@@ -50,7 +50,7 @@ export class Checking implements CheckState {
     return this.schedule.mayBeLooping
   }
 
-  /** Whether one check takes in all the projects. */
+  /** Whether one check covers all the projects. */
   get isWhole(): boolean {
     const { check } = this.router.server.habits
     return this.owner.projects().every((project) => check?.isWhole(project))
@@ -63,7 +63,7 @@ export class Checking implements CheckState {
     )
   }
 
-  /** Whether the server has ended its first load, and the check that follows that. */
+  /** Whether the server has ended its first load, and the check that follows the load. */
   get hasStartedUp(): boolean {
     return this.router.activity.hasEverLoaded && (this.hasChecked || !this.isOn || !this.isWhole)
   }
@@ -105,12 +105,12 @@ export class Checking implements CheckState {
     if (this.isOn) this.schedule.catchUp(cause)
   }
 
-  /** Takes its results for outdated, though no watched file may have changed. */
+  /** Marks the check's results as outdated, even if no watched file has changed. */
   distrust(): void {
     this.schedule.changed('', false)
   }
 
-  /** Starts no more checks until it is asked to. */
+  /** Starts no more checks until one is asked for again. */
   abandon(): void {
     this.schedule.abandon()
   }
@@ -124,7 +124,7 @@ export class Checking implements CheckState {
     this.distrust()
   }
 
-  /** With `isWatched`, the server has asked to hear of it. */
+  /** Notes a file event. With `isWatched`, the server has registered a watcher for the file. */
   touched(path: string, isWatched: boolean): void {
     const isInput = this.router.server.habits.project?.isInput(path)
     // Cargo's lock file is watched, but no change of it is a save.
@@ -150,7 +150,7 @@ export class Checking implements CheckState {
     }
   }
 
-  /** A process is about to start. */
+  /** A server process is about to start. */
   reset(): void {
     this.writes.clear()
     this.schedule.reset()

@@ -4,11 +4,14 @@ import type { Instance } from './instance.js'
 import type { Placement } from './placement.js'
 import { heirOf } from './succession.js'
 
-/** Which variables count is known only once a load or a check has run. So a window that joined before may have to move. */
+/**
+ * Moves windows whose environment turns out to need another instance. Which variables matter is known only once a load
+ * or a check has read them, and a window may have joined before that.
+ */
 export class Environments {
-  /** Those that have yet to see whether their server starts up without a failure. */
+  /** Windows that joined, with an environment other than the server's, before its first load and check had ended. */
   private readonly early = new WeakSet<Placement>()
-  /** Those whose own environment has been tried. */
+  /** Windows for which a server has been started in their own environment, so that another try would not help. */
   private readonly tried = new WeakSet<Placement>()
 
   constructor(
@@ -21,7 +24,7 @@ export class Environments {
     else if (placement.window.role !== 'query' && !freshness.checking.hasStartedUp) this.early.add(placement)
   }
 
-  /** A check's last results follow its end. */
+  /** Waits first, as the server publishes a check's last results after it reports the check's end. */
   reviewSoon(instance: Instance): void {
     setTimeout(() => this.review(instance), SETTLE_MS).unref()
   }

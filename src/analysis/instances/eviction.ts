@@ -1,16 +1,16 @@
 import type { Config } from '../../config/schema.js'
 
 export interface Candidate {
-  /** Undefined while it has windows. */
+  /** Undefined while the instance has windows. */
   idleSeconds: number | undefined
-  /** Its `instance_timeout`. */
+  /** The `instance_timeout` that applies to the instance. */
   timeout: number | false
-  /** For how long its windows have been silent; undefined unless it could sleep now. */
+  /** For how long the instance's windows have been silent; undefined unless it could sleep now. */
   silentSeconds?: number
   memoryMb: number
 }
 
-/** To save memory, an instance sleeps after this much silence. */
+/** Over `max_memory_mb`, an instance sleeps after this much silence, without waiting for `sleep_after`. */
 const SHORT_SILENCE_SECONDS = 60
 
 /** Which instances should end, and why. The longest idle go first, and one in use never goes. */

@@ -10,7 +10,7 @@ function covers({ roots }: Instance, key: string): boolean {
   return roots.some((root) => isWithin(root, uriPath(key) ?? root))
 }
 
-/** Whether a server without the added folders would take this as one with them does. */
+/** Whether a server without the added folders would handle this message just as a server with them does. */
 function isAboutOldFolders(message: Message, from: Instance): boolean {
   if (message.kind !== 'request' && message.kind !== 'notification') return true
   if (documentUri(message.params) !== undefined) return covers(from, documentKey(message.params))
@@ -18,15 +18,16 @@ function isAboutOldFolders(message: Message, from: Instance): boolean {
 }
 
 /**
- * Takes a window that has added folders to the instance of the new set. A server of its own would go on answering
- * while it loads them, so the window stays where it is until that one is warm, or it needs one of them.
+ * Moves a window that has added workspace folders to the instance for its new set of folders. A private server would go
+ * on answering while it loads them. So the window stays on its old instance until the new one is warm, or until it
+ * sends a message that needs an added folder.
  */
 export class FolderMoves {
   private readonly moves = new Map<Window, { to: Instance }>()
 
   constructor(
     private readonly succession: Succession,
-    /** Moves the window now to where it belongs. */
+    /** Moves the window at once to the instance that it belongs on. */
     private readonly place: (placement: Placement) => void,
   ) {}
 

@@ -8,9 +8,9 @@ import { differingVariables } from '../workspace/environment.js'
 import type { Launch } from '../workspace/launch.js'
 import { Checking } from './checking.js'
 
-/** Keeps a warm server as right as a new one, by noting what has changed since it last read it. */
+/** Keeps a long-running server's answers equal to a new server's, by noting what has changed since it was read. */
 export class Freshness {
-  /** A setting was changed that this process does not take up. */
+  /** A setting has changed that only a new server process would apply. */
   hasOldSettings = false
   readonly checking: Checking
   /** By root. */
@@ -41,7 +41,7 @@ export class Freshness {
     return [...this.unbuilt]
   }
 
-  /** A process is about to start. */
+  /** A server process is about to start. */
   reset(): void {
     this.loads.clear()
     this.followRoots()
@@ -50,7 +50,7 @@ export class Freshness {
     this.hasOldSettings = false
   }
 
-  /** The server has other roots, or has turned out to be one whose loads can be followed. */
+  /** Keeps one `Load` for each root. Call it when the roots change, and when `initialize` has revealed the habits. */
   followRoots(): void {
     const { roots, loads } = this
     const { project } = this.router.server.habits
@@ -66,20 +66,20 @@ export class Freshness {
   /** A variable that a load or check has read, and that has another value in this launch. */
   variableApart({ env, toolchain }: Launch): string | undefined {
     const { launch } = this.owner
-    // A window without a toolchain is better off with the environment of one that has one.
+    // A window whose environment has no toolchain is better served by a server whose environment has one.
     if (launch.toolchain && !toolchain) return undefined
     const names = this.loads.size > 0 ? differingVariables(launch.env, env) : []
     if (names.length === 0) return undefined
     return [...this.loads.values()].map((load) => load.firstRead(names, env)).find(Boolean)
   }
 
-  /** Why this window, which would launch the server thus, is better off with a new process, if it is. */
+  /** Why a joining window needs a new server process, if it does. `newcomer` is how the window would launch one. */
   whyStale(window: Window, newcomer: Launch): string | undefined {
     const { activity, windows, server } = this.router
     if (this.hasOldSettings) return 'its settings changed'
     if (newcomer.toolchain && !this.owner.launch.toolchain) return 'it was started without a toolchain'
     const failure = this.whyRetry(window, newcomer)
-    // One that is not running will read everything anew.
+    // A server that is not running will read everything anew when it starts.
     if (failure || !server.isUp) return failure
     if (windows.size === 0 && this.files.hasFailed) return 'nobody has watched its files'
     if (server.habits.project?.judge(activity.status) === 'stale') return 'its project changed'
@@ -89,12 +89,15 @@ export class Freshness {
     return change ?? this.whyOwnEnvironment(window, newcomer)
   }
 
-  /** What has failed here that might not for this window. One that is still open has just seen this very failure. */
+  /**
+   * Names a failure of this server that a new one for this window might not repeat. While other windows are open the
+   * failure is recent, so only a different environment could help.
+   */
   whyRetry(window: Window, newcomer: Launch): string | undefined {
     const { activity, windows, macroFailures } = this.router
     const mayHelp = (): boolean => windows.size === 0 || this.mightBuildOtherwise(newcomer)
     if (activity.hasFailed && activity.hasLoaded && mayHelp()) return 'its load failed'
-    // A query after an edit is like a window that has stayed open, and has just mended the call.
+    // Like a window that stayed open, a query ignores a failure in a file that has been edited since.
     return macroFailures.exist(window.role !== 'query') && mayHelp() ? 'a macro has failed' : undefined
   }
 
@@ -104,33 +107,33 @@ export class Freshness {
     if (kind === 'begin' && token === this.router.server.habits.project?.rebuildToken) this.unbuilt.clear()
   }
 
-  /** Tells the server of the changes that were kept from it. */
+  /** Tells the server of the file changes that the watcher has collected and not yet passed on. */
   catchUp(): void {
     const changes = this.files.take()
     if (changes.length === 0) return
     this.checking.lookAtDisk()
     if ([...this.loads.values()].some(({ hasOtherTargets }) => hasOtherTargets)) this.router.expectLoad()
-    // Another's build, or `cargo clean`, may have changed what this server's had written.
+    // A build outside the server, or `cargo clean`, may have changed the output of the server's own build.
     const paths = this.router.windows.size === 0 ? changes.map(({ uri }) => uriPath(uri) ?? '') : []
     const output = paths.find((path) => this.router.server.habits.project?.isOutput(path))
     if (output) this.unbuilt.add(output)
     this.router.catchUp(changes)
   }
 
-  /** Has the server redo what changes on disk have outdated, as far as one of the window's own would at its start. */
+  /** Has the server rebuild and check what changes on disk have outdated, as a private server would at its start. */
   joining({ role }: Window): void {
     const { checking, router } = this
     this.catchUp()
     const isAlone = [...router.windows].every((other) => other.role === 'query' || other.overlay)
     const occasion = isAlone && role !== 'query' ? 'return' : 'join'
     this.rebuild(occasion)
-    // Only Cargo knows all that its check reads.
+    // Only the build tool knows every file that the check reads, so the check runs again.
     if (occasion === 'return' && router.activity.hasEverLoaded && checking.isOn && checking.isWhole)
       checking.distrust()
     if (role === 'editor' && checking.isWhole) checking.catchUp('window')
   }
 
-  /** Files have changed on disk, which for an agent is a save. */
+  /** Files have changed on disk. Agents write files directly, so for them this counts as a save. */
   saved(): void {
     this.checking.lookAtDisk()
     if (this.checking.mayBeLooping) return
@@ -138,7 +141,10 @@ export class Freshness {
     this.checking.catchUp('disk')
   }
 
-  /** No record tells which variables the next build will read, so each counts. A query takes the server's. */
+  /**
+   * Why a window whose variables differ needs its own server: a build is due, and no record tells which variables that
+   * build will read. A query never does, as it uses the server's environment.
+   */
   private whyOwnEnvironment({ role }: Window, newcomer: Launch): string | undefined {
     if (role === 'query' || this.loads.size === 0 || !this.mightBuildOtherwise(newcomer)) return undefined
     const isUnknown =
@@ -154,7 +160,7 @@ export class Freshness {
     return isAsAble && differingVariables(launch.env, env).length > 0
   }
 
-  /** Takes note of all changes so far, also of those that no event tells of. */
+  /** Takes note of all changes on disk so far, including those that cause no file event. */
   private lookAtDisk(): void {
     this.files.poll()
     for (const load of this.router.activity.hasLoaded ? this.loads.values() : [])
@@ -176,7 +182,7 @@ export class Freshness {
     if (!project || !this.router.activity.hasEverLoaded) return
     const changed = this.unbuiltFiles
     const isDue = this.needsRebuild(changed, occasion)
-    // A window that returns counts more files as inputs.
+    // Changes that need no build now are kept if they would need one on a `return`, which counts more files as inputs.
     if (isDue || !this.needsRebuild(changed, 'return')) this.unbuilt.clear()
     if (isDue) this.router.reload(project.rebuildMethod)
   }

@@ -24,7 +24,7 @@ import type { Placement } from './placement.js'
 const INITIALIZE_ID = 0
 const CREATE_PROGRESS = 'window/workDoneProgress/create'
 
-/** It counts as an editor that pulls and never does, so that nothing makes the checker analyse. */
+/** The daemon's window declares pull diagnostics and never pulls, so the checker does no analysis of its own. */
 const CAPABILITIES = {
   'textDocument.completion': {},
   'textDocument.diagnostic': {},
@@ -38,22 +38,22 @@ const GONE = { error: { code: ErrorCode.RequestFailed, message: "this worktree's
 interface Run {
   placement?: Placement
   options: unknown
-  /** What waits for the checker to load. Before that it would ignore a check. */
+  /** Messages that wait for the checker's load, during which it would ignore a check. Undefined after the load. */
   held: Message[] | undefined
   asked: Map<number, (response: JsonObject) => void>
-  /** The progress tokens that the guest sees running. */
+  /** The progress tokens that the guest has seen begin and not yet end. */
   tokens: Set<unknown>
   problem?: unknown
 }
 
 /**
- * Runs one guest's checks and tests, as a window on a checker, and passes on what the guest needs. So the guests of
- * a worktree share a checker as far as their settings allow.
+ * Runs one guest's checks and tests, through a window that the daemon opens on a checker, and forwards the results to
+ * the guest. The checker is placed like any instance, so a worktree's guests share one if their settings allow.
  */
 export class GuestChecker implements Checker {
   readonly root: string
   private run: Run | undefined
-  /** After a failed start, only the guest's own doing starts another. */
+  /** After a failure, `update` starts no checker. Only a message of the guest does. */
   private hasFailed = false
   private lastId = INITIALIZE_ID
 
@@ -114,7 +114,7 @@ export class GuestChecker implements Checker {
   close(): void {
     const { run } = this
     if (!run) return
-    // As it leaves, it is told of the end of its test run.
+    // Leave before `run` is cleared: leaving ends a running test run, and the guest must be sent that end.
     run.placement?.leave()
     this.run = undefined
     for (const token of run.tokens)
@@ -194,7 +194,7 @@ export class GuestChecker implements Checker {
       else run.tokens.add(token)
       window.send(notification(method, params))
     } else if ([tests.end, ...tests.events, 'window/showMessage'].includes(method))
-      // These have the worktree's own paths already.
+      // The checker runs in the guest's worktree, so these messages bypass the swapping of paths.
       window.link.send(stringify(message))
   }
 

@@ -1,11 +1,14 @@
-// Which other worktree's server can answer for a window.
+// Finds a base for a window: an instance in another git worktree whose server can answer for this one.
 import { areOfOtherWorktrees, differingParts, worktreeOf, type Launch } from '../workspace/launch.js'
 import type { Instance } from './instance.js'
 import { lossesOf } from './offers.js'
 import type { Placement } from './placement.js'
 import { heirOf } from './succession.js'
 
-/** Why the instance of another worktree cannot, as far as can be told at once. The overlay compares all files. */
+/**
+ * Why an instance in another worktree cannot be this launch's base, by a quick look. The overlay later compares all
+ * files.
+ */
 export function whyNoHost(instance: Instance, launch: Launch, options: unknown): string | undefined {
   const base = instance.launch
   const [part] = differingParts(base, launch).filter((name) => name !== 'roots')
@@ -13,7 +16,7 @@ export function whyNoHost(instance: Instance, launch: Launch, options: unknown):
   return launch.habits.worktrees?.whyApart(worktreeOf(base, options), worktreeOf(launch, options))
 }
 
-/** The instances of the same folder in other worktrees, of a server that can have guests. */
+/** The instances for the same folder in other worktrees; none unless the server can have guests. */
 export function neighboursOf(launch: Launch, all: Instance[]): Instance[] {
   if (!launch.habits.worktrees) return []
   return all.filter(
@@ -21,7 +24,10 @@ export function neighboursOf(launch: Launch, all: Instance[]): Instance[] {
   )
 }
 
-/** Why the instance cannot take the window as it is. A guest is no reason to load a worktree that nobody uses. */
+/**
+ * Why the instance cannot take the window as a guest without a new server. None is started for a guest, as that would
+ * load a worktree which perhaps nobody uses.
+ */
 function whyNotNow(
   instance: Instance,
   { window, launch }: Placement,
@@ -40,7 +46,7 @@ export function comparedWith(reason: string, { folder }: Instance): string {
   return `${reason} (compared with ${folder})`
 }
 
-/** A base that will do, or else why the first that might does not. */
+/** The launch of an instance that can be the window's base, or else why the first candidate cannot. */
 export function findBase(
   placement: Placement,
   all: Instance[],

@@ -14,9 +14,12 @@ export function haveOneView(instances: Instance[]): boolean {
   return others.every((view) => first && areEqual(first, view))
 }
 
-/** Brings windows of one sharing key back together once their views have been equal, or one side silent, for long. */
+/**
+ * Merges two instances of one sharing key once their windows' views have long been equal, or the windows of one have
+ * long been silent.
+ */
 export class Merges {
-  /** For each instance, since when its windows' views have been those of another's. */
+  /** For each pair of instances, since when all their windows have had the same view. */
   private readonly equalSince = new WeakMap<Instance, WeakMap<Instance, number>>()
 
   constructor(
@@ -45,12 +48,12 @@ export class Merges {
     if (!haveOneView([from, to])) times.delete(to)
     else if (!times.has(to)) times.set(to, Date.now())
     if (Date.now() - (times.get(to) ?? Infinity) >= seconds * 1000) return true
-    // The text that crashes a server would crash the other too.
+    // An unsaved text that crashes one server would crash the other too.
     return from.secondsSinceWork >= seconds && !from.holdsCulprit && !to.holdsCulprit
   }
 
   private mayMerge(from: Instance, to: Instance): boolean {
-    // The windows keep the diagnostics that they have, and the other server is not asked for any.
+    // Merged windows keep their diagnostics and get none anew, so the old server must have reported them all.
     if (!from.isAsleep && !from.router.hasReportedAll) return false
     const windows = [...from.windows]
     const isFit = (window: Window): boolean =>

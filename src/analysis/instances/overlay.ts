@@ -15,8 +15,9 @@ import { Tree, type ChangeType } from '../watching/tree.js'
 import { BATCH_MS } from '../watching/watched-files.js'
 import { SwappedPaths } from '../worktrees/paths.js'
 
-/** A checkout is many changes, and is judged once none has come for so long, or when it has gone on for so long. */
+/** A git checkout is a burst of changes, so worktrees are compared only once no file has changed for this long. */
 const QUIET_MS = 100
+/** Changes that never stop delay the comparison, and so the guests' requests, by no more than this. */
 const MAX_UNQUIET_MS = 3000
 const WATCH_POLL_MS = 5
 
@@ -24,28 +25,31 @@ export interface OverlayOwner {
   router: Router
   /** The base's open files. */
   disk: Disk
-  /** Why the server, which has loaded, can have no guests at all. */
+  /** Why the loaded server can have no guests at all, from any worktree. */
   whyUnfit(): string | undefined
   /** The files that have changed since the server last built. */
   unbuilt(): string[]
-  /** The guests' requests are about to go on. */
+  /** The worktrees have been compared, and the guests' waiting requests are about to run. */
   settling(): void
   ended(overlay: WorktreeOverlay, reason: string): void
 }
 
-/** Follows one worktree and the base on disk, for as long as that worktree has windows on the instance. */
+/**
+ * Watches a guest worktree and the base on disk, for as long as the guest worktree has windows on the instance. It
+ * gives the guests their files, and ends the sharing when the two would load differently.
+ */
 export class WorktreeOverlay implements Overlay {
   readonly disk: Disk
   private state: 'surveying' | 'doubtful' | 'settled' | 'ended' = 'surveying'
-  /** Counts the changes that call for a review. */
+  /** Counts the changes that call for a new comparison, so that `review` can tell if one came while it ran. */
   private doubts = 0
   private doubtfulSince = 0
-  /** Changes that come during the survey. */
+  /** Changes that arrive during the first comparison of all files (`survey`). */
   private readonly early: [top: string, file: string][] = []
   private readonly batch = new Map<string, FileEvent>()
   /** Whether the router has been told of the differing files. */
   private isShown = false
-  /** One follows the other. */
+  /** The chain of `survey` and `review` calls, which run one at a time. */
   private work: Promise<void> = Promise.resolve()
   private readonly likeness: Likeness
   private readonly trees: Tree[]
@@ -68,7 +72,7 @@ export class WorktreeOverlay implements Overlay {
       () => [own.top],
       (key) => owner.router.diskChanged(swap(key), this),
     ))
-    /** Keys are swapped once, as each switch of views reads many files. */
+    /** Caches the guest's key for each of the base's, as every switch of views reads many files. */
     const ownKeys = new Map<string, string>()
     this.disk = {
       read: (key) => files.read(ownKeys.get(key) ?? ownKeys.set(key, swap(key)).get(key) ?? key),
@@ -120,7 +124,7 @@ export class WorktreeOverlay implements Overlay {
   /** The server has ended a load. */
   loaded(): void {
     this.likeness.reloaded()
-    // Guests go on while it is judged: a load that follows no change of its inputs is the same load.
+    // Guests are not held back for this review: a load whose inputs have not changed gives the same result.
     if (this.isCompared) this.attempt(() => this.review())
     else this.doubt()
   }
@@ -165,7 +169,7 @@ export class WorktreeOverlay implements Overlay {
       return this.reviewAlarm.ringBy(systemClock.now() + QUIET_MS)
     const reason = owner.whyUnfit() ?? (await likeness.whyNot(owner.unbuilt()))
     if (this.hasEnded) return
-    // A change during the review has set the time for the next.
+    // A change during the review has already scheduled the next review.
     const isOutdated = doubts !== this.doubts
     if (isOutdated && systemClock.now() < this.doubtfulSince + MAX_UNQUIET_MS) return
     if (reason !== undefined) return this.end(reason)
@@ -180,7 +184,7 @@ export class WorktreeOverlay implements Overlay {
     if (isOutdated) this.doubt()
   }
 
-  /** Has the guests' requests wait for a review. */
+  /** Holds back the guests' requests, and schedules a new comparison. */
   private doubt(): void {
     if (this.state === 'surveying' || this.hasEnded) return
     const now = systemClock.now()

@@ -10,21 +10,21 @@ import type { Checkers } from './checkers.js'
 import { GuestChecker } from './guest-checker.js'
 import type { Instance } from './instance.js'
 
-/** Which instance a window is on, and what it takes to find it another. A connection knows only this. */
+/** Which instance a window is on, and all that is needed to find it another. A connection talks only to this. */
 export class Placement implements Wish {
   readonly connect: Connect
   readonly env: Environment
   folders: string[]
-  /** How a server of its own would be started. */
+  /** How a private server for this window would be started. */
   launch: Launch
-  /** By root, the worktrees whose servers have turned out not to do for it, and why. */
+  /** By root, the bases that have turned out unable to answer for this window, and why. */
   readonly refusals = new Map<string, string>()
-  /** The daemon has made the window for an agent, and makes another when that next needs one. */
+  /** The window may be closed: the daemon made it for an agent's worktree (`Seats`), and makes another at need. */
   isDispensable = false
-  /** May move the window before its message is taken. */
+  /** Called before each of the window's messages is routed, and may move the window first. */
   beforeMessage: ((message: Message) => unknown) | undefined
   private checker: GuestChecker | undefined
-  /** Undefined only until it is first placed. */
+  /** Undefined only until the window is first placed. */
   instance: Instance | undefined
 
   constructor(
@@ -58,7 +58,7 @@ export class Placement implements Wish {
     return this.instance?.router.hasQueued(this.window) ?? false
   }
 
-  /** How many bytes wait for its server to read them. */
+  /** How many bytes wait for the window's server to read them. */
   get backlog(): number {
     return this.instance?.backlog ?? 0
   }

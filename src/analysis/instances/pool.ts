@@ -45,7 +45,9 @@ export class Pool implements InstanceOwner {
   )
   private readonly all = new Set<Instance>()
   private readonly placements = new WeakMap<Window, Placement>()
-  /** By instance, the window that left it last: `restart` goes by that when there is no other. */
+  /**
+   * By instance, the window that left it last. Restarts and queries use its options while the instance has no window.
+   */
   private readonly lastLeavers = new WeakMap<Instance, Placement>()
   private readonly restarts = new EditorRestarts()
   private readonly succession = new Succession((window, to) =>
@@ -86,7 +88,7 @@ export class Pool implements InstanceOwner {
     this.configure(config)
   }
 
-  /** Instances that run keep the roots and the sharing key that they were started with. */
+  /** Running instances keep the roots and the sharing key that they were started with. */
   configure(config: Config): void {
     this.config = config
     this.reaper.configure(config)
@@ -104,7 +106,7 @@ export class Pool implements InstanceOwner {
     return this.instances.reduce((count, { windows }) => count + windows.size, 0)
   }
 
-  /** Gives a window to the instance that it belongs on. Throws what its user should be told. */
+  /** Gives a window to the instance that it belongs on. Throws an error whose text is meant for the user. */
   admit(window: Window, connect: Connect): Placement {
     if (this.isClosed) throw new Error('the daemon is stopping. Start the language server again.')
     const env = launchEnvironment(connect, this.env, this.startedByEditor, this.config.pass_environment)
@@ -124,12 +126,12 @@ export class Pool implements InstanceOwner {
     this.placements.set(window, placement)
     const restarted = this.restarts.take(placement)
     this.place(placement, restarted, host)
-    // With other settings, the editor now has another instance.
+    // The editor came back with other settings and got another instance, so its old one is not needed.
     if (restarted?.windows.size === 0) void restarted.stop('its editor has restarted it')
     return placement
   }
 
-  /** Gives the instance's windows a new server, with the options and environment of the last active. */
+  /** Gives the instance's windows a new server, with the options and environment of the last active window. */
   async restart(instance: Instance): Promise<void> {
     const placement = this.modelOf(instance)
     if (!placement) return
@@ -146,7 +148,7 @@ export class Pool implements InstanceOwner {
     if (obstacle) throw new Error(`some windows stay with the old server, because of ${obstacle}`)
   }
 
-  /** The longest root that contains the path, with each instance that has it; several servers may. */
+  /** The longest root that contains the path, paired with each instance that has that root. */
   containing(path: string): [Instance, string][] {
     const all = this.instances.flatMap((instance) =>
       [...new Set([...instance.worktrees.roots, ...instance.roots.slice(1)])]
@@ -160,7 +162,7 @@ export class Pool implements InstanceOwner {
   async close(): Promise<void> {
     this.isClosed = true
     this.reaper.close()
-    // An agent's connection may have windows on several instances, and none may be told of an end.
+    // All links close before any instance stops, as an agent's connection may have windows on several instances.
     for (const { windows } of this.instances)
       for (const window of [...windows]) if (window.hasClient) window.link.close()
     for (const instance of this.instances) void instance.stop('the daemon is stopping')
@@ -230,7 +232,7 @@ export class Pool implements InstanceOwner {
     for (const window of instance.worktrees.windowsOf(root)) {
       const placement = this.placements.get(window)
       placement?.refusals.set(instance.folder, comparedWith(reason, instance))
-      // Mostly its worktree is being removed, and a server there would load the one around it.
+      // Usually the agent's worktree is being removed, and a server started there would load the enclosing one.
       if (placement?.isDispensable && !placement.isBusy) window.link.close()
       else if (placement) this.place(placement)
     }
@@ -240,13 +242,13 @@ export class Pool implements InstanceOwner {
   retired(instance: Instance, stopped: Promise<void>): void {
     this.all.delete(instance)
     const left = this.withKey(instance.launch).filter(({ holdsCulprit }) => !holdsCulprit)
-    // The one that new windows joined has gone, so another takes its place.
+    // New windows join only an instance that was not split off. If that one has ended, a split one takes its role.
     if (left[0] && left.every(({ splitReason }) => splitReason)) left[0].splitReason = undefined
     this.stopping.add(stopped)
     void stopped.then(() => this.stopping.delete(stopped))
   }
 
-  /** The window that was last at work on it. */
+  /** The instance's last active window, or else the last one to have left. */
   private modelOf(instance: Instance): Placement | undefined {
     const window = lastActive(instance.windows)
     return window ? this.placements.get(window) : this.lastLeavers.get(instance)
@@ -263,16 +265,16 @@ export class Pool implements InstanceOwner {
     return able.find((each) => each === preferred) ?? able.findLast(({ splitReason }) => !splitReason)
   }
 
-  /** With `restarted`, the window's editor has just left that instance, and wants a new server. */
+  /** `restarted` is an instance that the window's editor has just shut down, in order to get a new server. */
   private place(placement: Placement, restarted?: Instance, preferred = restarted): void {
     const instance = this.choose(placement, restarted, preferred)
-    // A guest that has to leave has not asked for a load.
+    // A guest that has to leave its base did not ask for the new server's load.
     const hasLoaded =
       placement.refusals.size > 0 || (instance.joins > 0 && instance.router.activity.hasEverLoaded)
     this.move(placement, instance, hasLoaded ? 'unasked' : 'asked')
   }
 
-  /** For a window at work, whose own server would go on answering. */
+  /** Moves an initialized window. It did not ask for a load, as a private server would have gone on answering. */
   private placeAgain(placement: Placement): void {
     const from = placement.instance
     this.move(placement, this.choose(placement), 'unasked')
@@ -297,7 +299,7 @@ export class Pool implements InstanceOwner {
     const outdated =
       current && (restarted ? 'an editor restarted it' : this.whyOutdated(current, window, own))
     const why = outdated ?? (losses[0] && `${String(window)} differs in ${losses[0]}`)
-    // Alone and starting anew, a window gets just what a server of its own would be offered.
+    // The old offer is merged in only if other windows may need it. Otherwise the offer is a private server's.
     const before =
       current && (current.users.length > 0 || (losses.length > 0 && !restarted)) ? current : undefined
     const instance = current && !why ? current : this.create(window, launch, before)
@@ -310,14 +312,14 @@ export class Pool implements InstanceOwner {
     if (current && why) {
       instance.splitReason = current.splitReason
       void this.succession.begin(current, instance, why, !outdated)
-      // Those that are not yet answered need not wait for two servers.
+      // Windows that still wait for their `initialize` result move at once, so as not to wait for two servers.
       const waiting = restarted ? [] : [...current.windows].filter(({ phase }) => phase === 'waiting')
       for (const other of waiting) this.placements.get(other)?.moveTo(instance)
     }
     return instance
   }
 
-  /** Why a window could share none of the instances that were there before its own. */
+  /** For the log: why a window could join none of the instances that existed before `own` was made for it. */
   private whyApart(own: Instance, window: Window): string {
     const [conflict] = this.withKey(own.launch).flatMap(
       (each) => (each !== own && each.conflict(window)) || [],
@@ -345,10 +347,10 @@ export class Pool implements InstanceOwner {
     return instance
   }
 
-  /** Makes an instance that can serve all that `before` does. */
+  /** Makes an instance whose offer also serves every window that `before` serves. */
   private create(first: Window, launch: Launch, before: Instance | undefined): Instance {
     const { habits, offer } = before?.router.server ?? { habits: launch.habits, offer: first.resumed?.offer }
-    // It is to find what the last server built where that one put it.
+    // For a guest, the base's options are kept, so that the new server finds the last one's build output.
     const inherited = this.isGuest(first, launch)
       ? (before ?? this.withKey(launch)[0])?.router.settings.options
       : undefined
@@ -364,7 +366,7 @@ export class Pool implements InstanceOwner {
     if (!old) return
     try {
       const launch = planLaunch(placement, this.config)
-      // An upgraded executable or a changed config moves no window that is at work.
+      // Only roots and options count: an upgraded executable or a changed config moves no initialized window.
       const present = window.overlay ? placement.launch : old.launch
       const parts = differingParts(present, launch).filter((name) => /^(roots|option )/.test(name))
       placement.launch = launch
@@ -388,7 +390,7 @@ export class Pool implements InstanceOwner {
     }
   }
 
-  /** `other` is the instance that there already is for the window's new folders. */
+  /** `other` is an existing instance for the window's new folders, if there is one. */
   private followFolders(placement: Placement, old: Instance, other: Instance | undefined): void {
     const isAlone = old.users.length === 1 && !placement.window.overlay && !heirOf(old)
     if (isAlone && !other && old.takeRoots(placement.launch)) return
@@ -401,7 +403,7 @@ export class Pool implements InstanceOwner {
       .then(endOld, (error: unknown) => old.log.error(`a window could not be moved: ${errorText(error)}`))
   }
 
-  /** Draws what follows from a window having gone from this instance. */
+  /** Stops an instance without windows if it has a successor, or is itself a successor whose load has failed. */
   private tidy(instance: Instance): void {
     if (instance.ended !== undefined || instance.windows.size > 0) return
     const hasFailedAsHeir =

@@ -1,4 +1,5 @@
-// Which instance answers a query. It takes the place of a window that is or was there, with all that decided that.
+// Chooses the instance that answers a command-line query. The query copies the environment, options and folders of a
+// present or past window of that instance, so that the ordinary rules place it there.
 import { basename, dirname, join, relative } from 'node:path'
 import { findServer } from '../../config/executable.js'
 import type { Config } from '../../config/schema.js'
@@ -16,12 +17,12 @@ import { heirOf } from './succession.js'
 
 export interface QueryPlan {
   wish: Wish
-  /** The instance that it was made for, and the window that it was taken from. */
+  /** The chosen instance, and the window that `wish` was copied from. */
   host?: Instance
   model?: Placement
 }
 
-/** An editor's server need not be on the shell's PATH. */
+/** Undefined if a bare name is not on the shell's PATH. An editor may still be running a server of that name. */
 function executableOf({ connect, env }: Wish): string | undefined {
   try {
     return findServer(connect.server, env, connect.cwd ?? '/')
@@ -31,7 +32,9 @@ function executableOf({ connect, env }: Wish): string | undefined {
   }
 }
 
-/** A build of a known server stands in for another, unless the query has named a path. */
+/**
+ * Whether the instance runs the server that a query names. Unless it names a path, any build of that server will do.
+ */
 function runsServer({ launch, router }: Instance, name: string, executable: string | undefined): boolean {
   const isSameFile = executable !== undefined && realPath(executable) === realPath(launch.executable)
   if (isSameFile || basename(name) !== name) return isSameFile
@@ -42,7 +45,7 @@ function runsServer({ launch, router }: Instance, name: string, executable: stri
   )
 }
 
-/** The longest of its roots whose load reads the file. A worktree inside a root is no part of it. */
+/** The instance's longest root whose load reads the file. A git worktree nested in a root is no part of that root. */
 function rootFor(instance: Instance, path: string): string | undefined {
   const { launch, router, worktrees } = instance
   const checkout = findCheckout(path)
@@ -56,7 +59,7 @@ function rootFor(instance: Instance, path: string): string | undefined {
   return [...launch.roots, ...worktrees.roots].filter(serves).sort((a, b) => b.length - a.length)[0]
 }
 
-/** Agents can wait for each other, so an instance without people comes first; and one that has loaded before all. */
+/** Higher is better. Having loaded counts most; then having only agents, so that a query delays no person. */
 function rank({ router, windows, holdsCulprit }: Instance): number {
   const hasOnlyAgents = windows.size > 0 && [...windows].every(({ isAgent }) => isAgent)
   return (
@@ -75,7 +78,7 @@ function like({ connect, env, options, folders, launch }: Placement, root: strin
   }
 }
 
-/** `own` is what the query would ask for by itself, and `named` the file or folder that it is about. */
+/** `own` is the query's own environment and options, and `named` the file or folder that the query is about. */
 export function planQuery(
   own: Wish,
   named: string,
@@ -114,7 +117,7 @@ export function planQuery(
     return undefined
   }
   const root = habits.project?.find(dirname(path), own.env)?.path
-  // A file that is in no project is asked about where the working folder is.
+  // A file that is in no project goes to the instance of the query's working folder.
   const plan = serving(path) ?? visiting() ?? (root ? undefined : serving(join(cwd, '_')))
   return plan ?? { wish: { ...own, folders: [root ?? cwd] } }
 }

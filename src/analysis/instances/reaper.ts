@@ -35,7 +35,7 @@ export class Reaper {
 
   constructor(
     private readonly instances: () => Instance[],
-    /** The windows that are to move to an instance, which is then not idle. */
+    /** The windows that are about to move to an instance. While there are any, the instance is not idle. */
     private readonly expectedAt: (instance: Instance) => Window[],
     private readonly onInterval: () => void,
   ) {}
@@ -50,7 +50,7 @@ export class Reaper {
     )
   }
 
-  /** An instance has been added. */
+  /** Call after adding an instance: ends idle ones at once if there are more than `max_instances`. */
   makeRoom(): void {
     const { config } = this
     if (config && config.max_instances !== false && this.instances().length > config.max_instances)

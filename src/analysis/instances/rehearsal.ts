@@ -3,12 +3,14 @@ import { PULL } from '../diagnostics/providers.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
 
-/** Of each window, the ones that it opened last. Most of the work is common to all files. */
+/**
+ * How many of each window's last opened files are pulled. A few suffice, as most of the work is common to all files.
+ */
 const REHEARSED_FILES = 5
 
 /**
- * Priming leaves out what rust-analyzer needs to infer a function's types, so its first answer in a file is slow.
- * Pulling the diagnostics of these windows' files makes it work that out before they come.
+ * Warms a new server up for the windows that are about to move to it, by pulling their files' diagnostics.
+ * rust-analyzer's cache priming leaves out type inference, so its first answer in a file would be slow.
  */
 export async function rehearse(server: ServerLink, windows: Window[]): Promise<void> {
   if (!server.habits.status || !dig(server.capabilities, 'diagnosticProvider')) return

@@ -9,7 +9,7 @@ import { RESTART_MS } from './restarts.js'
 interface Owner {
   router: Router
   checking: Checking
-  /** Its windows, and those that are on their way to it. */
+  /** The instance's windows, and those that are about to move to it. */
   users(): Window[]
   isGuest(window: Window): boolean
   isRunning(): boolean
@@ -19,14 +19,14 @@ interface Owner {
 interface Departure {
   /** In milliseconds since 1970. */
   time: number
-  /** A query that was broken off has asked for the load, and the next one will need it. */
+  /** The last window was an interrupted query. The load may finish, as the next query will need it. */
   mayLoad: boolean
   isFollowedByChange: boolean
 }
 
 /**
- * Sees to it that a server does nothing in a worktree that has no window. What it is running as the last one leaves
- * may go on for as long as an editor takes to come back, unless files change under it.
+ * Ensures that a server runs nothing in a worktree that has no window. Work that is running as the last window leaves
+ * may go on for as long as an editor takes to restart, unless files change meanwhile.
  */
 export class Rest {
   private departure: Departure | undefined
@@ -39,7 +39,7 @@ export class Rest {
     return this.owner.users().every((window) => this.owner.isGuest(window))
   }
 
-  /** A window has gone, or will not come after all. */
+  /** A window has left, or one that was about to move here has ended. */
   left({ role }: Window): void {
     const { router, checking } = this.owner
     if (!this.isOn) return
@@ -47,7 +47,7 @@ export class Rest {
     this.alarm.cancel()
     this.alarm.ringBy(systemClock.now() + RESTART_MS)
     checking.abandon()
-    // It checks by itself after each load, and Cargo writes the lock file sooner than a cancel arrives.
+    // rust-analyzer checks after each load, and Cargo writes the lock file before a cancel could stop it.
     if (checking.isOn && router.windows.size === 0) router.settings.switched?.muteChecks()
   }
 
@@ -58,7 +58,10 @@ export class Rest {
     else if (router.server.habits.check?.token.test(token) && this.isOn) checking.interrupt()
   }
 
-  /** A build that goes on would run what is checked out under it. The last window's own save is no such change. */
+  /**
+   * A file has changed, so a running build might execute newly checked-out code. A save made before the last window
+   * left does not count.
+   */
   changed(path: string): void {
     const { departure } = this
     if (!departure || departure.isFollowedByChange || !this.isOn) return
@@ -71,7 +74,7 @@ export class Rest {
     this.departure = undefined
   }
 
-  /** The caller is in the middle of taking note of something. */
+  /** Deferred, as the caller is in the middle of handling a file event or a progress message. */
   private endWorkSoon(): void {
     setImmediate(() => this.endWork(false))
   }
@@ -83,9 +86,9 @@ export class Rest {
     if (!departure || !this.isOn) return
     owner.checking.interrupt()
     if (departure.mayLoad || !server.habits.project || !owner.isRunning() || owner.users().length > 0) return
-    // A first load is sure to build. Most later ones only find that nothing has changed.
+    // A first load is sure to build. Most later loads only find that nothing has changed.
     const mayBuild = isTimeUp || !activity.hasEverLoaded || owner.checking.isBuilding
-    // No message ends a load.
+    // No LSP message cancels a load, so the server has to be stopped.
     if (mayBuild && (!activity.hasLoaded || activity.reportsLoad))
       owner.stop('its last window has left during a load')
   }

@@ -23,7 +23,10 @@ export class EditorRestarts {
     setTimeout(() => this.recent.delete(shutdown), RESTART_MS).unref()
   }
 
-  /** The instance that this window's editor has just left, if it has. Helix comes back with one of its folders. */
+  /**
+   * The instance that this window's editor has just shut down, if any. One common folder is enough, as Helix restarts
+   * with only one of its folders.
+   */
   take(placement: Placement): Instance | undefined {
     const [editor, own] = [editorOf(placement), placement.folders]
     const overlaps = (folders: string[]): boolean =>
@@ -34,7 +37,9 @@ export class EditorRestarts {
   }
 }
 
-/** The editor's process, and its server. lsp-mode 8 gives no `processId`, so the client's parent stands in. */
+/**
+ * Identifies an editor process and its server. lsp-mode 8 sends no `processId`, so the client's parent process is used.
+ */
 function editorOf({ window: { params }, connect, launch }: Placement): string | undefined {
   const isLspMode = dig(params, 'clientInfo', 'name') === 'emacs'
   const process = params.processId ?? (isLspMode ? (connect.parent ?? 0) : undefined)

@@ -24,10 +24,11 @@ import type { Pool } from './pool.js'
 
 const INITIALIZE_ID = '"ra-multiplex/worktree"'
 const INITIALIZE_ANSWER = `"id":${INITIALIZE_ID}`
-/** The agent has these from its first window, and would get them twice. */
+/** The agent gets registrations through its first window, and must not get them again through the others. */
 const REGISTRATION = /^\{"jsonrpc":"2\.0","id":\d+,"method":"client\/(un)?registerCapability"/
 const FOR_ALL = /^(\$\/(cancelRequest|setTrace)|workspace\/didChange(Configuration|WatchedFiles))$/
 const FOR_FIRST = /^(initialized?|shutdown|exit|workspace\/didChangeWorkspaceFolders)$/
+/** How often to look for a worktree that is idle or deleted. An agent sends no message for either. */
 const SWEEP_MS = 1000
 
 interface Seat {
@@ -36,15 +37,15 @@ interface Seat {
 }
 
 /**
- * An agent's connection. Claude Code enters a worktree, or starts a sub-agent in one, without a word to its server.
- * So the connection has a window for each worktree of the repository whose files it names.
+ * An agent's connection. Claude Code enters a git worktree, or starts a sub-agent in one, without telling its language
+ * server. So the connection gets a window for each worktree of the repository whose files it names.
  */
 export class Seats {
-  /** By top folder, the windows that have been added to the first. */
+  /** The windows other than the first, by their worktree's top folder. */
   private readonly others = new Map<string, Seat>()
   /** The documents that the agent has open in a worktree whose window has ended, by key. */
   private readonly parked = new Map<string, OpenBuffer>()
-  /** Where each open document outside the repository was opened. */
+  /** For each open document outside the repository, the window that it was opened in. */
   private readonly strays = new Map<string, Placement>()
   private last: Placement
   private sweep: NodeJS.Timeout | undefined
@@ -127,7 +128,7 @@ export class Seats {
     const uri = pathUri(root)
     const params = {
       ...first.params,
-      // It is no restart of the first, and has no progress of its own.
+      // The pool must not take this window for a restart of the first, and the agent must not get progress twice.
       processId: null,
       workDoneToken: undefined,
       capabilities: put(first.params.capabilities, 'window.workDoneProgress', undefined),
@@ -160,7 +161,9 @@ export class Seats {
     } else if (!REGISTRATION.test(head)) this.window.link.send(body, shedding)
   }
 
-  /** Agents never close a document, and do not open it a second time. */
+  /**
+   * Opens a parked document in its worktree's new window. Agents never close a document, and so never open it again.
+   */
   private reopen(placement: Placement, key: string, method: string): void {
     const buffer = this.parked.get(key)
     if (!this.parked.delete(key) || !buffer || method.endsWith('/didOpen')) return

@@ -8,13 +8,17 @@ import type { Instance } from './instance.js'
 import { measure } from './reaper.js'
 import { heirOf, type Succession } from './succession.js'
 
-/** A split that can wait is tried again after so long: if there was no room, and if the new server would not do. */
+/** A split that only saves time, and found no room, is tried again after this long. Measuring memory is costly. */
 const RETRY_MS = 10_000
+/** The same after a new server has failed to take the windows. Each try costs a whole load. */
 const RETRY_FAILED_MS = 300_000
-/** `status` gives the reason until so long after that, by when a split that is still wanted has been asked for. */
+/**
+ * `status` shows why a split was refused until this long after the retry time. By then a split that is still needed has
+ * been requested again.
+ */
 const SHOWN_MS = 60_000
 
-/** As `status` and the log give them. */
+/** The wording for `status` and the log. */
 export const SPLIT_REASONS: Record<SplitReason, string> = {
   pushes: 'the server pushes diagnostics, and windows with different text needed it at once',
   notifications: "another window's text kept the server from reporting the tests of this one's",
@@ -25,7 +29,7 @@ export const SPLIT_REASONS: Record<SplitReason, string> = {
 
 interface Move {
   reason: SplitReason
-  /** Undefined until it is known that there is room. */
+  /** Undefined until it is known that there is room for another instance. */
   to?: Instance
 }
 
@@ -34,7 +38,7 @@ export interface SplitOwner {
   /** The instances that have the sharing key of this one, and are not being replaced. */
   siblingsOf(instance: Instance): Instance[]
   all(): Instance[]
-  /** Whether the instance could serve this window of another as a new one would. */
+  /** Whether `instance` could serve this window of `from` as well as a new instance would. */
   suits(instance: Instance, window: Window, from: Instance): boolean
   /** Makes an instance like `from` for these windows. */
   create(windows: Window[], from: Instance): Instance
@@ -55,7 +59,7 @@ export class Splits {
     return [...this.leaving].flatMap(([window, { to }]) => (to === instance ? [window] : []))
   }
 
-  /** Why the instance's windows still share it, though that costs them time. */
+  /** Why the instance's windows still share it, though sharing costs them time. */
   whyUnsplit(instance: Instance): string | undefined {
     const refusal = this.refusals.get(instance)
     return refusal && instance.windows.size > 1 && Date.now() < refusal.retryAt + SHOWN_MS
@@ -65,13 +69,13 @@ export class Splits {
 
   request(from: Instance, windows: Window[], reason: SplitReason): void {
     if (!isUrgent(reason) && (heirOf(from) || Date.now() < (this.refusals.get(from)?.retryAt ?? 0))) return
-    // One that only saves time gives way to one that cannot wait.
+    // An urgent split takes over a window from a pending split that is not urgent.
     const isFree = (window: Window): boolean => {
       const present = this.leaving.get(window)?.reason
       return present === undefined || (isUrgent(reason) && !isUrgent(present))
     }
     const movers = windows.filter(isFree)
-    // Whoever is on the way out may be all that cost the time.
+    // A window that is already leaving may have been the only cause of the lost time.
     if (
       movers.length === 0 ||
       (reason === 'time' && [...from.windows].some((each) => this.leaving.has(each)))
@@ -89,10 +93,10 @@ export class Splits {
     const { reason } = move
     const windows = (): Window[] => {
       const still = movers().filter((window) => reason !== 'blocked' || from.router.isBlocked(window))
-      // With no company left, they have what they wanted.
+      // If only the moving windows are left on the instance, they need not move.
       return isUrgent(reason) || still.length < from.windows.size ? still : []
     }
-    // The caller may be in the middle of a crash or of a message.
+    // Always awaits, as the caller may be in the middle of handling a crash or a message.
     const obstacle = await (isOptional(reason) ? this.whyNotForTime(from, windows()) : undefined)
     if (from.ended !== undefined || windows().length === 0) return
     if (obstacle) return this.turnDown(from, obstacle, RETRY_MS)
@@ -119,7 +123,10 @@ export class Splits {
     this.refusals.set(from, { why, retryAt: Date.now() + retryMs })
   }
 
-  /** An instance that was split off for time before. Agents can wait for each other, so they share one. */
+  /**
+   * An earlier split's instance that can take these windows: an empty one, or one with only agents if they are agents
+   * too.
+   */
   private sharedBy(from: Instance, windows: Window[]): Instance | undefined {
     return this.owner.siblingsOf(from).find((each) => {
       const company = [...each.windows, ...this.expectedAt(each)]
@@ -134,7 +141,7 @@ export class Splits {
     const config = this.owner.config()
     if (!config.split_busy_windows) return 'split_busy_windows is false'
     if (this.sharedBy(from, windows)) return undefined
-    // Those without windows end early to make room.
+    // Instances without windows do not count, as they are ended early to make room.
     const used = this.owner.all().filter((each) => each.windows.size > 0 || this.expectedAt(each).length > 0)
     const memory = await measure(used)
     const machine = {
@@ -145,7 +152,7 @@ export class Splits {
   }
 }
 
-/** Whether it is for time alone. */
+/** Whether the split only saves time, and so may be refused. */
 function isOptional(reason: SplitReason): boolean {
   return reason === 'time' || reason === 'blocked'
 }

@@ -5,8 +5,12 @@ import { haveOneView } from './merges.js'
 import { whyUnfit } from './offers.js'
 import { rehearse } from './rehearsal.js'
 
+/**
+ * How often a handover looks again. It waits for several things (a load, commands, test runs) that have no common
+ * event.
+ */
 const POLL_MS = 50
-/** A server that is being replaced may be wedged, and so is given only this long to end a running command. */
+/** A server that is being replaced may be hung, and so is given only this long to end a running command. */
 const COMMAND_MS = 5000
 
 /** The newest instance that is to take over from this one and has not ended. */
@@ -16,7 +20,7 @@ export function heirOf(instance: Instance): Instance | undefined {
   return heir
 }
 
-/** Why a window stays on its instance, though another that has loaded is there for it. */
+/** Why a window must stay on `from`, although `to` has loaded and was meant to take it. */
 export function whyStaying(window: Window, from: Instance, to: Instance): string | undefined {
   if (to.router.activity.hasFailed && !from.router.activity.hasFailed && from.router.server.isUp)
     return 'a failed load'
@@ -35,22 +39,25 @@ export interface Handover {
   from: Instance
   /** The windows that have yet to move. */
   windows(): Window[]
-  /** Undefined calls the handover off. */
+  /** The instance to move to. Undefined ends the handover. */
   to(): Instance | undefined
-  /** They cannot go on where they are, and so do not wait for the new server to be warm. */
+  /** The windows cannot work on the old instance, and so do not wait for the new server to be warm. */
   isUrgent?: boolean
   /** How long a window's running command is waited for. */
   commandMs?: number
 }
 
 /**
- * Moves windows that are at work to another server. They stay with the old one until the new one is warm,
- * and for good if that cannot serve them.
+ * Moves initialized windows to another instance. They stay on the old one until the new server is warm, and permanently
+ * if the new server cannot serve them.
  */
 export class Succession {
   constructor(private readonly move: (window: Window, to: Instance) => void) {}
 
-  /** Replaces a whole instance, and settles as `handOver` does. With `isSound`, the old one could go on as it is. */
+  /**
+   * Replaces a whole instance, and resolves as `handOver` does. With `isSound`, the old server is not outdated, so the
+   * replacement may be called off.
+   */
   async begin(
     old: Instance,
     successor: Instance,
@@ -71,12 +78,12 @@ export class Succession {
     return obstacle
   }
 
-  /** Settles, with what kept windows back if anything did, once all that can move have moved. */
+  /** Resolves once every window that can move has moved; with the reason, if some cannot. */
   async handOver(handover: Handover): Promise<string | undefined> {
     const { from, windows, isUrgent, commandMs = Infinity } = handover
     const rehearsed = new WeakSet<Instance>()
     let warmAt: number | undefined
-    // The caller may be in the middle of one of these windows' messages.
+    // The caller may be in the middle of handling a message of one of these windows.
     await nextTurn()
     for (let to = handover.to(); to && to.ended === undefined && windows().length > 0; to = handover.to()) {
       if (isUrgent || to.router.activity.isWarm) {
@@ -94,7 +101,7 @@ export class Succession {
     return undefined
   }
 
-  /** Returns why the remaining windows stay, unless some are only busy. */
+  /** Moves the windows that can move now. Returns why the others stay, or undefined while some are merely busy. */
   private moveWindows(
     windows: Window[],
     from: Instance,

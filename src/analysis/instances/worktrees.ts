@@ -5,7 +5,9 @@ import { WorktreeOverlay, type OverlayOwner } from './overlay.js'
 
 /** The worktrees that one instance serves: its base, and those of its guests. Each is known by its root. */
 export class Worktrees {
-  /** When a window of each last sent something or left. The base is among them only if it has had a window. */
+  /**
+   * By root, when one of its windows last sent something or left. The base has an entry only if it has had a window.
+   */
   private readonly lastUsed = new Map<string, number>()
   private readonly overlays = new Map<string, WorktreeOverlay>()
   private readonly rootsByWindow = new WeakMap<Window, string>()
@@ -19,7 +21,7 @@ export class Worktrees {
     return this.lastUsed.size > 0 ? [...this.lastUsed.keys()] : [this.launch().folder]
   }
 
-  /** Whether it has guests, and is known to be able to answer for them all. */
+  /** Whether there are guests, and the server is known to be able to answer for all of them. */
   get areSettled(): boolean {
     return this.overlays.size > 0 && [...this.overlays.values()].every(({ isCompared }) => isCompared)
   }
@@ -37,7 +39,10 @@ export class Worktrees {
     if (this.lastUsed.has(root)) this.lastUsed.set(root, Date.now())
   }
 
-  /** For a window that is about to join, and would launch a server of its own thus. A guest gets its overlay. */
+  /**
+   * Notes a window that is about to join; `own` is how it would launch a private server. Returns the overlay for a
+   * guest.
+   */
   add(window: Window, own: Launch): WorktreeOverlay | undefined {
     const base = this.launch()
     const habits = areOfOtherWorktrees(base, own) ? base.habits.worktrees : undefined
@@ -53,7 +58,7 @@ export class Worktrees {
     return overlay
   }
 
-  /** A worktree without windows is not followed, and is compared anew when one returns. */
+  /** Closes the overlays that have no windows. Their worktrees are compared anew when a window returns. */
   closeUnused(): void {
     for (const [root, overlay] of this.overlays) {
       if (this.windowsOf(root).length > 0) continue
@@ -62,7 +67,7 @@ export class Worktrees {
     }
   }
 
-  /** The window has gone on to another instance, and its worktree goes with the last. */
+  /** The window has moved to another instance. If it was its worktree's last, the worktree is dropped. */
   moved(window: Window): void {
     const root = this.rootsByWindow.get(window) ?? ''
     if (this.lastUsed.size > 1 && this.windowsOf(root).length === 0) this.remove(root)

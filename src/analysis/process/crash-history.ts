@@ -1,14 +1,15 @@
 /** A process that ran this long was no part of a crash loop. */
 const STABLE_MS = 60_000
 const LOOP_STRIKES = 6
+/** The limit of the backoff, so that a server recovers soon after the cause of its crashes is mended. */
 const MAX_DELAY_MS = 30_000
-/** A server that does answer between its crashes is worth starting again soon. */
+/** The limit for a server that answers requests between its crashes, and so is worth starting again soon. */
 const MAX_USEFUL_DELAY_MS = 2000
 
 export interface Verdict {
   delay: number
   isLoop: boolean
-  /** Whether the windows should hear of it: once per loop. */
+  /** Whether to tell the windows of the crash loop, which is done once per loop. */
   isNews: boolean
 }
 

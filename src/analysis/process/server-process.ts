@@ -15,18 +15,21 @@ import type { Log } from '../endpoints/ports.js'
 import { secretHider } from '../workspace/environment.js'
 import type { Launch } from '../workspace/launch.js'
 
-/** The time for `shutdown`, for `exit`, and for SIGTERM. */
+/** How long each step of stopping is given before the next, harsher one: `shutdown`, `exit`, SIGTERM. */
 const STEP_MS = 2000
-/** After the exit, its last words may still be in the pipes; or a child of it may hold them open. */
+/**
+ * How long to wait for the pipes to close after the exit. Output may still be in them, but a child process may keep
+ * them open forever.
+ */
 const DRAIN_MS = 200
 const STDERR_TAIL = 2000
 const MAX_LINE = 4000
-/** The longest string that V8 makes is a little longer. */
+/** Just below the length of the longest string that V8 can make. */
 const MAX_SERVER_FRAME_BYTES = 500 * 1024 * 1024
 
 export interface ProcessListener {
   message(message: Message): void
-  /** Lines of its stderr, with secrets hidden. */
+  /** Lines of the server's stderr, with secrets hidden. */
   wrote?(lines: string[]): void
   /** Called once, with a clause such as "exited with code 1". */
   ended(how: string): void
@@ -53,11 +56,11 @@ export class ServerProcess {
     const env = { ...markLaunched(launch.env, launch.executable), PWD: cwd }
     const { file, args, options } = commandFor(launch.executable, launch.args, env)
     const child = (this.child = spawn(file, args, { ...options, cwd, detached: system.processes.detaches }))
-    // On Unix, such a background process leaves the group by itself.
+    // A background process that other servers share must outlive this one. On Unix it leaves the group by itself.
     const mayContain = system.processes.detaches || !launch.habits.sharesBackgroundProcess
     this.signalGroup = mayContain ? system.processes.contain(child) : (signal) => child.kill(signal)
     const failed = new Promise<Error>((resolve) => child.on('error', resolve))
-    // Node then leaves the pipes out, whatever its types say.
+    // Out of file descriptors, Node makes no pipes, whatever its types say.
     if (!child.stdin) throw new Error('the daemon is out of file descriptors')
     this.writer = new FrameWriter(child.stdin.on('error', () => {}))
     const stdout = this.read()
@@ -87,14 +90,14 @@ export class ServerProcess {
     return this.child.pid ?? 0
   }
 
-  /** The end of what it wrote to stderr. */
+  /** The end of what the server wrote to stderr. */
   get lastWords(): string {
     return this.stderr.trim()
   }
 
   /**
-   * Sends `shutdown` under this id and `exit`, unless it is not yet initialized; then SIGTERM, then
-   * SIGKILL. With `endsDescendants`, those outside its process group end too. The listener hears nothing more.
+   * Sends `shutdown` and `exit` if there is a `shutdownId`; then SIGTERM, then SIGKILL. With `endsDescendants`,
+   * descendants outside the process group are killed too. The listener is not called again.
    */
   async stop(shutdownId: number | undefined, endsDescendants: boolean): Promise<void> {
     const shutDown = new Promise<void>((resolve) => {
@@ -104,7 +107,7 @@ export class ServerProcess {
       }
       this.listener = { message, ended: () => {} }
     })
-    // Taken now, as children in groups of their own (cargo check) cannot be traced once it is gone.
+    // Listed now, as children in their own groups (such as a check) cannot be traced once the server has exited.
     const family = treeOf(this.isRunning && endsDescendants ? this.pid : 0, await system.processes.list())
     if (shutdownId !== undefined) {
       this.writer.write(withId(request('shutdown'), shutdownId))
@@ -155,7 +158,7 @@ export class ServerProcess {
         stdout.destroy()
       }
     })
-    // A server that can no longer answer is as good as dead. One that is exiting has a moment to finish.
+    // A server whose stdout has closed can never answer, so it is killed, after a moment in which to exit by itself.
     return stdout
       .on('error', () => {})
       .on('close', () => setTimeout(() => this.isRunning && this.signalGroup('SIGKILL'), STEP_MS).unref())
@@ -182,7 +185,7 @@ async function killSurvivors(family: ProcessInfo[]): Promise<void> {
     try {
       process.kill(pid, 'SIGKILL')
     } catch {
-      // It has just ended.
+      // The process has just ended.
     }
   }
 }

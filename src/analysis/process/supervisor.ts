@@ -6,7 +6,7 @@ import type { Launch } from '../workspace/launch.js'
 import { CrashHistory } from './crash-history.js'
 import { ServerProcess } from './server-process.js'
 
-/** How long requests wait for a server that is being restarted. */
+/** How long requests wait for a server that is being restarted. After that they fail, so that no editor hangs. */
 const RESTART_PATIENCE_MS = 10_000
 
 export interface Supervised {
@@ -17,9 +17,9 @@ export interface Supervised {
   lost(crashed: boolean): void
   /** Returns whether the server is to be started again. */
   crashed(how: string, problem: string): boolean
-  /** No server is to be expected soon. */
+  /** The server will not be up soon, so requests should fail and not wait. */
   unavailable(reason: string): void
-  /** Said once for each crash loop. */
+  /** Called once for each crash loop. */
   keepsCrashing(message: string): void
 }
 
@@ -77,7 +77,7 @@ export class Supervisor {
     this.crashed(`refused to initialize: ${refusal}`, lastWords)
   }
 
-  /** Settles once all its processes are gone. */
+  /** Resolves once the server and its descendants are gone. */
   stop(): Promise<void> {
     const { process, server } = this
     this.clearTimers()

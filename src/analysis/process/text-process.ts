@@ -8,11 +8,12 @@ import { ServerLink } from '../endpoints/server-link.js'
 import type { Launch } from '../workspace/launch.js'
 import { ServerProcess } from './server-process.js'
 
-/** It ends after so long without a request, and is given so long for one. */
+/** The process ends after this long without a request, as it is needed only during a load and is quick to start. */
 const IDLE_MS = 5000
+/** A process that takes longer over one request is taken to be hung, and is ended so that later requests can run. */
 const ANSWER_MS = 30_000
 const MAX_TRIES = 5
-/** It complains of having no project. */
+/** The process's output is not logged, as it would only complain of having no project. */
 const SILENT: Log = { debug() {}, info() {}, warn() {}, error() {} }
 
 interface Run {
@@ -20,14 +21,17 @@ interface Run {
   link: ServerLink
   /** As JSON text. */
   options: string
-  /** By key, the version of each document that it has open. */
+  /** By key, the version of each document that is open in the process. */
   versions: Map<string, number>
 }
 
-/** A second process of an instance's server, which loads nothing. It runs only while there are requests for it. */
+/**
+ * A second process of an instance's server, which loads no project. While the first is loading, it answers the requests
+ * that need only a document's text. It runs only while there are such requests.
+ */
 export class TextProcess implements TextServer {
   private run: Run | undefined
-  /** One request follows the other. */
+  /** The chain of requests, which run one at a time. */
   private work: Promise<void> = Promise.resolve()
   private ending: Promise<unknown> = Promise.resolve()
   private timer: NodeJS.Timeout | undefined
@@ -57,7 +61,7 @@ export class TextProcess implements TextServer {
     return true
   }
 
-  /** Settles once its processes are gone. */
+  /** Resolves once every process that was started here is gone. */
   async close(): Promise<void> {
     this.isClosed = true
     clearTimeout(this.timer)

@@ -1,4 +1,4 @@
-// The files by which two worktrees differ. Git says which may, and their bytes decide.
+// Finds the files in which two worktrees differ. Git names the candidates, and their bytes are then compared.
 import { realpathSync } from 'node:fs'
 import { basename, dirname, join, relative } from 'node:path'
 import { setImmediate as nextTurn } from 'node:timers/promises'
@@ -8,14 +8,14 @@ import { ancestors, entriesOf, readOrNothing, statOrNothing } from '../../system
 import { listFiles } from '../worktrees/git.js'
 import { isSkipped } from './tree.js'
 
-/** Larger files of one size are taken to differ, unread. */
+/** Larger files are taken to differ without being read, even if their sizes are equal. */
 const MAX_COMPARED_BYTES = 16 * 1024 * 1024
 const LARGE_FOLDER = 200
 const SLICE_MS = 10
 
 export type Tops = readonly [base: string, own: string]
 
-/** `file` is a path from the top. A folder counts as no file. */
+/** `file` is relative to the worktrees' top folders. A folder counts as a missing file. */
 export function differs(tops: Tops, file: string): boolean {
   const [a, b] = [join(tops[0], file), join(tops[1], file)]
   const [size, otherSize] = [a, b].map((path) => {
@@ -26,7 +26,10 @@ export function differs(tops: Tops, file: string): boolean {
   return size > MAX_COMPARED_BYTES || !readOrNothing(a).equals(readOrNothing(b))
 }
 
-/** The file itself, or the files that the watcher sees in a folder. `way` has the real folders that lead here. */
+/**
+ * The file itself, or the files that the watcher sees in a folder. `way` has the real paths of the enclosing folders,
+ * to detect a loop of links.
+ */
 function* filesAt(top: string, path: string, way: string[]): Generator<string> {
   if (basename(path) === '.git') return
   if (!statOrNothing(path)?.isDirectory()) return yield relative(top, path)
@@ -35,7 +38,10 @@ function* filesAt(top: string, path: string, way: string[]): Generator<string> {
   for (const entry of entriesOf(path)) yield* filesAt(top, entry, [...way, real])
 }
 
-/** A large folder that only one of them has, such as a Python environment, stands for all in it but its sources. */
+/**
+ * A large folder that only one worktree has, such as a Python environment, is listed as one entry, plus the sources in
+ * it (the files with `extension`).
+ */
 export async function findDifferences(tops: Tops, env: Environment, extension: string): Promise<Set<string>> {
   const [base, own] = await Promise.all([listFiles(tops[0], env), listFiles(tops[1], env)])
   const suspects = [...new Set([...base.keys(), ...own.keys()])].filter(

@@ -8,11 +8,11 @@ import { differs, findDifferences, type Tops } from './differences.js'
 /** With more, each switch of views would take longer than sharing is worth. */
 const MAX_FILES = 2000
 
-/** Keeps track of whether a worktree would load just as the base has. Files are given by their path from the top. */
+/** Tracks whether a guest's worktree would load just as the base has. File paths are relative to the top folders. */
 export class Likeness {
   private differing = new Set<string>()
   private inputs: LoadInputs | undefined
-  /** By top, the texts that are known to be in none of its sources. */
+  /** By top folder, the strings that are known to occur in none of that worktree's sources. */
   private readonly absent = new Map<string, Set<string>>()
   private readonly tops: Tops
 
@@ -30,7 +30,7 @@ export class Likeness {
     return [...this.differing].filter((file) => this.habits.languageOf(file))
   }
 
-  /** Whether some source on the worktree's disk may hold the base's path. */
+  /** Whether some source in the guest's worktree may contain the base's path. */
   get namesBase(): boolean {
     return !this.absent.get(this.own.top)?.has(this.base.top)
   }
@@ -43,12 +43,12 @@ export class Likeness {
     ])
   }
 
-  /** The base has loaded again, and Cargo's records with it. */
+  /** The base has loaded again, so the build tool's records of its inputs may have changed. */
   reloaded(): void {
     this.inputs = undefined
   }
 
-  /** Takes note of a change in one of the two. Returns whether `whyNot` may now say something else. */
+  /** Notes a change in either worktree. Returns whether the result of `whyNot` may have changed. */
   changed(top: string, path: string): boolean {
     const { inputs, habits } = this
     const absent = this.absent.get(top) ?? new Set()
@@ -58,7 +58,7 @@ export class Likeness {
     const isInBoth = this.isInBoth(path)
     const isInput = inputs?.isInput(join(this.base.top, path), isInBoth) ?? true
     const isSource = habits.languageOf(path) !== undefined
-    // A tool that fills a folder of its own is no reason to look at each new name.
+    // A folder that only one worktree has counts as one entry, so a tool that fills it causes no search per file.
     const folder = isInput || isSource ? undefined : this.oneSidedFolderOf(top, path)
     const file = folder ?? path
     if (folder !== undefined || differs(this.tops, file)) this.differing.add(file)
@@ -75,7 +75,10 @@ export class Likeness {
     return this.inputs?.isBuiltFrom(path) ?? true
   }
 
-  /** Why it would not, with the file that is the reason. `unbuilt` has the paths that changed since the base's build. */
+  /**
+   * Why the guest's worktree would load differently, if it would. `unbuilt` has the paths that have changed since the
+   * base's last build.
+   */
   async whyNot(unbuilt: string[]): Promise<string | undefined> {
     const { base, own, habits } = this
     const gone = [base, own].find(({ root }) => !existsSync(root))
@@ -100,17 +103,17 @@ export class Likeness {
     return undefined
   }
 
-  /** Returns those of the texts that the worktree's sources hold. */
+  /** Returns those of the strings that occur in the worktree's sources. */
   private async search(top: string, texts: string[]): Promise<string[]> {
     const absent = this.absent.get(top)
-    // Noted first, so that a source which changes during the search is looked at for them.
+    // Marked absent before the search, so that `changed` looks for them in a source that is written meanwhile.
     for (const text of texts) absent?.add(text)
     const found = await findTexts(top, this.own.env, texts, this.habits.extension)
     for (const text of found) absent?.delete(text)
     return found
   }
 
-  /** The outermost folder around a file that only this worktree has. */
+  /** The outermost of the folders around a file that exist only in this worktree. */
   private oneSidedFolderOf(top: string, file: string): string | undefined {
     const folders = ancestors(dirname(file)).filter((folder) => folder !== '.')
     return folders.findLast((folder) => existsSync(join(top, folder)) && !this.isInBoth(folder))
@@ -120,7 +123,9 @@ export class Likeness {
     return this.tops.every((top) => existsSync(join(top, file)))
   }
 
-  /** The texts by which this worktree's sources might name a differing file, and that have yet to be looked for. */
+  /**
+   * The strings by which this worktree's sources might name a differing file, and that have not been searched for yet.
+   */
   private unsearched(top: string, file: string, inputs: LoadInputs): string[] {
     const path = join(this.base.top, file)
     const texts = [...inputs.namesOf(path), ...(existsSync(join(top, file)) ? [] : inputs.inclusionsOf(path))]

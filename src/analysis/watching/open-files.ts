@@ -6,7 +6,10 @@ import type { Disk } from '../endpoints/ports.js'
 import { realPath, signatureAt, signatureOf, statOrNothing } from '../../system/files.js'
 import { watchFolder, type Watch } from '../../system/watch.js'
 
-/** Watches miss some changes: on network file systems, past the system's limit, of a renamed ancestor. */
+/**
+ * How often all files are looked at, as watches miss some changes: on network file systems, past the system's limit of
+ * watches, and when a parent folder is renamed.
+ */
 const SWEEP_MS = 1000
 
 interface File {
@@ -24,14 +27,16 @@ interface Folder {
   files: Map<string, Set<File>>
 }
 
-/** The disk's text of the files that windows have open, kept fresh so that no request has to look. */
+/**
+ * The text on disk of the files that windows have open. It is kept current, so that no request has to read the disk.
+ */
 export class OpenFiles implements Disk {
   private readonly files = new Map<string, File>()
   private readonly folders = new Map<string, Folder>()
   private sweep: NodeJS.Timeout | undefined
 
   constructor(
-    /** The folders that most of them lie in. */
+    /** The folders that most of the files lie in. */
     private readonly roots: () => string[],
     private readonly onChange: (key: string) => void,
   ) {}
@@ -75,7 +80,9 @@ export class OpenFiles implements Disk {
     for (const key of this.files.keys()) this.forget(key)
   }
 
-  /** With `written`, the file is read whatever its times say: they are coarser than two quick writes. */
+  /**
+   * With `written`, the file is read even if its timestamps are unchanged: they are too coarse for two quick writes.
+   */
   private look(file: File, written: boolean): void {
     const before = file.text
     if (!load(file, written) || file.text === before) return
@@ -130,13 +137,13 @@ export class OpenFiles implements Disk {
         failed() {},
       })
     } catch {
-      // The sweep stands in.
+      // The periodic sweep finds the changes instead.
       return undefined
     }
   }
 }
 
-/** Returns false if the file was not read, as it seems unchanged. */
+/** Reads the file's text. Returns false if it was not read, because it seems unchanged. */
 function load(file: File, always: boolean): boolean {
   const stats = statOrNothing(file.path)
   const signature = signatureOf(stats)

@@ -9,7 +9,7 @@ import { isLink, isSkipped, type ChangeType } from './tree.js'
 /** LSP's `WatchKind` has one bit for each type of change. */
 const EVERY_KIND = 7
 
-/** Where to watch for one of the server's globs, and what it wants to hear of. */
+/** The folder to watch for one of the server's globs, and which changes there match the glob. */
 export interface Pattern {
   base: string
   deep: boolean
@@ -23,7 +23,7 @@ export function patternsOf({ globPattern, kind }: FileSystemWatcher, roots: stri
   const glob = withSlashes(written)
   const baseUri = dig(globPattern, 'baseUri', 'uri') ?? dig(globPattern, 'baseUri')
   const anchors = typeof baseUri === 'string' ? [uriPath(baseUri) ?? []].flat() : roots
-  // Servers put a root before a glob as it is, though its name may have brackets or braces.
+  // Servers prefix a glob with a root without escaping it, though the root's name may contain brackets or braces.
   const isBefore = (path: string): boolean =>
     glob[path.length] === '/' &&
     (foldsNames ? canonical(glob.slice(0, path.length)) === path : glob.startsWith(path))
@@ -55,7 +55,7 @@ function globsByBase(glob: string, anchors: string[]): Map<string, string[]> {
   return byBase
 }
 
-/** The patterns whose folders are in no other pattern's tree. A tree does not follow every link. */
+/** The patterns that need a `Tree` of their own. A folder behind a link does, as a tree does not follow every link. */
 export function outermost(patterns: Pattern[], skipsWorktrees: boolean): Pattern[] {
   const deepBases = new Set(patterns.filter(({ deep }) => deep).map(({ base }) => base))
   const isCovered = ({ base, deep }: Pattern): boolean => {

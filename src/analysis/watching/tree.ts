@@ -1,5 +1,5 @@
-// Follows a tree folder by folder. The libraries that watch trees need their exclusions up front, by name;
-// but `target` is Cargo's output in one place and a module in another, and appears later.
+// Watches a tree folder by folder. The libraries that watch trees need their exclusions up front, by name; but one name
+// may be build output in one place and source in another, and the folder may appear later.
 import { existsSync, lstatSync, readdirSync, realpathSync, type Dirent } from 'node:fs'
 import { basename, dirname, join, sep } from 'node:path'
 import { isWithin } from '../../protocol/uri.js'
@@ -24,7 +24,7 @@ const MAX_FOLDERS = 20_000
 const MAX_LINKED_FOLDERS = 5000
 const MAX_LINKS = 2000
 const SLICE_MS = 10
-/** No event tells of a base that appears, or of a change in what a link leads to. */
+/** How often to look for what causes no event: the base folder appearing, or a change in what a link leads to. */
 const POLL_MS = 1000
 const NEVER_ENTERED = ['.git', '.hg', '.jj', '.svn', 'node_modules']
 
@@ -35,23 +35,23 @@ export interface TreeListener {
 
 interface Folder {
   watcher: Watch
-  /** The base, or the nearest link on the way here. */
+  /** The tree's base folder, or the nearest link on the way from there to this folder. */
   top: string
   inode: number
   realPath: string
-  /** It is reached through a link below the base. */
+  /** The folder is reached through a link below the tree's base folder. */
   isLinked: boolean
   names: Set<string>
 }
 
 interface Visit {
   path: string
-  /** What the folder holds is reported as created. */
+  /** The folder's entries are reported as created. */
   isNew: boolean
   isLinked: boolean
 }
 
-/** Whether a tree leaves this folder out, unless it is its base. */
+/** Whether a tree leaves this folder out. A tree's own base folder is never left out. */
 export function isSkipped(folder: string, skipsWorktrees: boolean): boolean {
   const name = basename(folder)
   if (NEVER_ENTERED.includes(name) || existsSync(join(folder, '.rustc_info.json'))) return true
@@ -77,15 +77,15 @@ export class Tree {
   /** By each link's path, its `targetState` when last seen. */
   private readonly links = new Map<string, string>()
   private readonly unvisited: Visit[] = []
-  /** These come last and level by level, so that their limit cuts off only the depths of a large tree. */
+  /** Folders behind links are visited last and breadth first, so that their limit cuts off only the deepest. */
   private unvisitedLinked = new Queue<Visit>()
   /** Folders whose watch may have ended. */
   private readonly doubtful = new Set<string>()
   /** Folders whose events may have been lost, and since when. */
   private readonly unseen = new Map<string, number>()
-  /** `Date.now` rounds down, and a file's time does not. */
+  /** Plus one, as `Date.now` rounds down and a file's timestamp does not. */
   private readonly startedAt = Date.now() + 1
-  /** Whether others have had their turn since it started. */
+  /** Whether the walk has yielded to the event loop, so that files may have changed in folders not yet watched. */
   private isLate = false
   private walking: NodeJS.Immediate | undefined
   private renewing: NodeJS.Immediate | undefined
@@ -95,7 +95,7 @@ export class Tree {
     readonly base: string,
     readonly deep: boolean,
     private readonly listener: TreeListener,
-    /** Whether a git worktree below the base is no part of it. */
+    /** Whether to leave out the git worktrees below the base folder. */
     private readonly skipsWorktrees = false,
   ) {}
 
@@ -104,7 +104,7 @@ export class Tree {
     this.walk()
   }
 
-  /** Whether every folder that it knows of is watched. */
+  /** Whether every folder found so far is being watched. */
   get isWhole(): boolean {
     return this.walking === undefined
   }
@@ -121,7 +121,7 @@ export class Tree {
     this.links.clear()
   }
 
-  /** Reports now what no event tells of. */
+  /** Looks now for the changes that cause no event, and reports them. */
   checkUnwatched(): void {
     if (this.isReplaced(this.base)) this.reenter(this.base)
     for (const [path, state] of [...this.links]) {
@@ -130,7 +130,7 @@ export class Tree {
     }
   }
 
-  /** Whether a folder has come, gone or become another. One that cannot be looked at has not. */
+  /** Whether a folder has appeared, gone or been replaced. False for a folder that cannot be examined. */
   private isReplaced(path: string): boolean {
     const stats = statOrNothing(path)
     return stats?.ino !== this.folders.get(path)?.inode && (stats !== undefined || isGone(path))
@@ -148,7 +148,7 @@ export class Tree {
     ;(isLinked ? this.unvisitedLinked : this.unvisited).push({ path, isNew, isLinked })
   }
 
-  /** Small trees are watched before this returns; a large one does not hold up the daemon. */
+  /** Small trees are watched before this returns. A large one is walked in slices, so as not to block the daemon. */
   private walk(): void {
     if (this.walking) return
     const end = performance.now() + SLICE_MS
@@ -205,7 +205,9 @@ export class Tree {
     if (this.isLate && !isNew) this.reportSinceStart(path, folder, stats.ctimeMs > this.startedAt)
   }
 
-  /** A large tree takes a while to enter, and no event tells of a write to a folder before that. */
+  /**
+   * Reports the files that were written after the tree started, but before the walk reached and watched their folder.
+   */
   private reportSinceStart(parent: string, { names }: Folder, hasNewEntries: boolean): void {
     for (const name of names) {
       const stats = statOrNothing(join(parent, name))
@@ -217,7 +219,7 @@ export class Tree {
     }
   }
 
-  /** Whether the folder is, or contains, one of those on the way to it. */
+  /** Whether a linked folder is, or contains, one of its own ancestors in the tree, which would make a loop. */
   private leadsBack(path: string, realPath: string): boolean {
     for (let inner = path; inner !== this.base; inner = dirname(inner)) {
       const outer = this.folders.get(dirname(inner))
@@ -251,7 +253,7 @@ export class Tree {
         this.look(path, name, isRename)
       },
       missed: (since) => this.missed(path, since),
-      // Windows ends the watch of a folder that is deleted, which is gone once that has been closed.
+      // Windows fails the watch of a deleted folder, and removes the folder only once that watch is closed.
       failed: (error) =>
         void setImmediate(() => {
           if (!this.folders.has(path)) return
@@ -271,9 +273,9 @@ export class Tree {
   }
 
   /**
-   * A folder that is deleted and made again may get its old inode, and has lost its watch. For the base and
-   * for a link's target no parent reports that. The one sign is an event that looks like a child's, under
-   * whichever name the folder was first watched by in this process.
+   * Renews the watch of a folder that may have been deleted and made again: it has lost its watch, yet may have its old
+   * inode. The base folder and a link's target have no watched parent to report this. The only sign is a rename event
+   * that looks like a child's, under the name by which this process first watched the folder.
    */
   private noteRename(path: string, name: string): void {
     const folder = this.folders.get(path)
@@ -288,7 +290,7 @@ export class Tree {
     })
   }
 
-  /** Watches the folder anew, and reports only the entries that came or went unseen. */
+  /** Watches the folder anew, and reports only the entries that were added or removed without an event. */
   private renew(path: string): void {
     const folder = this.folders.get(path)
     if (!folder) return
@@ -319,17 +321,18 @@ export class Tree {
   private look(parent: string, name: string, renamed: boolean): void {
     const names = this.folders.get(parent)?.names
     if (!names) return
-    // A new worktree's folder is there a moment before it says that it is one.
+    // Git makes a new worktree's folder a moment before the `.git` file that marks it as a worktree.
     if (name === '.git' && parent !== this.base && isSkipped(parent, this.skipsWorktrees))
       return this.drop(parent)
     const path = join(parent, name)
     const known = names.has(name)
     const mayEnter = this.noteEntry(path, isLink(path))
-    // The old name of a file whose case was changed still finds it.
+    // On a file system that ignores case, a file whose case was changed is still found under its old name.
     const isOldName = renamed && system.paths.foldsNames && isOtherName(path)
     const stats = isOldName ? undefined : statOrNothing(path)
     if (!stats && !isOldName && !isGone(path)) return void (known && this.listener.changed(path, CHANGED))
-    // The inode cannot tell whether it is still the same folder, and a watch of its own would have ended.
+    // With one watch per folder, a remade folder has lost its watch, and may have the same inode. So it is entered
+    // anew.
     const mayBeOther =
       !system.watching.isRecursive || this.links.has(path) || stats?.ino !== this.folders.get(path)?.inode
     if (!stats || (renamed && mayBeOther)) this.drop(path)
@@ -356,7 +359,7 @@ export class Tree {
   }
 }
 
-/** Changes when a link leads to another folder, or to a file that has changed. */
+/** A value that changes when the link comes to lead to another folder, or when the file that it leads to changes. */
 function targetState(link: string): string {
   const stats = statOrNothing(link)
   return stats?.isDirectory() ? `${stats.dev} ${stats.ino}` : signatureOf(stats)

@@ -8,21 +8,23 @@ import { serverUri } from '../endpoints/spelling.js'
 import { outermost, patternsOf, type Pattern } from './patterns.js'
 import { CHANGED, CREATED, DELETED, Tree, type ChangeType } from './tree.js'
 
-/** One save is several events: truncate and write, or write and rename. */
+/** Events are collected for this long, as one save is several: truncate and write, or write and rename. */
 export const BATCH_MS = 40
-/** An editor reports a change within this time of the watcher, or of another editor. */
+/** How long a reported change is remembered, so that the same report from an editor or the watcher is dropped. */
 const ECHO_MS = 10_000
 
 interface Listener {
   changed(changes: FileEvent[]): void
-  /** Any file in the watched folders, whether the server asked for it or not. */
+  /** Called for every file in the watched folders. `isWatched` says whether the server registered for the file. */
   touched(path: string, isWatched: boolean): void
   failed(reason: string): void
-  /** Whether changes are to be kept for later. */
+  /** Whether changes are to stay in the batch for now, and not be passed to `changed`. */
   isHeld(): boolean
 }
 
-/** Watches the files that the server asked for. However many report a change, it is passed on once. */
+/**
+ * Watches the files that the server has registered for. A change is passed on once, however many editors report it too.
+ */
 export class WatchedFiles implements FileWatch {
   hasFailed = false
   private watchers: FileSystemWatcher[] = []
@@ -36,11 +38,11 @@ export class WatchedFiles implements FileWatch {
   constructor(
     private readonly roots: () => string[],
     private readonly listener: Listener,
-    /** Whether the git worktrees below a root are no part of it. */
+    /** Whether to leave out the git worktrees below a root. */
     private readonly skipsWorktrees = false,
   ) {}
 
-  /** Without `watchers`, the roots have changed. */
+  /** Replaces what is watched. Call it without `watchers` when only the roots have changed. */
   watch(watchers = this.watchers): void {
     if (this.hasFailed) return
     this.watchers = watchers
@@ -62,7 +64,7 @@ export class WatchedFiles implements FileWatch {
 
   report(changes: FileEvent[]): void {
     for (const { uri, type } of changes) this.add(uriKey(uri), serverUri(uri), type)
-    // The window's next request must find them known.
+    // The server must know of the changes before the window's next request.
     this.flush()
   }
 
@@ -94,12 +96,12 @@ export class WatchedFiles implements FileWatch {
     this.timer ??= setTimeout(() => this.flush(), BATCH_MS)
   }
 
-  /** Looks now for the changes that no event tells of. */
+  /** Looks now for the changes that cause no event. */
   poll(): void {
     for (const tree of this.trees) tree.checkUnwatched()
   }
 
-  /** Tells the server now of what has been seen, unless that is held. */
+  /** Passes the collected changes on now, unless the listener has paused that. */
   flush(): void {
     clearTimeout(this.timer)
     this.timer = undefined
@@ -107,7 +109,7 @@ export class WatchedFiles implements FileWatch {
     if (changes.length > 0) this.listener.changed(changes)
   }
 
-  /** The changes that the server has yet to be told of. The caller is to do that. */
+  /** Empties the batch, and returns the changes that are new to the server. The caller must send them. */
   take(): FileEvent[] {
     const time = performance.now()
     for (const [key, entry] of this.told) {

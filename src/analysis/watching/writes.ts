@@ -4,12 +4,12 @@ import { Alarm } from '../../util/alarm.js'
 import { systemClock } from '../../util/clock.js'
 import { BATCH_MS } from './watched-files.js'
 
-/** Past this many, changed files are no longer told apart. */
+/** The most changed files that are tracked one by one. */
 export const MAX_CHANGED = 2000
 
 export interface Write {
   path: string
-  /** The server watches it. Any other file may yet be read by a build. */
+  /** The server watches this file. A build may read other files too. */
   isSource: boolean
   isByBuild: boolean
 }
@@ -25,7 +25,9 @@ function digestOf(path: string): string {
   return statOrNothing(path) ? createHash('sha1').update(readOrNothing(path)).digest('base64') : ''
 }
 
-/** Tells the files that builds write from those that people and agents do. A source that is written again as it was has not changed. */
+/**
+ * Sorts file writes into a build's and everyone else's. A source that is rewritten with the same content is no change.
+ */
 export class Writes {
   /** By path, whether it is a source. */
   private readonly unsorted = new Map<string, boolean>()
@@ -48,13 +50,13 @@ export class Writes {
     this.alarm.ringBy(systemClock.now() + BATCH_MS)
   }
 
-  /** Whether the last write to a source was a build's, or left it as it was. */
+  /** Whether the last write to this source was a build's, or left its content unchanged. */
   isByBuild(path: string): boolean {
     this.sort()
     return this.byBuild.has(path)
   }
 
-  /** Hands over now what has been touched. */
+  /** Sorts the pending writes now, and passes them to `take`. */
   sort(): void {
     this.alarm.cancel()
     if (!this.hasUnsorted) return

@@ -6,14 +6,15 @@ import { SPLITTING } from '../habits/variables.js'
 const SECRET_NAME = /TOKEN|SECRET|PASS|CREDENTIAL|AUTH(?!OR)|PRIVATE|COOKIE|KEY/i
 /** A URL with a password, or a long run of mixed letters and digits. */
 const SECRET_VALUE = /:\/\/[^/\s]*:[^/\s]*@|^(?=.*\d)(?=.*[a-z])[\w+=-]{24,}$/i
-/** These only tell one shell, terminal or editor process from the next. */
+/** Variables that only tell one shell, terminal or editor process from the next. */
 const OF_TERMINAL =
   /^(_|SHLVL|(OLD)?PWD|LINES|COLUMNS|WINDOWID|(COLOR)?TERM(_\w+)?|TMUX(_PANE)?|(GPG|SSH)_TTY|SSH_(CLIENT|CONNECTION)|NVIM|INVOCATION_ID|JOURNAL_STREAM|(VSCODE|KITTY|WEZTERM|ALACRITTY|GHOSTTY|ITERM|KONSOLE|GNOME_TERMINAL|ZELLIJ|WT)_\w+)$/
 const HIDDEN = '<hidden>'
 
 /**
- * A window's variables, laid over the daemon's. One that sends its whole environment does not get the
- * daemon's toolchain; and a daemon that an editor started has only that editor's variables to give.
+ * The environment for a window's server: the window's variables laid over the daemon's (`own`). A window that sends its
+ * whole environment inherits none of the daemon's variables that are part of the sharing key. If an editor started the
+ * daemon it inherits nothing, as the daemon's variables are then that other editor's.
  */
 export function launchEnvironment(
   connect: Connect,

@@ -1,4 +1,4 @@
-// What a window asks for: how to start its server, and the narrower key by which that is shared.
+// Works out how to start a window's server, and the sharing key: the part of that in which windows must agree to share.
 import { realpathSync, statSync } from 'node:fs'
 import { relative, sep } from 'node:path'
 import { DEFAULT_SERVER, findServer } from '../../config/executable.js'
@@ -13,7 +13,7 @@ import { findCheckout, type Checkout } from '../worktrees/git.js'
 import { splittingVariables } from './environment.js'
 import { findRoots } from './roots.js'
 
-/** All of a window that decides which instance it belongs on. */
+/** Everything about a window that decides which instance it belongs on. */
 export interface Wish {
   connect: Connect
   env: Environment
@@ -26,16 +26,16 @@ export interface Launch {
   args: string[]
   env: Environment
   habits: Habits
-  /** None for a window without a folder. */
+  /** Empty for a window without a folder. */
   roots: string[]
   /** The first root, or else the window's working folder. */
   folder: string
   variables: Record<string, string>
-  /** By the name that `status` shows. Windows share an instance when all parts are equal. */
+  /** The sharing key, by the names that `status` shows. Windows share an instance when all parts are equal. */
   keyParts: Record<string, string>
-  /** They must also agree in this, unless one has none: that window is better off with the other's. */
+  /** Windows must agree in this too, except that a window without a toolchain may use another's. */
   toolchain: string | undefined
-  /** The git worktree of its one root. */
+  /** The git worktree that the root lies in; undefined unless there is exactly one root. */
   checkout: Checkout | undefined
 }
 
@@ -79,7 +79,7 @@ export function planLaunch({ connect, env, folders, options }: Wish, config: Con
   }
 }
 
-/** A window that connects directly has no client to look for a rust-analyzer beyond its PATH. */
+/** Finds the default server beyond PATH. The client normally does so, but a window that connects directly has none. */
 export function withStandIn(wish: Wish): Wish {
   const { connect, env, folders } = wish
   if (connect.server !== DEFAULT_SERVER) return wish
@@ -87,7 +87,7 @@ export function withStandIn(wish: Wish): Wish {
   return { ...wish, connect: { ...connect, server } }
 }
 
-/** Whether the two have the same folder in different worktrees of one repository. */
+/** Whether the two launches are for the same folder in different worktrees of one repository. */
 export function areOfOtherWorktrees(a: Launch, b: Launch): boolean {
   if (!a.checkout || !b.checkout || a.checkout.top === b.checkout.top) return false
   return (
@@ -96,7 +96,7 @@ export function areOfOtherWorktrees(a: Launch, b: Launch): boolean {
   )
 }
 
-/** For a launch with a checkout. */
+/** Meant for a launch that has a `checkout`. */
 export function worktreeOf({ folder, checkout, env }: Launch, options: unknown): Worktree {
   return { root: folder, top: checkout?.top ?? folder, env, options }
 }
@@ -114,7 +114,7 @@ export function differingParts(a: Launch, b: Launch): string[] {
   return a.toolchain && b.toolchain && a.toolchain !== b.toolchain ? [...names, 'toolchain'] : names
 }
 
-/** A version manager is one executable behind many names; any other link is just another way there. */
+/** The name that a version manager was called by, which decides what it runs. Empty for any other executable. */
 function dispatchName(executable: string): string {
   const { nameOf } = system.programs
   const isManager = /^(rustup|mise|proto|volta-shim|snap|busybox)$/.test(
@@ -129,7 +129,9 @@ function withoutFlags(args: string[], flags: string[]): string[] {
   )
 }
 
-/** A server exits with the process that it is told to watch, which must not be the first editor. */
+/**
+ * Puts the daemon's pid in `--clientProcessId`. The server exits with that process, so it must not be the first editor.
+ */
 function watchingDaemon(args: string[]): string[] {
   return args.map((arg, at) => {
     if (args[at - 1] === PROCESS_FLAG) return String(process.pid)
@@ -137,7 +139,10 @@ function watchingDaemon(args: string[]): string[] {
   })
 }
 
-/** A list with all the default names stands for all that change what the server loads; another is taken as it is. */
+/**
+ * The parts of the key that come from options. `names` is `split_on_options`. If it has all the default names, every
+ * setting that changes what the server loads counts too.
+ */
 function splittingOptions(options: unknown, names: string[], { settings }: Habits): Record<string, string> {
   const parts: Record<string, string> = {}
   const usual = DEFAULTS.split_on_options

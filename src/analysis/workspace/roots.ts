@@ -14,7 +14,7 @@ export interface RootRules {
   options: unknown
 }
 
-/** The distinct roots of some folders, in their order. Without any, `cwd` stands in if it lies in a project. */
+/** The distinct roots of these folders, in their order. Without folders, the project that `cwd` lies in, if any. */
 export function findRoots(folders: string[], cwd: string | undefined, rules: RootRules): string[] {
   if (folders.length > 0) return [...new Set(folders.map((folder) => findRoot(folder, rules).path))]
   const project = cwd !== undefined && rules.detects ? findProject(cwd, rules) : undefined

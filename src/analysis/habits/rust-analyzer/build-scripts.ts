@@ -1,4 +1,4 @@
-// The local code that a load runs, and what Cargo has recorded of it.
+// Build scripts and procedural macros: the local code that a load runs, and what Cargo has recorded about it.
 import { basename, dirname, join, resolve } from 'node:path'
 import { dig } from '../../../protocol/json.js'
 import { entriesOf, statOrNothing } from '../../../system/files.js'
@@ -8,10 +8,12 @@ import { dependenciesOf, MANIFEST, ownerOf, readManifest, workspaceOf, type Mani
 import { workspaceFoldersOf } from './packages.js'
 import { merged, profilesOf, recordsIn, type Records } from './records.js'
 
-/** The server reports a build this much after its start at most. */
+/**
+ * rust-analyzer reports a build at most this long after Cargo has started it, so a script may seem to begin earlier.
+ */
 const REPORT_LAG_MS = 1000
 
-/** Whether it lies in a script's `OUT_DIR`, which the server watches too. */
+/** Whether the path lies in a build script's `OUT_DIR`, which rust-analyzer watches too. */
 export function isOutput(path: string): boolean {
   return /\/build\/[^/]+[-/][\da-f]{16}\/out(\/|$)/.test(system.paths.withSlashes(path))
 }
@@ -50,7 +52,10 @@ function runsOf(manifest: Manifest, project: Project, since: number | undefined)
   })
 }
 
-/** Cargo compiles a package after its script has ended, and so takes in such a file whoever has written it. */
+/**
+ * The files that a build script wrote as it ran. Cargo compiles a package after its script has ended, so the build
+ * includes such a file even if someone else wrote it at that time.
+ */
 export function writtenByBuild(project: Project, paths: string[], since: number | undefined): string[] {
   const tests = new Map<string, (path: string) => boolean>()
   const testFor = (manifest: Manifest): ((path: string) => boolean) => {
@@ -60,7 +65,7 @@ export function writtenByBuild(project: Project, paths: string[], since: number 
       const time = (statOrNothing(path) ?? statOrNothing(dirname(path)))?.ctimeMs ?? NaN
       if (!runs.some(([start, end]) => start <= time && time <= end)) return false
       const { declared, sources } = recordsOf(manifest, project)
-      // The script has read these too early.
+      // The script's own inputs were read before the write, so a change to them does need a new build.
       const inputs = [script, join(manifest.folder, MANIFEST), ...sources]
       return !inputs.includes(path) && !declared.some((name) => resolve(manifest.folder, name) === path)
     }
@@ -93,7 +98,7 @@ export function macroPackages(manifests: Manifest[]): Set<string> {
   return withDependencies(manifests.filter(isMacro).map(({ folder }) => folder))
 }
 
-/** The same for all code that runs during a load: macros, and what those and build scripts use. */
+/** The folders of all local packages whose code runs during a load: macros, and what macros and build scripts use. */
 export function runningPackages(manifests: Manifest[]): Set<string> {
   const used = manifests.flatMap((each) => dependenciesOf(each, workspaceOf(each), ['build-dependencies']))
   return withDependencies([...macroPackages(manifests), ...used])

@@ -1,4 +1,4 @@
-// Which files the code that a load builds and runs is made of, or reads. In doubt, a file counts.
+// Which files the code that a load builds and runs is made of, or reads. A doubtful file counts as one of them.
 import { basename, join, relative, resolve } from 'node:path'
 import { isWithin } from '../../../protocol/uri.js'
 import { ancestors } from '../../../system/files.js'
@@ -11,14 +11,14 @@ import type { Records } from './records.js'
 import { isInSources, namedFiles, sourcesIn, textOf } from './sources.js'
 import { CARGO_CONFIGS } from './toolchain.js'
 
-/** Code that has none of these reads no file. */
+/** Code that contains none of these words is taken to read no file. */
 const READS = /\b(read\w*|open|Command|metadata|exists|is_file|is_dir)\b/
-/** A build script may hand that work to another file or crate. */
+/** A build script may leave the reading to another file or crate. */
 const DELEGATES = /\bmod\s+\w+\s*;|include!/
 
 export interface Script extends Records {
   path: string
-  /** Its package's. */
+  /** The folder of the script's package. */
   folder: string
   mayRead: boolean
 }
@@ -31,11 +31,11 @@ function scriptOf(manifest: Manifest, project: Project): Script | undefined {
   return { ...recordsOf(manifest, project), path, folder: manifest.folder, mayRead }
 }
 
-/** A project's build scripts and local macros, as they are when this is made. */
+/** A snapshot of a project's build scripts and local macros. */
 export class BuiltCode {
   readonly manifests: Manifest[]
   readonly scripts: Script[]
-  /** By folder, the sources of the packages that run. */
+  /** By folder, the sources of the packages whose code runs during a load. */
   readonly running: Map<string, string[]>
   /** The files and folders that this code is known to be made of or to read, wherever they are. */
   readonly named: string[]
@@ -67,7 +67,10 @@ export class BuiltCode {
     return this.byFolder.get(ancestors(path).find((folder) => this.byFolder.has(folder)) ?? '')
   }
 
-  /** Without `countsSources`, a script that declares nothing is taken not to read its package's Rust sources. */
+  /**
+   * Whether the file is a source or an input of this code. Without `countsSources`, a script that prints no `rerun-if`
+   * line is taken not to read its package's Rust sources.
+   */
   isBuiltFrom(path: string, countsSources = true): boolean {
     if (basename(path) === MANIFEST || basename(path) === LOCK) return false
     if (this.named.some((each) => isWithin(each, path))) return true
@@ -80,10 +83,10 @@ export class BuiltCode {
       return true
     const script = this.scripts.find((each) => each.folder === folder)
     if (!script) return false
-    // Cargo takes a script that declares nothing to read all of its package.
+    // Cargo assumes that a script which prints no `rerun-if` line reads its whole package.
     const readsAll = !script.declares && script.mayRead
     if (!path.endsWith('.rs')) return readsAll
-    // Any other Rust file may be a module of the script.
+    // A Rust file outside the usual source folders may be a module of the script.
     return !isInSources(folder, path) || (readsAll && countsSources)
   }
 }

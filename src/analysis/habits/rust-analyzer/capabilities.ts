@@ -1,4 +1,4 @@
-// Which client capabilities rust-analyzer reads, and what it declares in return.
+// Which client capabilities rust-analyzer reads, and which features it provides in return.
 import { dig, digPath, isObject, isStringList, put, type JsonObject } from '../../../protocol/json.js'
 import { ITEM } from '../../capabilities/completions.js'
 import { ACTION } from '../../capabilities/edits.js'
@@ -19,7 +19,7 @@ const ITEM_FIELDS = `${ITEM}.resolveSupport.properties`
 const HINT_FIELDS = 'textDocument.inlayHint.resolveSupport.properties'
 const ACTION_FIELDS = `${ACTION}.resolveSupport.properties`
 
-/** By list, the fields that it leaves for a `resolve`. */
+/** By `resolveSupport` list, the fields that rust-analyzer can leave for a `resolve` request. */
 const LAZY: Record<string, string[]> = {
   [ITEM_FIELDS]: ['labelDetails', 'tags', 'detail', 'documentation', 'filterText', 'textEdit', 'command'],
   [HINT_FIELDS]: ['textEdits', 'tooltip', 'label.tooltip', 'label.location', 'label.command'],
@@ -56,7 +56,9 @@ const FLAGS = [
   ].map((name) => `experimental.${name}`),
 ]
 
-/** With these it leaves out what no step can put back. Without them, a step gives the same answer. */
+/**
+ * If offered one of these, rust-analyzer leaves out what no step can put back. If not, a step can give the same answer.
+ */
 export const RUST_LIMITS: Limit[] = [
   ...LIMITS,
   { path: WILL_RENAME, feature: 'textDocument.rename' },
@@ -66,7 +68,7 @@ export const RUST_LIMITS: Limit[] = [
 
 export function perceive(features: Features): Features {
   const read: JsonObject = { 'workspace.workspaceEdit.documentChanges': true, 'workspace.fileOperations': {} }
-  // A limit holds only for a window that has its feature.
+  // A limit applies only to a window that has the limit's feature.
   for (const { feature } of RUST_LIMITS) if (features.has(feature)) read[feature] = {}
   for (const path of FLAGS) if (features.has(path)) read[path] = true
   for (const [path, known] of Object.entries(LISTS)) {
@@ -78,17 +80,17 @@ export function perceive(features: Features): Features {
 }
 
 export function offer(first: JsonObject, window: Features): JsonObject {
-  // The steps for these are exact, so the richer form costs the first window nothing and saves a later start.
+  // Steps translate these exactly, so the richer form costs the first window nothing and spares a later one a restart.
   const exact = { [LINKS]: true, [SYMBOL_TREES]: true, [WILL_RENAME]: false }
   const defaults = { [LINES_ONLY]: false, 'textDocument.hover.contentFormat': ['markdown', 'plaintext'] }
   return withAll(withDefaults(offerExtensions(first, window), window, defaults), {
     ...exact,
-    // It looks for the refresh under this name, where LSP has `diagnostics`.
+    // rust-analyzer looks for this capability under `diagnostic`, where LSP has `diagnostics`.
     'workspace.diagnostic.refreshSupport': true,
   })
 }
 
-/** It formats a range only with rustfmt itself. It prefers the setting's old spelling. */
+/** rust-analyzer formats a range only with rustfmt itself, and prefers the setting's old name to the new one. */
 function formatsRanges(options: unknown): boolean {
   const command = digPath(options, 'rustfmt.overrideCommand')
   if (isStringList(command) && command.length > 0) return false

@@ -28,23 +28,29 @@ import { userSettingsFile, withUserSettings } from './user-settings.js'
 
 const FETCHING = 'rustAnalyzer/Fetching'
 export const BUILDING = 'rustAnalyzer/Building compile-time-deps'
-/** Past this many, changed files are no longer told apart. */
+/** The most files that are tracked one by one. */
 const MAX_FILES = 2000
-/** They decide which versions Cargo takes, and it keeps no record of them. */
+/** These variables decide which versions of dependencies Cargo picks, and Cargo keeps no record of reading them. */
 const RESOLVER_VARIABLES = ['CARGO_RESOLVER_INCOMPATIBLE_RUST_VERSIONS', 'CARGO_RESOLVER_LOCKFILE_PATH']
 
-/** Editors' swap and backup files are none, nor what Cargo writes itself. It makes and tags `target` under a passing name. */
+/**
+ * False for editors' swap and backup files, and for what Cargo writes itself. Cargo first makes `target` under a
+ * temporary name with six more characters.
+ */
 export function isInput(path: string): boolean {
   return !/^[.#]|[~#]$|^\d+$|^(Cargo\.lock|CACHEDIR\.TAG|target(\w{6})?)$/.test(basename(path))
 }
 
-/** Whether Cargo may have made the second lock file of the first by itself: it adds and drops, but keeps each version. */
+/**
+ * Whether Cargo itself may have turned one lock file into the other: it adds and drops packages, but changes no
+ * version.
+ */
 function completes(before: string, after: string): boolean {
   const pins = [...before.matchAll(/^(name = .*\n)version = .*\nsource = .*\n/gm)]
   return after !== '' && pins.every(([pin, name = '']) => after.includes(pin) || !after.includes(name))
 }
 
-/** A folder counts with all that is in it, as it does for Cargo. */
+/** A path and everything below it, since for Cargo a folder changes when any file in it does. */
 function treeAt(path: string): string[] {
   return [path, ...entriesBelow(path, MAX_FILES, (each) => !UNWATCHED.test(each) && isInput(each))]
 }
@@ -60,7 +66,7 @@ export class CargoLoad implements Load {
   private readonly startedAt = Date.now()
   private readonly configuration: Snapshot
   private readonly macroFiles: Snapshot
-  /** Taken once discovery has ended, as its command may write files. */
+  /** Taken once project discovery has ended, as the discovery command may write files. */
   private discoveryInputs: Snapshot | undefined
   private structure: Structure
   /** The progress tokens under which the server is running Cargo. */
@@ -70,9 +76,9 @@ export class CargoLoad implements Load {
   private readonly data = new Set<string>()
   /** By path, the last state of each input that no watcher follows. */
   private readonly unwatched = new Map<string, string>()
-  /** As the last build has left them. */
+  /** The build scripts' folders in `target`, as the last build has left them. */
   private scriptFolders: string[] = []
-  /** Worked out at need, and again after the server has run Cargo. */
+  /** Computed when first needed, and again after the server has run Cargo. */
   private known: { code?: BuiltCode; records?: Records; unwatched?: string[] } = {}
 
   constructor(private readonly given: () => Project) {
@@ -157,7 +163,7 @@ export class CargoLoad implements Load {
   }
 
   needsRebuild(changed: string[], occasion: Occasion): boolean {
-    // `rebuildProcMacros` would run them all the same.
+    // With build scripts turned off, `rebuildProcMacros` would run them all the same.
     if (changed.length === 0 || !runsBuildScripts(this.project.options)) return false
     if (occasion === 'save' && this.settings['cargo.buildScripts.rebuildOnSave'] === false) return false
     const { code, records } = this
@@ -192,7 +198,7 @@ export class CargoLoad implements Load {
       : new MacroInputs(manifestsOf(project), workspaceFoldersOf(project))
   }
 
-  /** The server has the folders of its packages watched. */
+  /** The inputs that no watcher follows. rust-analyzer registers watchers only for its packages' folders. */
   private findUnwatched(): string[] {
     const { code, records, project } = this
     const isWatched = (path: string): boolean =>

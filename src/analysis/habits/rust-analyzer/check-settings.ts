@@ -6,7 +6,7 @@ export const CHECK_GROUPS = ['check', 'checkOnSave']
 const ON_SAVE = 'checkOnSave'
 const COMMAND = 'check.command'
 
-/** They are applied to the check's output as it arrives. */
+/** rust-analyzer applies these settings to the check's output as it arrives. */
 const OUTPUT_SETTINGS = ['remapPrefix', 'warningsAsHint', 'warningsAsInfo'].map(
   (name) => `diagnostics.${name}`,
 )
@@ -28,11 +28,11 @@ function isSet([name, value]: [string, unknown]): boolean {
 }
 
 /**
- * A command in place of Cargo's counts as a value of `check.command`, as it would silence another window's.
- * `checkOnSave` is true or absent, so that it is on while any window has it on.
+ * The check's non-default settings. `check.overrideCommand` is given as a value of `check.command`, as it would
+ * override another window's command. `checkOnSave` is true or absent, so that it is on while any window has it on.
  */
 export function checkSettings(options: unknown): JsonObject {
-  // The second group is the old spelling, which it prefers.
+  // `checkOnSave` is the group's old name, and rust-analyzer prefers it.
   const groups = CHECK_GROUPS.map((name) => dig(options, name)).filter(isObject)
   const { overrideCommand, target, ...group } = Object.assign({}, ...groups, {
     enable: undefined,
@@ -47,7 +47,7 @@ export function checkSettings(options: unknown): JsonObject {
   return Object.fromEntries(entries.filter(isSet))
 }
 
-/** The options with just these settings for the check; the same object if it has them. */
+/** The options with exactly these settings for the check; the same object if nothing has to change. */
 export function withCheckSettings(options: unknown, settings: JsonObject): unknown {
   if (isDeepStrictEqual(checkSettings(options), settings)) return options
   const cleared = Object.fromEntries(['check', ...OUTPUT_SETTINGS].map((name) => [name, undefined]))

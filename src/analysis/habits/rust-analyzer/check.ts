@@ -21,7 +21,7 @@ function isWhole(project: Project): boolean {
   )
 }
 
-/** A file of a program or test has only that target checked; a library's has its whole package. */
+/** For a file of a binary or a test, rust-analyzer checks only that target; for a library's file, the whole package. */
 function partsOf(paths: string[]): Map<string, string[]> {
   const packages = new Map<string, string[]>()
   for (const path of paths) {
@@ -50,6 +50,6 @@ export const CHECK: NonNullable<Habits['check']> = {
   isWhole,
   partsOf,
   failureIn: (status) => /cargo check failed[^]*/.exec(String(dig(status, 'message')))?.[0].trim(),
-  // Its own edits are always `documentChanges`.
+  // rust-analyzer's own edits always use `documentChanges`, so one with `changes` comes from the check.
   isFix: (action) => isObject(dig(action, 'edit', 'changes')),
 }

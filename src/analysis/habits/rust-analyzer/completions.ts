@@ -43,14 +43,14 @@ function keepAndPreselect(result: Completions, keep: (item: CompletionItem) => b
   return kept
 }
 
-/** It offers names that need an import only to a window that resolves their edits. */
+/** rust-analyzer lists names that need an import only for a window that can resolve `additionalTextEdits`. */
 const importsStep: Step = {
   words: ['imports'],
   needed: lacksImports,
   apply: (result: Completions) => keepAndPreselect(result, (item) => !awaitsImport(item)),
 }
 
-/** The text that it inserts in place of this snippet. */
+/** The text that rust-analyzer inserts in place of this snippet, for an editor without snippets. */
 function plainText({ kind, label, detail }: CompletionItem, snippet: string): string {
   if (kind === KEYWORD) return snippet.includes('$') ? label : snippet
   // An item of a trait that is being implemented.
@@ -65,7 +65,7 @@ function plainText({ kind, label, detail }: CompletionItem, snippet: string): st
   // An attribute.
   if (detail === undefined) return label
   const name = snippetToText(snippet.replace(ARGUMENTS, ''))
-  // It writes a function's name as a raw identifier only together with its parentheses.
+  // rust-analyzer writes a function's name as a raw identifier only when it adds the parentheses too.
   return kind === METHOD || kind === FUNCTION ? name.replace(/r#(?=\w+$)/, '') : name
 }
 
@@ -75,7 +75,7 @@ function withoutSnippet(item: CompletionItem): void {
     isAttribute || /^(async )?fn /.test(item.label) ? item.label : item.label.replace(BRACKETS, '')
   const edit = item.textEdit
   if (edit && item.insertTextFormat === SNIPPET_FORMAT) {
-    // A union and a generic type are of the same kind as a struct's literal.
+    // Unions and generic types have the same `kind` as a struct literal, and are told apart by their snippets.
     const isLiteral = (item.kind === STRUCT || item.kind === VARIANT) && !/\$\{1\||<\$0>/.test(edit.newText)
     const isPattern = item.detail?.includes('$')
     edit.newText = plainText(item, edit.newText)
@@ -100,23 +100,25 @@ const snippetsStep: Step = {
   },
 }
 
-/** It finds the item to resolve by its label. */
+/** rust-analyzer finds the item to resolve by its label, so the original label is put back first. */
 const resolveSnippetsStep: Step = {
   ...snippetsStep,
   prepare: (item) => ({ ...item, label: dig(item.data, 'label') ?? item.label }),
 }
 
-/** It appends no details to the label of an item that takes a reference, such as `&name`. */
+/** rust-analyzer appends no details to the label of an item that takes a reference, such as `&name`. */
 const referenceLabelsStep = itemStep(
   'labelDetails',
   (fit) => fit.lacks(`${ITEM}.labelDetailsSupport`),
   (item) => /^[&*]/.test(item.label) && delete item.labelDetails,
 )
 
-/** The first builds that keep the rest of the word for an editor that takes only one range. */
+/**
+ * The first rust-analyzer builds that give the insert range, not the replace range, to an editor that takes only one.
+ */
 const INSERTS_SINCE = { date: '2026-08-05', standalone: 3000, rust: 99, rustNightly: '2026-08-10' }
 
-/** A toolchain's date is that of its compiler, so a patch release may be later than a change that it lacks. */
+/** A toolchain's date is its compiler's, so a patch release may be dated after a change that it lacks. */
 function givesInsertRange(version = ''): boolean {
   const date = /\b(20\d\d)[-.]?(\d\d)[-.]?(\d\d)\b/.exec(version)?.slice(1).join('-')
   const [, minor, channel] = /^1\.(\d+)\.\d+(-nightly|-dev)?/.exec(version) ?? []
@@ -124,7 +126,7 @@ function givesInsertRange(version = ''): boolean {
   if (minor) return Number(minor) >= INSERTS_SINCE.rust
   if (date) return date >= INSERTS_SINCE.date
   const build = /^0\.[34]\.(\d+)/.exec(version)?.[1]
-  // A build that says nothing of its age is from source, and so most likely new.
+  // A version without a date or a build number was built from source, and so is most likely new.
   return build === undefined || Number(build) >= INSERTS_SINCE.standalone
 }
 

@@ -1,4 +1,4 @@
-// What rust-analyzer reads once, so that only a new process takes up a change. Each function gives what to compare.
+// Snapshots of the files that rust-analyzer reads only once, so that only a new process notices a change in them.
 import { basename, dirname, join, resolve } from 'node:path'
 import { isObject } from '../../../protocol/json.js'
 import {
@@ -16,10 +16,10 @@ import { SETTINGS } from './settings.js'
 import { cargoConfigsOf, findTool, rustupHome, TOOLCHAIN_FILES } from './toolchain.js'
 import { SETTINGS_FILE, userSettingsFile } from './user-settings.js'
 
-/** By path, the state of some files. One that is missing has no entry. */
+/** By path, the text or the signature of some files. A missing file has no entry. */
 export type Snapshot = Map<string, string>
 
-/** A discover command may read any file. In a larger tree, those nearest to the root are compared. */
+/** A discover command may read any file. In a tree with more entries, only those nearest to the root are compared. */
 const MAX_DISCOVERY_ENTRIES = 5000
 const NEVER_READ =
   /^(\.git|\.hg|\.jj|\.sl|node_modules|target|buck-out|bazel-.*)$|\.(rs|md|log|sw.)$|^\.#|[~#]$/
@@ -52,7 +52,7 @@ function namedBy(project: Project, folders: string[], configs: string[]): string
   ].filter((path) => basename(path) !== MANIFEST && !path.endsWith('.rs'))
 }
 
-/** Outside Cargo, macros are built by another tool, and a project file has their libraries. */
+/** In a project without Cargo, another tool builds the macros, and `rust-project.json` names their libraries. */
 function macroLibraries(projectFile: string): string[] {
   const named = readOrNothing(projectFile)
     .toString()
@@ -90,7 +90,7 @@ export function configurationOf(project: Project): Snapshot {
   ])
 }
 
-/** All that `workspace.discoverConfig` may have gone by; nothing without that setting. */
+/** Every file that the command of `workspace.discoverConfig` may have read; none without that setting. */
 export function discoveryInputsOf({ root, options }: Project): Snapshot {
   if (!('workspace.discoverConfig' in SETTINGS.load(options))) return new Map()
   return signaturesOf(entriesBelow(root, MAX_DISCOVERY_ENTRIES, (path) => !NEVER_READ.test(basename(path))))

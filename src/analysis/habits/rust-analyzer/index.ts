@@ -25,7 +25,7 @@ export const RUST_ANALYZER: Habits = {
     `${PLAIN.textOnly.source}|^textDocument/documentSymbol$|^experimental/(onEnter|joinLines|matchingBrace|moveItem)$`,
   ),
   textOptions,
-  // Once it is offered pull diagnostics, it pushes only what `cargo check` finds.
+  // If pull diagnostics are offered, rust-analyzer pushes only what `cargo check` finds.
   publishesChecks: true,
   ignoresLanguage: true,
   fixesFromDiagnostics: false,

@@ -1,4 +1,4 @@
-// Which files of a worktree its load depends on, so that another that differs in one would load otherwise.
+// Which files of a worktree its load depends on. Another worktree that differs in one of them would load differently.
 import { basename, dirname, join, relative, resolve, sep } from 'node:path'
 import { isWithin } from '../../../protocol/uri.js'
 import { ancestors, statOrNothing } from '../../../system/files.js'
@@ -10,15 +10,15 @@ import { isTarget, workspaceFoldersOf } from './packages.js'
 import { CONFIG_FILES } from './same-load.js'
 import { SOURCE_FOLDERS, textOf } from './sources.js'
 
-/** No watcher follows these, and what is in `.git` differs between any two worktrees. */
+/** No watcher follows these folders, and the content of `.git` differs between any two worktrees. */
 export const UNWATCHED = /[\\/](\.git|node_modules)([\\/]|$)/
 
-/** A vendored crate may be a macro, and newer servers take no text for its files. */
+/** A vendored crate may be a macro, and newer rust-analyzers ignore an editor's text for its files. */
 function isVendored(path: string): boolean {
   return ancestors(dirname(path)).some((folder) => statOrNothing(join(folder, '.cargo-checksum.json')))
 }
 
-/** Why this script may give another result in the other worktree, whatever its files hold. */
+/** Why this build script may give another result in the other worktree, even if the files there are the same. */
 function obstacleOf(
   { path, folder, sources, declared }: Script,
   base: Worktree,
@@ -62,7 +62,7 @@ export function inputsOf(base: Worktree, other: Worktree): LoadInputs {
     isBuiltFrom: (path) => code.isBuiltFrom(path),
     isInput(path, isInBoth) {
       const parts = relative(base.top, path).split(sep)
-      // The manifests alone decide a lock file without registry packages.
+      // A lock file without registry packages follows from the manifests, so it may be missing in one worktree.
       if (path === lockFile) return isInBoth || hasRegistry(textOf(path) + textOf(ownLockFile))
       return (
         [MANIFEST, ...CONFIG_FILES, ...PROJECT_FILES].some((name) => path.endsWith(join(sep, name))) ||

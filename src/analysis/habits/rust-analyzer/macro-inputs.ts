@@ -1,5 +1,5 @@
-// What procedural macros read besides their arguments. Cargo has no record of most of it, and the server expands a
-// macro once for as long as its library and its arguments stay the same. So only a new process takes up a change.
+// What procedural macros read besides their arguments. Cargo has no record of most such inputs, and rust-analyzer
+// expands a macro again only when its library or its arguments change. So only a new process notices a changed input.
 import { basename, dirname, join, resolve } from 'node:path'
 import { dig } from '../../../protocol/json.js'
 import { entriesBelow, fileCache, statOrNothing } from '../../../system/files.js'
@@ -25,11 +25,11 @@ const UNNAMED_VARIABLES: Record<string, string[]> = {
 }
 const MAX_ENTRIES = 2000
 
-/** A call or an attribute, up to the end of its statement. Those of the language and its library read nothing. */
+/** A macro call or an attribute, up to the end of its statement. Rust's built-in and standard ones are left out. */
 const FOREIGN_CALL =
   /(?:#\[(?!doc\b|path\b|cfg|should_panic|ignore\b|deprecated\b)[^\]]*|\b(?!include|concat\b|format|e?print|write|(debug_)?assert|vec\b|panic\b|matches\b|todo\b|unreachable\b)\w+!\s*[({[][^;]{0,1000})/g
 
-/** The server's own messages for a call that is malformed, or that it has yet to expand. */
+/** rust-analyzer's own messages for a macro call that is malformed, or that it cannot expand yet. */
 const MALFORMED =
   /^(expected |unexpected token|no rule matches|leftover tokens|could not find binding|macro definition has|invalid |overflow |argument never used|`OUT_DIR` not set)/
 const ERROR = 1
@@ -65,13 +65,13 @@ const codeAt = fileCache((bytes) => {
 
 const argumentsAt = fileCache((bytes) => stringsIn(bytes.toString().match(FOREIGN_CALL)?.join('\n') ?? ''))
 
-/** Other than through Cargo or as Rust. */
+/** Whether a file is neither Rust source nor one of Cargo's own, and so could only be read as data. */
 const isData = (path: string): boolean => !path.endsWith('.rs') && ![MANIFEST, LOCK].includes(basename(path))
 
 export class MacroInputs {
   private readonly folders: string[]
   private readonly lock: string
-  /** By package, what the sources of local macros hold. */
+  /** By package, what the sources of local macros contain. */
   private readonly code: { folder: string; strings: string[]; readsFiles: boolean; readsEnv: boolean }[]
 
   constructor(
@@ -112,7 +112,9 @@ export class MacroInputs {
     return [...named, ...unnamedInputs(this.lock, UNNAMED_VARIABLES)]
   }
 
-  /** One of these files that a macro may have read: any if a local one reads files, else one that a call names. */
+  /**
+   * The first of these files that a macro may have read: any, if a local macro reads files; else one that a call names.
+   */
   firstRead(paths: string[]): string | undefined {
     const data = paths.filter(isData)
     const mayRead = this.code.some(({ readsFiles }) => readsFiles)

@@ -25,7 +25,7 @@ function parseOrNothing(text: string): unknown {
   try {
     return parse(text)
   } catch {
-    // It is being edited.
+    // The file may be in the middle of being edited.
     return undefined
   }
 }
@@ -61,7 +61,7 @@ function listed(manifest: Manifest, key: string): string[] {
   return isStringList(paths) ? paths.map((path) => resolve(manifest.folder, path)) : []
 }
 
-/** As in Cargo, a member that is named outright is not excluded. */
+/** As in Cargo, `exclude` does not apply to a member that is listed without a glob. */
 function excludes(workspace: Manifest, folder: string): boolean {
   const covers = (key: string): boolean => listed(workspace, key).some((path) => isWithin(path, folder))
   return covers('exclude') && !covers('members')
@@ -121,9 +121,11 @@ export function patchesOf(manifest: Manifest): string[] {
   return tables.flatMap((table) => pathsIn(table, manifest, undefined))
 }
 
-/** Members are those that it lists, itself, and whatever of its own they depend on by path. */
+/**
+ * A workspace's members are its root package, those that it lists, and their path dependencies within the workspace.
+ */
 function hasMember(workspace: Manifest, folder: string): boolean {
-  // One that is being edited should not move the root.
+  // A manifest that does not parse is probably being edited, which should not change the root.
   if (!workspace.toml) return true
   const members = new Set([workspace.folder, ...membersOf(workspace)])
   for (const member of members) {

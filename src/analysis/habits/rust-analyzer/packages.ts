@@ -21,7 +21,7 @@ const TARGET_FILES = ['build.rs', 'src/lib.rs', 'src/main.rs']
 const TARGET_FOLDERS = ['src/bin', 'tests', 'examples', 'benches']
 const IN_TARGET_FOLDER = new RegExp(`^(${TARGET_FOLDERS.join('|')})/[^/]+(\\.rs|/main\\.rs)$`)
 
-/** The folders in which it looks for the manifests to start from. */
+/** The folders of the manifests from which rust-analyzer starts its load. */
 function startingFolders({ root, options }: Project): string[] {
   const linked = dig(options, 'linkedProjects')
   const paths = Array.isArray(linked) ? linked.filter((path) => typeof path === 'string') : []
@@ -30,7 +30,7 @@ function startingFolders({ root, options }: Project): string[] {
   return nearest ? [nearest] : entriesOf(root).filter((folder) => readManifest(folder))
 }
 
-/** The folders in which it runs Cargo. Each has a lock file and a target folder. */
+/** The folders in which rust-analyzer runs Cargo. Each has a lock file and a target folder. */
 export function workspaceFoldersOf(project: Project): string[] {
   const folders = startingFolders(project).map((folder) => {
     const manifest = readManifest(folder)
@@ -39,7 +39,7 @@ export function workspaceFoldersOf(project: Project): string[] {
   return [...new Set(folders)]
 }
 
-/** By folder, the local packages that a load would read, and those that it would miss. */
+/** By folder, the local packages that a load would read. One that is named but has no manifest maps to undefined. */
 export function packagesOf(project: Project): Map<string, Manifest | undefined> {
   const packages = new Map<string, Manifest | undefined>(
     startingFolders(project).map((folder) => [folder, undefined]),
@@ -64,7 +64,7 @@ export function manifestsOf(project: Project): Manifest[] {
   return [...packagesOf(project).values()].filter((each) => each !== undefined)
 }
 
-/** From the package's folder, the files that are targets if they exist. */
+/** The files that are targets if they exist, relative to the package's folder. */
 function namedTargets({ toml }: Manifest): string[] {
   const paths = TARGET_KINDS.flatMap((kind) => dig(toml, kind)).map((target) => dig(target, 'path'))
   return [...TARGET_FILES, ...paths].flatMap((path) => (typeof path === 'string' ? join(path) : []))

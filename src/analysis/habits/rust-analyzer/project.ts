@@ -20,7 +20,10 @@ const FAILED =
   /Failed to (run build scripts|discover workspace|read Cargo metadata with dependencies for `)|proc-macro server .* exited/
 const STALE = /manual workspace reload is required/
 
-/** It asks for the sysroot in the package that it was started for, and then loads the whole workspace with that. */
+/**
+ * The root for a folder. A member with a toolchain of its own stays its own root: rust-analyzer takes the sysroot from
+ * the package that it was started for, and loads the whole workspace with that.
+ */
 function find(folder: string, env: Environment): Root | undefined {
   const root = findProject(folder)
   const member = ownerOf(join(folder, MANIFEST))?.folder
@@ -30,7 +33,9 @@ function find(folder: string, env: Environment): Root | undefined {
     : { path: member, reason: `it has another toolchain than its workspace at ${root.path}` }
 }
 
-/** It runs some commands in the folder that it was started for, and looks for others there. */
+/**
+ * rust-analyzer runs some configured commands in the folder that it was started for, and resolves others against it.
+ */
 function needsOwnFolder(project: Project): boolean {
   const { root, options } = withUserSettings(project)
   const settings = { ...SETTINGS.load(options), ...checkSettings(options) }

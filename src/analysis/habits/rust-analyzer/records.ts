@@ -11,9 +11,9 @@ import { workspaceFoldersOf } from './packages.js'
 import { cargoConfigsOf } from './toolchain.js'
 
 export interface Records {
-  /** Whether a script has told Cargo on what it depends, be that only variables. */
+  /** Whether a build script has printed any `rerun-if` line, even if only for variables. */
   declares: boolean
-  /** The paths among that, as it wrote them. */
+  /** The paths in the `rerun-if-changed` lines, as the script wrote them. */
   declared: string[]
   /** The files that rustc has read, apart from those of libraries. */
   sources: string[]
@@ -26,7 +26,7 @@ export function isLibrary(path: string): boolean {
   )
 }
 
-/** What Cargo's configuration says, relative to the folder that holds `.cargo`. */
+/** The `build.target-dir` of Cargo's configuration, which is relative to the folder that contains `.cargo`. */
 function configuredTarget(workspace: string, { env }: Project): string | undefined {
   for (const file of cargoConfigsOf(workspace, env)) {
     const path = digPath(readToml(file), 'build.target-dir')
@@ -49,7 +49,9 @@ function targetFolder(workspace: string, project: Project): string {
       : usual
 }
 
-/** The folders that Cargo builds a workspace in, for each profile and platform. The server makes no release. */
+/**
+ * The folders that Cargo builds a workspace in, for each profile and platform. rust-analyzer never uses `--release`.
+ */
 export function profilesOf(workspace: string, project: Project): string[] {
   return entriesOf(targetFolder(workspace, project))
     .flatMap((folder) => [folder, join(folder, 'debug')])
@@ -81,7 +83,7 @@ const recordsAt = fileCache((bytes, path): Records => {
   }
 })
 
-/** The records in one folder of a profile: `deps`, or that of a script. */
+/** The records in one folder of a profile: `deps`, or a build script's folder. */
 export function recordsIn(folder: string, workspace: string): Records[] {
   return entriesOf(folder).flatMap((path) => {
     const records = /\.d$|^output$/.test(basename(path)) ? recordsAt(path) : undefined
@@ -101,7 +103,10 @@ export function merged(all: Records[]): Records {
   }
 }
 
-/** Those of all packages, without build output. Of declared paths only the absolute ones can be placed. */
+/**
+ * The records of all packages, without build output. Relative `declared` paths are dropped, as their package is
+ * unknown.
+ */
 export function allRecordsOf(project: Project): Records {
   return merged(
     workspaceFoldersOf(project).map((workspace) => {

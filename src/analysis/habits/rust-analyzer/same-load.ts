@@ -18,7 +18,7 @@ export const CONFIG_FILES: string[] = [
   'rustfmt.toml',
   '.rustfmt.toml',
 ]
-/** With these, no manifest says what a load reads. */
+/** With one of these settings, the manifests no longer tell what a load reads. */
 const OWN_WAYS = [
   'linkedProjects',
   'detachedFiles',
@@ -26,10 +26,13 @@ const OWN_WAYS = [
   'cargo.buildScripts.overrideCommand',
 ]
 
-/** In Cargo's config: a path out of the worktree, and local packages that no manifest names. */
+/** Matches, in Cargo's config, a path that may leave the worktree, and local packages that no manifest names. */
 const UNFOLLOWED = /["']\.\.\/|\bpaths?\s*=\s*[["']/
 
-/** By text, the nearest such file. A nested worktree has the outer one's too, which then adds nothing. */
+/**
+ * The files of this name in the root and above it, keyed by their text. A nested worktree also sees the outer one's
+ * copy, which counts once if it is equal.
+ */
 function filesAbove({ root }: Worktree, name: string): Map<string, string> {
   const files = new Map<string, string>()
   for (const folder of ancestors(root)) {
@@ -47,7 +50,7 @@ function bySettings({ options }: Worktree): string | undefined {
   const load = SETTINGS.load(options)
   const name = OWN_WAYS.find((each) => each in load)
   if (name) return `the setting ${name} is in use`
-  // Excluded folders are the same ones in each worktree.
+  // Relative paths under `files` do no harm, as they exclude the same folders in each worktree.
   return hasRelativePaths(put(options, 'files', undefined)) ? 'its settings hold relative paths' : undefined
 }
 

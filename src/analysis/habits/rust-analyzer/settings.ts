@@ -6,7 +6,7 @@ import type { SettingsHabits } from '../habits.js'
 import { CHECK_GROUPS, checkSettings, withCheckSettings } from './check-settings.js'
 import { affectedRequests } from './view-settings.js'
 
-/** Each of these, and all below it. */
+/** The settings, and groups of settings, that change what rust-analyzer loads. */
 const LOAD_SETTINGS: string[] = [
   'cargo',
   'procMacro',
@@ -19,13 +19,13 @@ const LOAD_SETTINGS: string[] = [
   'workspace.discoverConfig',
 ]
 
-/** These shape no answer, and a change of some makes it drop what it has worked out. */
+/** These settings affect no answer, and changing some of them makes rust-analyzer drop its caches. */
 const PROCESS_SETTINGS = ['files', 'lru', 'numThreads', 'cachePriming', 'notifications', 'profiling']
 
 const TARGET_DIR = 'cargo.targetDir'
 const WATCHER = 'files.watcher'
 
-/** It has no bearing on answers, and its default differs between versions. */
+/** This setting affects no answer, and its default differs between versions. */
 const IGNORED_SETTING = 'procMacro.processes'
 
 /** The defaults that are not null, false or empty. */
@@ -43,7 +43,7 @@ export const DEFAULTS: JsonObject = {
   'procMacro.enable': true,
 }
 
-/** Old spellings, which it still takes, and prefers. */
+/** Old names of settings, which rust-analyzer still accepts, and prefers to the new ones. */
 const RENAMED: Record<string, string> = {
   'cargo.loadOutDirsFromCheck': 'cargo.buildScripts.enable',
   'cargo.runBuildScripts': 'cargo.buildScripts.enable',
@@ -67,7 +67,7 @@ function flatten(value: unknown, name: string): [string, unknown][] {
 }
 
 function isDefault(name: string, value: unknown): boolean {
-  // Only here does null mean something: no standard library.
+  // Only for `cargo.sysroot` does null mean something: no standard library.
   if (value === null) return name !== 'cargo.sysroot'
   if (name in DEFAULTS) return isDeepStrictEqual(value, DEFAULTS[name])
   return value === false || (typeof value === 'object' && Object.keys(value ?? {}).length === 0)
@@ -86,13 +86,16 @@ function loadSettings(options: unknown): JsonObject {
   return Object.fromEntries([...all].filter(([name, value]) => !isDefault(name, value)))
 }
 
-/** Macros need them too. */
+/** rust-analyzer runs build scripts if either they or procedural macros are enabled. */
 export function runsBuildScripts(options: unknown): boolean {
   const settings = loadSettings(options)
   return settings['cargo.buildScripts.enable'] !== false || settings['procMacro.enable'] !== false
 }
 
-/** It resolves these against the folder that it was started for, and so all paths in an inline project. */
+/**
+ * rust-analyzer resolves a relative path, and every path in an inline project, against the folder that it was started
+ * for.
+ */
 function isRelative(value: unknown): boolean {
   return isObject(value) || (typeof value === 'string' && value !== 'discover' && !isAbsolute(value))
 }
@@ -109,7 +112,8 @@ function compose(own: unknown, base: unknown, { [TARGET_DIR]: targetDir, ...chec
   const set = (options: unknown, name: string, value: unknown): unknown =>
     isDeepStrictEqual(digPath(options, name), value) ? options : put(options, name, value)
   const loading = BASE_SETTINGS.reduce((options, name) => set(options, name, digPath(base, name)), own)
-  // Helix and rustaceanvim have it watch by itself. It would then show a change to every worktree at once.
+  // Helix and rustaceanvim have the server watch files itself. A change in the base would then reach every guest's
+  // view.
   const based = digPath(loading, WATCHER) === 'server' ? put(loading, WATCHER, 'client') : loading
   const isRight = targetDir === undefined && loadSettings(based)[TARGET_DIR] === undefined
   return withCheckSettings(isRight ? based : set(based, TARGET_DIR, targetDir), check)
@@ -121,7 +125,7 @@ function only(settings: JsonObject, keep: (name: string) => boolean): JsonObject
 
 export const SETTINGS: SettingsHabits = {
   section: 'rust-analyzer',
-  // It ignores an empty object.
+  // rust-analyzer ignores an empty object.
   defaults: { cargo: {} },
   load: (options) => only(loadSettings(options), (name) => name !== TARGET_DIR),
   lasting: (options) => only(loadSettings(options), (name) => name === TARGET_DIR),

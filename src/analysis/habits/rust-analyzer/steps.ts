@@ -1,4 +1,4 @@
-// What rust-analyzer does otherwise for a capability, beyond the shape of its answer.
+// Steps that change a result as rust-analyzer itself would for other client capabilities, beyond the result's format.
 import { Parser } from 'commonmark'
 import type {
   CodeAction,
@@ -16,7 +16,10 @@ import { cannotRun, EXTENSION_STEPS } from '../extensions.js'
 import { AUGMENTS, COLLAPSED_TEXT, LINES_ONLY, LITERALS, WILL_RENAME } from './capabilities.js'
 import { LIST_STEPS, RESOLVE_STEPS } from './completions.js'
 
-/** The assists that it offers only with a capability. An action that comes with its edit has no id. */
+/**
+ * The assists that rust-analyzer provides only with a capability. An action with an edit has no id, so its title is
+ * used.
+ */
 const ASSISTS: [capability: string, id: RegExp, title: RegExp][] = [
   ['experimental.codeActionGroup', /^generate_delegate_/, /^Generate delegate /],
   ['experimental.snippetTextEdit', /^generate_derive:/, /^Add `#\[derive\]`/],
@@ -47,14 +50,14 @@ const renameStep: Step = {
   },
 }
 
-/** The lenses that it leaves unresolved all become counts of references. */
+/** Every lens that rust-analyzer leaves unresolved becomes a count of references, which needs `showReferences`. */
 const countsStep: Step = {
   words: ['impls', 'references'],
   needed: (fit) => cannotRun(fit, 'rust-analyzer.showReferences'),
   apply: (lenses: CodeLens[]) => lenses.filter(({ command }) => command),
 }
 
-/** Links that differ only in their whole range are one location. */
+/** Links that differ only in `targetRange` become one location. */
 const locationsStep: Step = {
   ...linksStep('definition'),
   apply(links: LocationLink[], context) {
@@ -63,7 +66,10 @@ const locationsStep: Step = {
   },
 }
 
-/** The types that an editor's own grammar finds too. Without modifiers, they are left to it. */
+/**
+ * The token types that an editor's own grammar finds too. With `augmentsSyntaxTokens`, those without modifiers are left
+ * out.
+ */
 const SYNTAX_TYPES = new Set(
   (
     'boolean character comment keyword number string generic operator arithmetic bitwise comparison logical ' +
@@ -104,7 +110,7 @@ const foldingStep: Step = {
     for (const fold of folds) {
       if (fit.lacks(COLLAPSED_TEXT)) delete fold.collapsedText
       if (!fit.exceeds(LINES_ONLY)) continue
-      // A last line that goes on after the fold stays in sight.
+      // If the fold's last line has text after the fold, that line stays visible.
       if (lines[fold.endLine]?.slice(fold.endCharacter).trim()) fold.endLine = Math.max(0, fold.endLine - 1)
       if (fold.collapsedText)
         fold.collapsedText = (lines[fold.startLine]?.slice(0, fold.startCharacter) ?? '') + fold.collapsedText
@@ -115,7 +121,7 @@ const foldingStep: Step = {
   },
 }
 
-/** What stands in its plain text for the end of a Markdown node. */
+/** What rust-analyzer's plain text has at the end of each kind of Markdown node. */
 const ENDINGS: Record<string, string> = {
   softbreak: ' ',
   linebreak: '\n',
@@ -130,7 +136,7 @@ function rendered(markdown: string): string {
   for (let event = walker.next(); event; event = walker.next()) {
     const { node, entering } = event
     if (!node.type.startsWith('html')) text += node.literal ?? ''
-    // The text of an item in a tight list is no paragraph to it.
+    // rust-analyzer does not treat the text of an item in a tight list as a paragraph.
     const isBare = node.type === 'paragraph' && node.parent?.type === 'item' && node.parent.parent?.listTight
     if (!isBare && (!entering || !node.isContainer)) text += ENDINGS[node.type] ?? ''
   }

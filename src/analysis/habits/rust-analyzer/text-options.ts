@@ -27,7 +27,7 @@ function editionOf(manifest: Manifest): string | undefined {
   return typeof edition === 'string' ? edition : undefined
 }
 
-/** Whether a file that only a load reads may have a say. */
+/** Whether the answer may depend on a project file or a `rust-analyzer.toml`, which only a load reads. */
 function needsLoad({ env }: Project, path: string): boolean {
   const folders = ancestors(dirname(path))
   const users = dirname(userSettingsFile(env))

@@ -42,13 +42,13 @@ export function overrideOf(folder: string, env: Environment): string | undefined
     .find(Boolean)
 }
 
-/** Equal for two folders in which rustup takes the same toolchain. */
+/** A value that is equal for two folders in which rustup picks the same toolchain. */
 export function toolchainChoice(folder: string, env: Environment): string {
   const files = ancestors(folder).flatMap((each) => TOOLCHAIN_FILES.map((name) => join(each, name)))
   return `${overrideOf(folder, env)}\0${readOrNothing(files.find(statOrNothing) ?? '').toString()}`
 }
 
-/** The files from which Cargo takes its configuration in this folder, if they exist. The first counts most. */
+/** The files from which Cargo takes its configuration in this folder, if they exist. Earlier ones take precedence. */
 export function cargoConfigsOf(folder: string, env: Environment): string[] {
   return [
     ...ancestors(folder).flatMap((each) => CARGO_CONFIGS.map((name) => join(each, name))),

@@ -1,10 +1,12 @@
-// Which requests each group of rust-analyzer's settings shapes.
+// Which requests each group of rust-analyzer's settings affects.
 import { isDeepStrictEqual } from 'node:util'
 import { dig, isObject } from '../../../protocol/json.js'
 
 const EDITS = 'completion|codeAction|diagnostic|rename|ssr'
 
-/** Parts of methods' names, in any letter case. A group that is not here may shape every answer. */
+/**
+ * By group, parts of the affected methods' names, in any letter case. A group that is not here may affect every answer.
+ */
 const SHAPES = new Map(
   Object.entries({
     assist: EDITS,
@@ -30,7 +32,7 @@ const SHAPES = new Map(
   }),
 )
 
-/** Its VS Code extension sends its own settings along. */
+/** Settings of rust-analyzer's VS Code extension, which sends them along although the server ignores them. */
 const EXTENSION_ONLY =
   /^(server|trace|debug|statusBar|restartServerOnConfigChange|show\w+|testExplorer|initializeStopped)$/
 

@@ -8,7 +8,9 @@ import { whyApart } from './same-load.js'
 
 const LANGUAGES: Record<string, string> = { '.rs': 'rust', '.md': 'markdown' }
 
-/** With these it reads only the workspace's own manifests and files, and analyses nothing unasked. */
+/**
+ * With these settings rust-analyzer reads only the workspace's own manifests and files, and analyses nothing unasked.
+ */
 const CHECK_ONLY = {
   'cargo.noDeps': true,
   'cargo.buildScripts.enable': false,
@@ -27,7 +29,7 @@ function checkerOptions(options: unknown): unknown {
   )
 }
 
-/** After `mod` it offers the files that no module has taken in yet. */
+/** After `mod`, rust-analyzer completes the names of the files that no module includes yet. */
 const withoutFiles: WorktreeHabits['withoutFiles'] = (before, path, files) => {
   if (!/\bmod\s+[\w#]*$/.test(before)) return undefined
   const modules = files.map((file) => file.replace(/([\\/]mod)?\.rs$/, ''))
