@@ -1,31 +1,28 @@
 import { basename } from 'node:path'
-import { setTimeout as pause } from 'node:timers/promises'
 import { isDeepStrictEqual } from 'node:util'
 import { folderOf, startingFolders } from '../../protocol/folders.js'
-import { refusal } from '../../protocol/handshake.js'
 import { dig, type JsonObject } from '../../protocol/json.js'
 import type { InstanceState } from '../../protocol/lsp-mux.js'
-import { MessageType, type Message } from '../../protocol/message.js'
+import type { Message } from '../../protocol/message.js'
 import { EDITING } from '../../protocol/methods.js'
 import { uriPath } from '../../protocol/uri.js'
 import { systemClock } from '../../util/clock.js'
 import type { Inbox } from '../calls/inbox.js'
-import { Features } from '../capabilities/features.js'
 import { prefixed, type Log, type SplitReason } from '../endpoints/ports.js'
 import type { Window } from '../endpoints/window.js'
 import type { Habits } from '../habits/habits.js'
-import { Supervisor } from '../process/supervisor.js'
 import { TextProcess } from '../process/text-process.js'
-import { CRASHES_TO_SPLIT, Router, type Arrival } from '../routing/router.js'
-import { differences } from '../settings/values.js'
+import { Router, type Arrival } from '../routing/router.js'
 import { OpenFiles } from '../watching/open-files.js'
 import { WatchedFiles } from '../watching/watched-files.js'
 import type { Launch } from '../workspace/launch.js'
+import { capabilityConflict, settingConflict } from './conflicts.js'
+import { disconnect } from './dismissal.js'
 import { Freshness } from './freshness.js'
+import { Lifecycle } from './lifecycle.js'
 import { Rest } from './rest.js'
 import { Worktrees } from './worktrees.js'
 
-const UP_POLL_MS = 20
 const FOLDERS_CHANGED = 'workspace/didChangeWorkspaceFolders'
 const UNWATCHED = "the daemon does not watch the server's files"
 
@@ -33,30 +30,30 @@ export interface InstanceOwner {
   foldersChanged(window: Window, event: unknown): void
   settingsChanged(window: Window): void
   split(instance: Instance, windows: Window[], reason: SplitReason): void
-  /** The windows that are to move to it once it is warm. */
+  /** The windows that are to move to the instance once its server is warm. */
   expectedAt(instance: Instance): Window[]
   /** The window has ended; `politely` if by `shutdown`. */
   windowLeft(instance: Instance, window: Window, politely: boolean): void
-  /** Whether the window is of another worktree than this launch. */
+  /** Whether the window belongs to another worktree than this launch does. */
   isGuest(window: Window, launch: Launch): boolean
-  /** How a server of the window's own would be started. */
+  /** How a private server for the window would be started. */
   launchOf(window: Window): Launch | undefined
-  /** A load or a check has ended, and may have shown that some of its windows need another environment. */
+  /** A load or a check has ended, and may have shown that some windows need another environment. */
   worked(instance: Instance): void
-  /** It cannot answer for the guests of this worktree. */
+  /** The instance can no longer answer for the guests of this worktree. */
   sharingEnded(instance: Instance, root: string, reason: string): void
-  /** It serves no more windows, and `stopped` settles once its processes are gone. */
+  /** The instance serves no more windows. `stopped` resolves once its processes are gone. */
   retired(instance: Instance, stopped: Promise<void>): void
 }
 
 /** What an instance is started with. */
 export interface Origin {
   launch: Launch
-  /** The window that it is started for. */
+  /** The window that the instance is started for. */
   first: Window
   habits: Habits
   offer: JsonObject
-  /** The options of the server that this one follows, if it is for guests of that one's base. */
+  /** If `first` is a guest: the options of the previous server of the same base. */
   inherited: unknown
 }
 
@@ -67,7 +64,7 @@ export interface Usage {
   idleSeconds: number | undefined
 }
 
-/** A language server and its state. It outlives the server's process, which it starts again at need. */
+/** A language server and its state: connects the router to the process, the disk and the pool. It outlives the process. */
 export class Instance {
   launch: Launch
   readonly router: Router
@@ -76,23 +73,18 @@ export class Instance {
   readonly log: Log
   /** When a window last sent something or left, in milliseconds since 1970. */
   lastUsed = Date.now()
-  /** When a window last asked or edited. */
+  /** When a window last sent a request or an edit. */
   private lastActive = Date.now()
-  isAsleep = false
   readonly worktrees: Worktrees
-  /** How many windows have joined it. */
+  /** How many windows have ever joined. */
   joins = 0
-  /** The instance that is to take over its windows. */
+  /** The instance that is to take over the windows. Meanwhile this one may be in any state. */
   successor: Instance | undefined
-  /** Why it was started beside another of its sharing key. New windows join that one. */
+  /** Why this instance was started beside another with the same sharing key. New windows join the other. */
   splitReason: SplitReason | undefined
-  /** Why its worktree is not served by the instance of another. */
+  /** Why its worktree is not served by the instance of another worktree. */
   unsharedBecause: string | undefined
-  /** Once it has been stopped: why. */
-  ended: string | undefined
-  private hasFirstLeft = false
-  private crashes = { all: 0, whileViewsDiffered: 0 }
-  private readonly supervisor: Supervisor
+  private readonly lifecycle: Lifecycle
   private readonly disk = new OpenFiles(
     () => this.roots,
     (key) => {
@@ -126,7 +118,7 @@ export class Instance {
           this.router.watchingFailed(reason)
           this.worktrees.endAll(UNWATCHED)
         },
-        // Guests need the base's changes, but not one that is about to end the sharing.
+        // With no window in the base, changes wait: until one returns, or until they are known not to end the sharing.
         isHeld: () => this.rest.isOn && !this.worktrees.areSettled,
       },
       habits.worktrees !== undefined,
@@ -148,7 +140,7 @@ export class Instance {
         roots: () => (isDeepStrictEqual(this.roots, ownFolders) ? undefined : this.roots),
         initialized: (refused) => {
           this.freshness.followRoots()
-          this.supervisor.initialized(refused)
+          this.lifecycle.initialized(refused)
         },
         loaded: () => {
           this.worktrees.loaded()
@@ -168,11 +160,11 @@ export class Instance {
         windowLeft: (window, politely) => {
           this.touch(window)
           this.worktrees.closeUnused()
-          // What it has just saved, its own server would have heard of too.
+          // A private server would have been told of what the window saved just before it left.
           const saved = !window.overlay && this.rest.isOn ? this.files.take() : []
           if (saved.length > 0) router.filesChanged(saved)
           this.rest.left(window)
-          this.hasFirstLeft ||= window === first
+          if (window === first) this.lifecycle.firstLeft()
           this.log.info(`${String(window)} left`)
           owner.windowLeft(this, window, politely)
         },
@@ -194,18 +186,11 @@ export class Instance {
       settling: () => this.freshness.catchUp(),
       ended: ({ own }, reason) => owner.sharingEnded(this, own.root, reason),
     })
-    this.supervisor = new Supervisor(router.server, this.log, {
+    this.lifecycle = new Lifecycle(router, this.log, {
       launch: () => this.launch,
-      started: (write) => {
-        this.freshness.reset()
-        router.serverStarted(write)
-      },
-      message: (message) => router.fromServer(message),
-      wrote: (lines) => router.serverWrote(lines),
-      lost: (crashed) => router.serverLost(crashed),
-      crashed: (how, problem) => this.crashed(how, problem),
-      unavailable: (reason) => router.serverUnavailable(reason),
-      keepsCrashing: (message) => this.tellWindows(message),
+      spawned: () => this.freshness.reset(),
+      isolate: (window) => owner.split(this, [window], 'crashes'),
+      stop: (reason, problem) => void this.stop(reason, problem),
     })
   }
 
@@ -213,7 +198,7 @@ export class Instance {
     return this.router.windows
   }
 
-  /** Its windows, and those that are on their way to it. */
+  /** The instance's windows, and those that are about to move to it. */
   get users(): Window[] {
     return [...this.windows, ...this.owner.expectedAt(this)]
   }
@@ -222,54 +207,62 @@ export class Instance {
     return this.launch.roots
   }
 
-  /** The first root, or else where it runs. */
+  /** The first root, or else the server's working folder. */
   get folder(): string {
     return this.launch.folder
   }
 
   get pid(): number {
-    return this.supervisor.pid
+    return this.lifecycle.pid
   }
 
   /** How many bytes wait for the server to read them. */
   get backlog(): number {
-    return this.supervisor.backlog
+    return this.lifecycle.backlog
   }
 
   get secondsSinceWork(): number {
     return (Date.now() - this.lastActive) / 1000
   }
 
-  /** For how long its windows have been silent; undefined unless it could sleep now. */
+  /** For how long the windows have been silent; undefined unless the instance could sleep now. */
   get silentSeconds(): number | undefined {
     return this.windows.size > 0 && this.router.isAtRest ? this.secondsSinceWork : undefined
   }
 
-  /** Whether its server has not answered `initialize`, and the windows that waited for that have given up. */
+  /** Whether the server has not answered `initialize`, and the windows that waited for the answer have given up. */
   get isAbandoned(): boolean {
-    const { server } = this.router
-    if (server.isUp || this.pid === 0) return false
-    return server.result === undefined ? this.hasFirstLeft : this.windows.size === 0 && this.joins > 0
+    if (this.router.server.isUp || this.pid === 0) return false
+    const { state } = this.lifecycle
+    return state.kind === 'starting' ? state.hasFirstLeft : this.windows.size === 0 && this.joins > 0
   }
 
-  /** Whether it was split off after crashes, and has crashed since. */
-  get holdsCulprit(): boolean {
-    return this.splitReason === 'crashes' && this.crashes.all > 0
+  /** Whether the instance was split off after crashes and has crashed since, so that its window's text is the cause. */
+  get hasCulprit(): boolean {
+    return this.splitReason === 'crashes' && this.lifecycle.hasCrashed
   }
 
+  /** As `status` shows it. */
   get state(): InstanceState {
-    if (this.isAsleep) return 'asleep'
-    const { server, activity } = this.router
-    if (server.isUp) return activity.isBusy ? 'indexing' : 'ready'
-    return server.result === undefined ? 'starting' : 'restarting'
+    return this.lifecycle.status
   }
 
-  /** All the roots of one of its worktrees. */
+  get isAsleep(): boolean {
+    return this.lifecycle.state.kind === 'asleep'
+  }
+
+  /** Why the instance has been stopped; undefined until then. */
+  get ended(): string | undefined {
+    const { state } = this.lifecycle
+    return state.kind === 'ended' ? state.problem : undefined
+  }
+
+  /** All roots of the worktree that is known by `root`. Only the base can have several. */
   rootsOf(root: string): string[] {
     return root === this.folder && this.roots.length > 0 ? this.roots : [root]
   }
 
-  /** The use of one of its worktrees; or of all of it, without a root. */
+  /** The use of one worktree; without `root`, of the whole instance. */
   usage(root?: string): Usage {
     const own = root === undefined ? undefined : this.worktrees.usageOf(root)
     const { windows, lastUsed = this.lastUsed } = own ?? { windows: [...this.windows] }
@@ -277,24 +270,13 @@ export class Instance {
     return { windows, lastUsed, idleSeconds }
   }
 
-  /** What keeps it from serving this window, though their sharing keys agree. */
+  /** What keeps the instance from serving this window, though their sharing keys agree. */
   conflict(window: Window): string | undefined {
     if (window.role === 'query') return undefined
-    const { server, settings } = this.router
-    const { decisive, settings: habits } = server.habits
-    const [own, offer] = [window.features, new Features(server.offer)]
-    const capability = decisive.find(
-      ({ path, feature }) => own.has(feature) && own.has(path) !== offer.has(path),
-    )
-    if (capability) return `capability ${capability.path}`
-    // Behind a script the server was not known in time for these to become part of the key.
-    const isUnkeyed =
-      habits && !this.launch.habits.settings && this.windows.size > Number(this.windows.has(window))
-    const [loaded] = isUnkeyed ? differences(habits.load(window.options), habits.load(settings.options)) : []
-    const name = loaded ?? settings.conflict(window)
-    return name ? `setting ${name}` : this.variableConflict(window)
+    return capabilityConflict(this, window) ?? settingConflict(this, window) ?? this.variableConflict(window)
   }
 
+  /** Names a variable that a load or a check has read, and that has another value for this window. */
   variableConflict(window: Window): string | undefined {
     const launch = window.role === 'query' ? undefined : this.owner.launchOf(window)
     const name = launch && this.freshness.variableApart(launch)
@@ -303,16 +285,14 @@ export class Instance {
 
   /** Starts the server now, unless it runs. */
   start(): void {
-    this.isAsleep = false
     this.lastActive = Date.now()
-    this.supervisor.start()
+    this.lifecycle.start()
   }
 
   /** Ends the process and keeps all else. The next request or edit starts another. */
   sleep(reason: string): void {
     this.log.info(`going to sleep: ${reason}`)
-    this.isAsleep = true
-    void this.supervisor.stop()
+    this.lifecycle.sleep()
   }
 
   /** Stops one root: a worktree among several, or else the instance. */
@@ -320,17 +300,16 @@ export class Instance {
     const root = this.roots.includes(path) ? this.folder : path
     if (this.worktrees.roots.every((each) => each === root)) return this.stop(reason)
     this.log.info(`dropping the worktree ${root}: ${reason}`)
-    for (const window of this.worktrees.windowsOf(root)) this.disconnect(window, reason)
+    for (const window of this.worktrees.windowsOf(root)) disconnect(this.router, window, reason)
     this.worktrees.remove(root)
   }
 
-  /** Settles once the server has answered its `initialize`. Rejects if the instance ends first. */
-  async whenUp(): Promise<void> {
-    while (this.ended === undefined && !this.router.server.isUp) await pause(UP_POLL_MS)
-    if (this.router.server.result === undefined) throw new Error(this.ended)
+  /** Resolves once the server has answered `initialize`. Rejects if the instance ends first. */
+  whenUp(): Promise<void> {
+    return this.lifecycle.whenUp()
   }
 
-  /** Its only window has changed these parts of the key, which are settings. */
+  /** The only window has changed the options that these `parts` of the key name. The key follows, so that it can stay. */
   takeOptions({ keyParts }: Launch, parts: string[]): void {
     const { keyParts: before, habits } = this.launch
     const isOption = ([name]: [string, string]): boolean => name.startsWith('option ')
@@ -344,12 +323,12 @@ export class Instance {
     )
   }
 
-  /** Its only window has changed its folders. Returns false if the server cannot follow that. */
+  /** The only window has changed its folders. Returns false if the server cannot follow that. */
   takeRoots({ roots, checkout, keyParts }: Launch): boolean {
     const { launch, router } = this
-    const isDeclared = dig(router.server.capabilities, 'workspace', 'workspaceFolders', 'changeNotifications')
-    // The first is where it runs, and what it resolves paths against.
-    if (!(isDeclared || router.registeredMethods.includes(FOLDERS_CHANGED)) || roots[0] !== this.roots[0])
+    const isProvided = dig(router.server.capabilities, 'workspace', 'workspaceFolders', 'changeNotifications')
+    // The first root cannot change: the server runs in it, and resolves paths against it.
+    if (!(isProvided || router.registeredMethods.includes(FOLDERS_CHANGED)) || roots[0] !== this.roots[0])
       return false
     const only = (these: string[], others: string[]): unknown[] =>
       these.filter((root) => !others.includes(root)).map(folderOf)
@@ -375,7 +354,7 @@ export class Instance {
     this.router.join(window, inbox, arrival)
     // Writing the log can wait until the window has its answer.
     process.nextTick(() => this.log.info(`${String(window)} joined`))
-    // Whoever opens an editor during a crash loop may have just mended its cause.
+    // Whoever opens an editor during a crash loop may have just mended the cause, so the backoff is skipped.
     if (arrival !== 'merged') this.start()
   }
 
@@ -387,7 +366,7 @@ export class Instance {
     return inbox
   }
 
-  /** Loads one of its worktrees again. That would be the base, so a guest's moves to a server of its own. */
+  /** Loads a worktree again. The server can load only the base, so a guest worktree moves to a server of its own. */
   reload(root: string): void {
     if (root !== this.folder && !this.roots.includes(root))
       return this.worktrees.overlayOf(root)?.end('it has asked for a load of its own')
@@ -405,13 +384,13 @@ export class Instance {
     this.router.fromWindow(window, message)
   }
 
-  /** Sends the windows away and ends the server. */
+  /** Disconnects the windows and ends the server. `reason` is for the log, and `problem` for the windows. */
   stop(reason: string, problem = reason): Promise<void> {
-    if (this.ended !== undefined) return this.supervisor.stop()
-    this.ended = problem
+    if (this.ended !== undefined) return this.lifecycle.stopProcess()
+    this.lifecycle.end(problem)
     this.log.info(`stopping: ${reason}`)
-    for (const window of [...this.windows]) this.disconnect(window, problem)
-    const stopped = Promise.all([this.supervisor.stop(), this.textProcess.close()]).then(() => {})
+    for (const window of [...this.windows]) disconnect(this.router, window, problem)
+    const stopped = Promise.all([this.lifecycle.stopProcess(), this.textProcess.close()]).then(() => {})
     this.router.dispose()
     for (const part of [this.freshness.checking, this.rest, this.files, this.disk]) part.close()
     this.owner.retired(this, stopped)
@@ -428,41 +407,5 @@ export class Instance {
       return 'the server is too old to tell its checks from its own diagnostics'
     if (this.router.activity.hasFailed) return `the load of ${this.folder} has failed`
     return this.files.isWatching ? undefined : UNWATCHED
-  }
-
-  /** Returns whether a new process is worth starting. */
-  private crashed(how: string, problem: string): boolean {
-    const neverWorked = this.router.server.result === undefined
-    for (const window of [...this.windows]) if (window.phase === 'waiting') this.dismiss(window, problem)
-    if (neverWorked) this.tellWindows(`ra-multiplex: ${problem}`)
-    if (neverWorked || this.windows.size === 0) void this.stop(`the server ${how}`, problem)
-    else this.isolateCulprit()
-    return this.ended === undefined
-  }
-
-  /** Any unsaved text may be what crashes the server. With a server each, only the culprit's goes on crashing. */
-  private isolateCulprit(): void {
-    const { router, crashes } = this
-    crashes.all++
-    if (!router.viewsDiffer || ++crashes.whileViewsDiffered < CRASHES_TO_SPLIT) return
-    crashes.whileViewsDiffered = 0
-    for (const window of this.windows)
-      if (router.views.differencesOf(window).size > 0) this.owner.split(this, [window], 'crashes')
-  }
-
-  /** A client is told nothing: it keeps its unanswered requests, and comes back with them. */
-  private disconnect(window: Window, reason: string): void {
-    if (window.hasClient) window.link.close()
-    this.dismiss(window, reason)
-  }
-
-  private dismiss(window: Window, reason: string): void {
-    if (window.phase === 'waiting') window.send(refusal(window.initializeId, reason))
-    this.router.leave(window)
-    window.link.close()
-  }
-
-  private tellWindows(message: string): void {
-    for (const window of this.windows) window.showMessage(MessageType.Error, message)
   }
 }

@@ -49,7 +49,7 @@ export class Merges {
     else if (!times.has(to)) times.set(to, Date.now())
     if (Date.now() - (times.get(to) ?? Infinity) >= seconds * 1000) return true
     // An unsaved text that crashes one server would crash the other too.
-    return from.secondsSinceWork >= seconds && !from.holdsCulprit && !to.holdsCulprit
+    return from.secondsSinceWork >= seconds && !from.hasCulprit && !to.hasCulprit
   }
 
   private mayMerge(from: Instance, to: Instance): boolean {

@@ -16,6 +16,7 @@ import {
   type Launch,
 } from '../workspace/launch.js'
 import { Checkers } from './checkers.js'
+import { closeClientLink } from './dismissal.js'
 import { Environments } from './environments.js'
 import { FolderMoves } from './folder-moves.js'
 import { comparedWith, findBase } from './hosts.js'
@@ -163,8 +164,7 @@ export class Pool implements InstanceOwner {
     this.isClosed = true
     this.reaper.close()
     // All links close before any instance stops, as an agent's connection may have windows on several instances.
-    for (const { windows } of this.instances)
-      for (const window of [...windows]) if (window.hasClient) window.link.close()
+    for (const { windows } of this.instances) for (const window of [...windows]) closeClientLink(window)
     for (const instance of this.instances) void instance.stop('the daemon is stopping')
     await Promise.all([...this.stopping, this.checkers.close()])
   }
@@ -241,7 +241,7 @@ export class Pool implements InstanceOwner {
 
   retired(instance: Instance, stopped: Promise<void>): void {
     this.all.delete(instance)
-    const left = this.withKey(instance.launch).filter(({ holdsCulprit }) => !holdsCulprit)
+    const left = this.withKey(instance.launch).filter(({ hasCulprit }) => !hasCulprit)
     // New windows join only an instance that was not split off. If that one has ended, a split one takes its role.
     if (left[0] && left.every(({ splitReason }) => splitReason)) left[0].splitReason = undefined
     this.stopping.add(stopped)

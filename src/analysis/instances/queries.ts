@@ -60,10 +60,10 @@ function rootFor(instance: Instance, path: string): string | undefined {
 }
 
 /** Higher is better. Having loaded counts most; then having only agents, so that a query delays no person. */
-function rank({ router, windows, holdsCulprit }: Instance): number {
+function rank({ router, windows, hasCulprit }: Instance): number {
   const hasOnlyAgents = windows.size > 0 && [...windows].every(({ isAgent }) => isAgent)
   return (
-    Number(router.activity.hasLoaded && !holdsCulprit) * 4 +
+    Number(router.activity.hasLoaded && !hasCulprit) * 4 +
     Number(hasOnlyAgents) * 2 +
     Number(windows.size > 0)
   )
