@@ -8,6 +8,7 @@ import { isOtherName } from '../../system/spelling.js'
 import { system } from '../../system/system.js'
 import { watchFolder, type Watch } from '../../system/watch.js'
 import { Queue } from '../../util/queue.js'
+import { isBuildOutput } from '../habits/tools.js'
 import { isLinkedWorktree } from '../worktrees/git.js'
 
 export const CREATED = 1
@@ -53,10 +54,8 @@ interface Visit {
 
 /** Whether a tree leaves this folder out. A tree's own base folder is never left out. */
 export function isSkipped(folder: string, skipsWorktrees: boolean): boolean {
-  const name = basename(folder)
-  if (NEVER_ENTERED.includes(name) || existsSync(join(folder, '.rustc_info.json'))) return true
-  if (name !== 'target') return skipsWorktrees && isLinkedWorktree(folder)
-  return existsSync(join(dirname(folder), 'Cargo.toml')) || existsSync(join(folder, 'CACHEDIR.TAG'))
+  if (NEVER_ENTERED.includes(basename(folder))) return true
+  return isBuildOutput(folder) ?? (skipsWorktrees && isLinkedWorktree(folder))
 }
 
 export function isLink(path: string): boolean {

@@ -9,6 +9,7 @@ import type { Connect } from '../../protocol/lsp-mux.js'
 import { system, type Environment } from '../../system/system.js'
 import type { Habits, Worktree } from '../habits/habits.js'
 import { habitsOf } from '../habits/index.js'
+import { LOG_FLAG, UNORDERED_OPTIONS, VERSION_MANAGERS } from '../habits/tools.js'
 import { findCheckout, type Checkout } from '../worktrees/git.js'
 import { splittingVariables } from './environment.js'
 import { findRoots } from './roots.js'
@@ -40,7 +41,7 @@ export interface Launch {
 }
 
 const PROCESS_FLAG = '--clientProcessId'
-const PER_WINDOW_FLAGS = ['--log-file', PROCESS_FLAG]
+const PER_WINDOW_FLAGS = [LOG_FLAG, PROCESS_FLAG]
 
 export function planLaunch({ connect, env, folders, options }: Wish, config: Config): Launch {
   const executable = findServer(connect.server, env, connect.cwd ?? folders[0] ?? sep)
@@ -117,9 +118,7 @@ export function differingParts(a: Launch, b: Launch): string[] {
 /** The name that a version manager was called by, which decides what it runs. Empty for any other executable. */
 function dispatchName(executable: string): string {
   const { nameOf } = system.programs
-  const isManager = /^(rustup|mise|proto|volta-shim|snap|busybox)$/.test(
-    nameOf(realpathSync.native(executable)),
-  )
+  const isManager = VERSION_MANAGERS.test(nameOf(realpathSync.native(executable)))
   return isManager ? nameOf(executable) : ''
 }
 
@@ -151,8 +150,7 @@ function splittingOptions(options: unknown, names: string[], { settings }: Habit
   for (const name of names) {
     if (`option ${name}` in parts) continue
     const value = canonical(digPath(options, name) ?? dig(options, name))
-    // The order of features says nothing.
-    if (name === 'cargo.features' && Array.isArray(value)) value.sort()
+    if (UNORDERED_OPTIONS.includes(name) && Array.isArray(value)) value.sort()
     if (value !== undefined) parts[`option ${name}`] = stringify(value)
   }
   return parts
