@@ -33,7 +33,7 @@ function whyNotNow(
   { window, launch }: Placement,
   isRestart: boolean,
 ): string | undefined {
-  const stale = instance.isAbandoned ? 'it does not answer' : instance.freshness.whyStale(window, launch)
+  const stale = instance.whyStale(window, launch)
   if (stale) return `that server is outdated, as ${stale}`
   const needsNew =
     instance.windows.size === 0 && (isRestart || lossesOf(window, instance.router.server).length > 0)

@@ -283,6 +283,11 @@ export class Instance {
     return name && `variable ${name}`
   }
 
+  /** Why a joining window needs a new server, if it does. `launch` is how the window would start one. */
+  whyStale(window: Window, launch: Launch): string | undefined {
+    return this.isAbandoned ? 'it does not answer' : this.freshness.whyStale(window, launch)
+  }
+
   /** Starts the server now, unless it runs. */
   start(): void {
     this.lastActive = Date.now()

@@ -333,9 +333,8 @@ export class Pool implements InstanceOwner {
   }
 
   private whyOutdated(instance: Instance, window: Window, launch: Launch): string | undefined {
-    if (instance.isAbandoned) return 'its server has not answered `initialize`'
     const lacked = instance.router.settings.switched?.lacks(window)
-    return lacked ? `${String(window)} sets ${lacked}` : instance.freshness.whyStale(window, launch)
+    return lacked ? `${String(window)} sets ${lacked}` : instance.whyStale(window, launch)
   }
 
   /** Makes an instance like `from` for some of its windows. */

@@ -13,7 +13,7 @@ import {
 } from '../../protocol/message.js'
 import { documentUri } from '../../protocol/methods.js'
 import type { OpenBuffer } from '../../protocol/open-buffer.js'
-import { pathUri, uriKey, uriPath } from '../../protocol/uri.js'
+import { uriKey, uriPath } from '../../protocol/uri.js'
 import { readOrNothing } from '../../system/files.js'
 import type { Shedding } from '../endpoints/ports.js'
 import { nextWindowId, Window } from '../endpoints/window.js'
@@ -125,7 +125,7 @@ export class Seats {
 
   private add(top: string, root: string): Placement {
     const { window: first, connect } = this.first
-    const uri = pathUri(root)
+    const folder = folderOf(root)
     const params = {
       ...first.params,
       // The pool must not take this window for a restart of the first, and the agent must not get progress twice.
@@ -133,8 +133,8 @@ export class Seats {
       workDoneToken: undefined,
       capabilities: put(first.params.capabilities, 'window.workDoneProgress', undefined),
       rootPath: root,
-      rootUri: uri,
-      workspaceFolders: [folderOf(root)],
+      rootUri: folder.uri,
+      workspaceFolders: [folder],
       initializationOptions: first.options,
     }
     const link = {

@@ -27,10 +27,14 @@ export function whyStaying(window: Window, from: Instance, to: Instance): string
   return to.conflict(window) ?? whyUnfit(window, to.router.server)
 }
 
-/** Calls off a replacement whose windows would only be split off again. They merge later, as any others do. */
-function keepApart(old: Instance): void {
+/** Whether the server pushes diagnostics and the views differ, so that moved windows would only be split off again. */
+function wouldSplitAgain(old: Instance): boolean {
   const heir = heirOf(old)
-  if (!heir?.router.activity.isWarm || !old.router.isPushing || haveOneView([old, heir])) return
+  return heir !== undefined && heir.router.activity.isWarm && old.router.isPushing && !haveOneView([old, heir])
+}
+
+/** Calls off a replacement. The old instance then counts as split off, and may be merged later like any other. */
+function keepApart(old: Instance): void {
   old.successor = undefined
   old.splitReason = 'pushes'
 }
@@ -39,6 +43,8 @@ export interface Handover {
   from: Instance
   /** The windows that have yet to move. */
   windows(): Window[]
+  /** Called before each attempt to move the windows, and may change what `to` returns. */
+  reconsider?(): void
   /** The instance to move to. Undefined ends the handover. */
   to(): Instance | undefined
   /** The windows cannot work on the old instance, and so do not wait for the new server to be warm. */
@@ -69,7 +75,10 @@ export class Succession {
     const obstacle = await this.handOver({
       from: old,
       windows: () => [...old.windows],
-      to: () => (isSound && keepApart(old), heirOf(old)),
+      reconsider: () => {
+        if (isSound && wouldSplitAgain(old)) keepApart(old)
+      },
+      to: () => heirOf(old),
       commandMs: COMMAND_MS,
     })
     const heir = heirOf(old)
@@ -85,7 +94,10 @@ export class Succession {
     let warmAt: number | undefined
     // The caller may be in the middle of handling a message of one of these windows.
     await nextTurn()
-    for (let to = handover.to(); to && to.ended === undefined && windows().length > 0; to = handover.to()) {
+    for (;;) {
+      handover.reconsider?.()
+      const to = handover.to()
+      if (!to || to.ended !== undefined || windows().length === 0) return undefined
       if (isUrgent || to.router.activity.isWarm) {
         if (!isUrgent && from.router.server.isUp && !rehearsed.has(to)) {
           rehearsed.add(to)
@@ -98,7 +110,6 @@ export class Succession {
       }
       if (windows().length > 0) await pause(POLL_MS)
     }
-    return undefined
   }
 
   /** Moves the windows that can move now. Returns why the others stay, or undefined while some are merely busy. */

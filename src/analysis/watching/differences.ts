@@ -6,12 +6,11 @@ import type { Environment } from '../../system/system.js'
 import { isWithin } from '../../protocol/uri.js'
 import { ancestors, entriesOf, readOrNothing, statOrNothing } from '../../system/files.js'
 import { listFiles } from '../worktrees/git.js'
-import { isSkipped } from './tree.js'
+import { isSkipped, SLICE_MS } from './tree.js'
 
 /** Larger files are taken to differ without being read, even if their sizes are equal. */
 const MAX_COMPARED_BYTES = 16 * 1024 * 1024
 const LARGE_FOLDER = 200
-const SLICE_MS = 10
 
 export type Tops = readonly [base: string, own: string]
 

@@ -146,33 +146,31 @@ function splittingOptions(options: unknown, names: string[], { settings }: Habit
   const parts: Record<string, string> = {}
   const usual = DEFAULTS.split_on_options
   const load = usual.every((name) => names.includes(name)) ? settings?.load(options) : undefined
-  for (const [name, value] of Object.entries(load ?? {})) parts[`option ${name}`] = stringify(inOrder(value))
+  for (const [name, value] of Object.entries(load ?? {})) parts[`option ${name}`] = stringify(canonical(value))
   for (const name of names) {
     if (`option ${name}` in parts) continue
-    const value = canonical(digPath(options, name) ?? dig(options, name))
+    const value = canonical(digPath(options, name) ?? dig(options, name), isBlank)
     if (UNORDERED_OPTIONS.includes(name) && Array.isArray(value)) value.sort()
     if (value !== undefined) parts[`option ${name}`] = stringify(value)
   }
   return parts
 }
 
-function inOrder(value: unknown): unknown {
-  if (Array.isArray(value)) return value.map(inOrder)
-  if (!isObject(value)) return value
-  return Object.fromEntries(
-    Object.keys(value)
+/** The value with its objects' keys sorted, and without whatever `isDropped` matches at any depth. */
+function canonical(value: unknown, isDropped?: (value: unknown) => boolean): unknown {
+  let result = value
+  if (Array.isArray(value)) result = value.map((item) => canonical(item, isDropped) ?? null)
+  else if (isObject(value)) {
+    const entries = Object.keys(value)
       .sort()
-      .map((key) => [key, inOrder(value[key])]),
-  )
+      .map((key) => [key, canonical(value[key], isDropped)])
+    result = Object.fromEntries(entries.filter(([, item]) => item !== undefined))
+  }
+  return isDropped?.(result) ? undefined : result
 }
 
-/** The value with its keys in order; undefined for null, false and whatever is empty. */
-function canonical(value: unknown): unknown {
-  if (Array.isArray(value)) return value.length > 0 ? value.map((item) => canonical(item) ?? null) : undefined
-  if (!isObject(value)) return value === null || value === false || value === '' ? undefined : value
-  const entries = Object.keys(value)
-    .sort()
-    .map((key) => [key, canonical(value[key])])
-    .filter(([, item]) => item !== undefined)
-  return entries.length > 0 ? Object.fromEntries(entries) : undefined
+/** For an option whose default is not known, null, false and anything empty count as not setting it. */
+function isBlank(value: unknown): boolean {
+  if (Array.isArray(value) || isObject(value)) return Object.keys(value).length === 0
+  return value === null || value === false || value === ''
 }
