@@ -1,5 +1,4 @@
 import { join, relative } from 'node:path'
-import { setTimeout as pause } from 'node:timers/promises'
 import type { FileEvent } from 'vscode-languageserver-protocol'
 import { errorText } from '../../protocol/message.js'
 import { pathUri, uriKey } from '../../protocol/uri.js'
@@ -19,7 +18,6 @@ import { SwappedPaths } from '../worktrees/paths.js'
 const QUIET_MS = 100
 /** Changes that never stop delay the comparison, and so the guests' requests, by no more than this. */
 const MAX_UNQUIET_MS = 3000
-const WATCH_POLL_MS = 5
 
 export interface OverlayOwner {
   router: Router
@@ -153,7 +151,8 @@ export class WorktreeOverlay implements Overlay {
 
   private async survey(): Promise<void> {
     for (const tree of this.trees) tree.start()
-    while (!this.hasEnded && !this.trees.every(({ isWhole }) => isWhole)) await pause(WATCH_POLL_MS)
+    while (!this.hasEnded && !this.trees.every(({ isWhole }) => isWhole))
+      await Promise.all(this.trees.map((tree) => tree.whenWhole()))
     await this.likeness.survey()
     if (this.hasEnded) return
     for (const [top, file] of this.early.splice(0)) this.likeness.changed(top, file)

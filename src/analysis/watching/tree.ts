@@ -88,6 +88,8 @@ export class Tree {
   /** Whether the walk has yielded to the event loop, so that files may have changed in folders not yet watched. */
   private isLate = false
   private walking: NodeJS.Immediate | undefined
+  /** The calls of `whenWhole` that have yet to return. */
+  private readonly waiting: (() => void)[] = []
   private renewing: NodeJS.Immediate | undefined
   private readonly poll = setInterval(() => this.checkUnwatched(), POLL_MS)
 
@@ -109,7 +111,13 @@ export class Tree {
     return this.walking === undefined
   }
 
+  /** Resolves once `isWhole` is true, or when the tree is closed during the wait. */
+  async whenWhole(): Promise<void> {
+    if (!this.isWhole) await new Promise<void>((resolve) => this.waiting.push(resolve))
+  }
+
   close(): void {
+    this.endWaiting()
     clearInterval(this.poll)
     clearImmediate(this.walking)
     clearImmediate(this.renewing)
@@ -166,6 +174,11 @@ export class Tree {
     this.walking = undefined
     this.isLate = true
     this.walk()
+    if (this.isWhole) this.endWaiting()
+  }
+
+  private endWaiting(): void {
+    for (const resolve of this.waiting.splice(0)) resolve()
   }
 
   /** A folder that has just gone, or that we may not read, is no failure. */
