@@ -115,13 +115,13 @@ t.test('a watch that ends with its folder is one, and the folder may come back',
 })
 
 t.test('however late events come, `afterEvents` waits for them', async (t) => {
-  const held = []
-  replace(t, 'watch', (watch, path, take) => watch(path, (...event) => held.push(() => take(...event))))
+  const delayed = []
+  replace(t, 'watch', (watch, path, take) => watch(path, (...event) => delayed.push(() => take(...event))))
   const order = []
   afterEvents(() => order.push('after'))
-  await until(() => held.length > 0)
+  await until(() => delayed.length > 0)
   order.push('event')
-  for (const deliver of held) deliver()
+  for (const deliver of delayed) deliver()
   await until(() => order.length > 1)
   t.same(order, ['event', 'after'])
 })

@@ -27,7 +27,7 @@ function needsSnippets({ kind, label }: CompletionItem): boolean {
 }
 
 /** Without snippets, gopls inserts an item's `filterText`, after any leading `&` or `*`. */
-function withoutSnippet(item: CompletionItem): void {
+function insertFilterText(item: CompletionItem): void {
   if (item.insertTextFormat !== SNIPPET_FORMAT || !item.textEdit || !item.filterText) return
   item.insertTextFormat = 1
   item.textEdit.newText = item.textEdit.newText.replace(/[^&*].*/s, '') + item.filterText
@@ -44,7 +44,7 @@ const snippetsStep: Step = {
       else item.sortText &&= String(Number(item.sortText) - dropped).padStart(item.sortText.length, '0')
     }
     const kept = keepItems(result, (item) => !needsSnippets(item))
-    itemsOf(kept).forEach(withoutSnippet)
+    itemsOf(kept).forEach(insertFilterText)
     return kept
   },
 }

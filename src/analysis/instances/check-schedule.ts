@@ -6,7 +6,7 @@ import { MAX_CHANGED } from '../watching/writes.js'
  * How long after its reported end a check counts as over. rust-analyzer publishes the last results after that report,
  * and also reports the end of a check that it cancels in order to begin another.
  */
-export const SETTLE_MS = 300
+export const LAST_RESULTS_MS = 300
 /** A requested check that has not begun by then was ignored, as happens for a file that is in no build target. */
 const BEGIN_MS = 5000
 /** Time for an agent's own `didSave` to start the check. Also the interval of asking whether a load has ended. */
@@ -159,7 +159,7 @@ export class CheckSchedule {
 
   ended(token: string): void {
     this.tokens.delete(token)
-    if (this.isRunning && this.tokens.size === 0) this.limit.ringBy(this.clock.now() + SETTLE_MS)
+    if (this.isRunning && this.tokens.size === 0) this.limit.ringBy(this.clock.now() + LAST_RESULTS_MS)
   }
 
   /** Forgets the results, as a new server process has none. Pending demands stay. */

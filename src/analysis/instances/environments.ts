@@ -1,5 +1,5 @@
 import type { Window } from '../endpoints/window.js'
-import { SETTLE_MS } from './check-schedule.js'
+import { LAST_RESULTS_MS } from './check-schedule.js'
 import type { Instance } from './instance.js'
 import type { Placement } from './placement.js'
 import { heirOf } from './succession.js'
@@ -26,7 +26,7 @@ export class Environments {
 
   /** Waits first, as the server publishes a check's last results after it reports the check's end. */
   reviewSoon(instance: Instance): void {
-    setTimeout(() => this.review(instance), SETTLE_MS).unref()
+    setTimeout(() => this.review(instance), LAST_RESULTS_MS).unref()
   }
 
   private review(instance: Instance): void {

@@ -39,7 +39,7 @@ interface Run {
   placement?: Placement
   options: unknown
   /** Messages that wait for the checker's load, during which it would ignore a check. Undefined after the load. */
-  held: Message[] | undefined
+  queued: Message[] | undefined
   asked: Map<number, (response: JsonObject) => void>
   /** The progress tokens that the guest has seen begin and not yet end. */
   tokens: Set<unknown>
@@ -132,7 +132,7 @@ export class GuestChecker implements Checker {
 
   private start(): void {
     const { window, launch, connect } = this.guest
-    const run: Run = (this.run = { options: this.options, held: [], asked: new Map(), tokens: new Set() })
+    const run: Run = (this.run = { options: this.options, queued: [], asked: new Map(), tokens: new Set() })
     const copied = [...FROM_GUEST, ...(launch.habits.worktrees?.checker.capabilities ?? [])]
     const params = {
       clientInfo: window.params.clientInfo,
@@ -163,7 +163,7 @@ export class GuestChecker implements Checker {
   }
 
   private send(message: Message): void {
-    if (this.run?.held) this.run.held.push(message)
+    if (this.run?.queued) this.run.queued.push(message)
     else this.run?.placement?.receive(message)
   }
 
@@ -207,9 +207,9 @@ export class GuestChecker implements Checker {
       )
     run.problem = problem
     queueMicrotask(() => {
-      const { held = [] } = run
-      run.held = undefined
-      for (const message of held) run.placement?.receive(message)
+      const { queued = [] } = run
+      run.queued = undefined
+      for (const message of queued) run.placement?.receive(message)
     })
   }
 }

@@ -119,7 +119,7 @@ export class Instance {
           this.worktrees.endAll(UNWATCHED)
         },
         // With no window in the base, changes wait: until one returns, or until they are known not to end the sharing.
-        isHeld: () => this.rest.isOn && !this.worktrees.areSettled,
+        isPaused: () => this.rest.isOn && !this.worktrees.areCompared,
       },
       habits.worktrees !== undefined,
     )
@@ -183,7 +183,7 @@ export class Instance {
       disk: this.disk,
       whyUnfit: () => this.whyUnfitForGuests(),
       unbuilt: () => this.freshness.unbuiltFiles,
-      settling: () => this.freshness.catchUp(),
+      compared: () => this.freshness.catchUp(),
       ended: ({ own }, reason) => owner.sharingEnded(this, own.root, reason),
     })
     this.lifecycle = new Lifecycle(router, this.log, {

@@ -28,7 +28,7 @@ export interface OverlayOwner {
   /** The files that have changed since the server last built. */
   unbuilt(): string[]
   /** The worktrees have been compared, and the guests' waiting requests are about to run. */
-  settling(): void
+  compared(): void
   ended(overlay: WorktreeOverlay, reason: string): void
 }
 
@@ -38,7 +38,7 @@ export interface OverlayOwner {
  */
 export class WorktreeOverlay implements Overlay {
   readonly disk: Disk
-  private state: 'surveying' | 'doubtful' | 'settled' | 'ended' = 'surveying'
+  private state: 'surveying' | 'doubtful' | 'compared' | 'ended' = 'surveying'
   /** Counts the changes that call for a new comparison, so that `review` can tell if one came while it ran. */
   private doubts = 0
   private doubtfulSince = 0
@@ -95,7 +95,7 @@ export class WorktreeOverlay implements Overlay {
   }
 
   get isCompared(): boolean {
-    return this.state === 'settled'
+    return this.state === 'compared'
   }
 
   get hasEnded(): boolean {
@@ -172,10 +172,10 @@ export class WorktreeOverlay implements Overlay {
     const isOutdated = doubts !== this.doubts
     if (isOutdated && systemClock.now() < this.doubtfulSince + MAX_UNQUIET_MS) return
     if (reason !== undefined) return this.end(reason)
-    this.state = 'settled'
+    this.state = 'compared'
     const unshown = this.isShown ? [] : likeness.shownFiles
     this.isShown = true
-    owner.settling()
+    owner.compared()
     owner.router.overlayCompared(
       this,
       unshown.map((file) => this.keyOf(file)),

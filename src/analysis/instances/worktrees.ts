@@ -22,7 +22,7 @@ export class Worktrees {
   }
 
   /** Whether there are guests, and the server is known to be able to answer for all of them. */
-  get areSettled(): boolean {
+  get areCompared(): boolean {
     return this.overlays.size > 0 && [...this.overlays.values()].every(({ isCompared }) => isCompared)
   }
 

@@ -91,7 +91,7 @@ export class ServerProcess {
   }
 
   /** The end of what the server wrote to stderr. */
-  get lastWords(): string {
+  get stderrTail(): string {
     return this.stderr.trim()
   }
 

@@ -59,7 +59,7 @@ export class Supervisor {
           this.owner.message(message)
         },
         wrote: (lines) => this.owner.wrote(lines),
-        ended: (how) => this.crashed(how, process.lastWords),
+        ended: (how) => this.crashed(how, process.stderrTail),
       })
       this.process = process
       this.log.info(`started as process ${process.pid}`)
@@ -72,9 +72,9 @@ export class Supervisor {
   /** The handshake ended; with a reason if the server refused it. */
   initialized(refusal: string | undefined): void {
     if (refusal === undefined) return this.clearTimers()
-    const lastWords = this.process?.lastWords ?? ''
+    const stderrTail = this.process?.stderrTail ?? ''
     void this.stop()
-    this.crashed(`refused to initialize: ${refusal}`, lastWords)
+    this.crashed(`refused to initialize: ${refusal}`, stderrTail)
   }
 
   /** Resolves once the server and its descendants are gone. */
@@ -96,10 +96,10 @@ export class Supervisor {
     this.outageTimer = undefined
   }
 
-  private crashed(how: string, lastWords: string): void {
+  private crashed(how: string, stderrTail: string): void {
     const { owner } = this
     this.process = undefined
-    const words = lastWords === '' ? ' It wrote nothing to stderr.' : ` Its stderr ends:\n${lastWords}`
+    const words = stderrTail === '' ? ' It wrote nothing to stderr.' : ` Its stderr ends:\n${stderrTail}`
     const problem = `${owner.launch().executable} ${how}.${words}`
     this.log.error(how)
     owner.lost(true)

@@ -19,7 +19,7 @@ interface Listener {
   touched(path: string, isWatched: boolean): void
   failed(reason: string): void
   /** Whether changes are to stay in the batch for now, and not be passed to `changed`. */
-  isHeld(): boolean
+  isPaused(): boolean
 }
 
 /**
@@ -85,7 +85,7 @@ export class WatchedFiles implements FileWatch {
 
   private add(key: string, uri: string, type: ChangeType): void {
     const earlier = this.batch.get(key)?.type
-    if (earlier === CREATED && type === DELETED && this.listener.isHeld()) return void this.batch.delete(key)
+    if (earlier === CREATED && type === DELETED && this.listener.isPaused()) return void this.batch.delete(key)
     const merged =
       earlier === CREATED && type === CHANGED
         ? CREATED
@@ -105,7 +105,7 @@ export class WatchedFiles implements FileWatch {
   flush(): void {
     clearTimeout(this.timer)
     this.timer = undefined
-    const changes = this.batch.size === 0 || this.listener.isHeld() ? [] : this.take()
+    const changes = this.batch.size === 0 || this.listener.isPaused() ? [] : this.take()
     if (changes.length > 0) this.listener.changed(changes)
   }
 

@@ -17,7 +17,7 @@ export interface RootRules {
 /** The distinct roots of these folders, in their order. Without folders, the project that `cwd` lies in, if any. */
 export function findRoots(folders: string[], cwd: string | undefined, rules: RootRules): string[] {
   if (folders.length > 0) return [...new Set(folders.map((folder) => findRoot(folder, rules).path))]
-  const project = cwd !== undefined && rules.detects ? findProject(cwd, rules) : undefined
+  const project = cwd !== undefined && rules.detects ? detectRoot(cwd, rules) : undefined
   return project ? [project.path] : []
 }
 
@@ -31,10 +31,10 @@ export function findRoot(start: string, rules: RootRules): Root {
     : project.needsOwnFolder({ ...rules, root: path })
       ? 'the settings hold paths or commands relative to it'
       : `there is no project or ${MARKER_FILE} above it`
-  return findProject(path, rules) ?? { path, reason }
+  return detectRoot(path, rules) ?? { path, reason }
 }
 
-function findProject(folder: string, { habits: { project }, env, options }: RootRules): Root | undefined {
+function detectRoot(folder: string, { habits: { project }, env, options }: RootRules): Root | undefined {
   const marked = ancestors(folder).find((path) => existsSync(join(path, MARKER_FILE)))
   if (marked) return { path: marked, reason: `it holds ${MARKER_FILE}` }
   return project?.needsOwnFolder({ root: folder, env, options }) ? undefined : project?.find(folder, env)

@@ -56,7 +56,7 @@ t.test('a server that cannot start says why in the initialize error', unixOnly()
   await until(() => !box.journal.some(([pid]) => isAlive(Number(pid))))
 })
 
-t.test('a slow start holds up no other workspace', async (t) => {
+t.test('a slow start delays no other workspace', async (t) => {
   const box = await Sandbox.create(t)
   await box.startDaemon()
   const slow = box.window(flags('--wait-for-go'))

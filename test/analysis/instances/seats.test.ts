@@ -35,10 +35,10 @@ t.test("each worktree's server gets its own requests, cancels and responses", ne
   const ids = agent.received.filter(({ method, id }) => method && id !== undefined).map(({ id }) => id)
   t.same(ids, [...new Set(ids)])
 
-  const held = agent.response('textDocument/hover', { ...agent.at(OTHER), hold: true }, 'held')
+  const pending = agent.response('textDocument/hover', { ...agent.at(OTHER), hold: true }, 'pending')
   await agent.hover('lib.rs')
-  agent.notify('$/cancelRequest', { id: 'held' })
-  t.equal((await held).error.code, -32800)
+  agent.notify('$/cancelRequest', { id: 'pending' })
+  t.equal((await pending).error.code, -32800)
   t.same([await roots(), agent.strays], [[box.root, root], []])
   await agent.request('shutdown')
   t.same(await roots(), [])
@@ -55,7 +55,7 @@ t.test('a worktree that the agent has left is let go, and can be entered again',
   await box.run(['stop', root])
   box.write({ [OTHER]: 'written' })
   t.equal(await agent.hover(OTHER), 'written')
-  // There its server's working folder cannot be deleted.
+  // On Windows, a running server's working folder cannot be deleted.
   if (IS_WINDOWS) return
   rmSync(root, { recursive: true })
   await until(isLetGo)

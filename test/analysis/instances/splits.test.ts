@@ -49,11 +49,11 @@ t.test('but not before its own server has started, and has said what it has to s
   box.write({ flags: '--wait-for-go' })
   const second = await box.window()
   second.open('lib.rs')
-  // On a slow machine it is split off before any edit, as the server has not commented on the first opening.
+  // On a slow machine a window is split off before any edit, as the server has not yet published for the first didOpen.
   await until(() => second.diagnostics('lib.rs').length > 0 || box.starts === 2)
   for (const [at, window] of [first, second].entries()) window.change('lib.rs', [{ text: `bad ${at}` }])
   await until(() => box.starts === 2)
-  // An instance that is left later is out of time later.
+  // An instance whose last window leaves later also reaches its timeout later.
   box.write({ '../other/lib.rs': '' })
   const other = await box.window({ root: join(box.folder, 'other') })
   const pid = await pidOf(other)

@@ -61,7 +61,7 @@ t.test('the others stay when the successor cannot start, or fails to load', asyn
   t.same([await pidOf(eglot), await pidOf(await box.window(as('eglot')))], [old, old])
 })
 
-t.test('a window stays where the token legend that it was given holds', async (t) => {
+t.test('a window stays where the token legend that it was given is valid', async (t) => {
   const legend = (...tokenTypes) => JSON.stringify({ semanticTokensProvider: { legend: { tokenTypes } } })
   const [box] = await openWindows(t, 0)
   box.write({ capabilities: legend('a') })

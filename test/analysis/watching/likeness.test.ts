@@ -14,7 +14,7 @@ const declaring = (line) => ({
 })
 const SOURCE = { 'src/lib.rs': '// other' }
 
-/** What both have, what the other has instead, and the reason if there is one. */
+/** Each case: the files of both worktrees, those that differ in the guest's, and why they cannot share, if so. */
 const CASES = {
   'a source, notes and a readme': [lockOf('serde'), { ...SOURCE, 'notes.txt': '', 'README.md': '' }],
   'a source beside a script that reads nothing': [{ 'build.rs': 'fn main() {}' }, SOURCE],

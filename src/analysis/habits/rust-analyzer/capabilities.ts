@@ -100,7 +100,7 @@ function formatsRanges(options: unknown): boolean {
   )
 }
 
-export function declare(capabilities: JsonObject, params: JsonObject): JsonObject {
+export function providedFor(capabilities: JsonObject, params: JsonObject): JsonObject {
   const window = new Features(params.capabilities)
   const isLazy = (path: string): boolean => LAZY[path]?.some((field) => window.has(path, field)) ?? false
   const resolvesItems =
@@ -114,9 +114,9 @@ export function declare(capabilities: JsonObject, params: JsonObject): JsonObjec
     codeActionProvider: window.has(LITERALS) ? capabilities.codeActionProvider : true,
     documentRangeFormattingProvider: formatsRanges(params.initializationOptions),
   }
-  const isDeclared = (path: string): boolean => (capabilities[path.split('.')[0] ?? ''] ?? null) !== null
+  const isProvided = (path: string): boolean => (capabilities[path.split('.')[0] ?? ''] ?? null) !== null
   return Object.entries(values).reduce(
-    (result, [path, value]) => (isDeclared(path) ? put(result, path, value) : result),
+    (result, [path, value]) => (isProvided(path) ? put(result, path, value) : result),
     capabilities,
   )
 }

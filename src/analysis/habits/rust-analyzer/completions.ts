@@ -69,7 +69,7 @@ function plainText({ kind, label, detail }: CompletionItem, snippet: string): st
   return kind === METHOD || kind === FUNCTION ? name.replace(/r#(?=\w+$)/, '') : name
 }
 
-function withoutSnippet(item: CompletionItem): void {
+function makeItemPlain(item: CompletionItem): void {
   const isAttribute = item.detail === undefined && !item.label.includes('<…>')
   const label =
     isAttribute || /^(async )?fn /.test(item.label) ? item.label : item.label.replace(BRACKETS, '')
@@ -95,7 +95,7 @@ const snippetsStep: Step = {
       result,
       (item) => item.kind !== SNIPPET_KIND || item.insertTextFormat !== SNIPPET_FORMAT,
     )
-    itemsOf(kept).forEach(withoutSnippet)
+    itemsOf(kept).forEach(makeItemPlain)
     return kept
   },
 }
@@ -118,7 +118,7 @@ const referenceLabelsStep = itemStep(
  */
 const INSERTS_SINCE = { date: '2026-08-05', standalone: 3000, rust: 99, rustNightly: '2026-08-10' }
 
-/** A toolchain's date is its compiler's, so a patch release may be dated after a change that it lacks. */
+/** A toolchain's date is its compiler's, so a patch version may be dated after a change that it lacks. */
 function givesInsertRange(version = ''): boolean {
   const date = /\b(20\d\d)[-.]?(\d\d)[-.]?(\d\d)\b/.exec(version)?.slice(1).join('-')
   const [, minor, channel] = /^1\.(\d+)\.\d+(-nightly|-dev)?/.exec(version) ?? []

@@ -1,6 +1,6 @@
 import type { Habits } from '../habits.js'
 import { PLAIN } from '../plain.js'
-import { declare, offer, perceive, RUST_LIMITS } from './capabilities.js'
+import { offer, perceive, providedFor, RUST_LIMITS } from './capabilities.js'
 import { CHECK } from './check.js'
 import { PROJECT } from './project.js'
 import { SETTINGS } from './settings.js'
@@ -15,7 +15,7 @@ export const RUST_ANALYZER: Habits = {
   perceive,
   limits: RUST_LIMITS,
   steps: STEPS,
-  declare,
+  declare: providedFor,
   registersFeatures: false,
   natures: [
     [/^rust-analyzer\/(reloadWorkspace|rebuildProcMacros|memoryUsage)$|^experimental\/runTest$/, 'effect'],

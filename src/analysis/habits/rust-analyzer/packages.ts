@@ -22,7 +22,7 @@ const TARGET_FOLDERS = ['src/bin', 'tests', 'examples', 'benches']
 const IN_TARGET_FOLDER = new RegExp(`^(${TARGET_FOLDERS.join('|')})/[^/]+(\\.rs|/main\\.rs)$`)
 
 /** The folders of the manifests from which rust-analyzer starts its load. */
-function startingFolders({ root, options }: Project): string[] {
+function entryFoldersOf({ root, options }: Project): string[] {
   const linked = dig(options, 'linkedProjects')
   const paths = Array.isArray(linked) ? linked.filter((path) => typeof path === 'string') : []
   if (paths.length > 0) return paths.map((path) => dirname(resolve(root, path)))
@@ -32,7 +32,7 @@ function startingFolders({ root, options }: Project): string[] {
 
 /** The folders in which rust-analyzer runs Cargo. Each has a lock file and a target folder. */
 export function workspaceFoldersOf(project: Project): string[] {
-  const folders = startingFolders(project).map((folder) => {
+  const folders = entryFoldersOf(project).map((folder) => {
     const manifest = readManifest(folder)
     return (manifest && workspaceAbove(manifest)) ?? folder
   })
@@ -42,7 +42,7 @@ export function workspaceFoldersOf(project: Project): string[] {
 /** By folder, the local packages that a load would read. One that is named but has no manifest maps to undefined. */
 export function packagesOf(project: Project): Map<string, Manifest | undefined> {
   const packages = new Map<string, Manifest | undefined>(
-    startingFolders(project).map((folder) => [folder, undefined]),
+    entryFoldersOf(project).map((folder) => [folder, undefined]),
   )
   for (const folder of packages.keys()) {
     const manifest = readManifest(folder)

@@ -61,9 +61,9 @@ const UNORDERED = /^cargo\.(features|cfgs)$/
 const PATHS =
   /^(linkedProjects|detachedFiles|files\.exclude|vfs\.extraIncludes|procMacro\.server|cargo\.(sysroot|sysrootSrc|configPath)|rustc\.source)$/
 
-function flatten(value: unknown, name: string): [string, unknown][] {
+function settingsBelow(value: unknown, name: string): [string, unknown][] {
   if (!isObject(value) || MAPS.test(name)) return value === undefined ? [] : [[name, value]]
-  return Object.entries(value).flatMap(([key, item]) => flatten(item, `${name}.${key}`))
+  return Object.entries(value).flatMap(([key, item]) => settingsBelow(item, `${name}.${key}`))
 }
 
 function isDefault(name: string, value: unknown): boolean {
@@ -74,7 +74,7 @@ function isDefault(name: string, value: unknown): boolean {
 }
 
 function loadSettings(options: unknown): JsonObject {
-  const all = new Map(LOAD_SETTINGS.flatMap((name) => flatten(digPath(options, name), name)))
+  const all = new Map(LOAD_SETTINGS.flatMap((name) => settingsBelow(digPath(options, name), name)))
   for (const [old, name] of Object.entries(RENAMED)) {
     if (digPath(options, old) !== undefined) all.set(name, digPath(options, old))
     all.delete(old)
