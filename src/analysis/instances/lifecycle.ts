@@ -121,7 +121,8 @@ export class Lifecycle {
     const { server } = this.router
     if (this.current.kind !== 'ended' && !server.isUp)
       await new Promise<void>((resolve) => this.waiting.push(resolve))
-    if (server.result === undefined) throw new Error(this.current.kind === 'ended' ? this.current.problem : '')
+    if (server.result === undefined)
+      throw new Error(this.current.kind === 'ended' ? this.current.problem : '')
   }
 
   private endWaiting(): void {

@@ -30,7 +30,9 @@ export function whyStaying(window: Window, from: Instance, to: Instance): string
 /** Whether the server pushes diagnostics and the views differ, so that moved windows would only be split off again. */
 function wouldSplitAgain(old: Instance): boolean {
   const heir = heirOf(old)
-  return heir !== undefined && heir.router.activity.isWarm && old.router.isPushing && !haveOneView([old, heir])
+  return (
+    heir !== undefined && heir.router.activity.isWarm && old.router.isPushing && !haveOneView([old, heir])
+  )
 }
 
 /** Calls off a replacement. The old instance then counts as split off, and may be merged later like any other. */

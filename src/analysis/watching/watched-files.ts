@@ -85,7 +85,8 @@ export class WatchedFiles implements FileWatch {
 
   private add(key: string, uri: string, type: ChangeType): void {
     const earlier = this.batch.get(key)?.type
-    if (earlier === CREATED && type === DELETED && this.listener.isPaused()) return void this.batch.delete(key)
+    if (earlier === CREATED && type === DELETED && this.listener.isPaused())
+      return void this.batch.delete(key)
     const merged =
       earlier === CREATED && type === CHANGED
         ? CREATED

@@ -146,7 +146,8 @@ function splittingOptions(options: unknown, names: string[], { settings }: Habit
   const parts: Record<string, string> = {}
   const usual = DEFAULTS.split_on_options
   const load = usual.every((name) => names.includes(name)) ? settings?.load(options) : undefined
-  for (const [name, value] of Object.entries(load ?? {})) parts[`option ${name}`] = stringify(canonical(value))
+  for (const [name, value] of Object.entries(load ?? {}))
+    parts[`option ${name}`] = stringify(canonical(value))
   for (const name of names) {
     if (`option ${name}` in parts) continue
     const value = canonical(digPath(options, name) ?? dig(options, name), isBlank)
