@@ -157,7 +157,7 @@ t.test('the log file is bounded, and logs -f follows it past a rotation', unixOn
   await until(() => seen.includes('joined'))
   box.script(
     'noisy',
-    'yes "a line of noise that is long enough to add up" | head -n 50000 >&2; echo the-last-line >&2',
+    `node -e 'console.log("a line of noise that is long enough to add up\\n".repeat(50000) + "the-last-line")' >&2`,
   )
   await t.rejects(box.window({ lspMux: { server: 'noisy' } }))
   await until(() => seen.includes('the-last-line'))

@@ -15,8 +15,7 @@ async function sandbox(t) {
   const path = ['link', 'wrapper', 'bin'].map((name) => join(box.folder, name))
   for (const folder of path) mkdirSync(folder, { recursive: true })
   symlinkSync(process.execPath, join(box.bin, 'node'))
-  const version = (flag = '--version') =>
-    box.run([`PATH=${path.join(delimiter)}`, PROGRAM, flag], { command: 'env' })
+  const version = (flag = '--version') => box.run([flag], { env: { PATH: path.join(delimiter) } })
   return { box, version }
 }
 

@@ -170,7 +170,7 @@ t.test('a link runs the real program for a script, and shares it for an editor',
   const box = await Sandbox.create(t, { files: { list: 'one\ntwo\n' } })
   box.script(
     'ruff',
-    'case "$*" in server*) exec fake ;; *-) echo "$* $(cat)" ;; *) echo "$*"; exit 4 ;; esac',
+    `case "$*" in server*) exec fake ;; *-) echo "$* $(node -e 'process.stdin.pipe(process.stdout)')" ;; *) echo "$*"; exit 4 ;; esac`,
   )
   const command = join(box.home, 'ruff')
   symlinkSync(PROGRAM, command)
@@ -183,7 +183,7 @@ t.test('a link runs the real program for a script, and shares it for an editor',
     code: 0,
     stdout: /- \nx = 1\n$/,
   })
-  const loop = `while read name; do "${command}" -q "$name"; done < list; cat list | while read name; do "${command}" check "$name"; done`
+  const loop = `while read name; do "${command}" -q "$name"; done < list; { echo one; echo two; } | while read name; do "${command}" check "$name"; done`
   t.match(await box.run(['-c', loop], { command: 'sh' }), {
     stdout: /^-q one\n-q two\ncheck one\ncheck two\n$/,
   })
