@@ -17,6 +17,7 @@ const ANALYSIS_ORDER = [
   'capabilities',
   'habits',
   'endpoints',
+  'parts',
   'worktrees',
   'workspace',
   'views',
@@ -77,6 +78,11 @@ export default tseslint.config(
         })),
       ],
     },
+  },
+  {
+    // A closure that names a later part would be a cycle that no import shows.
+    files: ['src/analysis/routing/wiring.ts'],
+    rules: { '@typescript-eslint/no-use-before-define': 'error' },
   },
   ...layerRules,
 )

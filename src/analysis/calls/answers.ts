@@ -18,13 +18,14 @@ import type { Fit } from '../capabilities/fit.js'
 import { LAZY_FIELDS, type LazyField } from '../capabilities/lazy-fields.js'
 import { STANDARD_STEPS } from '../capabilities/step-down.js'
 import { Untranslatable, type Step, type StepContext, type Steps } from '../capabilities/step.js'
+import type { Call } from '../endpoints/call.js'
 import type { Log } from '../endpoints/ports.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
 import type { Views } from '../views/views.js'
-import type { Call, Receiver } from './call.js'
+import type { Inboxes } from './inboxes.js'
 
-/** Each costs a request; items past this many are left out. */
+/** Resolving an item for a window costs a request, so items past this many are left out. */
 const MAX_RESOLVED = 500
 
 /** What is done to one window's answers of one method: the server's own steps, resolving, the standard steps. */
@@ -32,7 +33,7 @@ interface Plan {
   first: Step[]
   lazy: LazyField | undefined
   last: Step[]
-  /** An answer without one of these needs none of it. */
+  /** An answer whose bytes contain none of these strings needs no step, and is not parsed. */
   words: string[]
 }
 
@@ -43,9 +44,8 @@ export class Answers {
   constructor(
     private readonly server: ServerLink,
     private readonly views: Views,
+    private readonly inboxes: Inboxes,
     private readonly log: Log,
-    /** Puts a request of the daemon's at the head of a window's inbox. */
-    private readonly submit: (window: Window, message: Request, receiver: Receiver) => Call,
   ) {}
 
   /** The request as the window's steps need it. */
@@ -71,7 +71,7 @@ export class Answers {
     })
   }
 
-  /** A part of a result, sent ahead as progress. */
+  /** Translates a partial result, which the server has sent ahead as `$/progress`. */
   part(call: Call, value: unknown): unknown {
     const plan = call.receiver ? undefined : this.planFor(call.window, call.message.method)
     try {
@@ -81,7 +81,7 @@ export class Answers {
     }
   }
 
-  /** For a version that stood for none of the window's texts, `unknown` decides. */
+  /** What steps may ask. `unknown` gives the window's version where the server's stood for none of its texts. */
   context(window: Window, params: unknown, unknown: (uri: string) => number | null): StepContext {
     const serverVersion = dig(this.server.result, 'serverInfo', 'version')
     return {
@@ -165,9 +165,10 @@ export class Answers {
         open--
         finishWhenComplete()
       }
-      this.submit(call.window, request(field.resolveMethod, field.paramsFor?.(item as never) ?? item), {
-        answer,
-      }).edits = call.edits
+      const message = request(field.resolveMethod, field.paramsFor?.(item as never) ?? item)
+      const resolving = this.inboxes.call(call.window, message, { answer })
+      resolving.edits = call.edits
+      this.inboxes.addFirst(resolving)
     }
     if (unfinished.length === 0) finishWhenComplete()
   }

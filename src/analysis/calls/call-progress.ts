@@ -2,18 +2,21 @@
 // tokens made from the request's id.
 import { dig, isObject, type JsonObject } from '../../protocol/json.js'
 import { notification, request, type Request } from '../../protocol/message.js'
-import type { Call } from './call.js'
+import type { Call } from '../endpoints/call.js'
 
 const FIELDS = ['workDoneToken', 'partialResultToken'] as const
 type Field = (typeof FIELDS)[number]
 
 const TOKEN = /^ra-multiplex\/(workDoneToken|partialResultToken)\/(\d+)$/
 
+/** The calls whose work-done progress the window has seen begin and not end. */
+const inProgress = new WeakSet<Call>()
+
 export function serverToken(field: Field, serverId: number): string {
   return `ra-multiplex/${field}/${serverId}`
 }
 
-export function readToken(token: unknown): { field: Field; serverId: number } | undefined {
+export function parseServerToken(token: unknown): { field: Field; serverId: number } | undefined {
   const match = typeof token === 'string' ? TOKEN.exec(token) : null
   return match ? { field: match[1] as Field, serverId: Number(match[2]) } : undefined
 }
@@ -33,13 +36,14 @@ export function withServerTokens(message: Request, serverId: number): Request {
 export function sendProgress(call: Call, field: Field, value: unknown): void {
   if (call.receiver) return call.receiver.part?.(value)
   const kind = field === 'workDoneToken' ? dig(value, 'kind') : undefined
-  // A request that is sent again begins again.
-  if (kind === 'begin' && call.inProgress) return
-  if (kind === 'begin' || kind === 'end') call.inProgress = kind === 'begin'
+  // The server begins its progress anew for a request that is sent again, and the window must see it begin once.
+  if (kind === 'begin' && inProgress.has(call)) return
+  if (kind === 'begin') inProgress.add(call)
+  else if (kind === 'end') inProgress.delete(call)
   const token = dig(call.message.params, field)
   call.window.send(notification('$/progress', { token, value }), kind === 'report' ? 'drop' : undefined)
 }
 
 export function endProgress(call: Call): void {
-  if (call.inProgress) sendProgress(call, 'workDoneToken', { kind: 'end' })
+  if (inProgress.has(call)) sendProgress(call, 'workDoneToken', { kind: 'end' })
 }

@@ -4,49 +4,59 @@ import { CANCELLED, ErrorCode, request } from '../../protocol/message.js'
 import { documentKey } from '../../protocol/methods.js'
 import type { OpenBuffer } from '../../protocol/open-buffer.js'
 import { uriPath } from '../../protocol/uri.js'
+import type { Call } from '../endpoints/call.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
 import type { WorktreeHabits } from '../habits/habits.js'
+import type { Driver } from '../parts/driver.js'
+import { Part } from '../parts/part.js'
 import type { Views } from '../views/views.js'
-import type { Call } from './call.js'
 import type { Inboxes } from './inboxes.js'
 import type { RunningCalls } from './running-calls.js'
 
 interface Dependencies {
+  driver: Driver
   server: ServerLink
   views: Views
   inboxes: Inboxes
   running: RunningCalls
 }
 
-/** What is known of one window's empty files. It holds until the disk or the declarations in its buffers change. */
+/** What is known of one window's empty files, until the disk or the `mod` declarations in its buffers change. */
 interface Findings {
-  /** The window's counts when its declarations were last read. */
+  /** The window's count of edits and of open documents when its declarations were last read. */
   edits: number
   buffers: number
   declarations: string
-  /** By file, the request that asks whether the view names it, until it is known not to. */
+  /** By file: the request that asks the server whether the view names that file, or its answer that it does not. */
   files: Map<string, Call | 'unnamed'>
+  /** The files that the view does name, and that must therefore be closed for it. */
   missed: string[]
 }
 
 /**
- * A file that another worktree has, and a window's lacks, is shown empty. That is as good as none unless the view
- * names it, so the server is asked that before it gets the window's request.
+ * A file that another worktree has, and a window's lacks, is shown empty. That gives the same answers as a
+ * missing file unless a source names it, as `mod a;` does. The server is asked about that before the window's request.
  */
-export class EmptyFiles {
+export class EmptyFiles extends Part {
   private readonly findings = new WeakMap<Window, Findings>()
   private readonly declarations = new WeakMap<OpenBuffer, { version: number; text: string }>()
 
-  constructor(private readonly uses: Dependencies) {}
+  constructor(private readonly uses: Dependencies) {
+    super(uses.driver)
+  }
 
   diskChanged(window: Window): void {
     if (this.findings.get(window)?.missed.length) this.uses.views.setMissed(window, [])
     this.findings.delete(window)
   }
 
-  /** For a call whose view is on show. */
-  isEarly(call: Call): boolean {
+  override windowLeft(window: Window): void {
+    this.diskChanged(window)
+  }
+
+  /** Whether a call whose view is on show must wait for the server to say which empty files that view names. */
+  delays(call: Call): boolean {
     const { server, views, inboxes, running } = this.uses
     const { window, message } = call
     const habits = server.habits.worktrees
@@ -55,9 +65,9 @@ export class EmptyFiles {
       return false
     const findings = this.findingsOf(window, habits)
     const open = keys.filter((key) => key.endsWith(habits.extension) && findings.files.get(key) !== 'unnamed')
-    // One that has made way for another view may now be queued behind the call that waits for it.
+    // A probe that was interrupted for another view may now be queued behind the call that waits for it.
     for (const probe of [...findings.files.values()])
-      if (probe !== 'unnamed' && probe.serverId === undefined) probe.fail(CANCELLED)
+      if (probe !== 'unnamed' && probe.state.is !== 'running') probe.fail(CANCELLED)
     for (const key of open.filter((each) => !findings.files.has(each))) {
       const params = { textDocument: { uri: key }, position: { line: 0, character: 0 } }
       const answer = (body: Body): void => this.take(window, findings, key, parse(bodyText(body)))
@@ -87,7 +97,7 @@ export class EmptyFiles {
     const known = this.findings.get(window)
     if (known?.edits === window.edits && known.buffers === window.buffers.size) return known
     const counts = { edits: window.edits, buffers: window.buffers.size }
-    // Even a buffer without any hides those of its file on disk.
+    // A buffer without declarations counts too, as it hides those of its file on disk.
     const declarations = [...window.buffers]
       .flatMap(([key, each]) => [key, this.declaredIn(each, habits)])
       .join('\0')
@@ -124,7 +134,7 @@ export class EmptyFiles {
   }
 }
 
-/** Whether the request was ended by something else than its question, such as an edit or a crash. */
+/** Whether the request failed for a reason such as an edit or a crash, and so says nothing of the file. */
 function isInterruption(code: unknown): boolean {
   return [ErrorCode.ContentModified, ErrorCode.RequestCancelled, ErrorCode.RequestFailed].some(
     (each) => each === code,

@@ -1,21 +1,18 @@
-import type { Clock } from '../../util/clock.js'
+import type { Call } from '../endpoints/call.js'
 import type { Splitter } from '../endpoints/ports.js'
 import type { Window } from '../endpoints/window.js'
-import type { Call } from './call.js'
+import type { Driver } from '../parts/driver.js'
+import { LOST_TIME_MS } from '../parts/durations.js'
+import { Part } from '../parts/part.js'
+import type { Activity } from '../server-state/activity.js'
 
 /** A request that follows a switch is late past this factor of its usual time, plus the margin. */
 const LATE_FACTOR = 1.5
-const LATE_MARGIN_MS = 100
-/** A usual time below this counts as this, so that a delay which nobody notices splits nothing. */
-const LEAST_USUAL_MS = 80
 /** The usual time is the median of so many requests that followed no switch. */
 const SAMPLES = 5
 /** A person keeps losing time if so many switches within the horizon, and this share of them, made a request late. */
 const LOSSES = 5
 const LOSS_SHARE = 0.25
-const HORIZON_MS = 60_000
-/** Or if one request has had to make way again and again for this long. */
-const PUT_OFF_MS = 3000
 
 /** A switch to one window's view. */
 interface Return {
@@ -25,60 +22,62 @@ interface Return {
 
 /** The requests of one method from one window. */
 interface Series {
-  /** The window's count of edits and its latest return, when one was last answered. */
+  /** The window's count of edits, and the latest switch to its view, when such a request was last answered. */
   edits: number
   after: Return | undefined
-  /** Recent times: of those that followed no edit, and of those that did. */
+  /** How long recent ones took without a switch: those that followed no edit, and those that did. */
   times: [number[], number[]]
 }
 
 interface Account {
   returns: Return[]
   series: Map<string, Series>
-  /** Counts its requests, each less the older it is. */
+  /** The number of the window's requests, in which older ones count for less, as of `activeAt`. */
   activity: number
   activeAt: number
 }
 
-/** Measures what switches cost each person, by the same requests' times without one, and splits where it is much. */
-export class LostTime {
+/** Compares each person's requests after a switch with the same requests without one, and splits if they lose much. */
+export class LostTime extends Part {
   /** When the server was last switched to another window's text or settings. */
   lastSwitch = -Infinity
   private hasBeenWarm = false
   private readonly accounts = new Map<Window, Account>()
 
   constructor(
-    private readonly clock: Clock,
-    /** A server that is loading or priming its caches is slow for everyone. */
-    private readonly isWarm: () => boolean,
+    driver: Driver,
+    /** Nothing counts until the server is warm, as one that loads or primes its caches is slow for everyone. */
+    private readonly server: Pick<Activity, 'isWarm'>,
     private readonly split: Splitter<Window>,
-  ) {}
+  ) {
+    super(driver)
+  }
 
-  join(window: Window): void {
+  override windowJoined(window: Window): void {
     this.accounts.set(window, { returns: [], series: new Map(), activity: 0, activeAt: 0 })
   }
 
-  leave(window: Window): void {
+  override windowLeft(window: Window): void {
     this.accounts.delete(window)
-    // Those that stay may have lost their time to this window.
+    // The other windows' delays may have been this one's doing.
     for (const { returns } of this.accounts.values()) for (const each of returns) each.wasLate = false
   }
 
   switched(window: Window): void {
     const time = (this.lastSwitch = this.clock.now())
-    this.hasBeenWarm ||= this.isWarm()
+    this.hasBeenWarm ||= this.server.isWarm
     const returns = this.accounts.get(window)?.returns ?? []
     returns.push({ time, wasLate: false })
-    while ((returns[0]?.time ?? time) < time - HORIZON_MS) returns.shift()
+    while ((returns[0]?.time ?? time) < time - LOST_TIME_MS.horizon) returns.shift()
   }
 
   /** The call has been stopped for another window's view. All its time since the first such stop is lost. */
-  interrupted({ window, isLongPoll, firstInterruption }: Call): void {
+  interrupted({ window, isLongPoll }: Call, firstInterruption: number): void {
     if (window.isAgent || isLongPoll || !this.hasBeenWarm) return
-    if (this.clock.now() - firstInterruption >= PUT_OFF_MS) this.splitFor(window)
+    if (this.clock.now() - firstInterruption >= LOST_TIME_MS.putOff) this.splitFor(window)
   }
 
-  /** One that is not answered has taken at least the time until now. */
+  /** A call that ends without the server's answer would have taken at least the time until now. */
   ended(call: Call, isAnswered: boolean): void {
     const { window, message, askedAt } = call
     const account = this.accounts.get(window)
@@ -87,7 +86,7 @@ export class LostTime {
     account.activity = activityOf(account, now) + 1
     account.activeAt = now
     const latest = account.returns.at(-1)
-    // However often it had to return for this request, that is one switch to judge.
+    // However often the window's view was brought back for this one request, that counts as one switch.
     account.returns = account.returns.filter((each) => each === latest || each.wasLate || each.time < askedAt)
     let series = account.series.get(message.method)
     if (!series)
@@ -110,14 +109,17 @@ export class LostTime {
     else if (isAnswered && times.push(now - askedAt) > SAMPLES) times.shift()
   }
 
-  /** For a window whose every request follows a switch. */
+  /** All windows' usual times stand in for those of a window whose every request has followed a switch. */
   private othersTimes({ message }: Call, kind: 0 | 1): number[] {
     return [...this.accounts.values()].flatMap(({ series }) => series.get(message.method)?.times[kind] ?? [])
   }
 
   private judge(window: Window, account: Account, latest: Return, took: number, times: number[]): void {
-    const usual = Math.max(LEAST_USUAL_MS, times.toSorted((a, b) => a - b)[(times.length - 1) >> 1] ?? 0)
-    if (took <= usual * LATE_FACTOR + LATE_MARGIN_MS || !this.isWarm()) return
+    const usual = Math.max(
+      LOST_TIME_MS.leastUsual,
+      times.toSorted((a, b) => a - b)[(times.length - 1) >> 1] ?? 0,
+    )
+    if (took <= usual * LATE_FACTOR + LOST_TIME_MS.lateMargin || !this.server.isWarm) return
     latest.wasLate = true
     const losses = account.returns.filter(({ wasLate }) => wasLate).length
     if (losses >= Math.max(LOSSES, account.returns.length * LOSS_SHARE)) this.splitFor(window)
@@ -128,13 +130,13 @@ export class LostTime {
     if (movers.length > 0) this.split(movers, 'time')
   }
 
-  /** The agents that it takes turns with; else itself or its chief rival, whichever is less active. */
+  /** Who moves: the agents that the window takes turns with; else the less active of it and its most frequent rival. */
   private moversFor(window: Window): Window[] {
     const now = this.clock.now()
     const rivals = [...this.accounts]
       .map(([rival, { returns }]) => ({
         rival,
-        turns: returns.filter(({ time }) => now - time < HORIZON_MS).length,
+        turns: returns.filter(({ time }) => now - time < LOST_TIME_MS.horizon).length,
       }))
       .filter(({ rival, turns }) => rival !== window && turns > 0)
       .sort((a, b) => b.turns - a.turns)
@@ -151,5 +153,5 @@ export class LostTime {
 }
 
 function activityOf({ activity, activeAt }: Account, now: number): number {
-  return activity * Math.exp((activeAt - now) / HORIZON_MS)
+  return activity * Math.exp((activeAt - now) / LOST_TIME_MS.horizon)
 }

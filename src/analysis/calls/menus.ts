@@ -1,8 +1,11 @@
 import { isObject } from '../../protocol/json.js'
 import { request, resultOf, type Request, type Response } from '../../protocol/message.js'
 import { documentKey, EXECUTE_COMMAND } from '../../protocol/methods.js'
+import type { Call } from '../endpoints/call.js'
+import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
-import type { Call } from './call.js'
+import type { Driver } from '../parts/driver.js'
+import { Part } from '../parts/part.js'
 import { RepeatedList } from './repeated-list.js'
 
 const COMPLETION = 'textDocument/completion'
@@ -16,7 +19,7 @@ const CHOICES = new Map<string, string>([
   [EXECUTE_COMMAND, CODE_ACTION],
 ])
 
-/** Another window may ask again before the choice is sent, but cannot put that off for ever. */
+/** Another window may replace the server's menu again before the choice is sent. After so many tries it is sent anyway. */
 const MAX_REPEATS = 3
 
 /** By method, each window's last request for a menu. It outlasts a move to another instance. */
@@ -25,13 +28,21 @@ const lastMenus = new WeakMap<Window, Map<string, Call>>()
 const lists = new WeakMap<Request, { first: Response; repeated?: RepeatedList }>()
 
 /**
- * A server may keep only its last menu, and look a choice up in that: typescript-language-server and pylsp do so
- * with completions, and ESLint with fixes. If it may have lost a window's menu, that is asked for again first.
+ * A *menu* is a list of completions or code actions, and a *choice* the request that resolves or executes one item.
+ * typescript-language-server and pylsp look a completion up in the last list that they gave, and ESLint a fix. If
+ * another window has fetched a menu since, this window's is asked for again before its choice.
  */
-export class Menus {
+export class Menus extends Part {
   /** By method, the request whose menu the server has. */
   private readonly kept = new Map<string, Request>()
   private readonly repeats = new WeakMap<Call, Call[]>()
+
+  constructor(
+    driver: Driver,
+    private readonly server: ServerLink,
+  ) {
+    super(driver)
+  }
 
   sent(call: Call): void {
     const { window, message } = call
@@ -40,8 +51,8 @@ export class Menus {
     lastMenus.set(window, (lastMenus.get(window) ?? new Map<string, Call>()).set(message.method, call))
   }
 
-  answered({ message }: Call, response: Response): void {
-    if (message.method !== COMPLETION) return
+  override answered({ message }: Call, response: Response): void {
+    if (message.method !== COMPLETION || !this.server.habits.keepsLastMenu) return
     const list = lists.get(message)
     if (list) list.repeated = new RepeatedList(resultOf(list.first), resultOf(response))
     else lists.set(message, { first: response })
@@ -56,18 +67,18 @@ export class Menus {
     return item && request(RESOLVE_ITEM, item)
   }
 
-  /** pylsp keeps its completions with the document. */
-  serverClosed(key: string): void {
+  /** pylsp forgets its last completions when their document closes. */
+  override closedOnServer(key: string): void {
     if (documentKey(this.kept.get(COMPLETION)?.params) === key) this.kept.delete(COMPLETION)
   }
 
-  serverLost(): void {
+  override serverLost(): void {
     this.kept.clear()
   }
 
   /** Whether the server is still working out the menu that was asked for again for this choice. */
   isRepeating(choice: Call): boolean {
-    return this.repeats.get(choice)?.at(-1)?.done === false
+    return this.repeats.get(choice)?.at(-1)?.isAnswered === false
   }
 
   /** The call that must go before this one, if any. `ask` makes one whose answer goes nowhere. */

@@ -1,13 +1,15 @@
 import { isObject } from '../../protocol/json.js'
 import { request, type Request } from '../../protocol/message.js'
 import { documentKey } from '../../protocol/methods.js'
+import type { Call } from '../endpoints/call.js'
 import type { Window } from '../endpoints/window.js'
+import type { Driver } from '../parts/driver.js'
+import { Part } from '../parts/part.js'
 import type { Views } from '../views/views.js'
-import type { Call } from './call.js'
 
 const MAX_DOCUMENTS = 10_000
 
-/** By method, what stands for a previous result that the server must not build on. */
+/** By method, the `previousResultId` that makes the server send a whole result. A delta request must have one. */
 const UNKNOWN_ID = new Map<string, string | undefined>([
   ['textDocument/semanticTokens/full', undefined],
   ['textDocument/semanticTokens/full/delta', 'none'],
@@ -18,13 +20,18 @@ const UNKNOWN_ID = new Map<string, string | undefined>([
  * A server remembers one result per document, and may number them anew after each opening. So a delta, or
  * "unchanged", is only right for the window that got the last one.
  */
-export class ResultIds {
+export class ResultIds extends Part {
   /** By kind of result and document, the id of the window that asked last. */
   private readonly lastAsker = new Map<string, number>()
   /** The windows whose ids from `workspace/diagnostic` no pull in another view has outdated. */
   private readonly upToDate = new Set<Window>()
 
-  constructor(private readonly views: Views) {}
+  constructor(
+    driver: Driver,
+    private readonly views: Views,
+  ) {
+    super(driver)
+  }
 
   /** The call's request, without ids that are not valid for it. */
   vet({ window, isLongPoll, receiver }: Call, message: Request): Request {
@@ -46,11 +53,11 @@ export class ResultIds {
       : request(method, { ...params, previousResultId: UNKNOWN_ID.get(method) })
   }
 
-  leave(window: Window): void {
+  override windowLeft(window: Window): void {
     this.upToDate.delete(window)
   }
 
-  serverLost(): void {
+  override serverLost(): void {
     this.lastAsker.clear()
     this.upToDate.clear()
   }

@@ -2,87 +2,97 @@ import { dig } from '../../protocol/json.js'
 import {
   CANCELLED,
   ErrorCode,
+  MODIFIED,
   withId,
   type Failure,
   type Request,
   type Response,
 } from '../../protocol/message.js'
 import { EXECUTE_COMMAND } from '../../protocol/methods.js'
+import type { Call } from '../endpoints/call.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
+import type { Driver } from '../parts/driver.js'
+import { Part } from '../parts/part.js'
+import type { Loading } from '../server-state/loading.js'
 import type { Answers } from './answers.js'
-import { endProgress, readToken, sendProgress, serverToken, withServerTokens } from './call-progress.js'
-import type { Call } from './call.js'
+import {
+  endProgress,
+  parseServerToken,
+  sendProgress,
+  serverToken,
+  withServerTokens,
+} from './call-progress.js'
+import type { Inboxes } from './inboxes.js'
+import type { LostTime } from './lost-time.js'
 import type { ResultIds } from './result-ids.js'
 
 /** rust-analyzer may give up a request that was sent after a switch, as it rereads closed files. */
 const MAX_RETRIES = 5
 
-export interface CallListener {
-  /** Whether the server is loading, and this call must not be answered from what it has so far. */
-  awaitsLoad(call: Call): boolean
-  answered(call: Call, response: Response): void
-  /** The window no longer waits for it, whether or not it has the server's answer. */
-  ended(call: Call, isAnswered: boolean): void
-  /** Puts a call back at the head of its window's inbox. */
-  requeue(call: Call): void
+interface Dependencies {
+  driver: Driver
+  server: ServerLink
+  inboxes: Inboxes
+  loading: Loading
+  answers: Answers
+  resultIds: ResultIds
+  lostTime: LostTime
 }
 
 /** The windows' requests that the server is working on. Taking one out is the only way to its answer. */
-export class RunningCalls {
+export class RunningCalls extends Part {
   private readonly byId = new Map<number, Call>()
-  /** How many of them need the server to keep the view it has. */
-  private holds = 0
-  private readonly holdsOf = new WeakMap<Window, number>()
+  /** Those that a window still waits for. The server must keep the view that it has until they end. */
+  private readonly awaited = new Set<Call>()
+  private readonly awaitedBy = new WeakMap<Window, number>()
   /** The windows' commands, oldest first: an edit that the server sends belongs to one of them. */
   readonly commands = new Set<Call>()
 
-  constructor(
-    private readonly server: ServerLink,
-    private readonly answers: Answers,
-    private readonly resultIds: ResultIds,
-    private readonly listener: CallListener,
-  ) {}
-
-  get areHolding(): boolean {
-    return this.holds > 0
+  constructor(private readonly uses: Dependencies) {
+    super(uses.driver)
   }
 
-  /** Whether a change for this window would spoil a request of another. */
-  areHoldingAgainst(window: Window): boolean {
-    return this.holds > 0 && this.holds > (this.holdsOf.get(window) ?? 0)
+  get needView(): boolean {
+    return this.awaited.size > 0
   }
 
-  holdingAgainst(window: Window): Call[] {
-    return [...this.byId.values()].filter((call) => call.holds && call.window !== window)
+  /** Whether a change of the server's text for this window would spoil a request of another. */
+  needViewOfOtherThan(window: Window): boolean {
+    return this.needView && this.awaited.size > (this.awaitedBy.get(window) ?? 0)
+  }
+
+  ofOthersThan(window: Window): Call[] {
+    return [...this.awaited].filter((call) => call.window !== window)
   }
 
   send(call: Call, message: Request = call.message): void {
+    const { server, answers, resultIds } = this.uses
     const { window } = call
-    const id = (call.serverId = this.server.nextId())
-    // A long poll is about the view at the time of its answer.
-    if (!call.isLongPoll) call.edits ??= window.edits
+    const id = server.nextId()
+    call.start(id)
     this.byId.set(id, call)
-    this.setHolds(call, true)
+    this.setAwaited(call, true)
     if (message.method === EXECUTE_COMMAND) this.commands.add(call)
-    const adapted = withServerTokens(this.answers.prepare(window, this.resultIds.vet(call, message)), id)
-    this.server.send(window.spelling.toServer(withId(adapted, id)), call)
+    const adapted = withServerTokens(answers.prepare(window, resultIds.vet(call, message)), id)
+    server.send(window.spelling.toServer(withId(adapted, id)), call)
   }
 
   /** Returns false if the response is to no window's request. */
   takeResponse(id: number, response: Response): boolean {
+    const { inboxes, loading, answers, lostTime } = this.uses
     const call = this.byId.get(id)
     if (!call) return false
-    this.take(call)
-    if (call.done) return true
-    const isPremature = call.nature === 'pure' && this.listener.awaitsLoad(call)
+    this.remove(call)
+    if (call.isAnswered) return true
+    const isPremature = call.nature === 'pure' && loading.delays(call)
     const mayRetry = isGivenUp(response.error) && !call.isStale && call.nature === 'pure'
-    if (isPremature || (mayRetry && call.retries++ < MAX_RETRIES)) this.listener.requeue(call)
+    if (isPremature || (mayRetry && call.setbacks.retries++ < MAX_RETRIES)) inboxes.addFirst(call)
     else {
       endProgress(call)
-      this.listener.answered(call, response)
-      this.answers.give(call, response)
-      this.listener.ended(call, !response.error)
+      this.emit('answered', call, response)
+      answers.give(call, response)
+      lostTime.ended(call, !response.error)
     }
     return true
   }
@@ -91,19 +101,19 @@ export class RunningCalls {
   fail(id: number, error: Failure): void {
     const call = this.byId.get(id)
     if (!call) return
-    this.take(call)
+    this.remove(call)
     this.abandon(call, error)
   }
 
   /** Returns false if the token is the server's own. */
   progress(token: unknown, value: unknown): boolean {
-    const ours = readToken(token)
+    const ours = parseServerToken(token)
     const call = ours && this.byId.get(ours.serverId)
-    if (call && !call.done) {
+    if (call && !call.isAnswered) {
       const isPart = ours.field === 'partialResultToken'
-      // A second run would repeat the parts that the window already has. Reports replace each other.
+      // Sent again, the request would repeat the parts that the window has. Parts of diagnostics only replace each other.
       if (isPart && !call.message.method.endsWith('/diagnostic')) call.nature = 'effect'
-      sendProgress(call, ours.field, isPart ? this.answers.part(call, value) : value)
+      sendProgress(call, ours.field, isPart ? this.uses.answers.part(call, value) : value)
     }
     return ours !== undefined
   }
@@ -119,26 +129,31 @@ export class RunningCalls {
   /** Only the server can say whether a request with effects had them, so that one keeps running. */
   cancel(call: Call): void {
     if (call.serverId === undefined || call.nature === 'pure') return this.abandon(call, CANCELLED)
-    this.server.notify('$/cancelRequest', { id: call.serverId })
+    this.uses.server.notify('$/cancelRequest', { id: call.serverId })
   }
 
+  /** Answers a call with an error, whether or not it is running. */
   abandon(call: Call, error: Failure): void {
-    // The command of a window that left may still send an edit, which must reach no other.
+    // The command of a window that has left may still cause a `workspace/applyEdit`, which must reach no other window.
     if (this.commands.has(call)) {
-      this.server.notify('$/cancelRequest', { id: call.serverId })
-      this.setHolds(call, false)
+      this.uses.server.notify('$/cancelRequest', { id: call.serverId })
+      this.setAwaited(call, false)
     } else this.recall(call)
     endProgress(call)
-    if (!call.done) this.listener.ended(call, false)
+    if (!call.isAnswered) this.uses.lostTime.ended(call, false)
     call.fail(error)
   }
 
-  /** Takes back the calls of a window that moves, or all when the process has ended. */
+  override windowMoving(window: Window): void {
+    this.takeBack(window, MODIFIED, () => true)
+  }
+
+  /** Puts one window's running calls, or all, back in their inboxes. One that may not be sent again gets the error. */
   takeBack(window: Window | undefined, error: Failure, mayRepeat: (call: Call) => boolean): void {
     for (const call of [...this.byId.values()].reverse()) {
       if (window && call.window !== window) continue
       this.recall(call)
-      if (call.nature === 'pure' && mayRepeat(call)) this.listener.requeue(call)
+      if (call.nature === 'pure' && mayRepeat(call)) this.uses.inboxes.addFirst(call)
       else this.abandon(call, error)
     }
   }
@@ -146,22 +161,22 @@ export class RunningCalls {
   /** Stops a call without answering it. */
   recall(call: Call): void {
     if (call.serverId === undefined) return
-    this.server.notify('$/cancelRequest', { id: call.serverId })
-    this.take(call)
+    this.uses.server.notify('$/cancelRequest', { id: call.serverId })
+    this.remove(call)
   }
 
-  private take(call: Call): void {
+  private remove(call: Call): void {
     this.byId.delete(call.serverId ?? 0)
-    call.serverId = undefined
+    call.stop()
     if (this.commands.size > 0) this.commands.delete(call)
-    this.setHolds(call, false)
+    this.setAwaited(call, false)
   }
 
-  private setHolds(call: Call, holds: boolean): void {
-    const change = Number(holds) - Number(call.holds)
-    call.holds = holds
-    this.holdsOf.set(call.window, (this.holdsOf.get(call.window) ?? 0) + change)
-    this.holds += change
+  private setAwaited(call: Call, isAwaited: boolean): void {
+    const before = this.awaited.size
+    if (isAwaited) this.awaited.add(call)
+    else this.awaited.delete(call)
+    this.awaitedBy.set(call.window, (this.awaitedBy.get(call.window) ?? 0) + this.awaited.size - before)
   }
 }
 

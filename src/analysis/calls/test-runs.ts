@@ -1,31 +1,34 @@
 import { bodyText, type Body } from '../../protocol/body.js'
 import { dig, parse } from '../../protocol/json.js'
 import { notification, success, type Notification } from '../../protocol/message.js'
-import type { Clock } from '../../util/clock.js'
+import type { Call } from '../endpoints/call.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
-import type { Call } from './call.js'
+import type { Driver } from '../parts/driver.js'
+import { TEST_DRAIN_MS } from '../parts/durations.js'
+import { Part } from '../parts/part.js'
 import type { Inboxes } from './inboxes.js'
 
-/** After a run's end, output and even another end may be on their way, and must not be taken for the next's. */
-const DRAIN_MS = 300
-
 /** The server has one test run at a time and does not say whose it is. So runs take turns. */
-export class TestRuns {
-  /** `window` is undefined once it has left. */
+export class TestRuns extends Part {
+  /** The run in progress. Its `window` is undefined once that has left. */
   private current: { window: Window | undefined; isAborted: boolean } | undefined
   private waiting: Call[] = []
-  private cancelDrain: (() => void) | undefined
+  /** A run has just ended, and its last notifications may still come. */
+  private isDraining = false
 
   constructor(
+    driver: Driver,
     private readonly server: ServerLink,
     private readonly inboxes: Inboxes,
-    private readonly clock: Clock,
-  ) {}
+  ) {
+    super(driver)
+  }
 
   involves(window: Window): boolean {
     return (
-      this.current?.window === window || this.waiting.some((call) => call.window === window && !call.done)
+      this.current?.window === window ||
+      this.waiting.some((call) => call.window === window && !call.isAnswered)
     )
   }
 
@@ -38,7 +41,7 @@ export class TestRuns {
   }
 
   abort(window: Window): void {
-    for (const call of this.waiting.filter((each) => each.window === window && !each.done)) {
+    for (const call of this.waiting.filter((each) => each.window === window && !each.isAnswered)) {
       call.answer(success(call.message.id, null))
       this.tellEnd(window)
     }
@@ -56,20 +59,16 @@ export class TestRuns {
     return true
   }
 
-  leave(window: Window): void {
+  override windowLeft(window: Window): void {
     this.abort(window)
     if (this.current?.window !== window) return
     this.tellEnd(window)
     this.current.window = undefined
   }
 
-  serverLost(): void {
+  override serverLost(): void {
     this.tellEnd(this.current?.window)
     this.finish()
-  }
-
-  dispose(): void {
-    this.cancelDrain?.()
   }
 
   private tellEnd(window: Window | undefined): void {
@@ -79,16 +78,16 @@ export class TestRuns {
   private finish(): void {
     if (!this.current) return
     this.current = undefined
-    this.cancelDrain = this.clock.after(DRAIN_MS, () => {
-      this.cancelDrain = undefined
+    this.isDraining = true
+    this.clock.after(TEST_DRAIN_MS, () => {
+      this.isDraining = false
       this.startNext()
-      this.inboxes.work()
     })
   }
 
   private startNext(): void {
-    this.waiting = this.waiting.filter(({ done }) => !done)
-    const call = this.current || this.cancelDrain ? undefined : this.waiting.shift()
+    this.waiting = this.waiting.filter(({ isAnswered }) => !isAnswered)
+    const call = this.current || this.isDraining ? undefined : this.waiting.shift()
     if (!call) return
     const run = { window: call.window, isAborted: false }
     this.current = run
@@ -100,7 +99,7 @@ export class TestRuns {
         this.server.notify(this.server.habits.tests.abort)
         this.finish()
       }
-      // An abort that overtook the request found no run.
+      // An abort that reached the server before this request found no run to end.
       else if (run.isAborted) this.server.notify(this.server.habits.tests.abort)
     }
     this.inboxes.addFirst(this.inboxes.call(call.window, call.message, { answer }))

@@ -1,59 +1,61 @@
 import { EXECUTE_COMMAND } from '../../protocol/methods.js'
 import { Alarm } from '../../util/alarm.js'
-import type { Clock } from '../../util/clock.js'
+import type { Call } from '../endpoints/call.js'
 import { outline } from '../endpoints/outline.js'
 import type { Log, Splitter } from '../endpoints/ports.js'
 import type { Window } from '../endpoints/window.js'
+import type { Driver } from '../parts/driver.js'
+import { TURN_MS } from '../parts/durations.js'
+import { Part } from '../parts/part.js'
 import type { Settings } from '../settings/settings.js'
 import type { Views } from '../views/views.js'
-import type { Call } from './call.js'
+import type { Inboxes } from './inboxes.js'
 import type { LostTime } from './lost-time.js'
 import type { RunningCalls } from './running-calls.js'
-
-/** How long a running request may keep another window's waiting. It doubles with each interruption. */
-const PATIENCE_MS = 100
-const MAX_PATIENCE_MS = 400
-/** A request that is still being interrupted after this long gains all further time, or it would never end. */
-const STARVING_MS = 5000
-/** A long poll's patience runs from when it was sent, so one that the server keeps open delays nobody. */
-const POLL_PATIENCE_MS = 50
-/** A window that has waited this long behind a request that cannot be interrupted asks for another instance. */
-const BLOCKED_MS = 1000
 
 export const FETCHING_SETTINGS = 'the server has yet to fetch the settings'
 
 interface Dependencies {
+  driver: Driver
   views: Views
   settings: Settings
   running: RunningCalls
   lostTime: LostTime
-  clock: Clock
   log: Log
   split: Splitter<Window>
-  work(): void
-  requeue(call: Call): void
-  /** For a server that pushes: whether a window's view may be shown now, and what to do if it must be and may not. */
-  mayShow(window: Window): boolean
-  refused(window: Window): void
+  inboxes: Inboxes
+  /** A server that pushes diagnostics allows a switch only at times. `refused` is told of a window that cannot wait. */
+  pushes: { mayShow(window: Window): boolean; refused(window: Window): void }
+}
+
+/** What a call has been through, which decides how long it may keep another window waiting. */
+interface History {
+  /** Whether it has had to wait, with its view on show, until the server was readied for it. */
+  wasPrepared: boolean
+  /** Of such a call or a long poll: when it was last sent. */
+  sentAt: number
+  /** Of a long poll: whether the server has had nothing to say to it for long. */
+  wasParked: boolean
+  /** How often it was cancelled to make way for another view, and when first. */
+  interruptions: number
+  firstInterruption: number
 }
 
 /** Decides when the server may be shown another window's view. */
-export class Turns {
+export class Turns extends Part {
   /** Windows whose next message waits, and since when. */
   private readonly waiting = new Map<Window, number>()
-  /** Those of them that wait for the end of a request with effects. */
+  /** Those of the waiting windows that wait for the end of a request with effects. */
   private readonly blocked = new Set<Window>()
-  /** Long polls that had nothing to say. They go on when their view is on show for another reason. */
+  /** Long polls that the server had kept open. Each is sent again once its view is shown for another reason. */
   private readonly parked = new Set<Call>()
+  private readonly histories = new WeakMap<Call, History>()
   private readonly alarm: Alarm
 
   constructor(private readonly uses: Dependencies) {
-    this.alarm = new Alarm(uses.clock, uses.work)
-  }
-
-  /** Whether a change for this window would spoil a request of another. */
-  isHeldAgainst(window: Window): boolean {
-    return this.uses.running.areHoldingAgainst(window)
+    super(uses.driver)
+    // The driver has the waiting windows try again after any timer.
+    this.alarm = new Alarm(this.clock, () => {})
   }
 
   isBlocked(window: Window): boolean {
@@ -62,17 +64,17 @@ export class Turns {
 
   /**
    * Shows the window's text, and its settings as far as they matter to a request of this method. Returns false if
-   * the window has to wait; the inboxes are worked again when that is over.
+   * the window has to wait.
    */
   take(window: Window, method?: string): boolean {
-    const { views, settings, lostTime, mayShow, refused } = this.uses
+    const { views, settings, lostTime, pushes } = this.uses
     const needsText = !views.isShown(window)
     const needsSettings = method !== undefined && settings.differFor(window, method)
     if (needsText || needsSettings || method === EXECUTE_COMMAND) {
       const rivals = this.rivalsOf(window, method, needsText, needsSettings)
       if (rivals.some(({ nature }) => nature !== 'pure')) return this.block(window)
       this.blocked.delete(window)
-      if (needsText && !mayShow(window)) return (refused(window), false)
+      if (needsText && !pushes.mayShow(window)) return (pushes.refused(window), false)
       const since = Math.max(this.waitingSince(window), lostTime.lastSwitch)
       if (this.waitsUntil(Math.max(0, ...rivals.map((call) => this.deadlineOf(call, since))))) return false
       for (const call of rivals.reverse()) this.interrupt(call)
@@ -88,18 +90,32 @@ export class Turns {
 
   /** Why `take` has just returned false. */
   whyWaiting(window: Window): string {
-    const { views, mayShow } = this.uses
+    const { views, pushes } = this.uses
     if (this.blocked.has(window)) return "another window's request is running, and cannot be sent twice"
-    if (!views.isShown(window) && !mayShow(window))
+    if (!views.isShown(window) && !pushes.mayShow(window))
       return "the server may still push diagnostics about another window's text"
     return this.waiting.has(window) ? "another window's request is given time to end" : FETCHING_SETTINGS
   }
 
   /** Shows the window's text if that costs no other window anything. */
   takeIfFree(window: Window): void {
-    const { views, mayShow } = this.uses
-    if (!views.isShown(window) && this.waiting.size === 0 && !this.isHeldAgainst(window) && mayShow(window))
-      this.show(window)
+    const { views, running, pushes } = this.uses
+    if (views.isShown(window) || this.waiting.size > 0 || running.needViewOfOtherThan(window)) return
+    if (pushes.mayShow(window)) this.show(window)
+  }
+
+  override viewWanted(window: Window): void {
+    this.takeIfFree(window)
+  }
+
+  /** The call has its turn, and waits while the server is readied for it. */
+  preparing(call: Call): void {
+    this.historyOf(call).wasPrepared = true
+  }
+
+  sending(call: Call): void {
+    const history = call.isLongPoll ? this.historyOf(call) : this.histories.get(call)
+    if (history) history.sentAt = this.clock.now()
   }
 
   stopWaiting(window: Window): void {
@@ -108,10 +124,10 @@ export class Turns {
     this.blocked.delete(window)
   }
 
-  /** Does what had no hurry, as far as it spoils no request. */
-  catchUp(): void {
+  /** Withdraws text that no window has any more, if no request is running, and resumes long polls whose view is back. */
+  tidy(): void {
     const { running, views } = this.uses
-    if (!running.areHolding) views.withdrawAbandoned()
+    if (!running.needView) views.withdrawAbandoned()
     if (this.parked.size > 0) this.unpark((call) => views.isShown(call.window))
   }
 
@@ -120,18 +136,17 @@ export class Turns {
     if (this.parked.size === 0) return
     this.unpark((call) => {
       if (window && call.window !== window) return false
-      call.interruptions = 0
-      call.wasParked = false
+      Object.assign(this.historyOf(call), { interruptions: 0, wasParked: false })
       return true
     })
   }
 
-  leave(window: Window): void {
-    this.stopWaiting(window)
+  override windowMoving(window: Window): void {
+    this.renewPolls(window)
   }
 
-  dispose(): void {
-    this.alarm.cancel()
+  override windowLeft(window: Window): void {
+    this.stopWaiting(window)
   }
 
   /** The other windows' running requests that must end or make way first. */
@@ -145,14 +160,14 @@ export class Turns {
     const isRival = ({ message }: Call): boolean =>
       needsText ||
       (needsSettings && settings.differFor(window, message.method)) ||
-      // An edit does not say which command it comes from.
+      // A `workspace/applyEdit` does not say which command it comes from, so commands run one window at a time.
       (method === EXECUTE_COMMAND && message.method === method)
-    return running.holdingAgainst(window).filter(isRival)
+    return running.ofOthersThan(window).filter(isRival)
   }
 
   private block(window: Window): false {
     this.blocked.add(window)
-    if (!this.waitsUntil(this.waitingSince(window) + BLOCKED_MS)) this.uses.split([window], 'blocked')
+    if (!this.waitsUntil(this.waitingSince(window) + TURN_MS.blocked)) this.uses.split([window], 'blocked')
     return false
   }
 
@@ -167,44 +182,58 @@ export class Turns {
 
   private unpark(matches: (call: Call) => boolean): void {
     for (const call of this.parked) {
-      if (!call.done && !matches(call)) continue
+      if (!call.isAnswered && !matches(call)) continue
       this.parked.delete(call)
-      if (!call.done) this.uses.requeue(call)
+      if (!call.isAnswered) this.uses.inboxes.addFirst(call)
     }
   }
 
+  private historyOf(call: Call): History {
+    let history = this.histories.get(call)
+    if (!history) {
+      history = { wasPrepared: false, sentAt: 0, wasParked: false, interruptions: 0, firstInterruption: 0 }
+      this.histories.set(call, history)
+    }
+    return history
+  }
+
+  /** When this running call must make way for a window that has been waiting since then. */
   private deadlineOf(call: Call, waitingSince: number): number {
-    // Stopping a call as it is sent would waste the wait for its preparation, and start that anew.
-    const since = call.wasPrepared
-      ? Math.max(waitingSince, Math.min(call.sentAt, waitingSince + STARVING_MS))
+    const { wasPrepared, sentAt, wasParked, interruptions, firstInterruption } = this.historyOf(call)
+    if (call.isLongPoll) return wasParked ? 0 : sentAt + TURN_MS.pollPatience * 2 ** interruptions
+    // A call that was cancelled just after its preparation would need that preparation again.
+    const since = wasPrepared
+      ? Math.max(waitingSince, Math.min(sentAt, waitingSince + TURN_MS.starving))
       : waitingSince
-    if (call.isLongPoll) return call.wasParked ? 0 : call.sentAt + POLL_PATIENCE_MS * 2 ** call.interruptions
+    const patience = Math.min(TURN_MS.maxPatience, TURN_MS.patience * 2 ** interruptions)
     const starved =
-      call.interruptions > 0 ? this.uses.lostTime.lastSwitch - call.firstInterruption - STARVING_MS : 0
-    return since + Math.min(MAX_PATIENCE_MS, PATIENCE_MS * 2 ** call.interruptions) + Math.max(0, starved)
+      interruptions > 0 ? this.uses.lostTime.lastSwitch - firstInterruption - TURN_MS.starving : 0
+    return since + patience + Math.max(0, starved)
   }
 
   private interrupt(call: Call): void {
-    this.uses.log.debug?.(`${String(call.window)}: ${outline(call.message)} makes way for another view`)
-    this.uses.running.recall(call)
-    const now = this.uses.clock.now()
-    if (call.isLongPoll && (call.wasParked || now - call.sentAt >= MAX_PATIENCE_MS)) {
-      call.wasParked = true
+    const { running, inboxes, lostTime, log } = this.uses
+    log.debug?.(`${String(call.window)}: ${outline(call.message)} makes way for another view`)
+    running.recall(call)
+    const now = this.clock.now()
+    const history = this.historyOf(call)
+    if (call.isLongPoll && (history.wasParked || now - history.sentAt >= TURN_MS.maxPatience)) {
+      history.wasParked = true
       return void this.parked.add(call)
     }
-    if (call.interruptions++ === 0) call.firstInterruption = now
-    this.uses.lostTime.interrupted(call)
-    this.uses.requeue(call)
+    if (history.interruptions++ === 0) history.firstInterruption = now
+    lostTime.interrupted(call, history.firstInterruption)
+    inboxes.addFirst(call)
   }
 
   private waitingSince(window: Window): number {
-    const since = this.waiting.get(window) ?? this.uses.clock.now()
+    const since = this.waiting.get(window) ?? this.clock.now()
     this.waiting.set(window, since)
     return since
   }
 
   private waitsUntil(at: number): boolean {
-    if (at <= this.uses.clock.now()) return false
+    if (at <= this.clock.now()) return false
     this.alarm.ringBy(at)
     return true
   }

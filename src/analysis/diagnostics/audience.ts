@@ -5,13 +5,13 @@ import type { Quiet } from './quiet.js'
 
 /** Which windows the server's pushes are about, and which have missed some. */
 export class Audience {
-  /** Whether the server was done with the text before its last change, so that none of its pushes is about that. */
+  /** Whether the server had finished with its previous text when that last changed, so that no late push is about it. */
   wasDone = true
   /** Whether the server has ever been taken from one window's view to another. */
   hasSwitched = false
   /** The windows that may have missed something, and since when. */
   readonly behind = new Map<Window, number>()
-  /** All that the server may still push is about the view of these, as it is or as it was. */
+  /** The windows that *follow* the server: all that it may still push is about their view, as it is or as it was. */
   private readonly following = new Set<Window>()
 
   constructor(
@@ -32,21 +32,21 @@ export class Audience {
   }
 
   /**
-   * The server's text is about to change for `author`; without one, text that no window has is withdrawn.
+   * The server's text is about to change for a window; without one, text that no window has is withdrawn.
    * Returns whether that takes the server away from another view.
    */
-  changing(author: Window | undefined, isDone: boolean): boolean {
+  changing(changedFor: Window | undefined, isDone: boolean): boolean {
     this.wasDone = isDone
-    const isSwitch = author ? !this.following.has(author) : this.following.size === 0
+    const isSwitch = changedFor ? !this.following.has(changedFor) : this.following.size === 0
     this.hasSwitched ||= isSwitch
-    if (!author) return isSwitch
+    if (!changedFor) return isSwitch
     for (const window of this.following) {
-      if (window === author) continue
+      if (window === changedFor) continue
       this.following.delete(window)
       if (!isDone) this.fallBehind(window)
     }
-    if (isDone) this.following.add(author)
-    if (isSwitch) this.fallBehind(author)
+    if (isDone) this.following.add(changedFor)
+    if (isSwitch) this.fallBehind(changedFor)
     return isSwitch
   }
 

@@ -1,82 +1,68 @@
 import { Alarm } from '../../util/alarm.js'
-import type { Clock } from '../../util/clock.js'
+import type { DiskLooks } from '../calls/disk-looks.js'
 import type { ServerLink } from '../endpoints/server-link.js'
-import type { Told, Window } from '../endpoints/window.js'
+import type { ListUpdate, Told, Window } from '../endpoints/window.js'
+import type { Driver } from '../parts/driver.js'
+import { Part } from '../parts/part.js'
 import type { Views } from '../views/views.js'
 import type { DiskPushes } from './disk-pushes.js'
-import { CHECKED, itemsOf, merge, NONE, PUSHED, type Publications, type Update } from './publications.js'
-import type { Pulls } from './pulls.js'
+import { CHECKED, splitList, merge, NONE, PUSHED, type Publications } from './publications.js'
+import type { Pulling } from './pulling.js'
 import type { Pushes } from './pushes.js'
 
 interface Dependencies {
+  driver: Driver
   server: ServerLink
   views: Views
-  clock: Clock
   publications: Publications
   pushes: Pushes
   fromDisk: DiskPushes
-  /** By window that is ready. */
-  pulls: ReadonlyMap<Window, Pulls>
+  pulling: Pulling
+  diskLooks: DiskLooks
 }
 
-function holdsAll(list: string, earlier: string): boolean {
+function includesAll(list: string, earlier: string): boolean {
   if (earlier === NONE || earlier === list) return true
-  const items = new Set(itemsOf(list))
-  return itemsOf(earlier).every((item) => items.has(item))
+  const items = new Set(splitList(list))
+  return splitList(earlier).every((item) => items.has(item))
 }
 
 /**
- * Decides which diagnostics an agent is sent. It hands each to its model and cannot take one back, so it gets a list
- * only if that holds now, and only while it is listening.
+ * Decides which diagnostics an agent is sent. An agent hands each to its model and cannot take one back, so it gets a
+ * list only if that is true now, and only while it is listening.
  */
-export class Briefings {
-  /** By agent, how many of its messages wait for the file events that came before them. */
-  private readonly unsynced = new WeakMap<Window, number>()
+export class Briefings extends Part {
   private readonly alarm: Alarm
 
   constructor(private readonly uses: Dependencies) {
-    this.alarm = new Alarm(uses.clock, () => this.briefAll())
+    super(uses.driver)
+    this.alarm = new Alarm(this.clock, () => this.briefAll())
   }
 
-  isUnsynced(window: Window): boolean {
-    return Boolean(this.unsynced.get(window))
+  /** An agent has sent a message, and all changes on disk before that are known. It listens from now on. */
+  listen(window: Window): void {
+    window.foreignChanges.clear()
+    this.uses.pulling.of(window)?.endPause()
+    this.brief(window)
   }
 
-  /** An agent's message has come. The returned function says that the disk has been looked at since. */
-  expect(window: Window): () => void {
-    const count = (change: number): unknown =>
-      this.unsynced.set(window, (this.unsynced.get(window) ?? 0) + change)
-    count(1)
-    return () => {
-      count(-1)
-      window.foreignChanges.clear()
-      this.uses.pulls.get(window)?.endPause()
-      this.brief(window)
-    }
-  }
-
-  /** One of the lists that an editor would have for a file has been replaced. */
-  updated(window: Window, { key, uri, source, version, always }: Update): void {
+  override agentListChanged(window: Window, { key, uri, source, version, always }: ListUpdate): void {
     if (window.role === 'query') return
-    const told = window.told.get(key) ?? { uri, list: NONE, version, isOwed: false, wasHeld: false }
+    const told = window.told.get(key) ?? { uri, list: NONE, version, isOwed: false, wasDeferred: false }
     window.told.set(key, Object.assign(told, { uri, version }))
     if (!this.isOfCheck(source)) told.isOwed ||= always ?? false
-    if (source === PUSHED) told.wasHeld = !this.isOfCheck(source) && !window.isListening
+    if (source === PUSHED) told.wasDeferred = !this.isOfCheck(source) && !window.isListening
     this.briefOn(window, key, told)
   }
 
   briefAll(): void {
-    for (const window of this.uses.pulls.keys()) this.brief(window)
+    for (const window of this.uses.pulling.windows) this.brief(window)
   }
 
   /** What the server itself has found in a file, as JSON text. */
   ownList(window: Window, key: string): string {
     const lists = [...(window.publications.get(key)?.lists ?? [])]
     return merge(lists.flatMap(([source, list]) => (this.isOfCheck(source) ? [] : [list])))
-  }
-
-  dispose(): void {
-    this.alarm.cancel()
   }
 
   private isOfCheck(source: string): boolean {
@@ -88,23 +74,24 @@ export class Briefings {
   }
 
   private briefOn(window: Window, key: string, told: Told): void {
-    const { server, pulls, pushes, clock } = this.uses
-    if (!server.isUp || !pulls.has(window) || this.isUnsynced(window)) return
+    const { server, pulling, pushes, diskLooks } = this.uses
+    const pulls = pulling.of(window)
+    if (!server.isUp || !pulls || diskLooks.isLookingFor(window)) return
     const list = merge(
       [this.ownList(window, key), this.checkedList(window, key)].filter((each) => each !== NONE),
     )
     if (!window.isListening) {
-      // An empty list tells a model nothing, and takes back what holds no longer.
-      if (!holdsAll(list, told.list)) this.send(window, key, told, NONE)
-    } else if (told.wasHeld && clock.now() < pushes.quietAt) this.alarm.ringBy(pushes.quietAt)
-    else if (!pulls.get(window)?.isPending(key)) {
+      // An empty list tells a model nothing, and clears the diagnostics that are no longer true.
+      if (!includesAll(list, told.list)) this.send(window, key, told, NONE)
+    } else if (told.wasDeferred && this.clock.now() < pushes.quietAt) this.alarm.ringBy(pushes.quietAt)
+    else if (!pulls.isPending(key)) {
       if (told.isOwed || list !== told.list) this.send(window, key, told, list)
-      told.isOwed = told.wasHeld = false
+      told.isOwed = told.wasDeferred = false
       if (!window.publications.has(key) && list === NONE) window.told.delete(key)
     }
   }
 
-  /** The check has read the disk, and says nothing of another text. */
+  /** The check has read the file on disk, so its results are left out if the agent's text differs. */
   private checkedList(window: Window, key: string): string {
     const { pushes, fromDisk, views } = this.uses
     const list = pushes.areAboutDisk ? fromDisk.currentList(window, key) : NONE

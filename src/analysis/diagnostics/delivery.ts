@@ -12,7 +12,7 @@ interface Dependencies {
   pushed: Pushed
   audience: Audience
   quiet: Quiet
-  /** The entries that are about a view. */
+  /** The server's latest entries, without those that are about the disk. */
   standing(): Entry[]
 }
 
@@ -23,7 +23,7 @@ export class Delivery {
 
   constructor(private readonly uses: Dependencies) {}
 
-  /** For an entry that has just come. */
+  /** Whether an entry that has just come is about this window's view. */
   isOwn(window: Window, entry: Entry): boolean {
     const { audience, views, pushed } = this.uses
     if (!audience.follows(window)) return views.isShown(window) && this.isFresh(window, entry)
@@ -33,26 +33,26 @@ export class Delivery {
 
   pass(window: Window, entry: Entry): void {
     const { pushed, server, views } = this.uses
-    // Such as the clearing of a file that another window has closed.
+    // A private server would say nothing of a file that only another window had open, not even an empty list.
     const isOthers = server.habits.reportsOpenFilesOnly && !views.hasHadOpen(window, entry.key)
     if (!isOthers || this.awaited.size === 1 || pushed.isNews(window, entry)) pushed.send(window, entry)
     if (!entry.message) this.awaited.get(window)?.delete(entry.key)
   }
 
-  /** Gives a window on show what it lacks of all that the server has left standing, as far as that is its own. */
+  /** Sends a window whose view is on show the server's latest entries that it lacks, if they are about that view. */
   passStanding(window: Window): void {
     const { pushed, quiet, views } = this.uses
     if (this.isUnconfirmed(window)) return
     for (const entry of this.standingFor(window)) {
       if (!quiet.isQuiet && !this.isFresh(window, entry)) continue
       const { key, message } = entry
-      // The server says nothing on a text that it already has from another window, where a new one would.
+      // A private server would publish after this `didOpen`. This one has the text from another window, and will not.
       const isOwed = !message && this.awaited.get(window)?.has(key) && views.isInheritedBy(window, key)
       if (pushed.isNews(window, entry) || (isOwed && !quiet.owes(key))) this.pass(window, entry)
     }
   }
 
-  /** Whether there are lists that the window lacks, and that the server may have left standing from another view. */
+  /** Whether the window lacks lists that may be about another view, as the server has not repeated them since the switch. */
   isUnconfirmed(window: Window): boolean {
     const { pushed, quiet, views } = this.uses
     const isSilent = quiet.heardAfter < views.lastSwitch.changes
@@ -61,7 +61,7 @@ export class Delivery {
     )
   }
 
-  /** Where a server reports only on open files, what stands for one that the window lacks was for another window. */
+  /** If a server reports only on open files, its list for a file that this window has not opened was for another. */
   private standingFor(window: Window): Entry[] {
     const { server, standing } = this.uses
     if (!server.habits.reportsOpenFilesOnly) return standing()

@@ -1,20 +1,35 @@
 import { bodyIncludes } from '../../protocol/body.js'
 import { dig } from '../../protocol/json.js'
 import { resultOf, withId, type Response } from '../../protocol/message.js'
+import { documentKey } from '../../protocol/methods.js'
+import type { Call } from '../endpoints/call.js'
 import type { Disk } from '../endpoints/ports.js'
 import type { ServerLink } from '../endpoints/server-link.js'
-import type { Window } from '../endpoints/window.js'
+import type { Driver } from '../parts/driver.js'
+import { Part } from '../parts/part.js'
+import type { Activity } from '../server-state/activity.js'
 import type { Views } from '../views/views.js'
+import { PULL } from './providers.js'
+
+interface Dependencies {
+  driver: Driver
+  server: ServerLink
+  views: Views
+  activity: Activity
+  disk: Disk
+}
 
 /** By document, the state of its file when a macro in it was reported to have failed. */
 type Stamps = Map<string, string>
 
 /** Notes the saved files in which a macro has failed. The server's status says nothing of that. */
-export class MacroFailures {
+export class MacroFailures extends Part {
   private readonly byPull: Stamps = new Map()
   private readonly byCheck: Stamps = new Map()
 
-  constructor(private readonly uses: { server: ServerLink; views: Views; disk: Disk }) {}
+  constructor(private readonly uses: Dependencies) {
+    super(uses.driver)
+  }
 
   /** Without `countsChanged`, a failure is taken for mended once its file has changed. */
   exist(countsChanged: boolean): boolean {
@@ -23,10 +38,12 @@ export class MacroFailures {
     )
   }
 
-  pulled(window: Window, key: string, response: Response): void {
-    const { server, views } = this.uses
+  override answered({ window, message }: Call, response: Response): void {
+    const { server, views, activity } = this.uses
     const word = server.habits.project?.macroFailure.word
-    if (word === undefined) return
+    // Until the server has loaded, it has not built the macros, and all of them fail.
+    if (message.method !== PULL || response.error || word === undefined || !activity.hasLoaded) return
+    const key = documentKey(message.params)
     const isNamed = bodyIncludes(withId(response, 0), word)
     if ((!isNamed && !this.byPull.has(key)) || views.differencesOf(window).has(key)) return
     this.note(this.byPull, key, isNamed && dig(resultOf(response), 'items'))
@@ -36,7 +53,7 @@ export class MacroFailures {
     this.note(this.byCheck, key, diagnostics)
   }
 
-  serverLost(): void {
+  override serverLost(): void {
     this.byPull.clear()
     this.byCheck.clear()
   }

@@ -2,7 +2,8 @@
 import { dig, parse, stringify } from '../../protocol/json.js'
 import { PUBLISH } from '../../protocol/methods.js'
 import type { ServerLink } from '../endpoints/server-link.js'
-import type { Window } from '../endpoints/window.js'
+import type { ListUpdate, Window } from '../endpoints/window.js'
+import type { Driver } from '../parts/driver.js'
 
 export const NONE = '[]'
 /** The source of what the server publishes itself. */
@@ -12,44 +13,32 @@ export const CHECKED = 'checked'
 const HINT = 4
 const ANSI_COLOUR = /\\u001b\[[\d;]*m/g
 
-export interface Update {
-  key: string
-  uri: string
-  source: string
-  /** JSON text. */
-  list: string
-  version: number | undefined
-  /** Send it even if the window has the same under this version. */
-  always?: boolean
-}
-
 export function listText(diagnostics: unknown): string {
   return Array.isArray(diagnostics) ? stringify(diagnostics) : NONE
 }
 
-export function itemsOf(list: string): string[] {
+export function splitList(list: string): string[] {
   return list === NONE ? [] : (parse(list) as unknown[]).map(stringify)
 }
 
-/** What one source repeats of another is left out. */
+/** Joins the lists of several sources. A diagnostic that an earlier list has too is left out. */
 export function merge(lists: string[]): string {
   if (lists.length <= 1) return lists[0] ?? NONE
   const items: string[] = []
   for (const list of lists) {
     const known = new Set(items)
-    items.push(...itemsOf(list).filter((item) => !known.has(item)))
+    items.push(...splitList(list).filter((item) => !known.has(item)))
   }
   return `[${items.join(',')}]`
 }
 
 export class Publications {
   constructor(
+    private readonly driver: Driver,
     private readonly server: ServerLink,
-    /** An agent's lists are kept here as an editor's are, but not sent from here. */
-    private readonly updatedForAgent: (window: Window, update: Update) => void,
   ) {}
 
-  update(window: Window, update: Update): void {
+  update(window: Window, update: ListUpdate): void {
     const { key, uri, source, list, version, always } = update
     const buffer = window.bufferOf(key)
     const had = window.publications.get(key) ?? { uri, lists: new Map<string, string>() }
@@ -60,7 +49,8 @@ export class Publications {
     Object.assign(had, { uri: buffer?.uri ?? uri, version, sent: merged })
     if (merged === NONE) window.publications.delete(key)
     else window.publications.set(key, had)
-    if (window.isAgent) this.updatedForAgent(window, { ...update, uri: had.uri })
+    // An agent's lists are kept as an editor's are, but `Briefings` decides what it is sent.
+    if (window.isAgent) this.driver.emit('agentListChanged', window, { ...update, uri: had.uri })
     else if (isNews || always) this.send(window, key, had.uri, version, merged)
   }
 
@@ -81,7 +71,7 @@ export class Publications {
     })
   }
 
-  /** Without what the server adds only for capabilities that the window lacks. */
+  /** The list without the colours and tagged hints that the server adds for capabilities which the window lacks. */
   stepDown(window: Window, list: string): string {
     const [hasColours, hasTags] = [list.includes('\\u001b'), list.includes('"tags"')]
     if (!hasColours && !hasTags) return list

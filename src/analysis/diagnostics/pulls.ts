@@ -3,35 +3,35 @@ import { dig, isObject, parse } from '../../protocol/json.js'
 import { CANCELLED, request, type Failure } from '../../protocol/message.js'
 import { uriKey } from '../../protocol/uri.js'
 import { Alarm } from '../../util/alarm.js'
-import type { Clock } from '../../util/clock.js'
-import type { Call } from '../calls/call.js'
 import type { Inboxes } from '../calls/inboxes.js'
 import { isGivenUp, type RunningCalls } from '../calls/running-calls.js'
+import type { Call } from '../endpoints/call.js'
 import type { Window } from '../endpoints/window.js'
+import type { Driver } from '../parts/driver.js'
+import { DIAGNOSTICS_MS } from '../parts/durations.js'
 import { PULL, type Provider } from './providers.js'
 import { listText, type Publications } from './publications.js'
 
-/** Documents other than the edited one are pulled this much later, so that a burst of edits costs one round. */
-const PAUSE_MS = 200
-/** So many at a time, or a window with hundreds of open files would queue its own requests behind them. */
+/** So many pulls run at a time, or a window with hundreds of open files would queue its own requests behind them. */
 const MAX_BACKGROUND = 4
 const MAX_FAILURES = 5
 /** Stands for the whole workspace among the keys of documents. */
 const WORKSPACE = ''
 
-interface Dependencies {
+export interface PullDependencies {
+  driver: Driver
   inboxes: Inboxes
   running: RunningCalls
   publications: Publications
-  clock: Clock
 }
 
 /** Pulls diagnostics for one window that does not, as requests in its own view, and publishes them to it. */
 export class Pulls {
   /** By document, its unanswered pulls. */
   private readonly calls = new Map<string, Set<Call>>()
-  /** Documents that wait for the pause to end, and for room. */
+  /** Documents to be pulled when the pause after an edit has ended. */
   private readonly paused = new Set<string>()
+  /** Documents to be pulled as soon as fewer than `MAX_BACKGROUND` are. */
   private readonly due = new Set<string>()
   /** Documents that are to be published even if nothing changed, since agents wait for that. */
   private readonly awaited = new Set<string>()
@@ -45,9 +45,9 @@ export class Pulls {
 
   constructor(
     private readonly window: Window,
-    private readonly uses: Dependencies,
+    private readonly uses: PullDependencies,
   ) {
-    this.alarm = new Alarm(uses.clock, () => (this.endPause(), uses.inboxes.work()))
+    this.alarm = new Alarm(uses.driver.clock, () => this.endPause())
   }
 
   /** Whether what the window has for this document is about to be replaced. */
@@ -89,7 +89,7 @@ export class Pulls {
       this.window,
       (file, source) => sources.includes(source) && (file === key || this.isAmong(named, file)),
     )
-    // Its unsaved text may have mattered to the others.
+    // The closed document's unsaved text may have mattered to the other documents.
     this.pullAll(false)
   }
 
@@ -100,11 +100,11 @@ export class Pulls {
         continue
       if (isAwaited) this.awaited.add(key)
       // An agent does not type in bursts, and is told nothing of a document while a pull is due.
-      this.pullLater(key, this.window.isListening ? 0 : PAUSE_MS)
+      this.pullLater(key, this.window.isListening ? 0 : DIAGNOSTICS_MS.pullPause)
     }
   }
 
-  dispose(): void {
+  stop(): void {
     this.alarm.cancel()
     this.providers = []
     for (const key of this.calls.keys()) this.cancel(key)
@@ -116,7 +116,7 @@ export class Pulls {
 
   private pullLater(key: string, pauseMs: number): void {
     this.paused.add(key)
-    this.alarm.ringBy(this.uses.clock.now() + pauseMs)
+    this.alarm.ringBy(this.uses.driver.clock.now() + pauseMs)
   }
 
   private startDue(): void {
@@ -135,11 +135,11 @@ export class Pulls {
   private start(key: string): void {
     this.paused.delete(key)
     this.due.delete(key)
-    // One that has not been sent will see all that has happened.
+    // Pulls that have not been sent yet will see the latest text anyway.
     const earlier = [...(this.calls.get(key) ?? [])]
     if (
       earlier.length === this.providers.length &&
-      earlier.every((call) => call.edits === undefined && call.serverId === undefined)
+      earlier.every((call) => call.edits === undefined && call.state.is === 'waiting')
     )
       return
     this.cancel(key)
@@ -156,8 +156,8 @@ export class Pulls {
       }
     }
     if (calls.size > 0) this.calls.set(key, calls)
-    // At once, so that a window whose keystroke has cancelled its pull does not lose its turn as well.
-    for (const call of [...calls]) this.uses.inboxes.receive(this.window, call)
+    // They are sent at once. Otherwise a keystroke that cancels a window's pull would let another window take the turn.
+    for (const call of [...calls]) this.uses.driver.emit('pullDue', call)
   }
 
   private ask(key: string, provider: Provider, method: string, params: unknown): Call {
@@ -173,7 +173,8 @@ export class Pulls {
         const error = dig(response, 'error') as Failure | undefined
         if (!error) this.finish(key, provider, dig(response, 'result'), named)
         else if (isGivenUp(error) && call.isStale) this.due.add(key)
-        else if (isGivenUp(error) && this.failures++ < MAX_FAILURES) this.pullLater(key, PAUSE_MS)
+        else if (isGivenUp(error) && this.failures++ < MAX_FAILURES)
+          this.pullLater(key, DIAGNOSTICS_MS.pullPause)
         else this.errors.set(key, error)
         this.startDue()
       },

@@ -4,19 +4,21 @@ import { documentUri, PUBLISH } from '../../protocol/methods.js'
 import { uriKey } from '../../protocol/uri.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
+import type { Driver } from '../parts/driver.js'
+import { Part } from '../parts/part.js'
 import type { Views } from '../views/views.js'
 import { listText, NONE, PUSHED, type Publications } from './publications.js'
 
 /** The server's last notification of one method about one document. */
 export interface Entry {
   method: string
-  /** Both are empty for one about all open documents. */
+  /** `key` and `uri` are empty for a notification that is about all open documents. */
   key: string
   uri: string
   version: number | undefined
   /** What it says, as JSON text: the diagnostics, or else the params without their version. */
   content: string
-  /** The notification, unless it is a publication. */
+  /** The notification, unless it is a `publishDiagnostics`. */
   message: Notification | undefined
   /** Its place among all entries, and how many changes the server had been sent when it came. */
   number: number
@@ -25,7 +27,7 @@ export interface Entry {
   isOutdated: boolean
   /** A switch has since given the server another text of its document. */
   isForOtherText?: boolean
-  /** Some window had its document open, when it or an earlier one came. */
+  /** Some window had the document open when this entry, or an earlier one for it, came. */
   wasOpen?: boolean
 }
 
@@ -36,18 +38,21 @@ const versionPath = (params: unknown): string[] =>
   dig(params, 'textDocument') ? ['textDocument', 'version'] : ['version']
 
 /** Keeps what the server has pushed about documents, and writes it to a window in that window's terms. */
-export class Pushed {
+export class Pushed extends Part {
   count = 0
   private readonly latest = new Map<string, Entry>()
-  /** By window, the content of each entry that it has and that is no publication. */
+  /** By window, the content of the entries that it was last sent, other than diagnostics. */
   private readonly sent = new WeakMap<Window, Map<string, string>>()
 
   constructor(
+    driver: Driver,
     private readonly windows: ReadonlySet<Window>,
     private readonly views: Views,
     private readonly server: ServerLink,
     private readonly publications: Publications,
-  ) {}
+  ) {
+    super(driver)
+  }
 
   get entries(): Entry[] {
     return [...this.latest.values()]
@@ -81,7 +86,7 @@ export class Pushed {
     }
   }
 
-  /** Returns whether it says something else than the last. */
+  /** Returns whether the entry differs from the last of its method and document. */
   store(entry: Entry): boolean {
     const previous = this.latest.get(nameOf(entry))
     const isNews = entry.content !== (previous?.content ?? NONE)
@@ -151,14 +156,14 @@ export class Pushed {
   prune(): void {
     for (const [name, entry] of this.latest) {
       if (entry.key === '' || this.views.isOpen(entry.key)) continue
-      const isHeld = (window: Window): boolean =>
+      const isNeededBy = (window: Window): boolean =>
         entry.message ? window.bufferOf(entry.key) !== undefined : this.isNews(window, entry)
-      if ((entry.message || entry.content === NONE) && ![...this.windows].some(isHeld))
+      if ((entry.message || entry.content === NONE) && ![...this.windows].some(isNeededBy))
         this.latest.delete(name)
     }
   }
 
-  serverLost(): void {
+  override serverLost(): void {
     this.latest.clear()
   }
 

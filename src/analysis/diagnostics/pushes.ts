@@ -1,65 +1,69 @@
 import { Alarm } from '../../util/alarm.js'
-import type { Clock } from '../../util/clock.js'
 import type { Inboxes } from '../calls/inboxes.js'
-import type { Turns } from '../calls/turns.js'
 import type { Splitter } from '../endpoints/ports.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
+import type { Driver } from '../parts/driver.js'
+import { DIAGNOSTICS_MS } from '../parts/durations.js'
+import { Part } from '../parts/part.js'
 import type { Activity } from '../server-state/activity.js'
 import type { Settings } from '../settings/settings.js'
 import type { Views } from '../views/views.js'
 import { Audience } from './audience.js'
 import { Delivery } from './delivery.js'
 import { NONE, PUSHED, type Publications } from './publications.js'
+import type { Pulling } from './pulling.js'
 import type { Entry, Pushed } from './pushed.js'
-import { Quiet, QUIET_MS } from './quiet.js'
+import { Quiet } from './quiet.js'
 
-/** A window that has missed pushes waits this long for a moment at which its view can safely be shown. */
-export const CATCH_UP_MS = 10_000
-
-export interface PushDependencies {
+interface Dependencies {
+  driver: Driver
   windows: ReadonlySet<Window>
   server: ServerLink
   views: Views
-  turns: Turns
+  pulling: Pulling
   inboxes: Inboxes
   activity: Activity
   settings: Settings
-  clock: Clock
   split: Splitter<Window>
 }
 
 /**
- * What a server pushes is about the view on show, does not say so, and cannot be asked for. So the view may change
- * only when the server is done with it, and a window that cannot wait for that gets another instance.
+ * A *push* is a `publishDiagnostics`, or another notification about a document. It is about the view on show, does not
+ * say which that was, and cannot be asked for again. So the view may change only when the server is done with it, and
+ * a window that cannot wait for that gets another instance.
  */
-export class Pushes {
-  /** Whether the server's diagnostics can be pulled. */
-  isPulled = false
+export class Pushes extends Part {
   private hasPushed = false
   private hasPushedContent = false
   private readonly quiet: Quiet
   private readonly audience: Audience
   private readonly delivery: Delivery
-  /** A window whose view is back on show with nothing new. The server only says again what it already has. */
+  /** A window whose unchanged view is on show again. It is spared the server's repeats of what it already has. */
   private returned: Window | undefined
-  /** Documents that a switch has closed under a window. Servers clear a document's diagnostics as it closes. */
+  /** Documents that a switch has closed while a window has them open. Servers clear a document's diagnostics as it closes. */
   private readonly closedBySwitch = new Set<string>()
   private readonly alarm: Alarm
 
   constructor(
-    private readonly uses: PushDependencies,
+    private readonly uses: Dependencies,
     private readonly pushed: Pushed,
     private readonly publications: Publications,
   ) {
-    this.quiet = new Quiet(uses.clock)
-    this.audience = new Audience(uses.views, this.quiet, uses.clock)
+    super(uses.driver)
+    this.quiet = new Quiet(this.clock)
+    this.audience = new Audience(uses.views, this.quiet, this.clock)
     const standing = (): Entry[] => pushed.entries.filter(({ message }) => message || !this.areAboutDisk)
     this.delivery = new Delivery({ ...uses, pushed, audience: this.audience, quiet: this.quiet, standing })
-    this.alarm = new Alarm(uses.clock, () => (this.review(), uses.inboxes.work()))
+    this.alarm = new Alarm(this.clock, () => this.review())
   }
 
-  /** Its publications are about the disk, and none of this applies to them. */
+  /** Whether the server's diagnostics can be pulled. */
+  get isPulled(): boolean {
+    return this.uses.pulling.providers.length > 0
+  }
+
+  /** Whether all that the server publishes comes from its check. `DiskPushes` then takes that, and not this class. */
   get areAboutDisk(): boolean {
     return this.isPulled && this.uses.server.habits.publishesChecks
   }
@@ -69,8 +73,7 @@ export class Pushes {
     return this.isPulled ? this.hasPushedContent : this.hasPushed
   }
 
-  /** With `isUpToDate`, another server has told it all there is to say of its view. */
-  join(window: Window, isUpToDate: boolean): void {
+  override windowReady(window: Window, isUpToDate: boolean): void {
     this.delivery.awaited.set(window, new Set())
     this.audience.follows(window)
     if (isUpToDate) return
@@ -79,13 +82,13 @@ export class Pushes {
     if (window.hasDocuments) this.showSoon(window)
   }
 
-  leave(window: Window): void {
+  override windowLeft(window: Window): void {
     this.delivery.awaited.delete(window)
     this.audience.leave(window)
     if (this.returned === window) this.returned = undefined
   }
 
-  /** The window has opened or edited a document. The server has been told if that spoiled nothing. */
+  /** The window has opened or edited a document. The server has been told, unless another window needs its view. */
   edited(window: Window, key: string): void {
     if (!this.concerns(window)) return
     this.delivery.awaited.get(window)?.add(key)
@@ -105,7 +108,7 @@ export class Pushes {
     if (!this.uses.views.isShown(window)) this.fallBehind(window)
   }
 
-  /** The server has been told of a change on disk, to these documents, or of other settings. */
+  /** The server has been told that these files have changed on disk; without `keys`, that any answer may differ. */
   changedFromOutside(window: Window, keys: string[] | undefined): void {
     const { views } = this.uses
     if (this.returned === window) this.returned = undefined
@@ -145,7 +148,7 @@ export class Pushes {
     )
   }
 
-  /** The window needs its view now, and may not have it. */
+  /** The window needs its view now, and a switch is not safe. Whoever came later is split off. */
   refused(window: Window): void {
     const rivals = this.rivalsOf(window)
     const order = [...this.uses.windows]
@@ -155,23 +158,23 @@ export class Pushes {
     this.uses.split(rivals.every((rival) => cameAfter(rival, window)) ? rivals : [window], 'pushes')
   }
 
-  /** Precedes each change to the server's text. */
-  changing(author: Window | undefined): void {
-    const isSwitch = this.audience.changing(author, this.isDone)
-    if (isSwitch) this.returned = author && this.delivery.awaited.get(author)?.size === 0 ? author : undefined
+  override textChanging(changedFor: Window | undefined): void {
+    const isSwitch = this.audience.changing(changedFor, this.isDone)
+    if (isSwitch)
+      this.returned = changedFor && this.delivery.awaited.get(changedFor)?.size === 0 ? changedFor : undefined
     this.quiet.expect()
     this.alarm.ringBy(this.quiet.dueAt)
   }
 
-  /** The server has been sent a document's text. With `isAsOnDisk`, it may have known that. */
-  serverGot(key: string, isAsOnDisk: boolean): void {
+  /** A server that has already read this text from disk may have nothing new to publish. */
+  override textSent(key: string, isAsOnDisk: boolean): void {
     if (this.uses.views.isSwitching) this.pushed.switched(key)
     this.quiet.expect(isAsOnDisk && !this.uses.server.habits.reportsOpenFilesOnly ? undefined : key)
   }
 
-  serverClosed(key: string, isHeld: boolean): void {
+  override closedOnServer(key: string, isOpenInWindow: boolean): void {
     this.quiet.closed(key)
-    if (isHeld) this.closedBySwitch.add(key)
+    if (isOpenInWindow) this.closedBySwitch.add(key)
     else this.closedBySwitch.delete(key)
   }
 
@@ -199,7 +202,7 @@ export class Pushes {
       const isMuted = isClearing || window === this.returned || settings.holdsBack(window)
       if (!isMuted && delivery.isOwn(window, entry)) delivery.pass(window, entry)
       else if (views.isShown(window)) this.fallBehind(window)
-      // The server takes longer than a switch waits for, as with a slow check.
+      // The server has published after it seemed done, as with a slow check, so no switch on it is safe.
       else if (wasDone && isNews && !isAboutAll && this.concerns(window)) split([window], 'pushes')
     }
     quiet.restart()
@@ -208,16 +211,12 @@ export class Pushes {
     if (isCurrent && !isClearing && !message) quiet.heard(key, changes)
   }
 
-  serverLost(): void {
-    for (const part of [this.pushed, this.quiet]) part.serverLost()
+  override serverLost(): void {
+    this.quiet.serverLost()
     this.audience.reset(true)
     this.closedBySwitch.clear()
     this.returned = undefined
     for (const window of this.delivery.awaited.keys()) this.fallBehind(window)
-  }
-
-  dispose(): void {
-    this.alarm.cancel()
   }
 
   /** Whether a switch is safe. */
@@ -268,14 +267,14 @@ export class Pushes {
     return wasClosed && content === NONE && version === undefined && this.uses.views.isOpen(key)
   }
 
-  /** The rules for switches hold from the server's first push on. */
+  /** Switches wait for the server only from its first push on. */
   private notePush({ content }: Entry): void {
     const { views, split } = this.uses
     const { audience, isPushing: wasPushing } = this
     this.hasPushed = true
     this.hasPushedContent ||= content !== NONE
     if (wasPushing || !this.isPushing) return
-    // It was not known to push, so no switch so far has waited for its answer.
+    // The server was not known to push, so no switch so far has waited for it to finish.
     const { hasSwitched } = audience
     const wasUnsafe = hasSwitched && !audience.wasDone
     if (hasSwitched) audience.reset(false)
@@ -292,9 +291,9 @@ export class Pushes {
     if (!this.uses.settings.holdsBack(window)) this.delivery.passStanding(window)
   }
 
-  /** Brings the windows that are behind up to date: those on show, and then another. */
+  /** Brings the windows that have missed pushes up to date: first those on show, and then, by a switch, one more. */
   private review(): void {
-    const { views, turns, server, activity, clock, split } = this.uses
+    const { views, server, activity, split } = this.uses
     const { audience, quiet } = this
     if (!server.isUp) return
     if (quiet.isQuiet) for (const window of this.delivery.awaited.keys()) audience.follows(window)
@@ -304,13 +303,13 @@ export class Pushes {
     if (activity.hasLoaded) {
       for (const [window] of behind()) if (quiet.isQuiet && views.isShown(window)) this.catchUp(window)
       for (const [window, since] of behind()) {
-        if (this.isDone) turns.takeIfFree(window)
-        const canWait = clock.now() - since < CATCH_UP_MS || views.isShown(window)
+        if (this.isDone) this.emit('viewWanted', window)
+        const canWait = this.clock.now() - since < DIAGNOSTICS_MS.catchUp || views.isShown(window)
         if (!canWait && (this.isPushing || this.wantsViewNotifications(window)))
           split([window], this.isPushing ? 'pushes' : 'notifications')
       }
     }
-    if (behind().length > 0) this.alarm.ringBy(clock.now() + QUIET_MS)
+    if (behind().length > 0) this.alarm.ringBy(this.clock.now() + DIAGNOSTICS_MS.quiet)
   }
 
   private catchUp(window: Window): void {

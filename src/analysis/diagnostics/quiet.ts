@@ -1,14 +1,12 @@
 import type { Clock } from '../../util/clock.js'
-
-/** A server that has been told nothing and has pushed nothing for this long has no more to say. */
-export const QUIET_MS = 2000
+import { DIAGNOSTICS_MS } from '../parts/durations.js'
 
 /** Whether a server that pushes is done with the text that it has. */
 export class Quiet {
-  /** How many changes it had been sent when it last commented on its text. */
+  /** How many changes the server had been sent when it last published diagnostics for a document's present text. */
   heardAfter = 0
   private lastEvent = -Infinity
-  /** The documents whose present text it has not commented on. */
+  /** The documents for whose present text it has published nothing yet. */
   private readonly unanswered = new Set<string>()
   private hasSpoken = true
 
@@ -16,14 +14,14 @@ export class Quiet {
 
   /** When it will have been quiet for long enough, if nothing happens until then. */
   get dueAt(): number {
-    return this.lastEvent + QUIET_MS
+    return this.lastEvent + DIAGNOSTICS_MS.quiet
   }
 
   get isQuiet(): boolean {
     return this.clock.now() >= this.dueAt
   }
 
-  /** Silence is no answer: a slow server cannot be told from one that has no news. */
+  /** Whether it has published since its text last changed. Silence proves nothing, as the server may just be slow. */
   get hasAnswered(): boolean {
     return this.hasSpoken && this.unanswered.size === 0
   }
@@ -32,19 +30,19 @@ export class Quiet {
     return this.unanswered.has(key)
   }
 
-  /** Something has happened that the server may or may not comment on. */
+  /** Something has happened that the server may or may not publish about. */
   restart(): void {
     this.lastEvent = this.clock.now()
   }
 
-  /** The server has new text to judge; with `key`, it must comment on that very document. */
+  /** The server has new text to judge; with `key`, it must publish for that very document. */
   expect(key?: string): void {
     this.restart()
     this.hasSpoken = false
     if (key !== undefined) this.unanswered.add(key)
   }
 
-  /** It has commented on the present text of a document. */
+  /** It has published for the present text of a document. */
   heard(key: string, changes: number): void {
     this.heardAfter = changes
     this.hasSpoken = true
@@ -56,7 +54,7 @@ export class Quiet {
     this.unanswered.delete(key)
   }
 
-  /** A new process has nothing standing from another view. */
+  /** A new process has published nothing about another view. */
   serverLost(): void {
     this.heardAfter = Infinity
     this.unanswered.clear()

@@ -9,7 +9,7 @@ export interface Disk {
   /** A document's text on disk. From then on, until `forget`, its changes are reported to the router. */
   read(key: string): string | undefined
   forget(key: string): void
-  /** Looks again now, as an editor says that the file was written. */
+  /** Reads the file again now, and reports a change to the router before it returns. */
   check(key: string): void
   /** Changes whenever the file is written. */
   stamp(key: string): string
@@ -36,13 +36,13 @@ export interface Overlay {
   readonly isCompared: boolean
   /** Whether each worktree has its own file under this key. */
   contains(key: string): boolean
-  /** It cannot, for this reason. The guests do not move during the call. */
+  /** The server cannot answer for this worktree any more, for this reason. The guests move after this returns. */
   end(reason: string): void
 }
 
 /** Translates between a guest's paths and the base's. */
 export interface Paths {
-  /** Each of these two undoes itself. */
+  /** These two exchange the guest's paths and the base's, so that each is its own inverse. */
   swapUri(uri: string): string
   swap<Value>(value: Value): Value
   fromWindow(message: Message): Message
@@ -58,11 +58,11 @@ export interface Checker {
   readonly isCurrent: boolean
   /** The guest is an agent, and has sent a message. */
   listen(): void
-  /** Takes up the window's present settings, and starts if they ask for checks. */
+  /** Applies the window's present settings, and starts the checker's process if they ask for checks. */
   update(): void
-  /** Without `mayStart`, it is dropped unless a checker runs. */
+  /** If the checker's process is not running, `mayStart` starts it; otherwise the notification is dropped. */
   notify(method: string, params: unknown, mayStart: boolean): void
-  /** `document` is open while it answers. `take` gets the response's `result` or `error`. */
+  /** `document` is open on the checker until it has answered. `take` gets the response's `result` or `error`. */
   ask(
     method: string,
     params: unknown,
@@ -71,7 +71,7 @@ export interface Checker {
   ): void
 }
 
-/** How the server's outside check stands to the files on disk. */
+/** Whether the server's check, such as `cargo check`, has seen the files as they are on disk. */
 export interface CheckState {
   /** Whether its results are about the files as they are now. */
   readonly isCurrent: boolean
@@ -83,13 +83,13 @@ export interface CheckState {
   cancelled(): void
   /** An agent has sent a message, and is to get current results. */
   want(): void
-  /** Calls back once a current check has taken this file in, or cannot. Returns a function that withdraws this. */
+  /** Calls back once a check has seen this file's present text, or cannot. Returns a function that cancels the call. */
   demand(key: string, done: (problem?: string) => void): () => void
 }
 
-/** A second process of the server that loads nothing. */
+/** A second process of the server that loads no workspace, for requests that need only a document's text. */
 export interface TextServer {
-  /** Returns false if it cannot answer as the server will. `take` is called later, with a response or a reason. */
+  /** Returns false if its answer might differ from the main server's. `take` is called later, with a response or a reason. */
   ask(
     request: Request,
     document: TextDocumentItem,
@@ -116,7 +116,7 @@ export interface WindowLink {
  */
 export type SplitReason = 'pushes' | 'notifications' | 'time' | 'blocked' | 'crashes'
 
-/** Asks for these windows to be moved to another instance. They do not move during the call. */
+/** Asks for these windows to be moved to another instance. They move after this returns. */
 export type Splitter<Window> = (windows: Window[], reason: SplitReason) => void
 
 type Write = (message: string) => void

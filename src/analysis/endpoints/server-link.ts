@@ -1,9 +1,10 @@
 import type { Body } from '../../protocol/body.js'
 import { dig, type JsonObject } from '../../protocol/json.js'
-import { notification, request, withId, type Request, type Response } from '../../protocol/message.js'
+import { notification, request, withId, type Response } from '../../protocol/message.js'
 import { Features } from '../capabilities/features.js'
 import { Fit } from '../capabilities/fit.js'
 import type { Habits } from '../habits/habits.js'
+import type { Call } from './call.js'
 import { outline, outlineOfBody } from './outline.js'
 import type { Log } from './ports.js'
 
@@ -21,7 +22,7 @@ export class ServerLink {
   private lastId = 0
 
   constructor(
-    /** By its executable at first, and then also by the name that it gives. */
+    /** Chosen by the server's executable at first, and then by the name in its `initialize` result. */
     public habits: Habits,
     /** The client capabilities that it is initialized with. */
     readonly offer: JsonObject,
@@ -53,7 +54,7 @@ export class ServerLink {
   }
 
   /** `origin` is the window's request that this passes on. */
-  send(body: Body, origin?: { window: { toString(): string }; message: Request }): void {
+  send(body: Body, origin?: Call): void {
     if (!this.write) return
     this.log?.trace?.(
       `-> server: ${outlineOfBody(body)}${origin ? ` (${String(origin.window)}: ${outline(origin.message)})` : ''}`,

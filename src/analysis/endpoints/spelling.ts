@@ -5,7 +5,7 @@ import { ancestors } from '../../system/files.js'
 /** A whole JSON string that starts like a URI. */
 const QUOTED_URI = /"[a-zA-Z][\w+.-]*:(?:[^"\\]|\\[/\\]){1,4096}"/g
 
-/** The URI by which a server is to know a file. It has the disk's names for those that it reads by itself. */
+/** The URI by which the server is to know a file: spelled as on disk, like those of the files that it finds itself. */
 export function serverUri(uri: string): string {
   return isMisspelt(uri) ? uriKey(uri) : uri
 }
@@ -14,7 +14,7 @@ export function serverUri(uri: string): string {
 export class Spelling {
   private readonly own = new Map<string, string>()
   private readonly shared = new Map<string, string>()
-  /** By path, the window's URI for each file and folder that it has other names for than the disk. */
+  /** By path, the window's URI for each file and folder that it spells differently from the disk, as in case. */
   private readonly aliases = new Map<string, string>()
 
   constructor(folders: string[]) {

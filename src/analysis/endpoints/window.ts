@@ -18,7 +18,7 @@ import { registrationName, TO_CLIENT, type Resumption, type Welcome } from '../.
 import type { Role } from '../../protocol/role.js'
 import { Features } from '../capabilities/features.js'
 import { outlineOfBody } from './outline.js'
-import type { Checker, Log, Overlay, Paths, Shedding, WindowLink } from './ports.js'
+import type { Checker, Disk, Log, Overlay, Paths, Shedding, WindowLink } from './ports.js'
 import type { ServerLink } from './server-link.js'
 import { Spelling } from './spelling.js'
 
@@ -35,11 +35,23 @@ export interface Publication {
   sent?: string
 }
 
+/** One source's new diagnostics for one file. */
+export interface ListUpdate {
+  key: string
+  uri: string
+  source: string
+  /** JSON text. */
+  list: string
+  version: number | undefined
+  /** Send it even if the window has the same under this version. */
+  always?: boolean
+}
+
 /** A file that a coding agent has open. */
 export interface AgentFile {
-  /** The state of the file on disk that the agent's view has taken in. */
+  /** The file's `Disk.stamp` when the agent's view last followed it. */
   stamp: string
-  /** Its own last text, while its view has the disk's newer one. Its next edit applies to this. */
+  /** The text that the agent last sent, if the file on disk is newer. The agent's next `didChange` applies to this. */
   own?: OpenBuffer
 }
 
@@ -52,12 +64,12 @@ export interface Told {
   /** A publication is due even if it says the same, as the agent may be waiting for one. */
   isOwed: boolean
   /** The server pushed the file's latest list while the agent was not listening. */
-  wasHeld: boolean
+  wasDeferred: boolean
 }
 
 /** One editor connection, with all that it takes along when it moves to another instance. */
 export class Window {
-  /** Waiting for the `initialize` result; then for its own `initialized`; then at work. */
+  /** `waiting` for its `initialize` result; `answered`, and yet to send `initialized`; `ready` for any message. */
   phase: 'waiting' | 'answered' | 'ready' = 'waiting'
   readonly features: Features
   /** The server capabilities in its `initialize` result. */
@@ -89,15 +101,15 @@ export class Window {
   settingsChange: JsonObject | undefined
   /** By item, what it has answered to `workspace/configuration` since then. */
   readonly settingsAnswers = new Map<string, unknown>()
-  /** Whether it has sent more than an editor does as it starts, and so has said what settings it has. */
+  /** Whether it has sent a message that is no part of an editor's start. By then it has sent any settings that it has. */
   isAtWork = false
-  /** Whether it has started the server's outside check by hand. */
+  /** Whether it has asked for a check by hand, as with `rust-analyzer/runFlycheck`. */
   hasAskedForCheck = false
-  /** Whether it comes through a client that outlives the daemon, and takes the notifications that are meant for one. */
+  /** Whether it is connected through our stdio client, which takes the notifications of `TO_CLIENT`. */
   hasClient = false
-  /** What that client has kept of it from an earlier connection. */
+  /** What the client has kept from its connection to an earlier daemon. */
   resumed: Resumption | undefined
-  /** Whether it knows semantic tokens by the numbers of an earlier server. */
+  /** Whether its legend of semantic tokens is an earlier server's, and differs from the present one's. */
   hasOldLegend = false
   /** The log of the instance that it is on. */
   instanceLog: Log | undefined
@@ -126,14 +138,19 @@ export class Window {
     return typeof name === 'string' ? name.slice(0, 80) : null
   }
 
-  /** Whether a change on disk is one of its view: in the worktree of `overlay`, or without one as the server sees it. */
+  /** Whether a changed file is part of its view. The file is in the worktree of `overlay`; without one, the server's. */
   isConcerned(key: string, overlay: Overlay | undefined): boolean {
     return overlay ? overlay === this.overlay : !this.overlay?.contains(key)
   }
 
-  /** Whether it is an agent that may be sent diagnostics: from a message of its own until another changes a file. */
+  /** Whether it is an agent that may be sent diagnostics: from a message of its own until someone else changes a file. */
   get isListening(): boolean {
     return this.isAgent && this.foreignChanges.size === 0
+  }
+
+  /** The files of its own worktree. `base` is the server's. */
+  diskOr(base: Disk): Disk {
+    return this.overlay?.disk ?? base
   }
 
   get hasDocuments(): boolean {
@@ -187,7 +204,7 @@ export class Window {
     this.asked.set(this.forward(request(method, params)), take)
   }
 
-  /** Hands over the response to such a request, or returns false if it is to none. */
+  /** Takes the response to a request made by `ask`, or returns false if it is to another. */
   takeResponse(response: Response): boolean {
     const take = this.asked.get(Number(response.id))
     this.asked.delete(Number(response.id))
@@ -203,7 +220,7 @@ export class Window {
     for (const each of resumed.registrations) this.registrations.set(registrationName(each), each)
   }
 
-  /** Tells its client what that needs to bring it back, and cannot learn from the messages that pass. */
+  /** Sends the client what it needs to connect this window again, and cannot learn from the LSP messages. */
   welcome({ offer, habits }: ServerLink): void {
     const natures = habits.natures.map(([{ source }, nature]): Welcome['natures'][0] => [source, nature])
     this.tellClient(TO_CLIENT.welcome, {
@@ -218,7 +235,7 @@ export class Window {
     if (this.hasClient) this.write(notification(method, params), shedding)
   }
 
-  /** A client writes it to its own stderr, where a server's would be. Neovim does not log a lesser message. */
+  /** The client writes it to its own stderr. Without a client it goes as a warning, as Neovim logs nothing less. */
   showStderr(text: string): void {
     if (this.hasClient) this.tellClient(TO_CLIENT.stderr, { text }, 'drop')
     else this.write(notification('window/logMessage', { type: MessageType.Warning, message: text }), 'drop')

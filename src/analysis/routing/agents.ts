@@ -5,63 +5,60 @@ import { documentKey } from '../../protocol/methods.js'
 import { OpenBuffer } from '../../protocol/open-buffer.js'
 import { uriKey } from '../../protocol/uri.js'
 import { Alarm } from '../../util/alarm.js'
-import type { Clock } from '../../util/clock.js'
-import type { Call } from '../calls/call.js'
+import type { DiskLooks } from '../calls/disk-looks.js'
 import type { Inboxes } from '../calls/inboxes.js'
-import type { Briefings } from '../diagnostics/briefings.js'
-import type { CheckState, Disk, FileWatch, Overlay } from '../endpoints/ports.js'
+import type { Diagnostics } from '../diagnostics/diagnostics.js'
+import type { Call } from '../endpoints/call.js'
+import type { CheckState, Disk, Overlay } from '../endpoints/ports.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { AgentFile, Window } from '../endpoints/window.js'
+import type { Driver } from '../parts/driver.js'
+import { AGENT_MS } from '../parts/durations.js'
+import type { Outside } from '../parts/outside.js'
+import { Part } from '../parts/part.js'
 import type { Views } from '../views/views.js'
 import type { Documents } from './documents.js'
+import type { Host } from './host.js'
 
-/** Changes on disk with less than this between them are one save, which is put off no longer than the limit. */
-const SAVE_GAP_MS = 300
-const SAVE_LIMIT_MS = 3000
-/** By then a server has read a changed file itself. */
-const READING_MS = 2000
-/** How long a message may take from an agent to here, and how far a file's times may lag behind the clock. */
-const TRANSIT_MS = 1000
-const TICK_MS = 10
-/** More would tell nothing new. */
+/** Any one such change ends an agent's listening, so there is no need to keep them all. */
 const MAX_FOREIGN_CHANGES = 100
 const NO_STAMP = ''
 const SYNC = /^textDocument\/did(Open|Change|Close)$/
 
 interface Dependencies {
+  driver: Driver
   windows: ReadonlySet<Window>
   server: ServerLink
   views: Views
   documents: Documents
   inboxes: Inboxes
-  briefings: Briefings
+  diagnostics: Diagnostics
+  diskLooks: DiskLooks
   checkState: CheckState
   disk: Disk
-  files: FileWatch
-  clock: Clock
-  /** Has the server check the saved files, if it has a way of its own. */
-  check(): void
+  outside: Outside
+  host: Host
 }
 
-/** Coding agents change files on disk, and say nothing. For them, the daemon says it. */
-export class Agents {
-  /** Requests that wait for the file events that came before them. */
-  private readonly unsynced = new WeakSet<Call>()
-  /** The state of the file when an agent sent its text, which may then have waited in the inbox. */
+/** Coding agents write files without a `didChange` or `didSave`. The daemon sends those in their place. */
+export class Agents extends Part {
+  /** The file's stamp when an agent's `didOpen` or `didChange` arrived, as that may then wait in the inbox. */
   private readonly stamps = new WeakMap<Notification, string>()
   private readonly joinedAt = new WeakMap<Window, number>()
-  /** By document, when it changed on disk. */
+  /** The files that the server may not have read since they changed on disk, and when they did. */
   private readonly unread = new Map<string, number>()
+  /** The changed files for which the daemon has yet to send a save, and since when. */
   private readonly unsaved = new Set<string>()
   private firstUnsaved = 0
   private readonly saveAlarm: Alarm
 
   constructor(private readonly uses: Dependencies) {
-    this.saveAlarm = new Alarm(uses.clock, () => this.save())
+    super(uses.driver)
+    this.saveAlarm = new Alarm(this.clock, () => this.save())
   }
 
-  join(window: Window): void {
-    this.joinedAt.set(window, this.uses.clock.now())
+  override windowJoined(window: Window): void {
+    this.joinedAt.set(window, this.clock.now())
   }
 
   /** Takes an agent's message as it arrives. */
@@ -79,26 +76,19 @@ export class Agents {
     }
   }
 
-  /** Takes in all that has happened on disk, and then lets the call go and the agent hear of diagnostics. */
+  /** Waits for the watcher to report all that has happened on disk. Then the call may go, and the agent gets diagnostics. */
   listen(window: Window, call?: Call): void {
-    const { windows, files, inboxes, briefings, checkState } = this.uses
-    const brief = briefings.expect(window)
-    if (call) this.unsynced.add(call)
-    files.afterEvents(() => {
+    const { windows, outside, diskLooks, diagnostics, checkState } = this.uses
+    const endLook = diskLooks.begin(window, call)
+    outside.afterFileEvents(() => {
       if (windows.has(window)) this.sync(window)
       if (windows.has(window) && window.role === 'agent') {
         if (window.checker) window.checker.listen()
         else checkState.want()
       }
-      if (call) this.unsynced.delete(call)
-      brief()
-      inboxes.work()
+      endLook()
+      diagnostics.briefings.listen(window)
     })
-  }
-
-  /** The daemon's own requests for an agent wait as the message that caused them would. */
-  isUnsynced(call: Call): boolean {
-    return call.receiver ? this.uses.briefings.isUnsynced(call.window) : this.unsynced.has(call)
   }
 
   /** Takes an agent's notification in its turn; `apply` does what any window's would. */
@@ -106,7 +96,7 @@ export class Agents {
     if (!SYNC.test(item.method)) return apply()
     const key = documentKey(item.params)
     const own = window.agentFiles.get(key)?.own
-    // So that no look at the disk takes it for the agent's last word meanwhile.
+    // Applying this message reads the disk. A change found then must not replace the text that the agent is just sending.
     window.agentFiles.delete(key)
     if (own && item.method.endsWith('Change')) {
       const { textDocument, contentChanges } = item.params as DidChangeTextDocumentParams
@@ -131,13 +121,14 @@ export class Agents {
   }
 
   filesChanged(changes: FileEvent[], overlay: Overlay | undefined): void {
-    const { windows, checkState, clock } = this.uses
+    const { windows, checkState } = this.uses
     const agents = [...windows].filter(({ isAgent }) => isAgent)
-    // An agent may be about to join.
-    for (const [key, time] of this.unread) if (clock.now() - time >= READING_MS) this.unread.delete(key)
+    // Changes are noted even without an agent, as one may join before the server has read them.
+    for (const [key, time] of this.unread)
+      if (this.clock.now() - time >= AGENT_MS.reading) this.unread.delete(key)
     for (const { uri } of changes) {
       const key = uriKey(uri)
-      if (!overlay) this.unread.set(key, clock.now())
+      if (!overlay) this.unread.set(key, this.clock.now())
       if (agents.length === 0) continue
       const isByBuild = !overlay && checkState.isByBuild(key)
       // A guest's checker watches its worktree itself, and an overlay has reported each file at once.
@@ -150,36 +141,33 @@ export class Agents {
         if (isByBuild) window.foreignChanges.delete(key)
       }
     }
-    this.uses.briefings.briefAll()
-  }
-
-  dispose(): void {
-    this.saveAlarm.cancel()
+    this.uses.diagnostics.briefings.briefAll()
   }
 
   private diskOf(window: Window): Disk {
-    return window.overlay?.disk ?? this.uses.disk
+    return window.diskOr(this.uses.disk)
   }
 
   /**
-   * Agents open what they have read from disk, so a text that differs from a write of just now is the older. A client
-   * that opens a document again for a new daemon says how old its text is.
+   * Whether the file on disk may be newer than the text in an agent's `didOpen`. Agents open what they have read from
+   * disk, so only a write of just now can be. A client that opens a document again for a new daemon gives its text's age.
    */
   private mayBeOvertaken(window: Window, key: string, params: unknown): boolean {
-    const { clock } = this.uses
     const textAge = dig(params, 'lspMux', 'ageMs')
     const age = this.diskOf(window).age(key)
-    if (typeof textAge === 'number') return age < textAge + TICK_MS || age === Infinity
-    return age < Math.min(TRANSIT_MS, clock.now() - (this.joinedAt.get(window) ?? 0) + TICK_MS)
+    if (typeof textAge === 'number') return age < textAge + AGENT_MS.tick || age === Infinity
+    return (
+      age < Math.min(AGENT_MS.transit, this.clock.now() - (this.joinedAt.get(window) ?? 0) + AGENT_MS.tick)
+    )
   }
 
   /** Makes the server see the disk as it is now. */
   private sync(window: Window): void {
-    const { server, views, clock } = this.uses
+    const { server, views } = this.uses
     for (const key of [...window.agentFiles.keys()]) this.followIfNewer(window, key)
     for (const [key, time] of this.unread) {
       const languageId = server.habits.readsLate?.(key)
-      if (languageId && clock.now() - time < READING_MS) views.showFromDisk(key, languageId)
+      if (languageId && this.clock.now() - time < AGENT_MS.reading) views.showFromDisk(key, languageId)
     }
     this.unread.clear()
   }
@@ -191,6 +179,7 @@ export class Agents {
     this.follow(window, key, file)
   }
 
+  /** Gives the agent's view the text on disk. */
   private follow(window: Window, key: string, file: AgentFile): void {
     const buffer = window.buffers.get(key)
     const text = this.uses.views.textOnDisk(window, key)
@@ -199,7 +188,7 @@ export class Agents {
     file.own ??= buffer && new OpenBuffer(buffer.item)
     if (file.own?.text.is(text)) window.foreignChanges.delete(key)
     else this.noteForeign(window, key)
-    // It has not edited, so a request that this change spoils is to be sent again.
+    // This is no edit of the agent's, so a request that it spoils must be sent again, and not fail as stale.
     const { edits } = window
     if (file.own) this.setText(window, key, file.own, text)
     window.edits = edits
@@ -224,15 +213,15 @@ export class Agents {
   }
 
   private saveLater(key: string): void {
-    const now = this.uses.clock.now()
+    const now = this.clock.now()
     if (this.unsaved.size === 0) this.firstUnsaved = now
     this.unsaved.add(key)
     this.saveAlarm.cancel()
-    this.saveAlarm.ringBy(Math.min(now + SAVE_GAP_MS, this.firstUnsaved + SAVE_LIMIT_MS))
+    this.saveAlarm.ringBy(Math.min(now + AGENT_MS.saveGap, this.firstUnsaved + AGENT_MS.saveLimit))
   }
 
   private save(): void {
-    const { windows, server, inboxes, checkState, check } = this.uses
+    const { windows, server, inboxes, checkState, host } = this.uses
     const agents = [...windows].filter(
       ({ role, phase, overlay }) => role === 'agent' && phase === 'ready' && !overlay,
     )
@@ -247,8 +236,7 @@ export class Agents {
       }
       inboxes.addLast(window, notificationOf('textDocument/didSave', params))
     }
-    if (agents.length > 0 && [...this.unsaved].some((key) => !checkState.isByBuild(key))) check()
+    if (agents.length > 0 && [...this.unsaved].some((key) => !checkState.isByBuild(key))) host.saved()
     this.unsaved.clear()
-    inboxes.work()
   }
 }

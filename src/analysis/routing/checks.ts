@@ -1,64 +1,66 @@
 import { dig, type JsonObject } from '../../protocol/json.js'
 import { failure, success, type Failure, type Notification } from '../../protocol/message.js'
 import { documentKey, documentUri } from '../../protocol/methods.js'
-import type { Call } from '../calls/call.js'
-import type { Inboxes } from '../calls/inboxes.js'
 import { wantsChecks } from '../diagnostics/disk-pushes.js'
 import { CHECKED } from '../diagnostics/publications.js'
+import type { Call } from '../endpoints/call.js'
 import type { Checker, CheckState } from '../endpoints/ports.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
+import type { Outside } from '../parts/outside.js'
 import type { Settings } from '../settings/settings.js'
 
 const CODE_ACTION = 'textDocument/codeAction'
 const SAVE = 'textDocument/didSave'
 const CANCEL_PROGRESS = 'window/workDoneProgress/cancel'
 
+interface Dependencies {
+  server: ServerLink
+  settings: Settings
+  checkState: CheckState
+  outside: Outside
+}
+
 /**
- * Keeps the server's outside check from the windows that it is not for. What would make it build in the base for a
- * guest goes to that guest's checker instead.
+ * The server's check, such as `cargo check`, runs in the base. So a guest's messages that start or stop a check or a
+ * test run go to its own checker, and only windows that get the check's results get its quick fixes.
  */
 export class Checks {
   /** Requests for code actions, and whether the checker has given its quick fixes for them. */
   private readonly hasFixes = new WeakMap<Call, boolean>()
 
-  constructor(
-    private readonly server: ServerLink,
-    private readonly inboxes: Inboxes,
-    private readonly settings: Settings,
-    private readonly state: CheckState,
-  ) {}
+  constructor(private readonly uses: Dependencies) {}
 
   /** Returns false if the message is also, or only, for the server. */
   handle(window: Window, item: Call | Notification): boolean {
     const { checker } = window
     if (item.kind === 'notification')
       return checker ? this.notify(window, checker, item) : (this.note(item), false)
-    const { method, params, id } = item.message
+    const { method, id } = item.message
     if (method === CODE_ACTION && !this.hasFixes.has(item)) this.findFixes(item)
-    if (!checker || method !== this.server.habits.tests.start) return false
-    checker.ask(method, params, ({ result, error }) =>
+    if (!checker || method !== this.uses.server.habits.tests.start) return false
+    this.uses.outside.askChecker(checker, item.message, ({ result, error }) =>
       item.answer(error ? failure(id, error as Failure) : success(id, result)),
     )
     return true
   }
 
   /** Whether the call waits for the checker. */
-  isUnready(call: Call): boolean {
+  delays(call: Call): boolean {
     return this.hasFixes.get(call) === false
   }
 
-  /** The server is about to be sent this. */
+  /** Notes that a notification for the server will start or stop a check. */
   private note(notification: Notification): void {
     const { method, params } = notification
-    const { check } = this.server.habits
-    if (method === check?.method || (method === SAVE && check?.isOn(this.settings.options)))
-      this.state.asked(documentUri(params) && documentKey(params))
-    else if (this.isStop(notification)) this.state.cancelled()
+    const { check } = this.uses.server.habits
+    if (method === check?.method || (method === SAVE && check?.isOn(this.uses.settings.options)))
+      this.uses.checkState.asked(documentUri(params) && documentKey(params))
+    else if (this.isStop(notification)) this.uses.checkState.cancelled()
   }
 
   private isStop({ method, params }: Notification): boolean {
-    const { check } = this.server.habits
+    const { check } = this.uses.server.habits
     if (!check) return false
     return method === CANCEL_PROGRESS
       ? check.token.test(String(dig(params, 'token')))
@@ -67,7 +69,7 @@ export class Checks {
 
   private notify(window: Window, checker: Checker, notification: Notification): boolean {
     const { method, params } = notification
-    const { check, tests } = this.server.habits
+    const { check, tests } = this.uses.server.habits
     if (method === SAVE) {
       if (check?.isOn(window.options))
         checker.notify(check.method, { textDocument: dig(params, 'textDocument') }, true)
@@ -81,8 +83,8 @@ export class Checks {
   private findFixes(call: Call): void {
     const { window, message } = call
     const { checker } = window
-    const { check } = this.server.habits
-    if (!check || (!checker && wantsChecks(window, this.server))) return
+    const { check } = this.uses.server.habits
+    if (!check || (!checker && wantsChecks(window, this.uses.server))) return
     let fixes: unknown[] = []
     call.amend = (actions) =>
       Array.isArray(actions)
@@ -99,8 +101,7 @@ export class Checks {
     const take = ({ result }: JsonObject): void => {
       if (Array.isArray(result)) fixes = result.filter(check.isFix)
       this.hasFixes.set(call, true)
-      this.inboxes.work()
     }
-    checker.ask(CODE_ACTION, params, take, document)
+    this.uses.outside.askChecker(checker, { method: CODE_ACTION, params }, take, document)
   }
 }

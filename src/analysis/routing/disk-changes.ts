@@ -10,6 +10,7 @@ import type { Loading } from '../server-state/loading.js'
 import type { Refreshes } from '../server-state/refreshes.js'
 import type { Views } from '../views/views.js'
 import type { Agents } from './agents.js'
+import type { OutsideChanges } from './outside-changes.js'
 
 interface Dependencies {
   windows: ReadonlySet<Window>
@@ -20,10 +21,10 @@ interface Dependencies {
   loading: Loading
   refreshes: Refreshes
   agents: Agents
-  changedFromOutside(uris: string[], overlay: Overlay | undefined): void
+  outsideChanges: OutsideChanges
 }
 
-/** Takes a change on disk to the views that it is part of. With an overlay, it is one in that worktree. */
+/** Takes a change on disk to the views that it is part of. With an overlay, the change is in that worktree. */
 export class DiskChanges {
   constructor(private readonly uses: Dependencies) {}
 
@@ -31,7 +32,7 @@ export class DiskChanges {
   textChanged(key: string, overlay: Overlay | undefined): void {
     this.note(key, overlay)
     this.uses.agents.diskChanged(key, overlay)
-    this.uses.changedFromOutside([key], overlay)
+    this.uses.outsideChanges.filesChanged([key], overlay)
   }
 
   /** A batch of the watcher's events. */
@@ -43,7 +44,7 @@ export class DiskChanges {
     if (laidOver.length < keys.length) this.uses.loading.inputChanged()
     if (!overlay) server.notify('workspace/didChangeWatchedFiles', { changes })
     agents.filesChanged(changes, overlay)
-    this.uses.changedFromOutside(keys, overlay)
+    this.uses.outsideChanges.filesChanged(keys, overlay)
     // The server does not read a file that it has open, and so asks nobody to refresh.
     for (const window of laidOver.length > 0 ? windows : []) {
       const isNews = laidOver.some((key) => window.isConcerned(key, overlay) && !window.bufferOf(key))
@@ -51,7 +52,7 @@ export class DiskChanges {
     }
   }
 
-  /** A batch that the next request follows at once. */
+  /** A batch that a request follows at once, so that the server is also sent the texts that it would read late. */
   catchUp(changes: FileEvent[]): void {
     const { server, views } = this.uses
     this.filesChanged(changes, undefined)
@@ -64,7 +65,7 @@ export class DiskChanges {
   private note(key: string, overlay: Overlay | undefined): void {
     const { windows, views, running, emptyFiles } = this.uses
     const isLaidOver = views.isLaidOver(key)
-    // The server may read the base's new text at any moment. Guests ask again once it has theirs.
+    // The server may read the base's new text at any moment, so guests' requests are sent again after their own text.
     const mayShow = isLaidOver && !overlay && !views.shield(key)
     for (const window of isLaidOver ? windows : []) {
       if (window.isConcerned(key, overlay)) emptyFiles.diskChanged(window)

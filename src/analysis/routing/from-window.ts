@@ -1,99 +1,107 @@
-// What the daemon itself does with a window's notifications; all others pass to the server.
-import type {
-  DidChangeNotebookDocumentParams,
-  DidChangeTextDocumentParams,
-  DidChangeWatchedFilesParams,
-  DidOpenNotebookDocumentParams,
-  DidOpenTextDocumentParams,
-} from 'vscode-languageserver-protocol'
-import { dig, type JsonObject } from '../../protocol/json.js'
-import { MessageType } from '../../protocol/message.js'
-import { documentKey, documentUri } from '../../protocol/methods.js'
-import { uriKey } from '../../protocol/uri.js'
+import { dig } from '../../protocol/json.js'
+import {
+  ErrorCode,
+  failure,
+  MessageType,
+  type Invalid,
+  type Message,
+  type Notification,
+} from '../../protocol/message.js'
+import { shapeProblem } from '../../protocol/shapes.js'
+import type { Inboxes } from '../calls/inboxes.js'
 import type { RunningCalls } from '../calls/running-calls.js'
-import type { TestRuns } from '../calls/test-runs.js'
-import type { Disk, FileWatch } from '../endpoints/ports.js'
+import type { Call } from '../endpoints/call.js'
+import { outline } from '../endpoints/outline.js'
+import type { Log } from '../endpoints/ports.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
-import type { Trace } from '../server-state/trace.js'
+import type { Loading } from '../server-state/loading.js'
+import { CHANGE } from '../settings/ports.js'
 import type { Settings } from '../settings/settings.js'
-import type { Documents } from './documents.js'
+import type { Agents } from './agents.js'
+import type { Dispatcher } from './dispatcher.js'
+import type { OwnMessages } from './own-messages.js'
+import type { ServerRequests } from './server-requests.js'
+import type { TextCalls } from './text-calls.js'
 
-/** The params have passed `shapeProblem`. Returns false to let the notification pass as well. */
-type Handler = (window: Window, params: never, method: string) => boolean | void
+/** More than any editor has open; it bounds what a broken one can make the daemon keep. */
+const MAX_OPEN_REQUESTS = 100_000
 
-/** By method. */
-export type WindowHandlers = Record<string, Handler>
+/** Counts the messages of all windows, so that `Window.lastActive` compares across instances. */
+let ticks = 0
 
-/** Servers may crash on news of a document that they were not told is open. */
-function ifOpen<Params>(
-  kind: 'buffers' | 'notebooks',
-  handle: (window: Window, key: string, params: Params) => boolean | void,
-): Handler {
-  return (window, params, method) => {
-    const key = documentKey(params)
-    if (window[kind].has(key)) return handle(window, key, params)
-    window.log(
-      MessageType.Warning,
-      `${method} was ignored, as this window has not opened ${documentUri(params)}`,
-    )
-  }
+interface Dependencies {
+  server: ServerLink
+  inboxes: Inboxes
+  running: RunningCalls
+  loading: Loading
+  settings: Settings
+  serverRequests: ServerRequests
+  agents: Agents
+  textCalls: TextCalls
+  ownMessages: OwnMessages
+  dispatcher: Dispatcher
+  log: Log
 }
 
-export function documentHandlers(
-  documents: Documents,
-  saved: (window: Window, key: string) => void,
-): WindowHandlers {
-  // The server would check the base.
-  const save = (window: Window, key: string): boolean => (saved(window, key), window.overlay !== undefined)
-  return {
-    'textDocument/didOpen': (window, params: DidOpenTextDocumentParams) =>
-      documents.open(window, documentKey(params), params.textDocument),
-    'textDocument/didChange': ifOpen<DidChangeTextDocumentParams>('buffers', (window, key, params) =>
-      documents.edit(window, key, params),
-    ),
-    'textDocument/didClose': ifOpen('buffers', (window, key) => documents.close(window, key)),
-    'textDocument/didSave': ifOpen('buffers', save),
-    'notebookDocument/didOpen': (window, params: DidOpenNotebookDocumentParams) =>
-      documents.setNotebook(window, documentKey(params), params),
-    'notebookDocument/didChange': ifOpen<DidChangeNotebookDocumentParams>(
-      'notebooks',
-      (window, key, params) => documents.editNotebook(window, key, params),
-    ),
-    'notebookDocument/didClose': ifOpen('notebooks', (window, key) => documents.setNotebook(window, key)),
-    'notebookDocument/didSave': ifOpen('notebooks', save),
-  }
-}
+/** Takes a window's message as it arrives. Most go to its inbox; the few that overtake are dealt with here. */
+export class FromWindow {
+  constructor(private readonly uses: Dependencies) {}
 
-export function workspaceHandlers(
-  disk: Disk,
-  files: FileWatch,
-  settings: Settings,
-  foldersChanged: (window: Window, event: unknown) => void,
-): WindowHandlers {
-  return {
-    'workspace/didChangeWatchedFiles'({ overlay }, { changes }: DidChangeWatchedFilesParams) {
-      for (const { uri } of changes) (overlay?.disk ?? disk).check(uriKey(uri))
-      if (!overlay) files.report(changes)
-    },
-    'workspace/didChangeConfiguration': (window, params: JsonObject) => settings.changed(window, params),
-    'workspace/didChangeWorkspaceFolders': (window, params) => foldersChanged(window, dig(params, 'event')),
+  take(window: Window, sent: Message): void {
+    const { server, inboxes, serverRequests, log } = this.uses
+    log.trace?.(`<- ${String(window)}: ${outline(sent)}`)
+    const message = window.paths?.fromWindow(sent) ?? sent
+    if (message.kind === 'invalid') return this.reject(window, message)
+    if (message.kind === 'response') {
+      if (!window.takeResponse(message)) serverRequests.answer(window, message)
+      return
+    }
+    // The server's requests go to the last active window, and a query cannot answer them.
+    if (window.role !== 'query') window.lastActive = ++ticks
+    const item = message.kind === 'request' ? inboxes.call(window, message) : message
+    const problem =
+      item.kind === 'notification' &&
+      shapeProblem(item.method, item.params, server.habits.documentNotifications)
+    if (problem) this.complain(window, `${message.method} was ignored: ${problem}`)
+    else if (message.method === '$/cancelRequest') this.cancel(window, dig(message.params, 'id'))
+    else if (item.kind === 'call' && inboxes.of(window).calls.size > MAX_OPEN_REQUESTS) {
+      item.fail({
+        code: ErrorCode.RequestFailed,
+        message: `past the limit of ${MAX_OPEN_REQUESTS} open requests`,
+      })
+    } else if (this.overtakes(window, message.method)) this.uses.ownMessages.handle(window, item)
+    else this.queue(window, item)
   }
-}
 
-export function controlHandlers(
-  server: ServerLink,
-  running: RunningCalls,
-  trace: Trace,
-  tests: TestRuns,
-): WindowHandlers {
-  return {
-    initialized() {},
-    '$/setTrace': (window, params) => trace.set(window, params),
-    [server.habits.tests.abort]: (window) => tests.abort(window),
-    'window/workDoneProgress/cancel': (window, params) =>
-      server.notify('window/workDoneProgress/cancel', {
-        token: running.tokenFor(window, dig(params, 'token')),
-      }),
+  /** No window should wait for a server just to leave, and new settings may be what ends its wait. */
+  private overtakes(window: Window, method: string): boolean {
+    const { server, loading, settings } = this.uses
+    if (method === CHANGE) return settings.holdsBack(window)
+    if ((method !== 'shutdown' && method !== 'exit') || window.phase === 'waiting') return false
+    return !server.isUp || loading.holdsBack(window) || settings.holdsBack(window)
+  }
+
+  private queue(window: Window, item: Call | Notification): void {
+    const { agents, textCalls, dispatcher } = this.uses
+    if (window.isAgent) agents.arrived(window, item)
+    if (item.kind !== 'call' || !textCalls.take(item)) dispatcher.receive(window, item)
+  }
+
+  private cancel(window: Window, id: unknown): void {
+    const { inboxes, running } = this.uses
+    for (const call of inboxes.of(window).calls) if (call.isCancelledBy(id)) return running.cancel(call)
+  }
+
+  private reject(window: Window, message: Invalid): void {
+    this.uses.log.warn(`${String(window)}: ${message.error.message}`)
+    if (!message.wasResponse) return window.send(failure(message.id, message.error))
+    window.log(MessageType.Error, message.error.message)
+    this.uses.serverRequests.answer(window, message)
+  }
+
+  private complain(window: Window, problem: string): void {
+    this.uses.log.warn(`${String(window)}: ${problem}`)
+    window.log(MessageType.Error, problem)
   }
 }

@@ -5,7 +5,7 @@ import type { Inbox } from '../calls/inbox.js'
 import type { Paths } from '../endpoints/ports.js'
 import type { Window } from '../endpoints/window.js'
 
-/** Swaps the paths in all that a window takes along, as it is between two servers and ceases or begins to be a guest. */
+/** Swaps the paths in all that a moving window takes along, as it ceases or begins to be a guest. */
 export function relocate(window: Window, inbox: Inbox, paths: Paths): void {
   const rekey = <Value>(map: Map<string, Value>, swap: (value: Value) => void): void => {
     const entries = [...map]
@@ -30,7 +30,7 @@ export function relocate(window: Window, inbox: Inbox, paths: Paths): void {
     told.list = swapList(told.list)
   })
   for (const call of [...inbox.calls]) {
-    // The daemon's own requests serve an answer that has the old paths.
+    // A request of the daemon's own belongs to an answer that still has the old paths, so it is given up.
     if (call.receiver) call.fail(MODIFIED)
     call.message = withParams(call.message, paths.swap(call.message.params))
     call.amend = undefined

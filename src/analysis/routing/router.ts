@@ -1,62 +1,32 @@
 import type { FileEvent } from 'vscode-languageserver-protocol'
 import type { Body } from '../../protocol/body.js'
-import { dig } from '../../protocol/json.js'
-import { REPORT } from '../../protocol/lsp-mux.js'
-import {
-  CANCELLED,
-  ErrorCode,
-  errorText,
-  failure,
-  MessageType,
-  MODIFIED,
-  success,
-  type Invalid,
-  type Message,
-  type Notification,
-} from '../../protocol/message.js'
-import { TO_CLIENT } from '../../protocol/resumption.js'
-import { shapeProblem } from '../../protocol/shapes.js'
-import type { Call } from '../calls/call.js'
+import { ErrorCode, MessageType, type Message } from '../../protocol/message.js'
 import { Inbox } from '../calls/inbox.js'
 import type { MacroFailures } from '../diagnostics/macro-failures.js'
 import { listText } from '../diagnostics/publications.js'
-import { outline } from '../endpoints/outline.js'
 import type { Overlay } from '../endpoints/ports.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
 import type { Activity } from '../server-state/activity.js'
-import { DIAGNOSTIC_REFRESH } from '../server-state/refreshes.js'
-import { CHANGE } from '../settings/ports.js'
 import type { Settings } from '../settings/settings.js'
 import type { Views } from '../views/views.js'
+import type { Arrival } from './membership.js'
 import { wire, type Parts, type RouterOptions } from './wiring.js'
 
-/** More than any editor has open; it bounds what a broken one can make the daemon keep. */
-const MAX_OPEN_REQUESTS = 100_000
+export type { Arrival }
+
 /** After so many crashes while views differ, windows with unsaved text get servers of their own. */
 export const CRASHES_TO_SPLIT = 2
-/** What an editor sends before it gets to work. */
-const OPENING = /^(initialized|workspace\/didChangeConfiguration|\$\/setTrace|shutdown|exit)$/
 
 /**
- * How a window comes to an instance.
- * - `asked`: by its own doing, so it takes the server as it finds it.
- * - `unasked`: it must not notice, so its requests wait for a load.
- * - `merged`: the same, and all that it shows holds here too.
+ * All that passes between the windows of one instance and its server, across restarts of the process. This class is
+ * what the instance sees of it: questions first, and then all that can happen, each of which goes through `run`.
  */
-export type Arrival = 'asked' | 'unasked' | 'merged'
-
-/** All that passes between the windows of one instance and its server, across restarts of the process. */
 export class Router {
   private readonly parts: Parts
-  private static ticks = 0
 
   constructor(private readonly options: RouterOptions) {
-    this.parts = wire(options, {
-      admit: (window, item) => this.admit(window, item),
-      handle: (window, item) => this.handle(window, item),
-      expel: (window, error) => this.expel(window, error),
-    })
+    this.parts = wire(options)
   }
 
   get windows(): ReadonlySet<Window> {
@@ -86,12 +56,12 @@ export class Router {
     return this.windows.size > 1 && [...this.windows].some((window) => !this.parts.views.isShown(window))
   }
 
-  /** Whether it pushes about the view on show, so that windows with different text can hardly share it. */
+  /** Whether the server publishes diagnostics of open documents unasked, so that differing views can hardly share it. */
   get isPushing(): boolean {
     return this.parts.diagnostics.pushes.isPushing
   }
 
-  /** Whether all that it publishes is about the disk, and so none of it about a guest's view. */
+  /** Whether all that the server publishes is about the disk, and so none of it about a guest's view. */
   get publishesOnlyChecks(): boolean {
     return this.parts.diagnostics.pushes.areAboutDisk
   }
@@ -104,7 +74,7 @@ export class Router {
     return [...new Set(this.parts.registrations.all.map(({ method }) => method))]
   }
 
-  /** Whether it has loaded, and no window waits for anything of it. */
+  /** Whether the server has loaded and is idle, and no window waits for an answer. */
   get isAtRest(): boolean {
     const { activity } = this.parts
     return (
@@ -136,346 +106,139 @@ export class Router {
   workOf(window: Window): 'tests' | 'command' | undefined {
     if (this.parts.tests.involves(window)) return 'tests'
     const calls = [...this.parts.inboxes.of(window).calls]
-    return calls.some(({ serverId, nature }) => serverId !== undefined && nature !== 'pure')
+    return calls.some(({ state, nature }) => state.is === 'running' && nature !== 'pure')
       ? 'command'
       : undefined
   }
 
   /** A new window, or one that moves here with its buffers and inbox. */
   join(window: Window, inbox = new Inbox(), arrival: Arrival = 'asked'): void {
-    const { windows, server, views, inboxes, handshake, loading, refreshes, agents, lostTime } = this.parts
-    windows.add(window)
-    window.instanceLog = this.options.log
-    for (const part of [views, agents, lostTime]) part.join(window)
-    this.parts.settings.add(window)
-    inboxes.join(window, inbox)
-    window.welcome(server)
-    const isUnasked = arrival !== 'asked' || (window.resumed !== undefined && window.phase !== 'ready')
-    if (isUnasked && (loading.isOn || !server.isUp)) loading.welcome(window)
-    if (window.phase === 'ready') {
-      this.makeReady(window, arrival === 'merged')
-      if (arrival !== 'merged') refreshes.refreshAll(window)
-    } else handshake.answerWindows()
-    inboxes.work()
+    this.run(({ membership }) => membership.join(window, inbox, arrival))
   }
 
-  /** A polite exit and a lost connection both end here. */
   leave(window: Window, politely = false): void {
-    if (!this.windows.has(window)) return
-    for (const call of this.parts.inboxes.of(window).calls) this.parts.running.abandon(call, CANCELLED)
-    this.detach(window)
-    this.options.host.windowLeft(window, politely)
+    this.run(({ membership }) => membership.leave(window, politely))
   }
 
-  /** Takes back what the window was told of this server, as it goes on to another with the returned inbox. */
+  /** The window goes on to another instance, with the returned inbox. */
   moveOut(window: Window): Inbox {
-    const { running, turns, activity, inboxes } = this.parts
-    const inbox = inboxes.of(window)
-    running.takeBack(window, MODIFIED, () => true)
-    turns.renewPolls(window)
-    activity.retract(window)
-    this.parts.diagnostics.reports.takeBack(window)
-    this.detach(window)
-    return inbox
+    return this.run(({ membership }) => membership.moveOut(window))
   }
 
-  fromWindow(window: Window, sent: Message): void {
-    this.options.log.trace?.(`<- ${String(window)}: ${outline(sent)}`)
-    const message = window.paths?.fromWindow(sent) ?? sent
-    const { inboxes, serverRequests, server, loading } = this.parts
-    if (message.kind === 'invalid') return this.rejectMessage(window, message)
-    if (message.kind === 'response') {
-      if (!window.takeResponse(message)) serverRequests.answer(window, message)
-      return inboxes.work()
-    }
-    // The server's questions go to the last active window.
-    if (window.role !== 'query') window.lastActive = ++Router.ticks
-    const item = message.kind === 'request' ? inboxes.call(window, message) : message
-    const problem =
-      item.kind === 'notification' &&
-      shapeProblem(item.method, item.params, server.habits.documentNotifications)
-    const isHeld = this.parts.settings.holdsBack(window)
-    const isStalled = window.phase !== 'waiting' && (!server.isUp || loading.holdsBack(window) || isHeld)
-    if (problem) this.complain(window, `${message.method} was ignored: ${problem}`)
-    else if (message.method === '$/cancelRequest') this.cancel(window, dig(message.params, 'id'))
-    else if (item.kind === 'call' && inboxes.of(window).calls.size > MAX_OPEN_REQUESTS) {
-      item.fail({
-        code: ErrorCode.RequestFailed,
-        message: `past the limit of ${MAX_OPEN_REQUESTS} open requests`,
-      })
-    } else if (isStalled && /^(shutdown|exit)$/.test(message.method)) {
-      // Nobody should wait for a server just to leave.
-      this.handle(window, item)
-    } else if (isHeld && message.method === CHANGE) this.handle(window, item)
-    else {
-      if (window.isAgent) this.parts.agents.arrived(window, item)
-      if (item.kind !== 'call' || !this.parts.textCalls.take(item)) inboxes.receive(window, item)
-    }
-    inboxes.work()
+  fromWindow(window: Window, message: Message): void {
+    this.run(({ fromWindow }) => fromWindow.take(window, message))
   }
 
   fromServer(message: Message): void {
-    const { running, server, inboxes } = this.parts
-    this.options.log.trace?.(`<- server: ${outline(message)}`)
-    if (message.kind === 'response') {
-      const id = serverId(message)
-      if (!running.takeResponse(id, message)) server.takeResponse(id, message)
-    } else if (message.kind === 'notification') this.parts.routeNotification(message)
-    else if (message.kind === 'request') this.parts.routeRequest(message)
-    else this.rejectFromServer(message)
-    inboxes.work()
+    this.run(({ fromServer }) => fromServer.take(message))
   }
 
   /** Begins the one handshake with a new process. */
   serverStarted(write: (body: Body) => void): void {
-    const { server, handshake, settings, views, inboxes, registrations, activity, diagnostics, trace } =
-      this.parts
-    const isRestart = server.result !== undefined
-    server.attach(write)
-    settings.switched?.starting()
-    handshake.begin((refusal) => {
-      if (refusal === undefined) {
-        inboxes.outage = undefined
-        activity.serverUp(isRestart)
-        settings.serverUp()
-        trace.update()
-        views.announce(isRestart)
-        registrations.serverUp(() => (diagnostics.findProviders(), inboxes.work()))
-        diagnostics.findProviders()
-        this.parts.changedFromOutside()
-        // The last process may have ended before it could ask for this.
-        if (isRestart && diagnostics.pushes.isPulled) this.parts.refreshes.take(DIAGNOSTIC_REFRESH)
-      }
-      this.options.host.initialized(refusal)
+    this.run(({ handshake }) => handshake.begin(write))
+  }
+
+  /** A running request may have caused a crash, so it is sent only once more; twice if another view may have. */
+  serverLost(crashed: boolean): void {
+    this.run(({ driver, server, running }) => {
+      server.detach()
+      const message = 'the language server ended while working on this request'
+      const repeats = this.viewsDiffer ? CRASHES_TO_SPLIT : 1
+      running.takeBack(
+        undefined,
+        { code: ErrorCode.RequestFailed, message },
+        ({ setbacks }) => !crashed || setbacks.crashes++ < repeats,
+      )
+      driver.emit('serverLost')
     })
   }
 
-  /** After a crash, a request is tried once more, as it may be the cause; more often if another view may be. */
-  serverLost(crashed: boolean): void {
-    const { server, running, resultIds, tests, serverRequests, registrations, activity, diagnostics } =
-      this.parts
-    server.detach()
-    const error = {
-      code: ErrorCode.RequestFailed,
-      message: 'the language server ended while working on this request',
-    }
-    const repeats = this.viewsDiffer ? CRASHES_TO_SPLIT : 1
-    running.takeBack(undefined, error, (call) => !crashed || call.crashes++ < repeats)
-    for (const part of [
-      resultIds,
-      this.parts.menus,
-      tests,
-      serverRequests,
-      registrations,
-      activity,
-      diagnostics,
-    ])
-      part.serverLost()
-  }
-
   serverWrote(lines: string[]): void {
-    this.parts.stderr.take(lines)
+    this.run(({ stderr }) => stderr.take(lines))
   }
 
   /** Makes requests fail with this reason, where they would wait, until a server is up. */
   serverUnavailable(reason: string): void {
-    this.parts.inboxes.outage = reason
-    this.parts.inboxes.work()
+    this.run(({ inboxes }) => (inboxes.outage = reason))
   }
 
   /** Sends a request that makes the server load again, and has the windows' requests wait for that. */
   reload(method: string): void {
     if (!this.server.isUp) return
     this.expectLoad()
-    this.server.ask(method, undefined, () => {})
+    this.run(({ server }) => server.ask(method, undefined, () => {}))
   }
 
   /** The server is about to load again, and no window has caused that. */
   expectLoad(): void {
-    if (this.server.isUp && this.server.habits.status) this.parts.loading.expect(true)
+    if (this.server.isUp && this.server.habits.status) this.run(({ loading }) => loading.expect(true))
   }
 
-  /** What the server has published for this file is about an earlier text, or is so no longer. */
+  /** Marks the check's diagnostics for this file as being about an earlier text, or takes that mark away. */
   setOutdated(key: string, isOutdated: boolean): void {
-    this.parts.diagnostics.fromDisk.setOutdated(key, isOutdated)
+    this.run(({ diagnostics }) => diagnostics.fromDisk.setOutdated(key, isOutdated))
   }
 
-  /** Has the server run its outside check: for all, or as a save of this document would. */
+  /** Has the server run its check, such as `cargo check`: for all files, or as a save of this one would. */
   check(uri: string | undefined): void {
     const { check } = this.server.habits
-    if (check) this.server.notify(check.method, { textDocument: uri === undefined ? null : { uri } })
+    const params = { textDocument: uri === undefined ? null : { uri } }
+    if (check) this.run(({ server }) => server.notify(check.method, params))
   }
 
-  /** Its results may have begun or ceased to be current. With `areVoid`, none that stand will be again. */
+  /** The check's results may have begun or ceased to be current. With `areVoid`, the present ones never will be. */
   checksChanged(areVoid: boolean): void {
-    const { fromDisk, briefings } = this.parts.diagnostics
-    if (areVoid) fromDisk.voidResults()
-    briefings.briefAll()
+    this.run(({ diagnostics }) => {
+      if (areVoid) diagnostics.fromDisk.voidResults()
+      diagnostics.briefings.briefAll()
+    })
   }
 
-  /** Lets an agent hear of diagnostics, as a message of its own would. */
+  /** Lets an agent be sent diagnostics, as a message of its own would. */
   listen(window: Window): void {
-    this.parts.agents.listen(window)
+    this.run(({ agents }) => agents.listen(window))
   }
 
-  /** With `overlay`, these two are about that worktree's files. */
+  /** The text of a file that the router has read has changed; with `overlay`, in that worktree. */
   diskChanged(key: string, overlay?: Overlay): void {
-    this.parts.diskChanges.textChanged(key, overlay)
-    this.parts.inboxes.work()
+    this.run(({ diskChanges }) => diskChanges.textChanged(key, overlay))
   }
 
+  /** Takes a batch of the watcher's events; with `overlay`, from that worktree. */
   filesChanged(changes: FileEvent[], overlay?: Overlay): void {
-    this.parts.diskChanges.filesChanged(changes, overlay)
-    this.parts.inboxes.work()
+    this.run(({ diskChanges }) => diskChanges.filesChanged(changes, overlay))
   }
 
   /** Tells the server of changes that were kept from it, so that it has read them before the next request. */
   catchUp(changes: FileEvent[]): void {
-    if (changes.length > 0) this.parts.diskChanges.catchUp(changes)
+    if (changes.length > 0) this.run(({ diskChanges }) => diskChanges.catchUp(changes))
   }
 
   /** The server can answer for this worktree, which differs from the base by these files. */
   overlayCompared(overlay: Overlay, differing: string[]): void {
-    for (const key of differing) this.parts.views.diskChanged(key)
-    for (const window of this.windows) if (window.overlay === overlay) window.checker?.update()
-    this.parts.inboxes.work()
+    this.run(({ views, windows }) => {
+      for (const key of differing) views.diskChanged(key)
+      for (const window of windows) if (window.overlay === overlay) window.checker?.update()
+    })
   }
 
   /** Takes a publication of a guest's checker. */
-  checked(window: Window, uri: string, diagnostics: unknown): void {
-    this.parts.diagnostics.fromDisk.checked(window, uri, listText(diagnostics))
+  checked(window: Window, uri: string, list: unknown): void {
+    this.run(({ diagnostics }) => diagnostics.fromDisk.checked(window, uri, listText(list)))
   }
 
   watchingFailed(reason: string): void {
-    for (const window of this.parts.windows) window.log(MessageType.Warning, reason)
-    this.parts.registrations.letWindowsWatch()
+    this.run(({ windows, registrations }) => {
+      for (const window of windows) window.log(MessageType.Warning, reason)
+      registrations.letWindowsWatch()
+    })
   }
 
   dispose(): void {
-    const { handshake, turns, tests, registrations, refreshes, settings, diagnostics, agents } = this.parts
-    for (const part of [agents, handshake, turns, tests, registrations, refreshes, settings, diagnostics])
-      part.dispose()
+    this.parts.driver.stop()
   }
 
-  /** Tells the window all that it has missed. */
-  private makeReady(window: Window, isUpToDate: boolean): void {
-    const { settings, registrations, activity, refreshes, diagnostics, serverRequests, trace } = this.parts
-    window.phase = 'ready'
-    trace.update()
-    settings.join(window)
-    registrations.replay(window)
-    activity.replay(window)
-    refreshes.join(window)
-    diagnostics.join(window, isUpToDate)
-    serverRequests.windowReady(window)
-    this.parts.stderr.replay(window)
-    window.checker?.update()
+  private run<Result>(job: (parts: Parts) => Result): Result {
+    return this.parts.driver.run(() => job(this.parts))
   }
-
-  private detach(window: Window): void {
-    const { windows, inboxes, turns, tests, resultIds, views, loading, refreshes } = this.parts
-    const { settings, diagnostics, serverRequests, registrations, trace, lostTime } = this.parts
-    windows.delete(window)
-    for (const key of window.buffers.keys()) registrations.windowClosed(key)
-    for (const part of [inboxes, tests, diagnostics, turns, resultIds, views, loading, refreshes])
-      part.leave(window)
-    for (const part of [settings, serverRequests, lostTime]) part.leave(window)
-    this.parts.emptyFiles.diskChanged(window)
-    trace.update()
-    inboxes.work()
-  }
-
-  /** Returns false if the message must wait until the window's settings have been compared with the server's. */
-  private admit(window: Window, item: Call | Notification): boolean {
-    if (window.isAtWork) return true
-    const { settings } = this.parts
-    // Whatever a window sends first stands for its `initialized`.
-    if (window.phase === 'answered') {
-      this.makeReady(window, false)
-      if (window.resumed) this.parts.refreshes.refreshAll(window)
-    }
-    if (OPENING.test((item.kind === 'call' ? item.message : item).method)) return true
-    settings.beganWork(window)
-    return !settings.holdsBack(window)
-  }
-
-  /** Deals with a message that is the daemon's business, or returns false. */
-  private handle(window: Window, item: Call | Notification): boolean {
-    const { fromWindow, server, tests, checks } = this.parts
-    const { method } = item.kind === 'call' ? item.message : item
-    if (method === server.habits.check?.method) this.askedForCheck(window)
-    if (window.overlay && server.habits.worktrees?.reloads.test(method))
-      window.overlay.end('it has asked for a load of its own')
-    if (checks.handle(window, item)) return true
-    if (item.kind === 'notification') {
-      if (method === 'exit') return this.handleShutdown(window, undefined)
-      const handler = fromWindow.get(method)
-      const apply = (): boolean =>
-        handler !== undefined && handler(window, item.params as never, method) !== false
-      return window.isAgent ? this.parts.agents.handle(window, item, apply) : apply()
-    }
-    if (method === 'shutdown') return this.handleShutdown(window, item)
-    if (method === 'initialize')
-      item.fail({ code: ErrorCode.InvalidRequest, message: 'this window is already initialized' })
-    else if (method === server.habits.tests.start && !item.receiver) tests.request(item)
-    else if (window.hasOldLegend && method.startsWith('textDocument/semanticTokens/'))
-      item.answer(success(item.message.id, null))
-    else if (method === REPORT && window.role === 'query') this.parts.diagnostics.reports.request(item)
-    else return false
-    return true
-  }
-
-  private askedForCheck(window: Window): void {
-    window.hasAskedForCheck = true
-    this.parts.diagnostics.updateChecks(window)
-  }
-
-  private handleShutdown(window: Window, shutdown: Call | undefined): true {
-    const { queue, calls } = this.parts.inboxes.of(window)
-    // Helix writes `exit` right behind `shutdown`.
-    let exits = !shutdown
-    for (let item = queue.shift(); item; item = queue.shift()) {
-      exits ||= item.kind === 'notification' && item.method === 'exit'
-    }
-    if (shutdown) calls.delete(shutdown)
-    this.leave(window, shutdown !== undefined)
-    shutdown?.answer(success(shutdown.message.id, null))
-    if (exits) window.link.close()
-    return true
-  }
-
-  private expel(window: Window, error: unknown): void {
-    this.options.log.error(`${String(window)} is disconnected: ${errorText(error)}`)
-    window.showMessage(MessageType.Error, `ra-multiplex: this window is disconnected: ${errorText(error)}`)
-    this.leave(window)
-    window.tellClient(TO_CLIENT.farewell)
-    window.link.close()
-  }
-
-  private cancel(window: Window, id: unknown): void {
-    const { inboxes, running } = this.parts
-    for (const call of inboxes.of(window).calls) if (call.isCancelledBy(id)) return running.cancel(call)
-  }
-
-  private rejectMessage(window: Window, message: Invalid): void {
-    this.options.log.warn(`${String(window)}: ${message.error.message}`)
-    if (!message.wasResponse) return window.send(failure(message.id, message.error))
-    window.log(MessageType.Error, message.error.message)
-    this.parts.serverRequests.answer(window, message)
-  }
-
-  private rejectFromServer({ id, error }: Invalid): void {
-    this.options.log.warn(`a message of the server was skipped: ${error.message}`)
-    this.parts.running.fail(serverId({ id }), { code: ErrorCode.InternalError, message: error.message })
-  }
-
-  private complain(window: Window, problem: string): void {
-    this.options.log.warn(`${String(window)}: ${problem}`)
-    window.log(MessageType.Error, problem)
-  }
-}
-
-/** Some servers give a number back as a string. */
-function serverId({ id }: { id: string }): number {
-  return Number(id.startsWith('"') ? id.slice(1, -1) : id)
 }

@@ -14,33 +14,35 @@ import {
   type Request,
   type Response,
 } from '../../protocol/message.js'
-import { adaptEdit } from '../capabilities/edits.js'
-import { Untranslatable } from '../capabilities/step.js'
-import type { Clock } from '../../util/clock.js'
 import type { Answers } from '../calls/answers.js'
 import type { RunningCalls } from '../calls/running-calls.js'
+import { adaptEdit } from '../capabilities/edits.js'
+import { Untranslatable } from '../capabilities/step.js'
 import type { ServerLink } from '../endpoints/server-link.js'
-import { ANSWER_MS } from '../settings/fixed-settings.js'
-import type { Settings } from '../settings/settings.js'
 import type { Window } from '../endpoints/window.js'
+import type { Driver } from '../parts/driver.js'
+import { SETTINGS_MS } from '../parts/durations.js'
+import { Part } from '../parts/part.js'
+import type { Settings } from '../settings/settings.js'
 
 interface Route {
-  /** The capability by which a window offers to handle it. */
+  /** The capability by which a window declares that it can handle the request. */
   capability?: string
   /** Who can handle it, if no capability says. */
   isAble?(window: Window): boolean
   /** The result, if the daemon knows it without this window, or any. */
   known?(params: unknown, window: Window | undefined): unknown
-  /** The one window that may have it. Without, the last active has it, and the next if that leaves. */
+  /** The only window that may be asked. Without `owner`, the last active window is, and the next if that leaves. */
   owner?(message: Request): Window | undefined
   /** A window to try first. */
   favourite?(): Window | undefined
+  /** After so many milliseconds without an answer, the next window is asked. */
   patience?: number
   /** Rewrites the params for the window; throws if it cannot take them. */
   adapt?(window: Window, params: unknown): unknown
   /** Rewrites the window's result for the server. */
   answered?(window: Window, params: unknown, result: unknown): unknown
-  /** The result when no window gives one. Without, that is an error. */
+  /** The result when no window gives one. Without `fallback`, the server then gets an error. */
   fallback?(params: unknown, reason: string): unknown
   /** The server has been sent its answer. */
   sent?(params: unknown): void
@@ -57,20 +59,21 @@ interface Question {
 }
 
 interface Dependencies {
+  driver: Driver
   windows: ReadonlySet<Window>
   server: ServerLink
   running: RunningCalls
   answers: Answers
   settings: Settings
-  clock: Clock
 }
 
 /** The server's requests that a window must answer. Each gets exactly one answer, whoever leaves. */
-export class ServerRequests {
+export class ServerRequests extends Part {
   private readonly open = new Set<Question>()
   private readonly routes: Map<string, Route>
 
   constructor(private readonly uses: Dependencies) {
+    super(uses.driver)
     const { settings } = uses
     const owner = (message: Request): Window | undefined => this.commander(message)
     this.routes = new Map<string, Route>([
@@ -98,7 +101,7 @@ export class ServerRequests {
           known: (params, window) =>
             settings.switched?.answer(params) ?? (window && settings.fixed.pushedAnswer(window, params)),
           favourite: () => settings.fixed.author,
-          patience: ANSWER_MS,
+          patience: SETTINGS_MS.answer,
           answered: (window, params, result) => settings.fixed.answered(window, params, result),
           fallback: (params) => settings.fixed.answered(undefined, params, undefined),
           sent: (params) => settings.switched?.answered(params),
@@ -132,17 +135,16 @@ export class ServerRequests {
     if (question) this.withdraw(question)
   }
 
-  windowReady(window: Window): void {
+  override windowReady(window: Window): void {
     for (const question of this.open)
       if (question.window === window && question.id === undefined) this.send(question, window)
   }
 
-  /** Called once the window is no longer among the instance's. */
-  leave(window: Window): void {
+  override windowLeft(window: Window): void {
     for (const question of [...this.open]) if (question.window === window) this.assign(question)
   }
 
-  serverLost(): void {
+  override serverLost(): void {
     for (const question of this.open) {
       question.cancelTimer?.()
       this.withdraw(question)
@@ -163,11 +165,11 @@ export class ServerRequests {
     if (window.phase !== 'answered') this.send(question, window)
   }
 
-  /** A slow window that is alone keeps nobody waiting, and should not lose its say. */
+  /** A slow window is passed over only while there are others, as alone it keeps nobody else waiting. */
   private limit(question: Question): void {
     const { patience } = question.route
     if (!patience) return
-    question.cancelTimer = this.uses.clock.after(patience, () =>
+    question.cancelTimer = this.clock.after(patience, () =>
       this.uses.windows.size > 1 ? this.assign(question) : this.limit(question),
     )
   }
@@ -182,18 +184,18 @@ export class ServerRequests {
       .sort(
         (a, b) => Number(b.phase === 'ready') - Number(a.phase === 'ready') || b.lastActive - a.lastActive,
       )
-    // The first window may have acted on it before it left.
+    // The window that was asked first may have applied the edit before it left, so no second one gets it.
     if (route.owner && tried.size > 0) return undefined
     const owner = route.owner?.(message)
     if (owner) return able.find((window) => window === owner)
     return able.find((window) => window === route.favourite?.()) ?? able[0]
   }
 
-  /** The window whose command is running. Of several: the latest that names a file that this names. */
+  /** The window whose command is running. Of several commands, the latest that shares a URI with this request. */
   private commander({ params }: Request): Window | undefined {
     const commands = [...this.uses.running.commands].reverse()
     const uris = commands.length > 1 ? (stringify(params).match(/"file:[^"]+"/g) ?? []) : []
-    const live = commands.filter(({ done }) => !done)
+    const live = commands.filter(({ state }) => state.is === 'running')
     const naming = commands.find(({ message }) => uris.some((uri) => message.after.includes(uri)))
     return (naming ?? live[0] ?? commands[0])?.window
   }

@@ -3,15 +3,16 @@ import type {
   DidOpenTextDocumentParams,
   TextDocumentItem,
 } from 'vscode-languageserver-protocol'
-import { ErrorCode } from '../../protocol/message.js'
-import { documentKey } from '../../protocol/methods.js'
+import { ErrorCode, MODIFIED } from '../../protocol/message.js'
+import { documentKey, SYNC } from '../../protocol/methods.js'
 import { OpenBuffer } from '../../protocol/open-buffer.js'
 import type { Answers } from '../calls/answers.js'
-import type { Call } from '../calls/call.js'
 import type { Inboxes } from '../calls/inboxes.js'
-import type { TextServer } from '../endpoints/ports.js'
+import type { RunningCalls } from '../calls/running-calls.js'
+import type { Call } from '../endpoints/call.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
+import type { Outside } from '../parts/outside.js'
 import type { Loading } from '../server-state/loading.js'
 import type { Agents } from './agents.js'
 
@@ -21,32 +22,48 @@ interface Dependencies {
   inboxes: Inboxes
   answers: Answers
   agents: Agents
-  textServer: TextServer
+  running: RunningCalls
+  outside: Outside
 }
 
 /** Keeps the requests that need only a document's text, as formatting on save does, from waiting for a load. */
 export class TextCalls {
   constructor(private readonly uses: Dependencies) {}
 
-  awaitsLoad({ window, message }: Call): boolean {
-    const { loading, server } = this.uses
-    if (!loading.holdsBack(window)) return false
-    return server.habits.textOptions !== undefined || !server.habits.textOnly.test(message.method)
-  }
-
   /** Takes a call as it arrives, or returns false if it is to wait in line. */
   take(call: Call): boolean {
-    const { server, loading, inboxes, answers, textServer } = this.uses
+    const { server, loading, answers, outside } = this.uses
     const { window, message } = call
-    const isHeld = server.isUp ? loading.holdsBack(window) : window.granted !== undefined
-    if (!isHeld || !server.habits.textOnly.test(message.method)) return false
-    if (!server.habits.textOptions) return inboxes.overtake(call)
+    const wouldWait = server.isUp ? loading.holdsBack(window) : window.granted !== undefined
+    if (!wouldWait || !server.habits.textOnly.test(message.method)) return false
+    if (!server.habits.textOptions) return this.overtake(call)
     const document = this.latestText(window, documentKey(message.params))
     if (!document) return false
-    return textServer.ask(message, document, window.options, (answer) => {
+    return outside.askTextServer(message, document, window.options, (answer) => {
       if (typeof answer === 'string') call.fail({ code: ErrorCode.RequestFailed, message: answer })
       else answers.give(call, answer)
     })
+  }
+
+  /**
+   * Queues a call before the window's other requests, which wait for a load, and behind its edits. A request that an
+   * edit follows would then see a later text than it was asked about, so it fails as ContentModified, on which an
+   * editor asks again. Returns false, and changes nothing, if a request has effects or an agent's would fail.
+   */
+  private overtake(call: Call): boolean {
+    const { inboxes, running } = this.uses
+    const { queue } = inboxes.of(call.window)
+    const items = queue.items
+    const lastEdit = items.findLastIndex((item) => item.kind === 'notification' && SYNC.test(item.method))
+    const calls = items.filter((item) => item.kind === 'call')
+    const outdated = items.slice(0, lastEdit + 1).filter((item) => item.kind === 'call')
+    if (calls.some(({ nature }) => nature !== 'pure') || (call.window.isAgent && outdated.length > 0))
+      return false
+    queue.clear()
+    for (const item of [...items.filter(({ kind }) => kind !== 'call'), call, ...calls])
+      inboxes.addLast(call.window, item)
+    for (const each of outdated) running.abandon(each, MODIFIED)
+    return true
   }
 
   /** The window's document, with the edits that wait in its inbox. */

@@ -1,21 +1,23 @@
-// Builds the parts of one router, and hands each what it uses. Only the router sees them all.
+// Builds the parts of one router. Each is handed only parts that were built before it, so calls run one way; what
+// must run back is an event in parts/part.ts. Parts get an event in the order in which they are built here.
 import type { JsonObject } from '../../protocol/json.js'
-import type { Notification, Request } from '../../protocol/message.js'
 import { Answers } from '../calls/answers.js'
-import type { Call } from '../calls/call.js'
+import { DiskLooks } from '../calls/disk-looks.js'
 import { EmptyFiles } from '../calls/empty-files.js'
-import { Inboxes, type MessageHandler } from '../calls/inboxes.js'
+import { Inboxes } from '../calls/inboxes.js'
 import { LostTime } from '../calls/lost-time.js'
 import { Menus } from '../calls/menus.js'
 import { ResultIds } from '../calls/result-ids.js'
 import { RunningCalls } from '../calls/running-calls.js'
 import { TestRuns } from '../calls/test-runs.js'
-import { FETCHING_SETTINGS, Turns } from '../calls/turns.js'
+import { Turns } from '../calls/turns.js'
 import { Diagnostics } from '../diagnostics/diagnostics.js'
-import type { Overlay, Ports, Splitter } from '../endpoints/ports.js'
+import type { Ports } from '../endpoints/ports.js'
 import { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
 import type { Habits } from '../habits/habits.js'
+import { Driver } from '../parts/driver.js'
+import { Outside } from '../parts/outside.js'
 import { Activity } from '../server-state/activity.js'
 import { Loading } from '../server-state/loading.js'
 import { Refreshes } from '../server-state/refreshes.js'
@@ -27,279 +29,113 @@ import { Views } from '../views/views.js'
 import { Agents } from './agents.js'
 import { Checks } from './checks.js'
 import { DiskChanges } from './disk-changes.js'
+import { Dispatcher } from './dispatcher.js'
 import { Documents } from './documents.js'
-import { notificationRoutes, requestRoutes } from './from-server.js'
-import { controlHandlers, documentHandlers, workspaceHandlers, type WindowHandlers } from './from-window.js'
-import { Handshake, type Start } from './handshake.js'
+import { FromServer } from './from-server.js'
+import { FromWindow } from './from-window.js'
+import { Handshake } from './handshake.js'
+import type { Host } from './host.js'
+import { Membership } from './membership.js'
+import { Obstacles } from './obstacles.js'
+import { OutsideChanges } from './outside-changes.js'
+import { OwnMessages } from './own-messages.js'
 import { ServerRequests } from './server-requests.js'
 import { TextCalls } from './text-calls.js'
-
-const LOADING = 'the server is loading'
-
-/** What a router needs from whoever owns it. */
-export interface Host {
-  /** The server's folders, if they are not the first window's own. */
-  roots(): string[] | undefined
-  /** The handshake ended; with a reason if the server refused it. */
-  initialized(refusal?: string): void
-  /** The window has ended; `politely` if by `shutdown`. It is not called for one that moves. */
-  windowLeft(window: Window, politely: boolean): void
-  /** Files have changed on disk, and an agent is there. */
-  saved(): void
-  /** A load has ended. */
-  loaded(): void
-  foldersChanged(window: Window, event: unknown): void
-  /** The window's settings may belong on another instance. */
-  settingsChanged(window: Window): void
-  split: Splitter<Window>
-  /** The windows that are to move here once the server is warm. */
-  expected(): Window[]
-  /** Whether the window is, or would be, of another worktree than the server. */
-  isGuest(window: Window): boolean
-  /** The server has begun or ended the work of this progress token. */
-  worked(token: string, kind: 'begin' | 'end'): void
-}
 
 export interface RouterOptions extends Ports {
   host: Host
   /** The window that the server is started for. */
   first: Window
-  /** The options of the server that this one follows, if it is for guests of that one's base. */
+  /** If the server takes over guests from another: that server's initialization options. */
   inherited?: unknown
   habits: Habits
   offer: JsonObject
 }
 
+/** The parts that the `Router` itself calls. The others work through these, and through events. */
 export interface Parts {
-  windows: Set<Window>
+  driver: Driver
+  windows: ReadonlySet<Window>
   server: ServerLink
-  handshake: Handshake
+  inboxes: Inboxes
+  settings: Settings
+  loading: Loading
+  registrations: Registrations
+  activity: Activity
   views: Views
   running: RunningCalls
-  resultIds: ResultIds
-  menus: Menus
-  turns: Turns
-  lostTime: LostTime
-  inboxes: Inboxes
   tests: TestRuns
-  registrations: Registrations
-  loading: Loading
-  activity: Activity
-  refreshes: Refreshes
-  trace: Trace
-  settings: Settings
   diagnostics: Diagnostics
-  serverRequests: ServerRequests
-  agents: Agents
-  checks: Checks
-  textCalls: TextCalls
+  turns: Turns
+  handshake: Handshake
   stderr: Stderr
-  emptyFiles: EmptyFiles
+  agents: Agents
   diskChanges: DiskChanges
-  fromWindow: Map<string, WindowHandlers[string]>
-  routeNotification(message: Notification): void
-  routeRequest(message: Request): void
-  /** The server has changed, and with it every view. */
-  changedFromOutside(): void
+  membership: Membership
+  fromWindow: FromWindow
+  fromServer: FromServer
 }
 
-export function wire(options: RouterOptions, handler: MessageHandler): Parts {
-  const { clock, disk, files, checkState, textServer, log, host, first } = options
+export function wire(options: RouterOptions): Parts {
+  const { disk, files, checkState, log, host, first, inherited } = options
+  const { split } = host
+  const driver = new Driver(options.clock)
   const windows = new Set<Window>()
   const server = new ServerLink(options.habits, options.offer, log)
-  const { split } = host
-  const work = (): void => inboxes.work()
-  const requeue = (call: Call): void => inboxes.addFirst(call)
-  const changedFromOutside = (keys?: string[], overlay?: Overlay): void => {
-    for (const window of server.isUp ? windows : []) {
-      if (keys?.every((key) => !window.isConcerned(key, overlay))) continue
-      refreshes.changedFromOutside(window)
-      diagnostics.changedFromOutside(window, keys)
-    }
-  }
+  const outside = new Outside(options, driver)
+  const world = { driver, windows, server, outside, disk, files, checkState, log, host, split, first }
 
-  const menus = new Menus()
-  const views: Views = new Views(server, disk, clock, {
-    changing: (author) => diagnostics.pushes.changing(author),
-    sent: (key, isAsOnDisk) => diagnostics.pushes.serverGot(key, isAsOnDisk),
-    closed: (key, isHeld) => {
-      for (const part of [diagnostics, menus, registrations]) part.serverClosed(key, isHeld)
-    },
-    reloads: (isMissed) => loading.expectAfterSwitch(isMissed),
-  })
-  const registrations: Registrations = new Registrations(windows, server, files, clock)
-  const loading: Loading = new Loading(clock, (wasForSwitch) => {
-    if (!wasForSwitch) host.loaded()
-    if (server.habits.status && !wasForSwitch) changedFromOutside()
-    work()
-  })
-  const activity: Activity = new Activity(windows, server, loading, clock, {
-    idle: () => diagnostics.serverIdle(),
-    worked: (token, kind) => host.worked(token, kind),
-  })
-  const refreshes = new Refreshes(server, views, loading, clock, (window) => diagnostics.refresh(window))
-  const trace = new Trace(windows, server, first)
+  // What the server has been told, and what it has said of itself.
+  const inboxes = new Inboxes(driver, server)
+  const trace = new Trace(driver, windows, server, first)
   const settings = new Settings({
-    first,
-    inherited: options.inherited,
-    server,
-    clock,
+    ...world,
+    inherited,
     expected: host.expected,
     isGuest: host.isGuest,
     place: host.settingsChanged,
-    applied: (window) => {
-      registrations.settingsChanged()
-      refreshes.changedFromOutside(window)
-      diagnostics.changedFromOutside(window)
-      diagnostics.updateChecks(window)
-      window.checker?.update()
-      window.welcome(server)
-    },
-    fetched: (window) => window && inboxes.putFirst(window),
-    work,
+    fetchedFor: (window) => inboxes.putFirst(window),
   })
+  const loading = new Loading(driver, server)
+  const registrations = new Registrations(driver, windows, server, files)
+  const activity = new Activity(driver, windows, server, loading, host.worked)
+  const views = new Views(driver, server, disk, (mustWait) => loading.expectAfterSwitch(mustWait))
+  const state = { ...world, inboxes, trace, settings, loading, registrations, activity, views }
 
-  const answers = new Answers(server, views, log, (window, message, receiver) => {
-    const call = inboxes.call(window, message, receiver)
-    requeue(call)
-    return call
-  })
-  const resultIds = new ResultIds(views)
-  const running: RunningCalls = new RunningCalls(server, answers, resultIds, {
-    awaitsLoad: (call) => textCalls.awaitsLoad(call),
-    answered: (call, response) => {
-      diagnostics.answered(call, response)
-      if (server.habits.keepsLastMenu) menus.answered(call, response)
-    },
-    ended: (call, isAnswered) => lostTime.ended(call, isAnswered),
-    requeue,
-  })
-  const lostTime = new LostTime(clock, () => activity.isWarm, split)
-  const turns: Turns = new Turns({
-    views,
-    settings,
-    running,
-    lostTime,
-    clock,
-    log,
-    split,
-    work,
-    requeue,
-    mayShow: (window) => diagnostics.pushes.mayShow(window),
-    refused: (window) => diagnostics.pushes.refused(window),
-  })
-  const inboxes: Inboxes = new Inboxes({
-    server,
-    views,
-    turns,
-    running,
-    menus,
-    registrations,
-    clock,
-    handler,
-    log,
-    isHeldBack: (window) => settings.holdsBack(window),
-    whyUnready: (call) => {
-      const { window, message } = call
-      if (textCalls.awaitsLoad(call)) return LOADING
-      if (window.overlay?.isCompared === false) return 'its worktree is being compared with the base'
-      if (window.overlay && checks.isUnready(call)) return 'its checker has yet to give its fixes'
-      if (registrations.isAwaited(message.method)) return 'the server has yet to register for it'
-      if (settings.switched?.areBeingFetched) return FETCHING_SETTINGS
-      if (window.isAgent && agents.isUnsynced(call)) return 'earlier changes on disk have yet to be seen'
-      return window.role === 'query' && activity.reportsLoad ? LOADING : undefined
-    },
-    whyEarly: (call) => {
-      // The switch to its view may have begun a load.
-      if (textCalls.awaitsLoad(call)) return LOADING
-      if (emptyFiles.isEarly(call)) return 'the server is being asked about files that its worktree lacks'
-      return diagnostics.isEarly(call) ? 'the server is being asked for its diagnostics first' : undefined
-    },
-  })
-  const emptyFiles: EmptyFiles = new EmptyFiles({ server, views, inboxes, running })
-  const checks: Checks = new Checks(server, inboxes, settings, checkState)
-  const tests = new TestRuns(server, inboxes, clock)
-  const diagnostics: Diagnostics = new Diagnostics({
-    windows,
-    server,
-    views,
-    turns,
-    inboxes,
-    running,
-    activity,
-    registrations,
-    settings,
-    checkState,
-    disk,
-    clock,
-    split,
-  })
+  // Requests that the server is working on.
+  const menus = new Menus(driver, server)
+  const diskLooks = new DiskLooks()
+  const answers = new Answers(server, views, inboxes, log)
+  const resultIds = new ResultIds(driver, views)
+  const lostTime = new LostTime(driver, activity, split)
+  const running = new RunningCalls({ ...state, answers, resultIds, lostTime })
+  const tests = new TestRuns(driver, server, inboxes)
+  const emptyFiles = new EmptyFiles({ ...state, running })
+  const calls = { ...state, menus, diskLooks, answers, lostTime, running, tests, emptyFiles }
 
-  const start = (): Start => ({
-    params: first.params,
-    roots: host.roots(),
-    options: settings.options,
-    trace: trace.level,
-  })
-  const handshake = new Handshake(windows, server, registrations, clock, start, work)
-  const serverRequests = new ServerRequests({ windows, server, running, answers, settings, clock })
-  const documents = new Documents(views, disk, turns, diagnostics, refreshes, registrations)
-  const agents: Agents = new Agents({
-    windows,
-    server,
-    views,
-    documents,
-    inboxes,
-    briefings: diagnostics.briefings,
-    checkState,
-    disk,
-    files,
-    clock,
-    check: host.saved,
-  })
-  const textCalls: TextCalls = new TextCalls({ server, loading, inboxes, answers, agents, textServer })
-  const diskChanges = new DiskChanges({
-    windows,
-    server,
-    views,
-    running,
-    emptyFiles,
-    loading,
-    refreshes,
-    agents,
-    changedFromOutside,
-  })
-  const fromWindow = new Map(
-    Object.entries({
-      ...documentHandlers(documents, (window, key) => {
-        ;(window.overlay?.disk ?? disk).check(key)
-        changedFromOutside([key], window.overlay?.contains(key) ? window.overlay : undefined)
-      }),
-      ...workspaceHandlers(disk, files, settings, (window, event) => host.foldersChanged(window, event)),
-      ...controlHandlers(server, running, trace, tests),
-    }),
-  )
-  const shared = { windows, handshake, activity, diagnostics, serverRequests }
-  const calls = { running, resultIds, menus, turns, lostTime, inboxes, tests }
-  return {
-    ...shared,
-    ...calls,
-    server,
-    views,
-    registrations,
-    loading,
-    refreshes,
-    trace,
-    settings,
-    agents,
-    checks,
-    textCalls,
-    stderr: new Stderr(windows),
-    emptyFiles,
-    diskChanges,
-    fromWindow,
-    routeNotification: notificationRoutes({ ...shared, running, trace, tests }),
-    routeRequest: requestRoutes({ ...shared, server, registrations, refreshes }),
-    changedFromOutside,
-  }
+  // What windows are told unasked, and when their views may be shown.
+  const diagnostics = new Diagnostics(calls)
+  const refreshes = new Refreshes(driver, server, views, loading, (window) => diagnostics.refresh(window))
+  const turns = new Turns({ ...calls, pushes: diagnostics.pushes })
+  const handshake = new Handshake(calls)
+  const serverRequests = new ServerRequests(calls)
+  const stderr = new Stderr(driver, windows)
+  const sharing = { ...calls, diagnostics, refreshes, turns, handshake, serverRequests, stderr }
+
+  // Changes to views.
+  const documents = new Documents(sharing)
+  const outsideChanges = new OutsideChanges(sharing)
+  const agents = new Agents({ ...sharing, documents })
+  const diskChanges = new DiskChanges({ ...sharing, agents, outsideChanges })
+  const changes = { ...sharing, documents, outsideChanges, agents, diskChanges }
+
+  // Where messages come in and go out.
+  const checks = new Checks(changes)
+  const textCalls = new TextCalls(changes)
+  const membership = new Membership(changes)
+  const obstacles = new Obstacles({ ...changes, checks })
+  const ownMessages = new OwnMessages({ ...changes, checks, membership })
+  const dispatcher = new Dispatcher({ ...changes, obstacles, membership, ownMessages })
+  const fromWindow = new FromWindow({ ...changes, textCalls, ownMessages, dispatcher })
+  return { ...changes, membership, fromWindow, fromServer: new FromServer(changes) }
 }

@@ -1,33 +1,22 @@
 import { dig, isObject, stringify } from '../../protocol/json.js'
 import { MessageType, notification, type Notification } from '../../protocol/message.js'
-import type { Clock } from '../../util/clock.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
+import type { Driver } from '../parts/driver.js'
+import { LOAD_MS } from '../parts/durations.js'
+import { Part } from '../parts/part.js'
 import type { Loading } from './loading.js'
-
-/** Of a server that gives no status, work that begins this soon after its start is its loading. */
-const START_MS = 2000
-/** Such a server has this long to begin, before it counts as loaded. */
-const SILENT_START_MS = 500
-/** A warm-up may begin just before the next stage of loading does. */
-const WARM_UP_MS = 200
 
 interface Work {
   token: unknown
-  /** Whether the server asked for the token. One that did not ignores what editors offer. */
+  /** Whether the server sent `workDoneProgress/create`. One that does not sends its progress to any editor. */
   created: boolean
   begin?: string
   report?: string
 }
 
-export interface ActivityListener {
-  /** The server has ended all the work that it reported. */
-  idle(): void
-  worked(token: string, kind: 'begin' | 'end'): void
-}
-
 /** What the server is doing, by its own progress and status: passed to all and kept for late windows. */
-export class Activity {
+export class Activity extends Part {
   private readonly works = new Map<string, Work>()
   private lastStatus: Notification | undefined
   /** Whether a load has ended, so that the present one, if any, is a reload. */
@@ -37,12 +26,14 @@ export class Activity {
   private cancelWarmUp: (() => void) | undefined
 
   constructor(
+    driver: Driver,
     private readonly windows: ReadonlySet<Window>,
     private readonly server: ServerLink,
     private readonly loading: Loading,
-    private readonly clock: Clock,
-    private readonly listener: ActivityListener,
-  ) {}
+    private readonly onWork: (token: string, kind: 'begin' | 'end') => void,
+  ) {
+    super(driver)
+  }
 
   /** The params of its last `experimental/serverStatus`. */
   get status(): unknown {
@@ -60,12 +51,17 @@ export class Activity {
     )
   }
 
+  /** When a server that sends no status and has begun no work counts as loaded. */
+  get silentStartEnd(): number {
+    return this.upAt + LOAD_MS.silentStart
+  }
+
   get hasLoaded(): boolean {
-    const hasHadTime = this.lastStatus !== undefined || this.clock.now() - this.upAt >= SILENT_START_MS
+    const hasHadTime = this.lastStatus !== undefined || this.clock.now() >= this.silentStartEnd
     return this.server.isUp && !this.loading.isOn && hasHadTime
   }
 
-  /** Whether it says that it is loading, be that for longer than requests wait. */
+  /** Whether the server says that it is loading, even if that has gone on for longer than requests wait. */
   get reportsLoad(): boolean {
     return dig(this.status, 'quiescent') === false && this.running.some((work) => this.isLoadingWork(work))
   }
@@ -78,12 +74,13 @@ export class Activity {
     return this.hasLoaded && !isWarming
   }
 
-  serverUp(isRestart: boolean): void {
+  override serverUp(isRestart: boolean): void {
     this.upAt = this.clock.now()
     this.isRestart = isRestart
     const { status, registersFeatures } = this.server.habits
     if (status) this.loading.expect(isRestart)
-    else if (registersFeatures && this.loading.hasMoved) this.loading.expect(false, SILENT_START_MS)
+    else if (registersFeatures && this.loading.hasMovedWindows)
+      this.loading.expect(false, LOAD_MS.silentStart)
   }
 
   create(params: unknown): void {
@@ -104,7 +101,7 @@ export class Activity {
     for (const window of this.windows) {
       if (this.follows(window, work)) window.send(text, kind === 'report' ? 'drop' : undefined)
     }
-    if (kind === 'begin' || kind === 'end') this.listener.worked(String(token), kind)
+    if (kind === 'begin' || kind === 'end') this.onWork(String(token), kind)
     if (kind === 'begin') this.began(work)
     else if (kind === 'end' && this.works.delete(key)) this.ended()
   }
@@ -120,32 +117,34 @@ export class Activity {
       if (wasQuiescent) this.beginLoading(isFirst)
     } else if (isFirst || !this.loading.isExpected) this.loading.end()
     this.hasEverLoaded ||= !this.loading.isOn
-    if (wasBusy && !this.isBusy) this.listener.idle()
+    if (wasBusy && !this.isBusy) this.emit('serverIdle')
   }
 
-  replay(window: Window): void {
+  override windowReady(window: Window): void {
     for (const work of this.works.values()) this.introduce(window, work)
     this.sendStatus(window, true)
   }
 
-  /** Ends all that the window sees running. */
-  retract(window: Window): void {
-    for (const work of this.running) {
-      if (this.follows(window, work))
-        window.send(notification('$/progress', { token: work.token, value: { kind: 'end' } }))
-    }
+  override windowMoving(window: Window): void {
+    this.endProgressFor(window)
   }
 
-  serverLost(): void {
-    for (const window of this.windows) this.retract(window)
+  override serverLost(): void {
+    for (const window of this.windows) this.endProgressFor(window)
     this.works.clear()
     this.lastStatus = undefined
     this.cancelWarmUp?.()
-    this.loading.reset()
   }
 
   private get running(): Work[] {
     return this.works.size === 0 ? [] : [...this.works.values()].filter(({ begin }) => begin)
+  }
+
+  private endProgressFor(window: Window): void {
+    for (const work of this.running) {
+      if (this.follows(window, work))
+        window.send(notification('$/progress', { token: work.token, value: { kind: 'end' } }))
+    }
   }
 
   private isLoadingWork({ token }: Work): boolean {
@@ -155,12 +154,12 @@ export class Activity {
 
   private beginLoading(isFirst: boolean): void {
     if (isFirst) this.loading.expect(this.isRestart)
-    this.loading.begin(this.lastStatus ? 'status' : 'progress')
+    this.loading.begin(this.lastStatus ? 'reported' : 'guessed')
   }
 
   private began(work: Work): void {
     if (!this.lastStatus) {
-      if (this.clock.now() - this.upAt < START_MS) this.beginLoading(true)
+      if (this.clock.now() - this.upAt < LOAD_MS.start) this.beginLoading(true)
     } else if (
       this.server.habits.status &&
       this.isLoadingWork(work) &&
@@ -173,23 +172,23 @@ export class Activity {
   private ended(): void {
     if (!this.isBusy) {
       if (!this.lastStatus) this.loading.end()
-      this.listener.idle()
+      this.emit('serverIdle')
     }
     this.watchWarmUp()
   }
 
-  /** The warm-up may take longer than the load, and nobody needs to wait for it. */
+  /** Ends the load once only the priming of caches is left, which may take longer and which no request needs. */
   private watchWarmUp(): void {
     this.cancelWarmUp?.()
     const warmUp = this.server.habits.status?.warmUp
     const { running, loading } = this
     if (!loading.isOn || loading.isExpected || running.some((work) => this.isLoadingWork(work))) return
     if (running.some(({ token }) => token === warmUp))
-      this.cancelWarmUp = this.clock.after(WARM_UP_MS, () => loading.end())
+      this.cancelWarmUp = this.clock.after(LOAD_MS.warmUp, () => loading.end())
   }
 
   private follows(window: Window, work: Work): boolean {
-    // A guest's checks are its checker's.
+    // A guest sees the progress of its own checker instead.
     if (window.overlay && this.server.habits.check?.token.test(String(work.token))) return false
     return window.phase === 'ready' && (!work.created || window.features.has('window.workDoneProgress'))
   }

@@ -1,61 +1,82 @@
-import type { Clock } from '../../util/clock.js'
+import type { Call } from '../endpoints/call.js'
+import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
+import type { Driver } from '../parts/driver.js'
+import { LOAD_MS } from '../parts/durations.js'
+import { Part } from '../parts/part.js'
 
-/** How long requests wait for a load at most: one that the server reports, and one guessed from its progress. */
-const REPORTED_LIMIT_MS = 300_000
-const GUESSED_LIMIT_MS = 30_000
-/** A load that the daemon expects is taken for none, if the server has not reported it by then. */
-const REPORT_MS = 2000
+/**
+ * A load only moves on in this order, and goes back to `idle` as it ends or passes its time limit.
+ * - `expected`: the daemon has started the server or made it load, and the server has not said so yet.
+ * - `guessed`: the server has begun a `$/progress` that looks like a load.
+ * - `reported`: its `experimental/serverStatus` says that it is loading.
+ */
+type Stage = 'expected' | 'guessed' | 'reported'
+
+interface Load {
+  is: Stage
+  /** No window has caused it, so a private server would not be loading now, and all requests wait. */
+  isForAll: boolean
+  /** A switch of views has caused it, so it changes no window's answers. */
+  isForSwitch: boolean
+  cancelLimit(): void
+}
 
 /** Whether the server is loading its workspace, and whose requests wait for that. */
-export class Loading {
-  /** A switch of views has caused it, so it changes no view. */
-  isForSwitch = false
-  /** It only follows a guest's new file, which is no target, and so loads the same again. */
+export class Loading extends Part {
+  private state: { is: 'idle' } | Load = { is: 'idle' }
+  /** The present or next load only follows a guest's new file that is no build target, and so changes nothing. */
   private sparesGuests = false
-  private cancelLimit: (() => void) | undefined
-  /** How the server has made the load known. */
-  private report: 'none' | 'progress' | 'status' = 'none'
-  /** A server of their own would not be loading now: for all windows, or for those that moved here. */
-  private isForAll = false
+  /** The windows that have come from a server that had loaded, and must not notice that this one has not. */
   private readonly moved = new Set<Window>()
 
   constructor(
-    private readonly clock: Clock,
-    private readonly onEnd: (wasForSwitch: boolean) => void,
-  ) {}
+    driver: Driver,
+    private readonly server: ServerLink,
+  ) {
+    super(driver)
+  }
 
   get isOn(): boolean {
-    return this.cancelLimit !== undefined
+    return this.state.is !== 'idle'
   }
 
-  /** Whether the daemon has caused a load that the server has yet to report. */
   get isExpected(): boolean {
-    return this.isOn && this.report === 'none'
+    return this.state.is === 'expected'
   }
 
-  /** Whether some window has come from an instance that had loaded. */
-  get hasMoved(): boolean {
+  get isForSwitch(): boolean {
+    return this.state.is !== 'idle' && this.state.isForSwitch
+  }
+
+  get hasMovedWindows(): boolean {
     return this.moved.size > 0
   }
 
+  /** An editor that starts on a loading server gets its early answers, as from a private one. An agent waits. */
   holdsBack(window: Window): boolean {
-    if (this.cancelLimit === undefined) return false
-    return (
-      this.isForAll || this.moved.has(window) || (window.isAgent && !(window.overlay && this.sparesGuests))
-    )
+    if (this.state.is === 'idle') return false
+    if (this.state.isForAll || this.moved.has(window)) return true
+    return window.isAgent && !(window.overlay && this.sparesGuests)
   }
 
-  /** The server has just been made to load, or started. With `forAll`, no window has caused that. */
-  expect(forAll: boolean, reportMs = REPORT_MS): void {
-    this.isForAll ||= forAll
-    if (!this.isOn) this.limit(reportMs)
+  /** Whether the call must not be answered from what the server has loaded so far. */
+  delays({ window, message }: Call): boolean {
+    if (!this.holdsBack(window)) return false
+    const { textOptions, textOnly } = this.server.habits
+    return textOptions !== undefined || !textOnly.test(message.method)
   }
 
-  /** A switch has made a file come or go. With `isMissed`, requests must wait until the server has noticed. */
-  expectAfterSwitch(isMissed: boolean): void {
-    if (!isMissed) return void (this.sparesGuests ||= !this.isOn)
-    this.isForSwitch ||= !this.isOn
+  /** The server has just been started, or made to load. With `isForAll`, no window has caused that. */
+  expect(isForAll: boolean, reportMs: number = LOAD_MS.report): void {
+    const load = this.state.is === 'idle' ? this.enter('expected', reportMs) : this.state
+    load.isForAll ||= isForAll
+  }
+
+  /** A switch has made a file appear or vanish. With `mustWait`, answers are wrong until the server has noticed. */
+  expectAfterSwitch(mustWait: boolean): void {
+    if (!mustWait) return void (this.sparesGuests ||= !this.isOn)
+    if (!this.isOn) this.enter('expected', LOAD_MS.report).isForSwitch = true
     this.expect(true)
   }
 
@@ -64,39 +85,43 @@ export class Loading {
     this.sparesGuests = false
   }
 
-  /** rust-analyzer's first progress comes before its first status. */
-  begin(report: 'progress' | 'status'): void {
-    if (this.report === 'status' || this.report === report) return
-    this.report = report
-    this.limit(report === 'status' ? REPORTED_LIMIT_MS : GUESSED_LIMIT_MS)
+  /** rust-analyzer's first progress comes before its first status, so a guessed load may become a reported one. */
+  begin(stage: 'guessed' | 'reported'): void {
+    if (this.state.is === 'reported' || this.state.is === stage) return
+    this.enter(stage, stage === 'reported' ? LOAD_MS.reportedLimit : LOAD_MS.guessedLimit)
   }
 
   end(): void {
     if (!this.isOn) return
     const { isForSwitch } = this
     this.reset()
-    this.onEnd(isForSwitch)
+    if (!isForSwitch) this.emit('loadEnded')
   }
 
-  /** The window comes from an instance that had loaded. */
-  welcome(window: Window): void {
-    this.moved.add(window)
+  /** Has the window's requests wait for the present load, or for the first of the next process. */
+  addMoved(window: Window): void {
+    if (this.isOn || !this.server.isUp) this.moved.add(window)
   }
 
-  leave(window: Window): void {
+  override windowLeft(window: Window): void {
     this.moved.delete(window)
   }
 
-  reset(): void {
-    this.cancelLimit?.()
-    this.cancelLimit = undefined
-    this.report = 'none'
-    this.isForAll = this.isForSwitch = this.sparesGuests = false
-    this.moved.clear()
+  override serverLost(): void {
+    this.reset()
   }
 
-  private limit(ms: number): void {
-    this.cancelLimit?.()
-    this.cancelLimit = this.clock.after(ms, () => this.end())
+  private enter(stage: Stage, limitMs: number): Load {
+    const last = this.state.is === 'idle' ? undefined : this.state
+    last?.cancelLimit()
+    const cancelLimit = this.clock.after(limitMs, () => this.end())
+    return (this.state = { isForAll: false, isForSwitch: false, ...last, is: stage, cancelLimit })
+  }
+
+  private reset(): void {
+    if (this.state.is !== 'idle') this.state.cancelLimit()
+    this.state = { is: 'idle' }
+    this.sparesGuests = false
+    this.moved.clear()
   }
 }

@@ -1,52 +1,51 @@
 import { Alarm } from '../../util/alarm.js'
-import type { Clock } from '../../util/clock.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
+import type { Driver } from '../parts/driver.js'
+import { REFRESH_MS } from '../parts/durations.js'
+import { Part } from '../parts/part.js'
 import type { Moment, Views } from '../views/views.js'
 import type { Loading } from './loading.js'
 
 export const DIAGNOSTIC_REFRESH = 'workspace/diagnostic/refresh'
 
-/** After a change, refreshes are taken for its echo for this long; the first of each kind for longer. */
-const ECHO_MS = 1000
-const FIRST_ECHO_MS = 10_000
-/** How long the server is given to take in a change on disk. */
-const DISK_MS = 500
-
 interface Due {
   /** The refreshes that the window has had since its view last changed. */
   had: Set<string>
-  /** When something outside all windows last changed it, and what it is to get once more after that. */
+  /** When the disk, its settings or a load last changed its view. */
   outsideChange: number
+  /** The refreshes that it is to get once more, when the server has had time to take that change in. */
   again: Set<string>
 }
 
 /**
  * Servers ask for a refresh after any change, also one that only switches views. A window that obeyed that
- * would switch back, for ever. So an echo of a change reaches only windows whose own view has changed.
+ * would switch back, for ever. So a refresh that soon follows a change, an *echo*, reaches only the windows whose own
+ * view has changed.
  */
-export class Refreshes {
+export class Refreshes extends Part {
   private readonly due = new Map<Window, Due>()
   /** By method, when the last one came. */
   private readonly lastSeen = new Map<string, number>()
   private readonly alarm: Alarm
 
   constructor(
+    driver: Driver,
     private readonly server: ServerLink,
     private readonly views: Views,
     private readonly loading: Loading,
-    private readonly clock: Clock,
     /** For the diagnostics that the daemon pulls in a window's place. */
     private readonly pullAgain: (window: Window) => void,
   ) {
-    this.alarm = new Alarm(clock, () => this.repeat())
+    super(driver)
+    this.alarm = new Alarm(this.clock, () => this.repeat())
   }
 
-  join(window: Window): void {
+  override windowReady(window: Window): void {
     this.due.set(window, { had: new Set(), outsideChange: -Infinity, again: new Set() })
   }
 
-  leave(window: Window): void {
+  override windowLeft(window: Window): void {
     this.due.delete(window)
   }
 
@@ -56,7 +55,7 @@ export class Refreshes {
     if (had?.size) had.clear()
   }
 
-  /** The disk, the settings or the server changed it. */
+  /** The disk, the settings or the server has changed the window's view. */
   changedFromOutside(window: Window): void {
     const due = this.due.get(window)
     due?.had.clear()
@@ -73,7 +72,8 @@ export class Refreshes {
     const now = this.clock.now()
     const previous = this.lastSeen.get(method) ?? -Infinity
     this.lastSeen.set(method, now)
-    const echoes = ({ time }: Moment): boolean => now - time < (previous < time ? FIRST_ECHO_MS : ECHO_MS)
+    const echoes = ({ time }: Moment): boolean =>
+      now - time < (previous < time ? REFRESH_MS.firstEcho : REFRESH_MS.echo)
     const isUnasked = method === DIAGNOSTIC_REFRESH && this.server.habits.refreshesAfterEdits
     const isLoading = this.loading.isOn && !this.loading.isForSwitch && this.server.habits.status
     for (const [window, due] of this.due) {
@@ -82,19 +82,15 @@ export class Refreshes {
       const isEcho =
         window.overlay !== undefined ||
         echoes(followsOwnEdit ? this.views.shownSince(window) : this.views.lastChange)
-      const isAfterOutsideChange = now - due.outsideChange < DISK_MS
+      const isAfterOutsideChange = now - due.outsideChange < REFRESH_MS.disk
       const isDue = !due.had.has(method) && (!isUnasked || isAfterOutsideChange)
       if (!isEcho || isDue || isLoading) this.send(window, method)
       else if (isAfterOutsideChange) {
-        // The one that it had may have come before the server had read the change.
+        // The window's last refresh may have come before the server had read the changed file.
         due.again.add(method)
-        this.alarm.ringBy(due.outsideChange + DISK_MS)
+        this.alarm.ringBy(due.outsideChange + REFRESH_MS.disk)
       }
     }
-  }
-
-  dispose(): void {
-    this.alarm.cancel()
   }
 
   private repeat(): void {

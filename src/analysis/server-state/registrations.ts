@@ -3,29 +3,29 @@ import type { FileSystemWatcher, Registration } from 'vscode-languageserver-prot
 import { dig, isObject, stringify } from '../../protocol/json.js'
 import type { OpenBuffer } from '../../protocol/open-buffer.js'
 import { registrationName, registrationsIn } from '../../protocol/resumption.js'
-import type { Clock } from '../../util/clock.js'
 import { Features } from '../capabilities/features.js'
 import { providerOf } from '../capabilities/providers.js'
-import type { ServerLink } from '../endpoints/server-link.js'
 import type { FileWatch } from '../endpoints/ports.js'
 import { compileSelector, namesFiles } from '../endpoints/selector.js'
+import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
+import type { Driver } from '../parts/driver.js'
+import { REGISTRATION_MS } from '../parts/durations.js'
+import { Part } from '../parts/part.js'
 
 const WATCHED_FILES = 'workspace/didChangeWatchedFiles'
-/** How long a new process has to register what its windows have from the last one. */
-const ADOPTION_MS = 10_000
 
 interface Entry {
   /** As the windows know it. */
   registration: Registration
-  /** As the present server process knows it; undefined if only its predecessor did, or if it is kept. */
+  /** Its id in the present process. Undefined if only an earlier process has registered it, or with `keptFor`. */
   serverId: string | undefined
-  /** The document for whose windows it is kept, though the server has withdrawn it. */
+  /** The server has withdrawn it as a switch closed this document, but a window still has the document open. */
   keptFor?: string
 }
 
 /** What the server has registered: kept for late windows, and never told to a window twice. */
-export class Registrations {
+export class Registrations extends Part {
   private entries: Entry[] = []
   /** Windows watch files only when the daemon cannot. */
   private windowsWatch = false
@@ -37,11 +37,13 @@ export class Registrations {
   private cancelAdoption: (() => void) | undefined
 
   constructor(
+    driver: Driver,
     private readonly windows: ReadonlySet<Window>,
     private readonly server: ServerLink,
     private readonly files: FileWatch,
-    private readonly clock: Clock,
-  ) {}
+  ) {
+    super(driver)
+  }
 
   get all(): Registration[] {
     return this.entries.map(({ registration }) => registration)
@@ -51,7 +53,7 @@ export class Registrations {
     return this.all.filter((registration) => registration.method === method)
   }
 
-  /** Those that the window cannot follow, and that it would have been given in another way. */
+  /** Those that the window cannot register, and that a private server would have put in its `initialize` result. */
   missedBy(window: Window): Registration[] {
     return this.all.filter(({ method }) => !window.features.canRegister(method) && !this.isUnasked(method))
   }
@@ -82,7 +84,7 @@ export class Registrations {
     }
     this.entries.push(...added)
     for (const window of this.windows) this.grant(window, added)
-    this.updateWatchers()
+    this.changed()
   }
 
   unregister(params: unknown): void {
@@ -96,11 +98,11 @@ export class Registrations {
       entry.keptFor = this.switchedDocumentOf(entry.registration)
     }
     this.remove(withdrawn.filter(({ keptFor }) => !keptFor))
-    this.updateWatchers()
+    this.changed()
   }
 
-  serverClosed(key: string, isHeld: boolean): void {
-    if (isHeld) this.closedBySwitch.add(key)
+  override closedOnServer(key: string, isOpenInWindow: boolean): void {
+    if (isOpenInWindow) this.closedBySwitch.add(key)
   }
 
   windowClosed(key: string): void {
@@ -109,14 +111,18 @@ export class Registrations {
     this.remove(this.entries.filter(({ keptFor }) => keptFor === key))
   }
 
-  /** What the server withdraws now, it means to; and it registers again what it still offers. */
-  settingsChanged(): void {
+  override windowLeft({ buffers }: Window): void {
+    for (const key of buffers.keys()) this.windowClosed(key)
+  }
+
+  /** After a change of settings, a withdrawal is meant, and the server registers again what it still provides. */
+  override settingsApplied(): void {
     this.closedBySwitch.clear()
     this.remove(this.entries.filter(({ keptFor }) => keptFor))
   }
 
-  /** A window that moves here keeps what this server has too, or may yet register as it starts. */
-  replay(window: Window): void {
+  /** Of the registrations that a window brings, it keeps those that this server has too, or may yet make as it starts. */
+  override windowReady(window: Window): void {
     const find = (own: Registration): Entry | undefined =>
       this.entries.find(({ registration }) => isDeepStrictEqual(registration, own))
     const unknown = [...window.registrations.values()]
@@ -141,25 +147,20 @@ export class Registrations {
     for (const window of this.windows) this.grant(window, watchers)
   }
 
-  serverLost(): void {
-    this.dispose()
+  override serverLost(): void {
+    this.cancelAdoption?.()
+    this.cancelAdoption = undefined
     for (const entry of this.entries) entry.serverId = undefined
   }
 
-  /** `onChange` is called if what the last process had registered is dropped later. */
-  serverUp(onChange: () => void): void {
+  /** What the new process does not register again in time is withdrawn from the windows. */
+  override serverUp(): void {
     if (this.entries.length === 0) return
-    this.cancelAdoption = this.clock.after(ADOPTION_MS, () => {
+    this.cancelAdoption = this.clock.after(REGISTRATION_MS.restart, () => {
       this.cancelAdoption = undefined
       this.remove(this.entries.filter(({ serverId, keptFor }) => serverId === undefined && !keptFor))
-      this.updateWatchers()
-      onChange()
+      this.changed()
     })
-  }
-
-  dispose(): void {
-    this.cancelAdoption?.()
-    this.cancelAdoption = undefined
   }
 
   private anyBufferOf(key: string): OpenBuffer | undefined {
@@ -215,17 +216,18 @@ export class Registrations {
       )
   }
 
-  /** A server that registers what it was not offered to would do so with any window. */
+  /** Whether the offer lacks `dynamicRegistration` for it. A server that registers it anyway would with any editor. */
   private isUnasked(method: string): boolean {
     return !new Features(this.server.offer).canRegister(method)
   }
 
-  private updateWatchers(): void {
+  private changed(): void {
     this.files.watch(
       this.entries.flatMap(({ registration: { method, registerOptions } }) => {
         const watchers = method === WATCHED_FILES && dig(registerOptions, 'watchers')
         return Array.isArray(watchers) ? (watchers.filter(isObject) as unknown as FileSystemWatcher[]) : []
       }),
     )
+    this.emit('registrationsChanged')
   }
 }

@@ -1,31 +1,29 @@
 import { dig, stringify, type JsonObject } from '../../protocol/json.js'
 import type { Window } from '../endpoints/window.js'
+import { SETTINGS_MS } from '../parts/durations.js'
 import { CHANGE, FETCH, type SettingsDependencies } from './ports.js'
-import { differences, isEmpty, itemsOf, sectionOf, withoutLspMux } from './values.js'
-
-/** Nothing waits longer than this for a window's settings, which a suspended editor would never give. */
-export const ANSWER_MS = 2000
-/** Eglot and VS Code open their files first, and push their settings right behind. */
-const PUSH_MS = 250
+import { differences, isEmpty, askedItems, sectionOf, withoutLspMux } from './values.js'
 
 const nameOf = (item: unknown): string => stringify([dig(item, 'scopeUri'), dig(item, 'section')])
 
 const isAsked = (window: Window): boolean => window.features.has('workspace.configuration')
 
 /**
- * The one set of settings of a server that cannot be switched between two: its initialization options, what it was
- * pushed, and the answers that it got. Each window's are compared with all three. Only a lone window changes them.
+ * The one set of settings of a server that cannot be switched between two: its initialization options, its last
+ * `didChangeConfiguration`, and the answers to its `workspace/configuration`. Each window's are compared with all
+ * three, and only a lone window can change them.
  */
 export class FixedSettings {
   readonly options: unknown
-  /** The window to ask first. It may have left. */
+  /** The window that last changed the settings, and so is asked first. It may have left. */
   author: Window
-  /** The params of the last change; null once a window has gone to work without one. */
+  /** The params of the last `didChangeConfiguration`; null if the first window has begun its work without one. */
   private change: JsonObject | null | undefined
   private readonly answers = new Map<string, { item: unknown; value: unknown }>()
-  /** The windows that have been found to agree, and those whose messages wait for that, with their timers. */
+  /** The windows whose settings have been found to be the server's. */
   private readonly agreeing = new Set<Window>()
-  private readonly held = new Map<Window, () => void>()
+  /** The windows whose messages wait for that comparison, each with the function that cancels its time limit. */
+  private readonly heldBack = new Map<Window, () => void>()
 
   constructor(private readonly uses: SettingsDependencies) {
     const first = (this.author = uses.first)
@@ -51,7 +49,7 @@ export class FixedSettings {
   }
 
   holdsBack(window: Window): boolean {
-    return this.held.size > 0 && this.held.has(window)
+    return this.heldBack.size > 0 && this.heldBack.has(window)
   }
 
   join(window: Window): void {
@@ -60,7 +58,7 @@ export class FixedSettings {
   }
 
   leave(window: Window): void {
-    this.release(window)
+    this.letThrough(window)
     this.agreeing.delete(window)
   }
 
@@ -76,7 +74,7 @@ export class FixedSettings {
     window.settingsAnswers.clear()
     if (!isLone && this.change !== undefined) return this.compare(window)
     this.push(window, change)
-    this.release(window)
+    this.letThrough(window)
     for (const other of this.uses.windows)
       if (other !== window && other.phase === 'ready') this.compare(other)
   }
@@ -93,7 +91,7 @@ export class FixedSettings {
   /** The answer in the place of a window that only pushes its settings. */
   pushedAnswer(window: Window, params: unknown): unknown[] | undefined {
     if (isAsked(window)) return undefined
-    const values = itemsOf(params).map((item) =>
+    const values = askedItems(params).map((item) =>
       sectionOf(window.settingsChange?.settings, dig(item, 'section')),
     )
     return this.answered(window, params, values)
@@ -101,7 +99,7 @@ export class FixedSettings {
 
   /** Notes a window's answer to `workspace/configuration`, and returns it as the server should get it. */
   answered(window: Window | undefined, params: unknown, result: unknown): unknown[] {
-    const items = itemsOf(params)
+    const items = askedItems(params)
     const values = window && Array.isArray(result) ? this.note(window, items, result) : undefined
     const answer = items.map((item, at) => {
       const name = nameOf(item)
@@ -111,10 +109,6 @@ export class FixedSettings {
     })
     for (const each of this.uses.windows) if (each.phase === 'ready' && !this.isLone(each)) this.compare(each)
     return answer
-  }
-
-  dispose(): void {
-    for (const cancel of this.held.values()) cancel()
   }
 
   /** Whether the settings in force are this window's own, and no other's. */
@@ -127,7 +121,7 @@ export class FixedSettings {
     this.change = change
     this.agreeing.add(window)
     this.uses.server.notify(CHANGE, change)
-    this.uses.applied(window)
+    this.uses.driver.emit('settingsApplied', window)
   }
 
   private note(window: Window, items: unknown[], result: unknown[]): unknown[] {
@@ -136,39 +130,37 @@ export class FixedSettings {
     return values
   }
 
-  /** Asks the window what it has not been asked, and has it moved if it differs. */
+  /** Asks the window for the items that the server has fetched, and has it moved if any of its settings differ. */
   private compare(window: Window): void {
-    const { windows, place, work } = this.uses
+    const { windows, place } = this.uses
     const items = [...this.answers].flatMap(([name, { item }]) =>
       window.settingsAnswers.has(name) ? [] : [item],
     )
     if (this.conflict(window) !== undefined)
-      this.hold(window, window.settingsChange ? 0 : PUSH_MS, () => place(window))
+      this.holdBack(window, window.settingsChange ? 0 : SETTINGS_MS.push, () => place(window))
     else if (isAsked(window) && items.length > 0) {
-      this.hold(window, ANSWER_MS, () => {})
+      this.holdBack(window, SETTINGS_MS.answer, () => {})
       window.ask(FETCH, { items }, (result) => {
         this.note(window, items, Array.isArray(result) ? result : [])
         if (windows.has(window)) this.compare(window)
-        work()
       })
     } else {
-      this.release(window)
+      this.letThrough(window)
       if (window.isAtWork || window.settingsChange) this.agreeing.add(window)
     }
   }
 
-  private hold(window: Window, ms: number, then: () => void): void {
-    this.release(window)
-    const cancel = this.uses.clock.after(ms, () => {
-      this.held.delete(window)
+  private holdBack(window: Window, ms: number, then: () => void): void {
+    this.letThrough(window)
+    const cancel = this.uses.driver.clock.after(ms, () => {
+      this.heldBack.delete(window)
       then()
-      this.uses.work()
     })
-    this.held.set(window, cancel)
+    this.heldBack.set(window, cancel)
   }
 
-  private release(window: Window): void {
-    this.held.get(window)?.()
-    this.held.delete(window)
+  private letThrough(window: Window): void {
+    this.heldBack.get(window)?.()
+    this.heldBack.delete(window)
   }
 }

@@ -1,5 +1,6 @@
 import type { JsonObject } from '../../protocol/json.js'
 import type { Window } from '../endpoints/window.js'
+import { Part } from '../parts/part.js'
 import { FixedSettings } from './fixed-settings.js'
 import type { SettingsDependencies } from './ports.js'
 import { SwitchedSettings } from './switched-settings.js'
@@ -7,22 +8,23 @@ import { withoutLspMux } from './values.js'
 
 /**
  * Sees to it that each window is answered under its own settings. Where habits say how, the server's are switched
- * with the view. Any other server keeps one set, and a window with another does not stay. A query has no settings,
+ * with the view. Any other server keeps one set, and a window with others is moved away. A query has no settings,
  * and takes those in force.
  */
-export class Settings {
-  /** It also keeps what the server has asked of windows. */
+export class Settings extends Part {
+  /** It exists for every server, as it also keeps the windows' answers to `workspace/configuration`. */
   readonly fixed: FixedSettings
   private switching: SwitchedSettings | undefined
   private readonly windows = new Set<Window>()
   private readonly uses: SettingsDependencies
 
   constructor(uses: Omit<SettingsDependencies, 'windows'>) {
+    super(uses.driver)
     this.uses = { ...uses, windows: this.windows }
     this.fixed = new FixedSettings(this.uses)
   }
 
-  /** Behind a script, a server's habits are known only once it has given its name. */
+  /** Made on first use: the habits of a server behind a wrapper script are known only from its `initialize` result. */
   get switched(): SwitchedSettings | undefined {
     const habits = this.uses.server.habits.settings
     return habits && (this.switching ??= new SwitchedSettings(this.uses, habits))
@@ -51,17 +53,15 @@ export class Settings {
     if (this.windows.has(window)) this.switching?.show(window)
   }
 
-  /** Called when the window comes to the instance. */
-  add(window: Window): void {
+  override windowJoined(window: Window): void {
     if (window.role !== 'query') this.windows.add(window)
   }
 
-  /** Called when the window is ready to be told. */
-  join(window: Window): void {
+  override windowReady(window: Window): void {
     if (this.windows.has(window)) this.kept.join(window)
   }
 
-  leave(window: Window): void {
+  override windowLeft(window: Window): void {
     if (this.windows.delete(window)) this.kept.leave(window)
   }
 
@@ -77,12 +77,8 @@ export class Settings {
       this.kept.changed(window, { ...params, settings: withoutLspMux(params.settings ?? null) })
   }
 
-  serverUp(): void {
+  override serverUp(): void {
     this.kept.serverUp()
-  }
-
-  dispose(): void {
-    this.fixed.dispose()
   }
 
   private get kept(): FixedSettings | SwitchedSettings {

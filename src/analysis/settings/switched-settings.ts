@@ -3,7 +3,7 @@ import { dig, isObject, type JsonObject } from '../../protocol/json.js'
 import { lastActive, type Window } from '../endpoints/window.js'
 import type { SettingsHabits } from '../habits/habits.js'
 import { CHANGE, FETCH, type SettingsDependencies } from './ports.js'
-import { itemsOf, sectionOf, withoutLspMux } from './values.js'
+import { askedItems, sectionOf, withoutLspMux } from './values.js'
 
 function isBlank(options: unknown): boolean {
   return !isObject(options) || Object.keys(options).length === 0
@@ -15,8 +15,9 @@ function clash(a: JsonObject, b: JsonObject): string | undefined {
 }
 
 /**
- * For a server that fetches its settings on a cue. Those that shape answers are one window's at a time. Those about
- * the disk are all windows' together, and those that change what is loaded are the same for all.
+ * For a server that answers any `didChangeConfiguration` (a *cue*) by fetching its settings, as rust-analyzer does.
+ * Settings that shape answers are one window's at a time. Those about the check and the disk are all windows'
+ * together, and those that change what is loaded are the same for all.
  */
 export class SwitchedSettings {
   /** As the server has them, or is about to fetch them. */
@@ -25,11 +26,11 @@ export class SwitchedSettings {
   private shown: unknown
   /** The options from which the settings for the load and the process are taken. */
   private base: unknown
-  /** They stay when their window leaves, as a change would take a new load. */
+  /** Settings such as `cargo.targetDir`, which stay when their window leaves, as a change would take a new load. */
   private lasting: JsonObject
   /** By window, the requests that `shown` may answer otherwise than its own options. */
   private affected = new WeakMap<Window, { options: unknown; methods: RegExp | undefined }>()
-  /** What the present process was initialized with. Undefined if it was known only by its answer to that. */
+  /** What the present process was initialized with. Undefined if its habits were not yet known then. */
   private started: { options: unknown } | undefined
   private fetchesDue = 0
   private fetchedFor: Window | undefined
@@ -79,7 +80,7 @@ export class SwitchedSettings {
     this.cue(this.composed(this.everyone))
   }
 
-  /** Until a window joins. It shapes no answer, so no request waits for the server to fetch it. */
+  /** Turns the server's own checks off until a window joins. No answer depends on that, so no request waits for it. */
   muteChecks(isMuted = true): void {
     if (isMuted === this.isMuted) return
     this.isMuted = isMuted
@@ -95,7 +96,7 @@ export class SwitchedSettings {
   leave(): void {
     const { windows } = this.uses
     const heir = lastActive(windows)
-    // Nothing is run for nobody.
+    // Other settings might make the server load or check, with no window to use the result.
     if (!heir) return
     if (![...windows].some((window) => this.loadsAlike(window))) this.takeOver(heir)
     this.update(true)
@@ -125,18 +126,18 @@ export class SwitchedSettings {
     const { habits } = this
     const own = this.isMuted ? this.uses.server.habits.check?.turnedOff(this.options) : this.options
     const options = isBlank(own) ? habits.defaults : own
-    return itemsOf(params).map((item) => (dig(item, 'section') === habits.section ? options : null))
+    return askedItems(params).map((item) => (dig(item, 'section') === habits.section ? options : null))
   }
 
-  /** That answer has been sent. */
+  /** The server has been sent the result of `answer`. */
   answered(params: unknown): void {
-    const { server, fetched } = this.uses
-    const isOurs = itemsOf(params).some((item) => dig(item, 'section') === this.habits.section)
+    const { server, fetchedFor } = this.uses
+    const isOurs = askedItems(params).some((item) => dig(item, 'section') === this.habits.section)
     if (!isOurs || this.fetchesDue === 0 || --this.fetchesDue > 0) return
     const { check } = server.habits
     if (this.isCheckDue && check?.isOn(this.options)) server.notify(check.method, { textDocument: null })
     this.isCheckDue = false
-    fetched(this.fetchedFor)
+    if (this.fetchedFor) fetchedFor(this.fetchedFor)
     this.fetchedFor = undefined
   }
 
@@ -172,7 +173,7 @@ export class SwitchedSettings {
     if (isAlone || !this.loadsAlike(window)) this.takeOver(window)
     // A server of its own would check at its start, but not for a change of settings.
     this.update(isStarting || !isAlone)
-    this.uses.applied(window)
+    this.uses.driver.emit('settingsApplied', window)
   }
 
   private loadsAlike({ options }: Window): boolean {

@@ -32,7 +32,7 @@ export function sectionOf(settings: unknown, section: unknown): unknown {
 }
 
 /** The items of a `workspace/configuration`. */
-export function itemsOf(params: unknown): unknown[] {
+export function askedItems(params: unknown): unknown[] {
   const list = dig(params, 'items')
   return Array.isArray(list) ? list : []
 }

@@ -7,7 +7,7 @@ import type { Habits } from '../habits/habits.js'
 
 export interface DocumentPorts {
   disk: Disk
-  /** Those of the present windows. */
+  /** The worktrees of the present guests. */
   overlays: ReadonlySet<Overlay>
   hasWindows(): boolean
   notify(method: string, params: unknown): void
@@ -15,10 +15,10 @@ export interface DocumentPorts {
   habits(): Habits
   /** The server has been sent a new text of the document. */
   sent(key: string, isAsOnDisk: boolean): void
-  /** With `isHeld`, a window still has it open. */
-  closed(key: string, isHeld: boolean): void
-  /** A switch has made a file come or go, which makes the server look at its project again. */
-  reloads(isMissed: boolean): void
+  /** The server has been sent its `didClose`. */
+  closed(key: string, isOpenInWindow: boolean): void
+  /** A switch has made a file appear or vanish, so the server will load. With `mustWait`, a source names that file. */
+  reloads(mustWait: boolean): void
 }
 
 interface Shown {
@@ -38,13 +38,15 @@ export function isLaidOver(key: string, { overlays, habits }: DocumentPorts): bo
 
 /** One file: the windows that have it open, and what the server was told of it. */
 export class Document {
-  readonly holders = new Map<Window, OpenBuffer>()
+  /** By window that has it open. */
+  readonly buffers = new Map<Window, OpenBuffer>()
+  /** Undefined while it is closed on the server. */
   shown: Shown | undefined
   /** The number of the change with which it last went from one window's text to another's. */
   switchedAt = 0
-  /** The instance's only window has closed it, and the server is to be told just that. */
+  /** The instance's only window has closed it, so the server gets a plain `didClose`, as a private one would. */
   isClosedAlone = false
-  /** The windows that lack the file, and for which an empty one cannot stand in. */
+  /** The windows whose worktree lacks the file while a source names it, so that an empty file is no stand-in. */
   readonly missedBy = new Set<Window>()
 
   constructor(
@@ -59,12 +61,12 @@ export class Document {
   }
 
   onDiskFor(window: Window | undefined): string | undefined {
-    return (window?.overlay?.disk ?? this.ports.disk).read(this.key)
+    return (window?.diskOr(this.ports.disk) ?? this.ports.disk).read(this.key)
   }
 
   /**
    * Whether it stays open on the server, whichever view is shown. The server reads a closed file from the base at a
-   * time of its own choosing, which must not show to a guest.
+   * time of its own choosing, and a guest would then be answered from the base's text.
    */
   get isPinned(): boolean {
     const { overlays, disk } = this.ports
@@ -85,12 +87,12 @@ export class Document {
 
   /** Whether the server has an empty file in place of one that the window lacks. */
   standsEmptyFor(window: Window): boolean {
-    return this.shown !== undefined && !this.holders.has(window) && this.onDiskFor(window) === undefined
+    return this.shown !== undefined && !this.buffers.has(window) && this.onDiskFor(window) === undefined
   }
 
   /** Whether the server sees this file as the window does; without one, as the base has it on disk. */
   isShownTo(window: Window | undefined): boolean {
-    const buffer = window && this.holders.get(window)
+    const buffer = window && this.buffers.get(window)
     if (buffer) return this.shows(buffer) && (buffer.claim ?? this.shown?.version) === this.shown?.version
     return this.showsDisk(window?.overlay) && !(this.shown && window && this.misses(window))
   }
@@ -100,43 +102,43 @@ export class Document {
   }
 
   /** Whether every window, present or future, sees this file as the server does. */
-  isSettled(): boolean {
+  isSameForAll(): boolean {
     // An empty text may stand in for a missing file.
     if (!this.isShownTo(undefined) || (this.shown?.text.length === 0 && this.isPinned)) return false
     for (const overlay of this.ports.overlays) if (!this.showsDisk(overlay)) return false
-    for (const window of this.holders.keys()) if (!this.isShownTo(window)) return false
+    for (const window of this.buffers.keys()) if (!this.isShownTo(window)) return false
     return true
   }
 
-  holder(matches: (buffer: OpenBuffer) => boolean): OpenBuffer | undefined {
-    for (const buffer of this.holders.values()) if (matches(buffer)) return buffer
+  findBuffer(matches: (buffer: OpenBuffer) => boolean): OpenBuffer | undefined {
+    for (const buffer of this.buffers.values()) if (matches(buffer)) return buffer
     return undefined
   }
 
   /** Whether some window still has the text that the server has. */
-  get isHeld(): boolean {
-    if (this.holder((buffer) => this.shows(buffer))) return true
+  get isInSomeView(): boolean {
+    if (this.findBuffer((buffer) => this.shows(buffer))) return true
     return [...this.ports.overlays].some((overlay) => this.showsDisk(overlay))
   }
 
-  /** Keeps what the server has apart from a buffer that is about to change without it. */
+  /** Copies the server's text if it is the buffer's own object, as that is about to change without a `didChange`. */
   detach(buffer: OpenBuffer): void {
     if (this.shown?.text === buffer.text) this.shown.text = new Text(buffer.text.toString())
   }
 
-  /** Opens or closes it where that leaves the text as on disk, and so disturbs no request. */
+  /** Sends a `didOpen` or `didClose` if the server's text stays the same by it, so that no request is disturbed. */
   tidy(): void {
     if (!this.shown) {
-      const unedited = this.holder((buffer) => buffer.text.is(this.onDisk))
+      const unedited = this.findBuffer((buffer) => buffer.text.is(this.onDisk))
       if (unedited) this.open(unedited)
-    } else if (this.holders.size === 0 && !this.isPinned && this.mayClose && this.isShownTo(undefined))
+    } else if (this.buffers.size === 0 && !this.isPinned && this.mayClose && this.isShownTo(undefined))
       this.close()
   }
 
   /** Makes the server see this file as the window does, or as it is on disk. */
   showTo(window: Window | undefined): void {
     const onDisk = this.onDiskFor(window)
-    const buffer = (window && this.holders.get(window)) ?? this.holder(({ text }) => text.is(onDisk))
+    const buffer = (window && this.buffers.get(window)) ?? this.findBuffer(({ text }) => text.is(onDisk))
     const isMissed = window !== undefined && this.misses(window)
     if (this.shown ? isMissed : this.isPinned && this.onDisk === undefined)
       this.ports.reloads(this.missedBy.size > 0)
@@ -152,7 +154,7 @@ export class Document {
       buffer.claim === undefined && this.hasLanguageOf(buffer) && !this.ports.habits().keepsOldErrors
     if (this.shown && mayChange) this.replace(buffer.text)
     else {
-      // Versions may only grow while a document is open, so an old one needs this too.
+      // Versions may only grow while a document is open, so going back to a claimed one takes a new opening too.
       if (this.shown) this.close()
       this.open(buffer)
     }
@@ -193,7 +195,7 @@ export class Document {
     if (!this.shown && !(overlay && this.isPinned)) return true
     const text = (overlay?.disk ?? this.ports.disk).read(this.key)
     if (!this.shown) return text === undefined && this.onDisk === undefined
-    // rust-analyzer runs Cargo whenever a file comes or goes, so one that some worktree has stays, and is emptied.
+    // rust-analyzer runs Cargo whenever a file appears or vanishes, so a file that only other worktrees have is shown empty.
     return this.shown.text.is(text ?? (this.isPinned ? '' : undefined))
   }
 
@@ -217,6 +219,6 @@ export class Document {
   private close(): void {
     this.shown = undefined
     this.ports.notify('textDocument/didClose', { textDocument: { uri: this.uri } })
-    this.ports.closed(this.key, this.holders.size > 0)
+    this.ports.closed(this.key, this.buffers.size > 0)
   }
 }

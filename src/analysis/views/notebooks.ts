@@ -5,7 +5,7 @@ import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
 
 interface Shown {
-  /** Undefined once its window has changed or closed it without the server. */
+  /** Undefined once its window has changed or closed it, and the server was not told. */
   notebook: OpenNotebook | undefined
   closing: DidCloseNotebookDocumentParams
 }
@@ -52,7 +52,7 @@ export class Notebooks {
     this.server.notify('notebookDocument/didChange', params)
   }
 
-  /** The server's copy of this notebook, if it has one, no longer follows it. */
+  /** The notebook changes or closes, and the server is not told, so any copy that the server has is outdated. */
   detach(key: string, notebook: OpenNotebook): void {
     const shown = this.shown.get(key)
     if (shown?.notebook === notebook) shown.notebook = undefined

@@ -6,29 +6,22 @@ import type {
 import { OpenBuffer } from '../../protocol/open-buffer.js'
 import type { OpenNotebook } from '../../protocol/open-notebook.js'
 import { Text } from '../../protocol/text.js'
-import type { Clock } from '../../util/clock.js'
 import type { Disk, Overlay } from '../endpoints/ports.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import { serverUri } from '../endpoints/spelling.js'
 import type { Window } from '../endpoints/window.js'
-import { Notebooks } from './notebooks.js'
+import type { Driver } from '../parts/driver.js'
+import { Part } from '../parts/part.js'
 import { Document, isLaidOver, type DocumentPorts } from './document.js'
+import { Notebooks } from './notebooks.js'
 
 /** A point in the history of what the server was shown. */
 export interface Moment {
   /** How many changes had been made. */
   changes: number
   time: number
-  /** The last version that it gave out. The server had seen all of the change when it saw this one. */
+  /** The highest document version in that change. A publication with this version or a later one follows all of it. */
   version: number
-}
-
-export interface ViewsListener {
-  /** Precedes each change to the server's text. Without an author, text that no window has is withdrawn. */
-  changing(author: Window | undefined): void
-  sent: DocumentPorts['sent']
-  closed: DocumentPorts['closed']
-  reloads: DocumentPorts['reloads']
 }
 
 /** What is cached of how a window's view compares with the server's. */
@@ -37,28 +30,28 @@ interface Comparison {
   shownAt: number
   /** A document by which it was last found to differ; most likely it still does. */
   difference?: Document
-  /** The change after which it was on show, before the window itself moved on. */
+  /** The server's last change at the moment when the window, then on show, changed its own view. */
   leftAfter?: Moment
-  /** For the documents that it closed last, the window's version for each of the server's. */
+  /** For the documents that the window closed last: its own version for each version that the server knew. */
   closed?: Map<string, ReadonlyMap<number, number> | undefined>
   empty?: { epoch: number; keys: string[] }
 }
 
-/** A server may still publish on a document after it was closed. */
+/** So many closed documents' versions are kept, as a server may still publish on a document after its `didClose`. */
 const REMEMBERED_CLOSED = 16
 
 /**
  * A window's view is its buffers laid over its worktree's disk; the server is shown one view at a time. This
  * decides what the server is told of documents, and knows nothing of when that may be done.
  */
-export class Views {
+export class Views extends Part {
   lastChange: Moment = { changes: 0, time: -Infinity, version: 0 }
-  /** The last change that took the server from one view to another, not just along with one. */
+  /** The last change that took the server to another window's view, as against passing on an edit. */
   lastSwitch = this.lastChange
   private readonly documents = new Map<string, Document>()
-  /** Only these can make one view differ from another, so untouched files cost nothing. */
-  private readonly unsettled = new Set<Document>()
-  /** These may still show the text of a buffer that was closed. */
+  /** Only these documents can make one view differ from another, so untouched files cost nothing. */
+  private readonly mayDiffer = new Set<Document>()
+  /** Documents for which the server may still have the text of a buffer that has been closed. */
   private readonly abandoned = new Set<Document>()
   private readonly comparisons = new WeakMap<Window, Comparison>()
   private readonly notebooks: Notebooks
@@ -68,16 +61,12 @@ export class Views {
   private version = 0
   private readonly windows = new Set<Window>()
   private readonly overlays = new Set<Overlay>()
-  /** The window that made the last change, and since when the server has followed its view. */
-  private author: Window | undefined
-  private authorSince = this.lastChange
+  /** The window for which the server's text last changed, and since when the server has followed that window's view. */
+  private changedBy: Window | undefined
+  private followedSince = this.lastChange
 
-  constructor(
-    server: ServerLink,
-    disk: Disk,
-    private readonly clock: Clock,
-    private readonly listener: ViewsListener,
-  ) {
+  constructor(driver: Driver, server: ServerLink, disk: Disk, reloads: DocumentPorts['reloads']) {
+    super(driver)
     this.ports = {
       notify: server.notify.bind(server),
       disk,
@@ -85,9 +74,9 @@ export class Views {
       hasWindows: () => this.windows.size > 0,
       nextVersion: () => ++this.version,
       habits: () => server.habits,
-      sent: listener.sent,
-      closed: listener.closed,
-      reloads: listener.reloads,
+      sent: (key, isAsOnDisk) => this.emit('textSent', key, isAsOnDisk),
+      closed: (key, isOpenInWindow) => this.emit('closedOnServer', key, isOpenInWindow),
+      reloads,
     }
     this.notebooks = new Notebooks(server)
   }
@@ -97,7 +86,7 @@ export class Views {
     const buffer = new OpenBuffer(item)
     this.touch(window)
     window.buffers.set(key, buffer)
-    const document = this.hold(window, key, buffer)
+    const document = this.addBuffer(window, key, buffer)
     if (!buffer.text.is(document.onDiskFor(window))) window.edits++
   }
 
@@ -116,7 +105,7 @@ export class Views {
     buffer.version = params.textDocument.version
     buffer.claim = undefined
     window.edits++
-    this.unsettled.add(document)
+    this.mayDiffer.add(document)
     if (forward && shown) {
       this.noteChange(window)
       if (exact) document.change(buffer.text, params.contentChanges)
@@ -139,7 +128,7 @@ export class Views {
     closed.delete(key)
     closed.set(key, buffer.versions)
     if (closed.size > REMEMBERED_CLOSED) closed.delete(closed.keys().next().value as string)
-    this.release(window, key)
+    this.removeBuffer(window, key)
     window.buffers.delete(key)
   }
 
@@ -173,30 +162,30 @@ export class Views {
   }
 
   /** Takes on the buffers that a window brings from another instance. */
-  join(window: Window): void {
+  override windowJoined(window: Window): void {
     this.windows.add(window)
     this.updateOverlays()
     for (const [key, buffer] of window.buffers) {
-      // What it fetched from the last server is resolved under that version, unless an equal text has another here.
+      // Code actions from the last server name the claimed version, so it stays, unless this server has that text already.
       if (this.documents.get(key)?.shows(buffer)) buffer.claim = undefined
       this.version = Math.max(this.version, buffer.claim ?? 0)
-      this.hold(window, key, buffer)
+      this.addBuffer(window, key, buffer)
     }
-    // Some may have stayed open on the server while it had no window.
+    // Documents may have stayed open on the server while it had no window.
     if (this.windows.size === 1) this.reviewAll()
   }
 
-  leave(window: Window): void {
+  override windowLeft(window: Window): void {
     this.windows.delete(window)
     for (const [key, buffer] of window.buffers) {
-      this.release(window, key)
+      this.removeBuffer(window, key)
       buffer.versions = undefined
     }
     for (const [key, notebook] of window.notebooks) this.notebooks.detach(key, notebook)
     this.comparisons.delete(window)
     this.setMissed(window, [])
     this.updateOverlays()
-    if (this.author === window) this.author = undefined
+    if (this.changedBy === window) this.changedBy = undefined
   }
 
   /** The file has changed in some worktree, or differs between two. */
@@ -215,8 +204,8 @@ export class Views {
   }
 
   /**
-   * Returns whether the document has been open since before the last call of this, which the caller follows by
-   * taking back the guests' requests. All that run have then been sent after its opening.
+   * A guest's request that was sent while this document was closed may see the base's new text. Returns false if such
+   * a request may be running; the caller then sends all guests' requests again, and later calls return true.
    */
   shield(key: string): boolean {
     const shown = this.documents.get(key)?.shown
@@ -230,21 +219,21 @@ export class Views {
     if (this.overlays.size === 0) return []
     const comparison = this.comparison(window)
     if (comparison.empty?.epoch !== this.epoch) {
-      const empty = [...this.unsettled].filter((document) => document.standsEmptyFor(window))
+      const empty = [...this.mayDiffer].filter((document) => document.standsEmptyFor(window))
       comparison.empty = { epoch: this.epoch, keys: empty.map(({ key }) => key) }
     }
     return comparison.empty.keys
   }
 
-  /** These files, which the base lacks too, are from now on closed for this window and not just emptied. */
+  /** The window's sources name these files, which its worktree and the base lack. They are closed for it, not emptied. */
   setMissed(window: Window, keys: string[]): void {
-    for (const document of this.unsettled) document.missedBy.delete(window)
+    for (const document of this.mayDiffer) document.missedBy.delete(window)
     for (const key of keys) this.documents.get(key)?.missedBy.add(window)
     if (keys.length > 0) this.epoch++
   }
 
   textOnDisk(window: Window | undefined, key: string): string | undefined {
-    const text = (window?.overlay ?? this.ports).disk.read(key)
+    const text = (window?.diskOr(this.ports.disk) ?? this.ports.disk).read(key)
     if (!this.documents.has(key)) this.forget(key)
     return text
   }
@@ -264,10 +253,10 @@ export class Views {
     if (comparison.shownAt === this.epoch) return true
     if (!this.notebooks.areShownTo(window)) return false
     if (comparison.difference && !comparison.difference.isShownTo(window)) return false
-    for (const document of this.unsettled) {
+    for (const document of this.mayDiffer) {
       comparison.difference = document
       if (!document.isShownTo(window)) return false
-      if (document.isSettled()) this.unsettled.delete(document)
+      if (document.isSameForAll()) this.mayDiffer.delete(document)
     }
     comparison.difference = undefined
     comparison.shownAt = this.epoch
@@ -277,18 +266,18 @@ export class Views {
   show(window: Window): void {
     this.switchTo(
       window,
-      [...this.unsettled].filter((document) => !document.isShownTo(window)),
+      [...this.mayDiffer].filter((document) => !document.isShownTo(window)),
     )
   }
 
   /** Takes away the texts that no window has any more. */
   withdrawAbandoned(): void {
     if (this.abandoned.size === 0 && !this.notebooks.areOutdated) return
-    const unheld = [...this.abandoned].filter(
-      (document) => !document.isShownTo(undefined) && !document.isHeld,
+    const unused = [...this.abandoned].filter(
+      (document) => !document.isShownTo(undefined) && !document.isInSomeView,
     )
     this.abandoned.clear()
-    if (unheld.length > 0 || this.notebooks.areOutdated) this.switchTo(undefined, unheld)
+    if (unused.length > 0 || this.notebooks.areOutdated) this.switchTo(undefined, unused)
   }
 
   get isSwitching(): boolean {
@@ -297,7 +286,7 @@ export class Views {
 
   /** Since when the server has been shown this window's view, which must be on show. */
   shownSince(window: Window): Moment {
-    return window === this.author ? this.authorSince : this.lastChange
+    return window === this.changedBy ? this.followedSince : this.lastChange
   }
 
   /**
@@ -309,11 +298,11 @@ export class Views {
     const document = this.documents.get(key)
     const buffer = window.buffers.get(key)
     if (!document || !buffer || buffer.claim !== undefined) return
-    const peer = document.holder((other) => other.claim !== undefined && other.text.equals(buffer.text))
+    const peer = document.findBuffer((other) => other.claim !== undefined && other.text.equals(buffer.text))
     buffer.claim = peer?.claim ?? (document.shows(buffer) ? document.shown?.version : ++this.version)
     if (buffer.claim === document.shown?.version) return
     this.touch(window)
-    this.unsettled.add(document)
+    this.mayDiffer.add(document)
   }
 
   /** The version under which the server has this document open. */
@@ -335,7 +324,7 @@ export class Views {
   /** By key, the texts of the window's view that differ from the base's disk, with its notebooks' cells. */
   differencesOf(window: Window): Map<string, Text> {
     const texts = new Map<string, Text>()
-    for (const document of window.overlay ? this.unsettled : []) {
+    for (const document of window.overlay ? this.mayDiffer : []) {
       const text = document.onDiskFor(window)
       if (text !== document.onDisk) texts.set(document.key, new Text(text ?? ''))
     }
@@ -367,8 +356,8 @@ export class Views {
     )
   }
 
-  /** Tells a new server process what the last one was shown. */
-  announce(isRestart: boolean): void {
+  /** Tells the new process what the last one was shown. */
+  override serverUp(isRestart: boolean): void {
     if (isRestart) this.noteChange(undefined)
     for (const document of this.documents.values()) document.announce()
     this.notebooks.announce()
@@ -380,7 +369,7 @@ export class Views {
     return document
   }
 
-  /** With another set of worktrees, any document may differ somewhere, or be of no more use. */
+  /** When a worktree comes or goes, any document may begin to differ between views, or be needed no more. */
   private updateOverlays(): void {
     const present = new Set([...this.windows].flatMap(({ overlay }) => overlay ?? []))
     if (present.size === this.overlays.size) return
@@ -407,7 +396,7 @@ export class Views {
     return comparison
   }
 
-  /** Precedes each change to a window's view. Returns whether that was on show. */
+  /** Precedes each change to a window's view. Returns whether the server was being shown that view. */
   private touch(window: Window): boolean {
     const wasShown = this.isShown(window)
     const comparison = this.comparison(window)
@@ -417,20 +406,20 @@ export class Views {
     return wasShown
   }
 
-  private hold(window: Window, key: string, buffer: OpenBuffer): Document {
+  private addBuffer(window: Window, key: string, buffer: OpenBuffer): Document {
     const document = this.documentOf(key, serverUri(buffer.uri))
-    document.holders.set(window, buffer)
+    document.buffers.set(window, buffer)
     document.isClosedAlone = false
     window.spelling.add(buffer.uri, document.uri)
     this.review(document)
     return document
   }
 
-  private release(window: Window, key: string): void {
+  private removeBuffer(window: Window, key: string): void {
     const document = this.documents.get(key)
-    const buffer = document?.holders.get(window)
+    const buffer = document?.buffers.get(window)
     if (!document || !buffer) return
-    document.holders.delete(window)
+    document.buffers.delete(window)
     // A window that moves goes on editing its buffer.
     document.detach(buffer)
     window.spelling.remove(buffer.uri, document.uri)
@@ -440,10 +429,10 @@ export class Views {
 
   private review(document: Document): void {
     document.tidy()
-    if (document.shown || document.holders.size > 0 || document.isPinned)
-      return void this.unsettled.add(document)
+    if (document.shown || document.buffers.size > 0 || document.isPinned)
+      return void this.mayDiffer.add(document)
     this.documents.delete(document.key)
-    this.unsettled.delete(document)
+    this.mayDiffer.delete(document)
     this.abandoned.delete(document)
     this.forget(document.key)
   }
@@ -460,14 +449,14 @@ export class Views {
   }
 
   private noteChange(window: Window | undefined): void {
-    this.listener.changing(window)
+    this.emit('textChanging', window)
     const before = this.lastChange
     this.lastChange = { changes: before.changes + 1, time: this.clock.now(), version: this.version + 1 }
-    if (!window || window !== this.author) {
-      this.authorSince = window && this.comparison(window).leftAfter === before ? before : this.lastChange
+    if (!window || window !== this.changedBy) {
+      this.followedSince = window && this.comparison(window).leftAfter === before ? before : this.lastChange
     }
-    if (this.authorSince === this.lastChange) this.lastSwitch = this.lastChange
-    this.author = window
+    if (this.followedSince === this.lastChange) this.lastSwitch = this.lastChange
+    this.changedBy = window
     this.epoch++
   }
 }

@@ -1,6 +1,5 @@
 import t from 'tap'
-import { CATCH_UP_MS } from '../../../src/analysis/diagnostics/pushes.js'
-import { QUIET_MS } from '../../../src/analysis/diagnostics/quiet.js'
+import { DIAGNOSTICS_MS } from '../../../src/analysis/parts/durations.js'
 import { RANGE } from '../../support/fake-server.js'
 import { realEditor } from '../../support/editor.js'
 import { everSaw, keepBusy, simulate, Simulation } from '../../support/simulation.js'
@@ -79,7 +78,7 @@ t.test('windows whose edits leave the server its quiet time keep sharing it', as
     window.change('lib.rs', [{ text: `bad ${at}` }])
     sim.advance(5)
     t.same(window.diagnostics('lib.rs'), [`bad ${at}`], 'at once')
-    sim.advance(QUIET_MS)
+    sim.advance(DIAGNOSTICS_MS.quiet)
   }
   const before = windows.map((window) => window.received.length + 1)
   for (const window of windows) {
@@ -111,7 +110,7 @@ for (const typist of ['first', 'second']) {
       const [sim, first, second] = simulate(2, { 'lib.rs': 'bad\n' }, { repeats: true })
       const [typing, asking] = typist === 'first' ? [first, second] : [second, first]
       typing.type('lib.rs', 'bad typed\n')
-      sim.advance(QUIET_MS - 50)
+      sim.advance(DIAGNOSTICS_MS.quiet - 50)
       t.equal(sim.hover(asking, 'lib.rs'), 'bad\n')
       sim.rest()
       t.same([sim.splits, first.instance(), second.instance()], [['pushes'], ...sim.instances])
@@ -124,7 +123,7 @@ t.test('a window that has missed a change on disk is split off if the server is 
   const [sim, typist, idle] = simulate(2, { 'lib.rs': 'use x\n' }, { repeats: true })
   const stop = keepBusy(sim, typist, 'lib.rs', 'types')
   sim.writeDisk(idle.uri('new.rs'), 'def x')
-  sim.advance(CATCH_UP_MS + 2 * QUIET_MS + 100)
+  sim.advance(DIAGNOSTICS_MS.catchUp + 2 * DIAGNOSTICS_MS.quiet + 100)
   t.same([idle.diagnostics('lib.rs'), sim.splits], [[], ['pushes']])
   stop()
 })
@@ -138,7 +137,7 @@ t.test('a notification that names a document reaches only the window whose text 
   )
   const textDocument = { uri: first.uri('lib.rs') }
   sim.serverSays(REGIONS, { textDocument, regions: [1] })
-  sim.advance(QUIET_MS)
+  sim.advance(DIAGNOSTICS_MS.quiet)
   second.type('lib.rs', '\n\n')
   sim.serverSays(REGIONS, { textDocument, regions: [3] })
   sim.rest()
