@@ -23,7 +23,7 @@ import type { Host } from './host.js'
 /** Any one such change ends an agent's listening, so there is no need to keep them all. */
 const MAX_FOREIGN_CHANGES = 100
 const NO_STAMP = ''
-const SYNC = /^textDocument\/did(Open|Change|Close)$/
+const TEXT_SYNC = /^textDocument\/did(Open|Change|Close)$/
 
 interface Dependencies {
   driver: Driver
@@ -65,7 +65,7 @@ export class Agents extends Part {
   arrived(window: Window, item: Call | Notification): void {
     const disk = this.diskOf(window)
     this.listen(window, item.kind === 'call' ? item : undefined)
-    if (item.kind === 'notification' && SYNC.test(item.method)) {
+    if (item.kind === 'notification' && TEXT_SYNC.test(item.method)) {
       const key = documentKey(item.params)
       disk.check(key)
       const stamp = disk.stamp(key)
@@ -93,7 +93,7 @@ export class Agents extends Part {
 
   /** Takes an agent's notification in its turn; `apply` does what any window's would. */
   handle(window: Window, item: Notification, apply: () => boolean): boolean {
-    if (!SYNC.test(item.method)) return apply()
+    if (!TEXT_SYNC.test(item.method)) return apply()
     const key = documentKey(item.params)
     const own = window.agentFiles.get(key)?.own
     // Applying this message reads the disk. A change found then must not replace the text that the agent is just sending.
