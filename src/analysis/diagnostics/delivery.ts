@@ -20,6 +20,8 @@ interface Dependencies {
 export class Delivery {
   /** By window that is ready, the documents that it has opened or edited and heard nothing of. */
   readonly awaited = new Map<Window, Set<string>>()
+  /** By entry, the windows whose view was on show when it came, and that were not sent it. */
+  private readonly skipped = new WeakMap<Entry, Window[]>()
 
   constructor(private readonly uses: Dependencies) {}
 
@@ -39,6 +41,10 @@ export class Delivery {
     if (!entry.message) this.awaited.get(window)?.delete(entry.key)
   }
 
+  skip(window: Window, entry: Entry): void {
+    this.skipped.set(entry, [...(this.skipped.get(entry) ?? []), window])
+  }
+
   /** Sends a window whose view is on show the server's latest entries that it lacks, if they are about that view. */
   passStanding(window: Window): void {
     const { pushed, quiet, views } = this.uses
@@ -46,8 +52,10 @@ export class Delivery {
     for (const entry of this.standingFor(window)) {
       if (!quiet.isQuiet && !this.isFresh(window, entry)) continue
       const { key, message } = entry
-      // A private server would publish after this `didOpen`. This one has the text from another window, and will not.
-      const isOwed = !message && this.awaited.get(window)?.has(key) && views.isInheritedBy(window, key)
+      // A private server would publish after the window's edit, if only an empty list. This one will not do so again:
+      // it had the text from another window, or its list came before that was known to be this window's.
+      const isAnswered = views.isInheritedBy(window, key) || this.wasSkipped(window, entry)
+      const isOwed = !message && this.awaited.get(window)?.has(key) && isAnswered
       if (pushed.isNews(window, entry) || (isOwed && !quiet.owes(key))) this.pass(window, entry)
     }
   }
@@ -59,6 +67,12 @@ export class Delivery {
     return this.standingFor(window).some(
       (entry) => entry.key !== '' && (isSilent || entry.isForOtherText) && pushed.isNews(window, entry),
     )
+  }
+
+  /** Whether the entry was kept from the window, and the server's text has not changed since. */
+  private wasSkipped(window: Window, entry: Entry): boolean {
+    const isLatest = entry.changes === this.uses.views.lastChange.changes
+    return isLatest && (this.skipped.get(entry)?.includes(window) ?? false)
   }
 
   /** If a server reports only on open files, its list for a file that this window has not opened was for another. */

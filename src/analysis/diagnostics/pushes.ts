@@ -28,6 +28,9 @@ interface Dependencies {
   split: Splitter<Window>
 }
 
+/** By window, the documents for which it awaited a publication when it left its last instance. */
+const awaitedOnMove = new WeakMap<Window, Set<string>>()
+
 /**
  * A *push* is a `publishDiagnostics`, or another notification about a document. It is about the view on show, does not
  * say which that was, and cannot be asked for again. So the view may change only when the server is done with it, and
@@ -74,12 +77,18 @@ export class Pushes extends Part {
   }
 
   override windowReady(window: Window, isUpToDate: boolean): void {
-    this.delivery.awaited.set(window, new Set())
+    const awaited = isUpToDate ? [] : [...(awaitedOnMove.get(window) ?? [])]
+    this.delivery.awaited.set(window, new Set(awaited.filter((key) => window.bufferOf(key))))
     this.audience.follows(window)
     if (isUpToDate) return
     this.fallBehind(window)
     if (this.uses.views.isShown(window)) this.passStanding(window)
     if (window.hasDocuments) this.showSoon(window)
+  }
+
+  override windowMoving(window: Window): void {
+    const awaited = this.delivery.awaited.get(window)
+    if (awaited) awaitedOnMove.set(window, awaited)
   }
 
   override windowLeft(window: Window): void {
@@ -201,7 +210,10 @@ export class Pushes extends Part {
     for (const window of windows) {
       const isMuted = isClearing || window === this.returned || settings.holdsBack(window)
       if (!isMuted && delivery.isOwn(window, entry)) delivery.pass(window, entry)
-      else if (views.isShown(window)) this.fallBehind(window)
+      else if (views.isShown(window)) {
+        if (!isClearing) delivery.skip(window, entry)
+        this.fallBehind(window)
+      }
       // The server has published after it seemed done, as with a slow check, so no switch on it is safe.
       else if (wasDone && isNews && !isAboutAll && this.concerns(window)) split([window], 'pushes')
     }

@@ -60,6 +60,19 @@ t.test('nor when a server without versions is slow from its first message', asyn
   )
 })
 
+t.test('windows that switched before the first publication each hear that their text is clean', async (t) => {
+  const sim = new Simulation({ 'lib.rs': '' }, { unversioned: true, repeats: true, diagnosticsDelay: 1000 })
+  const windows = ['left', 'right'].map((text) => {
+    const window = sim.window(['lib.rs'])
+    window.type('lib.rs', text)
+    return window
+  })
+  for (const window of [...windows, ...windows]) sim.hover(window, 'lib.rs')
+  sim.rest()
+  t.same(sim.splits, ['pushes'])
+  for (const window of windows) t.match(window.publications('lib.rs').at(-1), { diagnostics: [] })
+})
+
 t.test('an error that two texts share reaches both, from a server that tells only news', async (t) => {
   const [sim, left, right] = simulate(2, { 'lib.rs': '' })
   right.type('lib.rs', 'bad\n')
