@@ -62,7 +62,8 @@ export class Reaper {
   }
 
   private async collect(config: Config): Promise<void> {
-    const memory = config.max_memory_mb === false ? undefined : await measure(this.instances())
+    // Always awaits, as the windows of an instance that was just added are expected there only after `makeRoom`.
+    const memory = await (config.max_memory_mb === false ? undefined : measure(this.instances()))
     const all = this.instances()
     const awaited = [...all.map(heirOf), ...all.filter((instance) => this.expectedAt(instance).length > 0)]
     const candidates = all.map((instance) => ({

@@ -33,6 +33,11 @@ t.test('the second window is split off a server that pushes, and new windows joi
   t.same(await sizes(box), [2, 1])
 })
 
+t.test('a split that right answers depend on goes past max_instances', async (t) => {
+  const { box } = await splitByPushes(t, { max_instances: 1 })
+  t.same(await sizes(box), [1, 1])
+})
+
 t.test(
   'a window that has been silent for instance_timeout goes back, and keeps its diagnostics',
   async (t) => {
