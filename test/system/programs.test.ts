@@ -51,7 +51,7 @@ t.test(
   async (t) => {
     const { isDaemon, list } = MACOS.processes
     const before = Date.now() - 5000
-    const child = spawn('sleep', ['600'])
+    const child = spawn(process.execPath, ['-e', 'setInterval(() => {}, 1000)'])
     t.teardown(() => child.kill())
     t.same([isDaemon(child.pid, Date.now()), isDaemon(child.pid, before)], [true, false])
     t.ok(treeOf(process.pid, await list()).some(({ pid }) => pid === child.pid))
