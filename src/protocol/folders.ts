@@ -8,6 +8,16 @@ export function folderOf(path: string): WorkspaceFolder {
   return { uri: pathUri(path), name: basename(path) }
 }
 
+/** The three fields by which an `initialize` names these folders. */
+export function rootParams(paths: string[]): JsonObject {
+  const folders = paths.map(folderOf)
+  return {
+    rootPath: paths[0] ?? null,
+    rootUri: folders[0]?.uri ?? null,
+    workspaceFolders: folders.length > 0 ? folders : null,
+  }
+}
+
 /** The folders after the event of a `workspace/didChangeWorkspaceFolders`. */
 export function changedFolders(folders: string[], event: unknown): string[] {
   const removed = folderPaths(dig(event, 'removed'))

@@ -67,7 +67,7 @@ export class EmptyFiles extends Part {
     const open = keys.filter((key) => key.endsWith(habits.extension) && findings.files.get(key) !== 'unnamed')
     // A probe that was interrupted for another view may now be queued behind the call that waits for it.
     for (const probe of [...findings.files.values()])
-      if (probe !== 'unnamed' && probe.state.is !== 'running') probe.fail(CANCELLED)
+      if (probe !== 'unnamed' && probe.state.kind !== 'running') probe.fail(CANCELLED)
     for (const key of open.filter((each) => !findings.files.has(each))) {
       const params = { textDocument: { uri: key }, position: { line: 0, character: 0 } }
       const answer = (body: Body): void => this.take(window, findings, key, parse(bodyText(body)))

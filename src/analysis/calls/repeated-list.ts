@@ -1,4 +1,5 @@
-import { dig, isObject, stringify, type JsonObject } from '../../protocol/json.js'
+import { isObject, stringify, type JsonObject } from '../../protocol/json.js'
+import { itemsOf } from '../capabilities/completions.js'
 
 /**
  * A list of completions that a window has, beside the one that the server gave when it was asked again. The two
@@ -9,8 +10,8 @@ export class RepeatedList {
   private readonly last: JsonObject[]
 
   constructor(first: unknown, last: unknown) {
-    this.first = itemsIn(first)
-    this.last = itemsIn(last)
+    this.first = itemsOf(first).filter(isObject)
+    this.last = itemsOf(last).filter(isObject)
   }
 
   /** An item of the first list with the `data` that it has now; undefined if the server would mistake it. */
@@ -25,11 +26,6 @@ export class RepeatedList {
     if (twin && namesakes.length === 0) return { ...chosen, data: twin.data }
     return this.last.some((item) => hasData(item) && nameOf(item) !== name) ? undefined : chosen
   }
-}
-
-function itemsIn(result: unknown): JsonObject[] {
-  const items = dig(result, 'items') ?? result
-  return Array.isArray(items) ? items.filter(isObject) : []
 }
 
 function dataOf({ data }: JsonObject): string {

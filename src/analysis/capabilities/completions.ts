@@ -11,8 +11,10 @@ export const COMPLETION_METHODS: string[] = ['textDocument/completion', 'complet
 export const SNIPPET_FORMAT = 2
 export const SNIPPET_KIND = 15
 
-export function itemsOf(result: Completions): CompletionItem[] {
-  return Array.isArray(result) ? result : 'items' in result ? result.items : [result]
+/** The items of a list, of an array, or of a single resolved item. None if the result has another shape. */
+export function itemsOf(result: unknown): CompletionItem[] {
+  const items = isObject(result) ? ('items' in result ? result.items : [result]) : result
+  return Array.isArray(items) ? (items as CompletionItem[]) : []
 }
 
 export function keepItems(result: Completions, keep: (item: CompletionItem) => boolean): Completions {

@@ -48,9 +48,9 @@ export class Pulling extends Part {
   }
 
   private findProviders(): void {
-    const declared = dig(this.uses.server.capabilities, 'diagnosticProvider')
+    const provided = dig(this.uses.server.capabilities, 'diagnosticProvider')
     const providers = [
-      ...(declared ? [providerFrom(declared, false)] : []),
+      ...(provided ? [providerFrom(provided, false)] : []),
       ...this.uses.registrations.of(PULL).map(({ registerOptions }) => providerFrom(registerOptions, true)),
     ].filter((provider, at, all) => all.findIndex(({ source }) => source === provider.source) === at)
     if (JSON.stringify(providers) === JSON.stringify(this.providers)) return

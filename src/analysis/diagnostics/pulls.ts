@@ -139,7 +139,7 @@ export class Pulls {
     const earlier = [...(this.calls.get(key) ?? [])]
     if (
       earlier.length === this.providers.length &&
-      earlier.every((call) => call.edits === undefined && call.state.is === 'waiting')
+      earlier.every((call) => call.edits === undefined && call.state.kind === 'waiting')
     )
       return
     this.cancel(key)

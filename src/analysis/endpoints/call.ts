@@ -18,7 +18,7 @@ export interface Receiver {
  * - `orphaned`: the window has had an error for it, but the server may still be executing the command.
  * - `answered`: the window has had its one answer.
  */
-export type CallState = { is: 'waiting' | 'answered' } | { is: 'running' | 'orphaned'; serverId: number }
+export type CallState = { kind: 'waiting' | 'answered' } | { kind: 'running' | 'orphaned'; serverId: number }
 
 /** A window's request, from its arrival to its one answer. It may go to the server several times. */
 export class Call {
@@ -29,7 +29,7 @@ export class Call {
   readonly setbacks = { retries: 0, crashes: 0 }
   /** Turns the result of a server that others share into what the window's own would have given. */
   amend: ((result: unknown) => unknown) | undefined
-  private current: CallState = { is: 'waiting' }
+  private current: CallState = { kind: 'waiting' }
   private parsedId: unknown
 
   constructor(
@@ -49,7 +49,7 @@ export class Call {
   }
 
   get isAnswered(): boolean {
-    return this.current.is === 'answered' || this.current.is === 'orphaned'
+    return this.current.kind === 'answered' || this.current.kind === 'orphaned'
   }
 
   /** The id under which the server has it, if it has. */
@@ -75,21 +75,21 @@ export class Call {
 
   /** The server is being sent it. */
   start(serverId: number): void {
-    this.current = { is: this.isAnswered ? 'orphaned' : 'running', serverId }
+    this.current = { kind: this.isAnswered ? 'orphaned' : 'running', serverId }
     // A long poll is about the view at the time of its answer, so no edit makes it stale.
     if (!this.isLongPoll) this.edits ??= this.window.edits
   }
 
   /** The server has responded, or its response is no longer wanted. */
   stop(): void {
-    this.current = { is: this.isAnswered ? 'answered' : 'waiting' }
+    this.current = { kind: this.isAnswered ? 'answered' : 'waiting' }
   }
 
   /** Only the first answer counts. */
   answer(body: Body): void {
     if (this.isAnswered) return
     const { serverId } = this
-    this.current = serverId === undefined ? { is: 'answered' } : { is: 'orphaned', serverId }
+    this.current = serverId === undefined ? { kind: 'answered' } : { kind: 'orphaned', serverId }
     this.open.delete(this)
     if (this.receiver) this.receiver.answer(body)
     else this.window.send(body, undefined, this.message.method)

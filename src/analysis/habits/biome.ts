@@ -23,8 +23,8 @@ export const BIOME: Habits = {
   name: /^biome/,
   reportsOpenFilesOnly: true,
   sharesBackgroundProcess: true,
-  declare: (capabilities, params, fit, version) => ({
-    ...PLAIN.declare(capabilities, params, fit, version),
+  provide: (capabilities, params, fit, version) => ({
+    ...PLAIN.provide(capabilities, params, fit, version),
     definitionProvider: definitionProvider(capabilities, fit, version),
   }),
 }

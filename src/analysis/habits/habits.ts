@@ -189,7 +189,7 @@ export interface Habits {
   /** Translations of results. They run before the standard steps, and before the daemon resolves items for a window. */
   steps: Steps
   /** The capabilities that the server would have provided for these `initialize` params. `version` is the server's. */
-  declare(capabilities: JsonObject, params: JsonObject, fit: Fit, version: unknown): JsonObject
+  provide(capabilities: JsonObject, params: JsonObject, fit: Fit, version: unknown): JsonObject
   /** Whether the server may provide a feature by a later registration, and leave it out of its `initialize` result. */
   registersFeatures: boolean
 

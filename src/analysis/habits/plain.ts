@@ -13,7 +13,7 @@ export const PLAIN: Habits = {
   limits: LIMITS,
   decisive: [],
   steps: EXTENSION_STEPS,
-  declare: (capabilities, _, fit) => ({
+  provide: (capabilities, _, fit) => ({
     ...capabilities,
     // A window that does not pull is sent its diagnostics.
     ...(fit.window.has('textDocument.diagnostic') ? {} : { diagnosticProvider: undefined }),

@@ -1,7 +1,7 @@
 // Chooses the instance that answers a command-line query. The query copies the environment, options and folders of a
 // present or past window of that instance, so that the ordinary rules place it there.
 import { basename, dirname, join, relative } from 'node:path'
-import { findServer } from '../../config/executable.js'
+import { findServer, serverOrNothing } from '../../config/executable.js'
 import type { Config } from '../../config/schema.js'
 import { isWithin } from '../../protocol/uri.js'
 import { realPath, statOrNothing } from '../../system/files.js'
@@ -24,12 +24,8 @@ export interface QueryPlan {
 
 /** Undefined if a bare name is not on the shell's PATH. An editor may still be running a server of that name. */
 function executableOf({ connect, env }: Wish): string | undefined {
-  try {
-    return findServer(connect.server, env, connect.cwd ?? '/')
-  } catch (error) {
-    if (basename(connect.server) !== connect.server) throw error
-    return undefined
-  }
+  const find = basename(connect.server) === connect.server ? serverOrNothing : findServer
+  return find(connect.server, env, connect.cwd ?? '/')
 }
 
 /**

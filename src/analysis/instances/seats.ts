@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs'
 import { join, relative } from 'node:path'
 import { bodyText, type Body } from '../../protocol/body.js'
-import { folderOf } from '../../protocol/folders.js'
+import { rootParams } from '../../protocol/folders.js'
 import { dig, parse, put } from '../../protocol/json.js'
 import {
   ErrorCode,
@@ -125,16 +125,13 @@ export class Seats {
 
   private add(top: string, root: string): Placement {
     const { window: first, connect } = this.first
-    const folder = folderOf(root)
     const params = {
       ...first.params,
       // The pool must not take this window for a restart of the first, and the agent must not get progress twice.
       processId: null,
       workDoneToken: undefined,
       capabilities: put(first.params.capabilities, 'window.workDoneProgress', undefined),
-      rootPath: root,
-      rootUri: folder.uri,
-      workspaceFolders: [folder],
+      ...rootParams([root]),
       initializationOptions: first.options,
     }
     const link = {

@@ -1,8 +1,7 @@
 import type { Body } from '../../protocol/body.js'
-import { folderOf } from '../../protocol/folders.js'
+import { rootParams } from '../../protocol/folders.js'
 import { dig, isObject, put } from '../../protocol/json.js'
 import { MessageType, notification, resultOf, success, type Response } from '../../protocol/message.js'
-import { pathUri } from '../../protocol/uri.js'
 import { Alarm } from '../../util/alarm.js'
 import { hasOtherLegend, withRegistered } from '../capabilities/providers.js'
 import type { ServerLink } from '../endpoints/server-link.js'
@@ -42,8 +41,7 @@ export class Handshake extends Part {
 
   get folders(): unknown {
     const roots = this.uses.host.roots()
-    if (roots) return roots.length > 0 ? roots.map(folderOf) : null
-    return this.uses.first.params.workspaceFolders ?? null
+    return (roots ? rootParams(roots) : this.uses.first.params).workspaceFolders ?? null
   }
 
   /** `write` reaches a process that has just started. */
@@ -54,11 +52,6 @@ export class Handshake extends Part {
     const { params } = first
     const roots = host.roots()
     const trace = this.uses.trace.level
-    const place = roots && {
-      rootPath: roots[0] ?? null,
-      rootUri: roots[0] === undefined ? null : pathUri(roots[0]),
-      workspaceFolders: this.folders,
-    }
     const own = {
       // pyright and others exit when this process does, so it must be the daemon and not an editor.
       processId: process.pid,
@@ -67,7 +60,11 @@ export class Handshake extends Part {
       trace: 'trace' in params || trace !== 'off' ? trace : undefined,
       workDoneToken: params.workDoneToken === undefined ? undefined : TOKEN,
     }
-    server.ask('initialize', { ...params, ...place, ...own }, (response) => response && this.finish(response))
+    server.ask(
+      'initialize',
+      { ...params, ...(roots && rootParams(roots)), ...own },
+      (response) => response && this.finish(response),
+    )
   }
 
   /** Returns false if the progress is not that of the `initialize`. */
@@ -118,10 +115,10 @@ export class Handshake extends Part {
       .missedBy(window)
       .filter(({ method }) => method !== 'textDocument/diagnostic')
     const version = dig(result, 'serverInfo', 'version')
-    const declared = isObject(capabilities)
-      ? habits.declare(withRegistered(capabilities, unfollowed), window.params, fit, version)
+    const provided = isObject(capabilities)
+      ? habits.provide(withRegistered(capabilities, unfollowed), window.params, fit, version)
       : capabilities
-    if (!window.resumed) window.granted = declared
+    if (!window.resumed) window.granted = provided
     else if (hasOtherLegend(window.features, window.granted, capabilities)) this.endTokens(window)
     // The habits of a server behind a wrapper script were not yet known when the window joined.
     window.welcome(this.uses.server)

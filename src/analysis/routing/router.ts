@@ -106,7 +106,7 @@ export class Router {
   workOf(window: Window): 'tests' | 'command' | undefined {
     if (this.parts.tests.involves(window)) return 'tests'
     const calls = [...this.parts.inboxes.of(window).calls]
-    return calls.some(({ state, nature }) => state.is === 'running' && nature !== 'pure')
+    return calls.some(({ state, nature }) => state.kind === 'running' && nature !== 'pure')
       ? 'command'
       : undefined
   }

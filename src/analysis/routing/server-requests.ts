@@ -195,7 +195,7 @@ export class ServerRequests extends Part {
   private commander({ params }: Request): Window | undefined {
     const commands = [...this.uses.running.commands].reverse()
     const uris = commands.length > 1 ? (stringify(params).match(/"file:[^"]+"/g) ?? []) : []
-    const live = commands.filter(({ state }) => state.is === 'running')
+    const live = commands.filter(({ state }) => state.kind === 'running')
     const naming = commands.find(({ message }) => uris.some((uri) => message.after.includes(uri)))
     return (naming ?? live[0] ?? commands[0])?.window
   }

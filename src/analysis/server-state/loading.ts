@@ -14,7 +14,7 @@ import { Part } from '../parts/part.js'
 type Stage = 'expected' | 'guessed' | 'reported'
 
 interface Load {
-  is: Stage
+  kind: Stage
   /** No window has caused it, so a private server would not be loading now, and all requests wait. */
   isForAll: boolean
   /** A switch of views has caused it, so it changes no window's answers. */
@@ -24,7 +24,7 @@ interface Load {
 
 /** Whether the server is loading its workspace, and whose requests wait for that. */
 export class Loading extends Part {
-  private state: { is: 'idle' } | Load = { is: 'idle' }
+  private state: { kind: 'idle' } | Load = { kind: 'idle' }
   /** The present or next load only follows a guest's new file that is no build target, and so changes nothing. */
   private sparesGuests = false
   /** The windows that have come from a server that had loaded, and must not notice that this one has not. */
@@ -38,15 +38,15 @@ export class Loading extends Part {
   }
 
   get isOn(): boolean {
-    return this.state.is !== 'idle'
+    return this.state.kind !== 'idle'
   }
 
   get isExpected(): boolean {
-    return this.state.is === 'expected'
+    return this.state.kind === 'expected'
   }
 
   get isForSwitch(): boolean {
-    return this.state.is !== 'idle' && this.state.isForSwitch
+    return this.state.kind !== 'idle' && this.state.isForSwitch
   }
 
   get hasMovedWindows(): boolean {
@@ -55,7 +55,7 @@ export class Loading extends Part {
 
   /** An editor that starts on a loading server gets its early answers, as from a private one. An agent waits. */
   holdsBack(window: Window): boolean {
-    if (this.state.is === 'idle') return false
+    if (this.state.kind === 'idle') return false
     if (this.state.isForAll || this.moved.has(window)) return true
     return window.isAgent && !(window.overlay && this.sparesGuests)
   }
@@ -69,7 +69,7 @@ export class Loading extends Part {
 
   /** The server has just been started, or made to load. With `isForAll`, no window has caused that. */
   expect(isForAll: boolean, reportMs: number = LOAD_MS.report): void {
-    const load = this.state.is === 'idle' ? this.enter('expected', reportMs) : this.state
+    const load = this.state.kind === 'idle' ? this.enter('expected', reportMs) : this.state
     load.isForAll ||= isForAll
   }
 
@@ -87,7 +87,7 @@ export class Loading extends Part {
 
   /** rust-analyzer's first progress comes before its first status, so a guessed load may become a reported one. */
   begin(stage: 'guessed' | 'reported'): void {
-    if (this.state.is === 'reported' || this.state.is === stage) return
+    if (this.state.kind === 'reported' || this.state.kind === stage) return
     this.enter(stage, stage === 'reported' ? LOAD_MS.reportedLimit : LOAD_MS.guessedLimit)
   }
 
@@ -112,15 +112,15 @@ export class Loading extends Part {
   }
 
   private enter(stage: Stage, limitMs: number): Load {
-    const last = this.state.is === 'idle' ? undefined : this.state
+    const last = this.state.kind === 'idle' ? undefined : this.state
     last?.cancelLimit()
     const cancelLimit = this.clock.after(limitMs, () => this.end())
-    return (this.state = { isForAll: false, isForSwitch: false, ...last, is: stage, cancelLimit })
+    return (this.state = { isForAll: false, isForSwitch: false, ...last, kind: stage, cancelLimit })
   }
 
   private reset(): void {
-    if (this.state.is !== 'idle') this.state.cancelLimit()
-    this.state = { is: 'idle' }
+    if (this.state.kind !== 'idle') this.state.cancelLimit()
+    this.state = { kind: 'idle' }
     this.sparesGuests = false
     this.moved.clear()
   }

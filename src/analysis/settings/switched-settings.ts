@@ -5,7 +5,7 @@ import type { SettingsHabits } from '../habits/habits.js'
 import { CHANGE, FETCH, type SettingsDependencies } from './ports.js'
 import { askedItems, sectionOf, withoutLspMux } from './values.js'
 
-function isBlank(options: unknown): boolean {
+function setsNothing(options: unknown): boolean {
   return !isObject(options) || Object.keys(options).length === 0
 }
 
@@ -109,7 +109,7 @@ export class SwitchedSettings {
     const take = (value: unknown): void => {
       const options = withoutLspMux(value)
       // Helix and Eglot answer null, and mean that their initialization options stand.
-      if (isBlank(options) || isDeepStrictEqual(options, window.options)) return
+      if (setsNothing(options) || isDeepStrictEqual(options, window.options)) return
       const before = this.lastingOf(window)
       window.options = options
       this.uses.place(window)
@@ -125,7 +125,7 @@ export class SwitchedSettings {
   answer(params: unknown): unknown[] {
     const { habits } = this
     const own = this.isMuted ? this.uses.server.habits.check?.turnedOff(this.options) : this.options
-    const options = isBlank(own) ? habits.defaults : own
+    const options = setsNothing(own) ? habits.defaults : own
     return askedItems(params).map((item) => (dig(item, 'section') === habits.section ? options : null))
   }
 

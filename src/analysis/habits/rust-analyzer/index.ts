@@ -15,7 +15,7 @@ export const RUST_ANALYZER: Habits = {
   perceive,
   limits: RUST_LIMITS,
   steps: STEPS,
-  declare: providedFor,
+  provide: providedFor,
   registersFeatures: false,
   natures: [
     [/^rust-analyzer\/(reloadWorkspace|rebuildProcMacros|memoryUsage)$|^experimental\/runTest$/, 'effect'],
