@@ -172,14 +172,14 @@ export class WorktreeOverlay implements Overlay {
     const isOutdated = doubts !== this.doubts
     if (isOutdated && systemClock.now() < this.doubtfulSince + MAX_UNQUIET_MS) return
     if (reason !== undefined) return this.end(reason)
-    this.state = 'compared'
-    const unshown = this.isShown ? [] : likeness.shownFiles
-    this.isShown = true
-    owner.compared()
-    owner.router.overlayCompared(
-      this,
-      unshown.map((file) => this.keyOf(file)),
-    )
+    const unshown = this.isShown ? [] : likeness.shownFiles.map((file) => this.keyOf(file))
+    // The guests' requests may go once the state is `compared`, but not before the router knows all that differs.
+    owner.router.together(() => {
+      this.state = 'compared'
+      this.isShown = true
+      owner.compared()
+      owner.router.overlayCompared(this, unshown)
+    })
     if (isOutdated) this.doubt()
   }
 

@@ -56,7 +56,9 @@ export class Router {
     return this.windows.size > 1 && [...this.windows].some((window) => !this.parts.views.isShown(window))
   }
 
-  /** Whether the server publishes diagnostics of open documents unasked, so that differing views can hardly share it. */
+  /**
+   * Whether the server publishes diagnostics of open documents unasked, so that differing views can hardly share it.
+   */
   get isPushing(): boolean {
     return this.parts.diagnostics.pushes.isPushing
   }
@@ -232,6 +234,11 @@ export class Router {
       for (const window of windows) window.log(MessageType.Warning, reason)
       registrations.letWindowsWatch()
     })
+  }
+
+  /** Makes several calls count as one event: no waiting message goes on between them. */
+  together(calls: () => void): void {
+    this.run(calls)
   }
 
   dispose(): void {

@@ -2,7 +2,7 @@
 import { rmSync } from 'node:fs'
 import t from 'tap'
 import { isAlive } from '../../support/processes.js'
-import { rustWindow, typedHover } from '../../support/real.js'
+import { installed, QUICK, rustWindow, typedHover } from '../../support/real.js'
 import { until } from '../../support/until.js'
 import { addWorktree, git, writeIn } from '../../support/worktrees.js'
 import {
@@ -17,6 +17,7 @@ import {
   processCount,
   repository,
   rows,
+  SOURCE,
   windowsIn,
 } from './trees.js'
 
@@ -104,4 +105,18 @@ t.test('worktrees still share after a restart', needsRust(), async (t) => {
   await until(() => !isAlive(pid))
   t.same(await probes(windows), ['u8', 'u16'])
   t.equal(await processCount(box), 1)
+})
+
+t.test('a guest that asks at once gets its own text, though the base has changed', needsRust(), async (t) => {
+  const box = await repository(t)
+  const root = addWorktree(box, '../guest', kind('u16'))
+  const base = await rustWindow(box)
+  await probe(base)
+  await base.request('shutdown')
+  writeIn(box, box.root, { [LIB]: `${SOURCE}// changed\n` })
+  const guest = box.client({ args: ['--server-path', installed('rust-analyzer')], root })
+  guest.handlers['workspace/configuration'] = () => [QUICK]
+  await guest.initialize({ initializationOptions: QUICK })
+  guest.open(LIB)
+  t.same([await probe(guest), await processCount(box)], ['u16', 1])
 })
