@@ -19,7 +19,9 @@ const CHOICES = new Map<string, string>([
   [EXECUTE_COMMAND, CODE_ACTION],
 ])
 
-/** Another window may replace the server's menu again before the choice is sent. After so many tries it is sent anyway. */
+/**
+ * Another window may replace the server's menu again before the choice is sent. After so many tries it is sent anyway.
+ */
 const MAX_REPEATS = 3
 
 /** By method, each window's last request for a menu. It outlasts a move to another instance. */

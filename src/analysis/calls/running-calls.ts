@@ -111,7 +111,8 @@ export class RunningCalls extends Part {
     const call = ours && this.byId.get(ours.serverId)
     if (call && !call.isAnswered) {
       const isPart = ours.field === 'partialResultToken'
-      // Sent again, the request would repeat the parts that the window has. Parts of diagnostics only replace each other.
+      // Sent again, the request would repeat the parts that the window has. Parts of diagnostics only replace each
+      // other.
       if (isPart && !call.message.method.endsWith('/diagnostic')) call.nature = 'effect'
       sendProgress(call, ours.field, isPart ? this.uses.answers.part(call, value) : value)
     }

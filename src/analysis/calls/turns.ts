@@ -124,7 +124,9 @@ export class Turns extends Part {
     this.blocked.delete(window)
   }
 
-  /** Withdraws text that no window has any more, if no request is running, and resumes long polls whose view is back. */
+  /**
+   * Withdraws text that no window has any more, if no request is running, and resumes long polls whose view is back.
+   */
   tidy(): void {
     const { running, views } = this.uses
     if (!running.needView) views.withdrawAbandoned()

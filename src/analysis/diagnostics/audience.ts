@@ -5,7 +5,9 @@ import type { Quiet } from './quiet.js'
 
 /** Which windows the server's pushes are about, and which have missed some. */
 export class Audience {
-  /** Whether the server had finished with its previous text when that last changed, so that no late push is about it. */
+  /**
+   * Whether the server had finished with its previous text when that last changed, so that no late push is about it.
+   */
   wasDone = true
   /** Whether the server has ever been taken from one window's view to another. */
   hasSwitched = false

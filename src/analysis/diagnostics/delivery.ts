@@ -60,7 +60,10 @@ export class Delivery {
     }
   }
 
-  /** Whether the window lacks lists that may be about another view, as the server has not repeated them since the switch. */
+  /**
+   * Whether the window lacks lists that may be about another view, as the server has not repeated them since the
+   * switch.
+   */
   isUnconfirmed(window: Window): boolean {
     const { pushed, quiet, views } = this.uses
     const isSilent = quiet.heardAfter < views.lastSwitch.changes

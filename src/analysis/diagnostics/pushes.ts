@@ -44,7 +44,10 @@ export class Pushes extends Part {
   private readonly delivery: Delivery
   /** A window whose unchanged view is on show again. It is spared the server's repeats of what it already has. */
   private returned: Window | undefined
-  /** Documents that a switch has closed while a window has them open. Servers clear a document's diagnostics as it closes. */
+  /**
+   * Documents that a switch has closed while a window has them open. Servers clear a document's diagnostics as it
+   * closes.
+   */
   private readonly closedBySwitch = new Set<string>()
   private readonly alarm: Alarm
 

@@ -89,7 +89,10 @@ export interface CheckState {
 
 /** A second process of the server that loads no workspace, for requests that need only a document's text. */
 export interface TextServer {
-  /** Returns false if its answer might differ from the main server's. `take` is called later, with a response or a reason. */
+  /**
+   * Returns false if its answer might differ from the main server's. `take` is called later, with a response or a
+   * reason.
+   */
   ask(
     request: Request,
     document: TextDocumentItem,

@@ -101,7 +101,9 @@ export class Window {
   settingsChange: JsonObject | undefined
   /** By item, what it has answered to `workspace/configuration` since then. */
   readonly settingsAnswers = new Map<string, unknown>()
-  /** Whether it has sent a message that is no part of an editor's start. By then it has sent any settings that it has. */
+  /**
+   * Whether it has sent a message that is no part of an editor's start. By then it has sent any settings that it has.
+   */
   isAtWork = false
   /** Whether it has asked for a check by hand, as with `rust-analyzer/runFlycheck`. */
   hasAskedForCheck = false
@@ -138,12 +140,16 @@ export class Window {
     return typeof name === 'string' ? name.slice(0, 80) : null
   }
 
-  /** Whether a changed file is part of its view. The file is in the worktree of `overlay`; without one, the server's. */
+  /**
+   * Whether a changed file is part of its view. The file is in the worktree of `overlay`; without one, the server's.
+   */
   isConcerned(key: string, overlay: Overlay | undefined): boolean {
     return overlay ? overlay === this.overlay : !this.overlay?.contains(key)
   }
 
-  /** Whether it is an agent that may be sent diagnostics: from a message of its own until someone else changes a file. */
+  /**
+   * Whether it is an agent that may be sent diagnostics: from a message of its own until someone else changes a file.
+   */
   get isListening(): boolean {
     return this.isAgent && this.foreignChanges.size === 0
   }

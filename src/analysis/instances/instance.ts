@@ -64,7 +64,9 @@ export interface Usage {
   idleSeconds: number | undefined
 }
 
-/** A language server and its state: connects the router to the process, the disk and the pool. It outlives the process. */
+/**
+ * A language server and its state: connects the router to the process, the disk and the pool. It outlives the process.
+ */
 export class Instance {
   launch: Launch
   readonly router: Router
@@ -314,7 +316,9 @@ export class Instance {
     return this.lifecycle.whenUp()
   }
 
-  /** The only window has changed the options that these `parts` of the key name. The key follows, so that it can stay. */
+  /**
+   * The only window has changed the options that these `parts` of the key name. The key follows, so that it can stay.
+   */
   takeOptions({ keyParts }: Launch, parts: string[]): void {
     const { keyParts: before, habits } = this.launch
     const isOption = ([name]: [string, string]): boolean => name.startsWith('option ')

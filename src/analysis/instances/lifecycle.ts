@@ -140,7 +140,9 @@ export class Lifecycle {
     return this.current.kind !== 'ended'
   }
 
-  /** Any window's unsaved text may be what crashes the server. With a server each, only that window's goes on crashing. */
+  /**
+   * Any window's unsaved text may be what crashes the server. With a server each, only that window's goes on crashing.
+   */
   private isolateCulprit(): void {
     const { router, crashes } = this
     crashes.all++

@@ -2,7 +2,9 @@
 
 /** Windows whose views differ take turns on the server. */
 export const TURN_MS = {
-  /** How long a running request may keep another window's waiting. Most end sooner. It doubles with each interruption. */
+  /**
+   * How long a running request may keep another window's waiting. Most end sooner. It doubles with each interruption.
+   */
   patience: 100,
   /** The doubling ends here, as a person notices a longer wait. */
   maxPatience: 400,

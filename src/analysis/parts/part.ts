@@ -58,7 +58,9 @@ export abstract class Part {
   answered?(call: Call, response: Response): void
   /** From `Pulls`: the daemon's own request for diagnostics is to be sent at once, if its window has none waiting. */
   pullDue?(call: Call): void
-  /** From `Pushes`: the window has missed diagnostics, and its view should be shown if no other window needs its own. */
+  /**
+   * From `Pushes`: the window has missed diagnostics, and its view should be shown if no other window needs its own.
+   */
   viewWanted?(window: Window): void
   /** From `Publications`: an agent's diagnostics for a file have changed, and it has not been sent them. */
   agentListChanged?(window: Window, update: ListUpdate): void

@@ -76,7 +76,10 @@ export class Agents extends Part {
     }
   }
 
-  /** Waits for the watcher to report all that has happened on disk. Then the call may go, and the agent gets diagnostics. */
+  /**
+   * Waits for the watcher to report all that has happened on disk. Then the call may go, and the agent gets
+   * diagnostics.
+   */
   listen(window: Window, call?: Call): void {
     const { windows, outside, diskLooks, diagnostics, checkState } = this.uses
     const endLook = diskLooks.begin(window, call)
@@ -96,7 +99,8 @@ export class Agents extends Part {
     if (!TEXT_SYNC.test(item.method)) return apply()
     const key = documentKey(item.params)
     const own = window.agentFiles.get(key)?.own
-    // Applying this message reads the disk. A change found then must not replace the text that the agent is just sending.
+    // Applying this message reads the disk. A change found then must not replace the text that the agent is just
+    // sending.
     window.agentFiles.delete(key)
     if (own && item.method.endsWith('Change')) {
       const { textDocument, contentChanges } = item.params as DidChangeTextDocumentParams
@@ -150,7 +154,8 @@ export class Agents extends Part {
 
   /**
    * Whether the file on disk may be newer than the text in an agent's `didOpen`. Agents open what they have read from
-   * disk, so only a write of just now can be. A client that opens a document again for a new daemon gives its text's age.
+   * disk, so only a write of just now can be. A client that opens a document again for a new daemon gives its text's
+   * age.
    */
   private mayBeOvertaken(window: Window, key: string, params: unknown): boolean {
     const textAge = dig(params, 'lspMux', 'ageMs')

@@ -121,7 +121,9 @@ export class Registrations extends Part {
     this.remove(this.entries.filter(({ keptFor }) => keptFor))
   }
 
-  /** Of the registrations that a window brings, it keeps those that this server has too, or may yet make as it starts. */
+  /**
+   * Of the registrations that a window brings, it keeps those that this server has too, or may yet make as it starts.
+   */
   override windowReady(window: Window): void {
     const find = (own: Registration): Entry | undefined =>
       this.entries.find(({ registration }) => isDeepStrictEqual(registration, own))

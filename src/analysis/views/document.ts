@@ -195,7 +195,8 @@ export class Document {
     if (!this.shown && !(overlay && this.isPinned)) return true
     const text = (overlay?.disk ?? this.ports.disk).read(this.key)
     if (!this.shown) return text === undefined && this.onDisk === undefined
-    // rust-analyzer runs Cargo whenever a file appears or vanishes, so a file that only other worktrees have is shown empty.
+    // rust-analyzer runs Cargo whenever a file appears or vanishes, so a file that only other worktrees have is shown
+    // empty.
     return this.shown.text.is(text ?? (this.isPinned ? '' : undefined))
   }
 

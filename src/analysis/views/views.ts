@@ -166,7 +166,8 @@ export class Views extends Part {
     this.windows.add(window)
     this.updateOverlays()
     for (const [key, buffer] of window.buffers) {
-      // Code actions from the last server name the claimed version, so it stays, unless this server has that text already.
+      // Code actions from the last server name the claimed version, so it stays, unless this server has that text
+      // already.
       if (this.documents.get(key)?.shows(buffer)) buffer.claim = undefined
       this.version = Math.max(this.version, buffer.claim ?? 0)
       this.addBuffer(window, key, buffer)
@@ -225,7 +226,9 @@ export class Views extends Part {
     return comparison.empty.keys
   }
 
-  /** The window's sources name these files, which its worktree and the base lack. They are closed for it, not emptied. */
+  /**
+   * The window's sources name these files, which its worktree and the base lack. They are closed for it, not emptied.
+   */
   setMissed(window: Window, keys: string[]): void {
     for (const document of this.mayDiffer) document.missedBy.delete(window)
     for (const key of keys) this.documents.get(key)?.missedBy.add(window)

@@ -34,7 +34,9 @@ const MALFORMED =
   /^(expected |unexpected token|no rule matches|leftover tokens|could not find binding|macro definition has|invalid |overflow |argument never used|`OUT_DIR` not set)/
 const ERROR = 1
 
-/** The names of the files and folders that the macros of these packages read. `packages` is a lock file, or manifests. */
+/**
+ * The names of the files and folders that the macros of these packages read. `packages` is a lock file, or manifests.
+ */
 export function unnamedInputs(packages: string, table = UNNAMED): string[] {
   return Object.entries(table).flatMap(([name, inputs]) => (packages.includes(name) ? inputs : []))
 }
