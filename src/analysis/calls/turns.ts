@@ -41,6 +41,18 @@ interface History {
   firstInterruption: number
 }
 
+/** A call keeps its history when its window moves to another instance. */
+const histories = new WeakMap<Call, History>()
+
+function historyOf(call: Call): History {
+  let history = histories.get(call)
+  if (!history) {
+    history = { wasPrepared: false, sentAt: 0, wasParked: false, interruptions: 0, firstInterruption: 0 }
+    histories.set(call, history)
+  }
+  return history
+}
+
 /** Decides when the server may be shown another window's view. */
 export class Turns extends Part {
   /** Windows whose next message waits, and since when. */
@@ -49,7 +61,6 @@ export class Turns extends Part {
   private readonly blocked = new Set<Window>()
   /** Long polls that the server had kept open. Each is sent again once its view is shown for another reason. */
   private readonly parked = new Set<Call>()
-  private readonly histories = new WeakMap<Call, History>()
   private readonly alarm: Alarm
 
   constructor(private readonly uses: Dependencies) {
@@ -110,11 +121,11 @@ export class Turns extends Part {
 
   /** The call has its turn, and waits while the server is readied for it. */
   preparing(call: Call): void {
-    this.historyOf(call).wasPrepared = true
+    historyOf(call).wasPrepared = true
   }
 
   sending(call: Call): void {
-    const history = call.isLongPoll ? this.historyOf(call) : this.histories.get(call)
+    const history = call.isLongPoll ? historyOf(call) : histories.get(call)
     if (history) history.sentAt = this.clock.now()
   }
 
@@ -138,7 +149,7 @@ export class Turns extends Part {
     if (this.parked.size === 0) return
     this.unpark((call) => {
       if (window && call.window !== window) return false
-      Object.assign(this.historyOf(call), { interruptions: 0, wasParked: false })
+      Object.assign(historyOf(call), { interruptions: 0, wasParked: false })
       return true
     })
   }
@@ -190,18 +201,9 @@ export class Turns extends Part {
     }
   }
 
-  private historyOf(call: Call): History {
-    let history = this.histories.get(call)
-    if (!history) {
-      history = { wasPrepared: false, sentAt: 0, wasParked: false, interruptions: 0, firstInterruption: 0 }
-      this.histories.set(call, history)
-    }
-    return history
-  }
-
   /** When this running call must make way for a window that has been waiting since then. */
   private deadlineOf(call: Call, waitingSince: number): number {
-    const { wasPrepared, sentAt, wasParked, interruptions, firstInterruption } = this.historyOf(call)
+    const { wasPrepared, sentAt, wasParked, interruptions, firstInterruption } = historyOf(call)
     if (call.isLongPoll) return wasParked ? 0 : sentAt + TURN_MS.pollPatience * 2 ** interruptions
     // A call that was cancelled just after its preparation would need that preparation again.
     const since = wasPrepared
@@ -218,7 +220,7 @@ export class Turns extends Part {
     log.debug?.(`${String(call.window)}: ${outline(call.message)} makes way for another view`)
     running.recall(call)
     const now = this.clock.now()
-    const history = this.historyOf(call)
+    const history = historyOf(call)
     if (call.isLongPoll && (history.wasParked || now - history.sentAt >= TURN_MS.maxPatience)) {
       history.wasParked = true
       return void this.parked.add(call)
