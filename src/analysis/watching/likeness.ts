@@ -89,7 +89,9 @@ export class Likeness {
     if (inputs.obstacle) return inputs.obstacle
     const files = [...this.differing]
     if (files.length > MAX_FILES) return `${files.at(-1)} and over ${MAX_FILES} other files differ`
-    const input = files.find((file) => inputs.isInput(join(base.top, file), this.isInBoth(file)))
+    const input = files.find(
+      (file) => inputs.isInput(join(base.top, file), this.isInBoth(file)) && !this.isEqualByNow(file),
+    )
     if (input) return `${input} differs`
     const changed = unbuilt.find((path) => inputs.isBuiltFrom(path))
     if (changed) return `${relative(base.top, changed)} has changed since the server built with it`
@@ -117,6 +119,11 @@ export class Likeness {
   private oneSidedFolderOf(top: string, file: string): string | undefined {
     const folders = ancestors(dirname(file)).filter((folder) => folder !== '.')
     return folders.findLast((folder) => existsSync(join(top, folder)) && !this.isInBoth(folder))
+  }
+
+  /** On a busy machine, the event of a write that has made two files equal may come after the review. */
+  private isEqualByNow(file: string): boolean {
+    return this.tops.every((top) => statOrNothing(join(top, file))?.isFile()) && !differs(this.tops, file)
   }
 
   private isInBoth(file: string): boolean {

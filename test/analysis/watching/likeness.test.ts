@@ -4,7 +4,7 @@ import { WORKTREES } from '../../../src/analysis/habits/rust-analyzer/worktrees.
 import { Likeness } from '../../../src/analysis/watching/likeness.js'
 import { crate, needs } from '../../support/real.js'
 import { Sandbox } from '../../support/sandbox.js'
-import { addWorktree, initRepository } from '../../support/worktrees.js'
+import { addWorktree, initRepository, writeIn } from '../../support/worktrees.js'
 
 const lockOf = (name) => ({ 'Cargo.lock': `[[package]]\nname = "${name}"\nsource = "registry"\n` })
 const READING = { 'build.rs': 'fn main() { std::fs::read(name()).unwrap(); }' }
@@ -74,3 +74,28 @@ for (const [name, [common, own, file]] of Object.entries(CASES)) {
     t.equal((await likeness.whyNot([]))?.split(' ')[0].replaceAll('\\', '/'), file)
   })
 }
+
+t.test(
+  'a lock file that Cargo is just writing in a guest does not end its sharing',
+  needs('git'),
+  async (t) => {
+    const box = await Sandbox.create(t)
+    const LOCK = { 'Cargo.lock': '[[package]]\nname = "app"\n' }
+    initRepository(box, { ...crate(''), ...LOCK, '.gitignore': 'Cargo.lock\n' })
+    const [base, own] = [box.root, addWorktree(box, '../guest', {})].map((top) => ({
+      root: top,
+      top,
+      env: box.env,
+    }))
+    const likeness = new Likeness(base, own, WORKTREES)
+    await likeness.survey()
+    writeIn(box, own.top, { 'Cargo.lock': '' })
+    likeness.changed(own.top, 'Cargo.lock')
+    t.equal(await likeness.whyNot([]), undefined, 'while it is still empty')
+    writeIn(box, own.top, LOCK)
+    t.equal(await likeness.whyNot([]), undefined, 'before the event of the write')
+    writeIn(box, own.top, { 'Cargo.lock': 'other' })
+    likeness.changed(own.top, 'Cargo.lock')
+    t.equal(await likeness.whyNot([]), 'Cargo.lock differs')
+  },
+)

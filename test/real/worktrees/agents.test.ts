@@ -57,7 +57,7 @@ for (const [name, path, differences, isShared] of [
 
     const [own, entered] = await rows(box)
     t.same([own.workspaceRoot, entered?.workspaceRoot, entered?.pid === own.pid], [box.root, root, isShared])
-    if (!isShared) t.match(entered?.unsharedBecause, 'Cargo.toml')
+    t.match([entered?.unsharedBecause, entered?.splitBecause], [isShared ? null : 'Cargo.toml', null])
     t.same(agent.strays, [])
 
     git(box, box.root, 'worktree', 'remove', '--force', root)

@@ -17,7 +17,7 @@ import {
   type Snapshot,
 } from './configuration.js'
 import { UNWATCHED } from './load-inputs.js'
-import { MacroInputs } from './macro-inputs.js'
+import { hasRegistry, MacroInputs } from './macro-inputs.js'
 import { LOCK, MANIFEST, readToml } from './manifests.js'
 import { manifestsOf, packagesOf, targetsOf, workspaceFoldersOf } from './packages.js'
 import { allRecordsOf, scriptFoldersOf, type Records } from './records.js'
@@ -48,6 +48,14 @@ export function isInput(path: string): boolean {
 function completes(before: string, after: string): boolean {
   const pins = [...before.matchAll(/^(name = .*\n)version = .*\nsource = .*\n/gm)]
   return after !== '' && pins.every(([pin, name = '']) => after.includes(pin) || !after.includes(name))
+}
+
+/**
+ * Whether a first lock file lists only local packages, and so says no more than the manifests. It does not matter who
+ * wrote it, which is well: the server's own check may do so before the server has reported that check.
+ */
+function isImplied(before: string, after: string): boolean {
+  return before === '' && after.includes('[[package]]') && !hasRegistry(after)
 }
 
 /** A path and everything below it, since for Cargo a folder changes when any file in it does. */
@@ -98,7 +106,7 @@ export class CargoLoad implements Load {
   worked(token: string, kind: 'begin' | 'end'): void {
     if (token !== FETCHING && token !== BUILDING && !CHECK.token.test(token)) return
     if (kind === 'end') {
-      this.takeOwnLocks()
+      this.takeLocks(completes)
       this.works.delete(token)
       this.known = {}
       if (token === BUILDING) this.scriptFolders = this.readScriptFolders()
@@ -129,7 +137,7 @@ export class CargoLoad implements Load {
 
   whyStale(): string | undefined {
     const { project, macros, structure, discoveryInputs } = this
-    if (this.works.size > 0) this.takeOwnLocks()
+    this.takeLocks(this.works.size > 0 ? completes : isImplied)
     const file =
       firstDifference(this.configuration, configurationOf(project)) ??
       firstDifference(structure.manifests, this.readManifests()) ??
@@ -212,10 +220,11 @@ export class CargoLoad implements Load {
     )
   }
 
-  private takeOwnLocks(): void {
+  /** Accepts the changes of lock files that make no difference to this server. */
+  private takeLocks(isHarmless: (before: string, after: string) => boolean): void {
     const { locks } = this.structure
     for (const [path, text] of this.readLocks())
-      if (completes(locks.get(path) ?? '', text)) locks.set(path, text)
+      if (isHarmless(locks.get(path) ?? '', text)) locks.set(path, text)
   }
 
   private readStructure(): Structure {

@@ -63,7 +63,11 @@ export function inputsOf(base: Worktree, other: Worktree): LoadInputs {
     isInput(path, isInBoth) {
       const parts = relative(base.top, path).split(sep)
       // A lock file without registry packages follows from the manifests, so it may be missing in one worktree.
-      if (path === lockFile) return isInBoth || hasRegistry(textOf(path) + textOf(ownLockFile))
+      // An empty one counts as missing, as Cargo creates the file before it writes it.
+      if (path === lockFile) {
+        const texts = [path, ownLockFile].map((each) => textOf(each))
+        return !texts.includes('') || hasRegistry(texts.join(''))
+      }
       return (
         [MANIFEST, ...CONFIG_FILES, ...PROJECT_FILES].some((name) => path.endsWith(join(sep, name))) ||
         code.isBuiltFrom(path) ||
