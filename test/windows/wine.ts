@@ -71,7 +71,7 @@ export class Wine {
       execFileSync('npm', ['pack', '--ignore-scripts', '--pack-destination', folder, from], {
         stdio: 'ignore',
       })
-    mkdirSync(env.WINEPREFIX)
+    this.#makePrefix()
     await this.#startServer()
     const temp = join(folder, 'temp')
     for (const path of [temp, join(env.WINEPREFIX, 'dosdevices/unc/server')])
@@ -96,6 +96,20 @@ export class Wine {
     return isOurs ? JSON.stringify(spawnSync('git', args.map(offDriveZ), options)) : ''
   }
 
+  /**
+   * Wine's server saves the registry only twice a minute, and as it ends. After a crash before that, the next server
+   * would have none, and programs no `PATH`. So the server that makes the prefix is ended before any test runs.
+   */
+  #makePrefix() {
+    mkdirSync(this.env.WINEPREFIX)
+    execFileSync(...inWine('winecfg', '-v', 'win10'), { env: this.env, stdio: 'ignore' })
+    this.#stopServer()
+  }
+
+  #stopServer() {
+    for (const flag of ['--kill', '--wait']) spawnSync(`${WINE}/wineserver`, [flag], { env: this.env })
+  }
+
   async #startServer() {
     // Its own processes then outlive each test, and need not start again.
     const starter = spawn(`${WINE}/wineserver`, ['--persistent'], {
@@ -104,8 +118,8 @@ export class Wine {
     })
     this.#serverEnded = text(starter.stderr)
     await once(starter, 'exit')
-    // A server that has crashed may not have saved this.
-    execFileSync(...inWine('winecfg', '-v', 'win10'), { env: this.env, stdio: 'ignore' })
+    // The first program starts those processes.
+    execFileSync(...inWine('cmd', '/c', 'exit'), { env: this.env, stdio: 'ignore' })
   }
 
   /** Wine 8's server crashes now and then, and leaves all its processes hanging. */
@@ -141,7 +155,7 @@ export class Wine {
   /** Ends all that runs in this Wine. */
   dispose() {
     this.#git.close()
-    for (const flag of ['--kill', '--wait']) spawnSync(`${WINE}/wineserver`, [flag], { env: this.env })
+    this.#stopServer()
     rmSync(this.folder, { recursive: true, force: true })
   }
 }
