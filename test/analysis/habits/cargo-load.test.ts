@@ -1,4 +1,6 @@
 // Which changes outdate a rust-analyzer that is running no Cargo. No server runs.
+import { rmSync } from 'node:fs'
+import { join } from 'node:path'
 import t from 'tap'
 import { CargoLoad } from '../../../src/analysis/habits/rust-analyzer/cargo-load.js'
 import { crate } from '../../support/real.js'
@@ -22,3 +24,19 @@ for (const [name, lock, isStale] of [
     t.equal(/Cargo\.lock has changed/.test(load.whyStale() ?? ''), isStale)
   })
 }
+
+t.test('a first lock file changes nothing, at whatever moment of a comparison Cargo writes it', async (t) => {
+  const box = await Sandbox.create(t, { files: crate('') })
+  // A comparison asks for the project before each of its steps.
+  for (let step = 1, isWritten = true; isWritten; step++) {
+    rmSync(join(box.root, 'Cargo.lock'), { force: true })
+    let stepsLeft = Infinity
+    const load = new CargoLoad(() => {
+      if (--stepsLeft === 0) box.write({ 'Cargo.lock': LOCAL })
+      return { root: box.root, env: box.env }
+    })
+    stepsLeft = step
+    t.equal(load.whyStale(), undefined, `before step ${step}`)
+    isWritten = stepsLeft <= 0
+  }
+})

@@ -137,11 +137,11 @@ export class CargoLoad implements Load {
 
   whyStale(): string | undefined {
     const { project, macros, structure, discoveryInputs } = this
-    this.takeLocks(this.works.size > 0 ? completes : isImplied)
+    const locks = this.takeLocks(this.works.size > 0 ? completes : isImplied)
     const file =
       firstDifference(this.configuration, configurationOf(project)) ??
       firstDifference(structure.manifests, this.readManifests()) ??
-      firstDifference(structure.locks, this.readLocks()) ??
+      firstDifference(structure.locks, locks) ??
       (discoveryInputs && firstDifference(discoveryInputs, discoveryInputsOf(project))) ??
       firstDifference(this.macroFiles, signaturesOf(macros?.files ?? [])) ??
       macros?.firstRead([...this.data])
@@ -220,11 +220,14 @@ export class CargoLoad implements Load {
     )
   }
 
-  /** Accepts the changes of lock files that make no difference to this server. */
-  private takeLocks(isHarmless: (before: string, after: string) => boolean): void {
-    const { locks } = this.structure
-    for (const [path, text] of this.readLocks())
-      if (isHarmless(locks.get(path) ?? '', text)) locks.set(path, text)
+  /**
+   * Accepts the changes of lock files that make no difference to this server. Returns the files as they were read,
+   * since Cargo may write one before a second reading.
+   */
+  private takeLocks(isHarmless: (before: string, after: string) => boolean): Snapshot {
+    const [known, current] = [this.structure.locks, this.readLocks()]
+    for (const [path, text] of current) if (isHarmless(known.get(path) ?? '', text)) known.set(path, text)
+    return current
   }
 
   private readStructure(): Structure {
