@@ -29,7 +29,9 @@ function addMember(name: string, manifestPath: string): void {
   cpSync(dirname(manifestPath), join(FOLDER, name), { recursive: true })
   const manifest = parse(readFileSync(manifestPath, 'utf8'))
   for (const table of [manifest, ...Object.values(manifest.target ?? {})]) delete table['dev-dependencies']
-  writeManifest(join(FOLDER, name), manifest)
+  // Tests do not compile without those, and Cargo would try them again at every check.
+  const targets = { lib: { ...(manifest.lib as object), test: false, bench: false }, test: [], bench: [] }
+  writeManifest(join(FOLDER, name), { ...manifest, ...targets })
 }
 
 /** rust-analyzer needs std's own dependencies to load it. The copy keeps cargo from writing to the toolchain. */
@@ -58,7 +60,7 @@ function make(): void {
   // The crates do not compile with later releases of salsa.
   cpSync(join(FOLDER, 'ra_ap_ide', 'Cargo.lock'), join(FOLDER, 'Cargo.lock'))
   run('cargo', ['fetch', '--quiet'], FOLDER)
-  run('cargo', ['check', '--quiet', '--workspace'], FOLDER)
+  run('cargo', ['check', '--quiet', '--workspace', '--all-targets'], FOLDER)
   writeFileSync(MADE, '')
 }
 

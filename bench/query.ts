@@ -20,9 +20,8 @@ export async function query(workspace: Workspace): Promise<void> {
   const [, before, name] = /^(.*?fn )(\w+)/.exec(lines[line])
   const position = `${file}:${line + 1}:${before.length + 1}`
   const run = async (args: string[], command?: string) => {
-    const { code, stderr } = await box.run(args, { cwd: root, command })
-    // The large workspace's tests do not compile, and so `--check` exits with 1.
-    if (code !== 0 && stderr) throw new Error(`${args.join(' ')}: ${stderr}`)
+    const { code, stdout, stderr } = await box.run(args, { cwd: root, command })
+    if (code !== 0) throw new Error(`${args.join(' ')}: ${stdout}${stderr}`)
   }
   const works: [string, () => Promise<void>][] = [
     ...[
