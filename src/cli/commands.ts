@@ -161,11 +161,12 @@ function addQueryCommands(program: Command, args: string[]): void {
   addCommand(
     query,
     'diagnostics',
-    'list errors and warnings; exit with 1 on an error',
-    'query diagnostics --check src/lib.rs',
+    'list errors and warnings; exit with 0 only if the files were looked at and have no error',
+    'query diagnostics src/lib.rs',
+    'query diagnostics --check',
   )
-    .argument('<files...>')
-    .option('--check', 'also wait for a current `cargo check`')
+    .argument('[files...]')
+    .option('--check', 'take the verdict from `cargo check` of the whole workspace')
     .action(async (files: string[], { check }: { check?: boolean }) => {
       if (!(await queryDiagnostics(files, check === true, options()))) process.exitCode = EXIT.failed
     })

@@ -10,6 +10,7 @@ import { isNewer, VERSION } from '../config/version.js'
 import { dig, isStringList, type JsonObject } from '../protocol/json.js'
 import { lspMux, type Connect } from '../protocol/lsp-mux.js'
 import type { Failure } from '../protocol/message.js'
+import { confinementFor, mountsIn } from '../system/confinement.js'
 import { identityOf, placeProbe, removeProbe } from '../system/folder-identity.js'
 import { withSystemNames } from '../system/programs.js'
 import { connectToDaemon, dial, type DaemonConnection } from './connect.js'
@@ -18,8 +19,11 @@ export type PrivateDaemonMaker = (config: Config) => Promise<PrivateDaemon>
 
 type Wish = Pick<Connect, 'server' | 'args' | 'agent' | 'cwd' | 'query' | 'resumes'>
 
+/** A confined client may start the next daemon before this one can, but hardly again and again. */
+const MAX_DISPLACED = 3
+
 /**
- * Connects a window to a daemon that sees the same files, and names a language server that works. When the daemon
+ * Connects a window to a daemon that sees the same files and is no more confined, and names a language server that works. When the daemon
  * refuses, `learn` changes what the next `connect` tries.
  */
 export class Approach {
@@ -32,6 +36,8 @@ export class Approach {
   private named: string | undefined
   /** The server that has been seen to run, since a daemon last refused the window. */
   private proven: string | undefined
+  /** How many daemons have given way to this window. */
+  private displaced = 0
   private readonly env = withSystemNames(process.env) as Connect['env']
 
   constructor(
@@ -53,6 +59,7 @@ export class Approach {
     const server = (this.named =
       this.proven ?? (wish.query ? wish.server : findServerOrStandIn(wish.server, env, wish.cwd ?? '/')))
     const { socket, token } = await (this.whyPrivate ? this.reachOwn(onread) : reach(onread, isPatient))
+    const identities = this.identities(folders)
     const connect: Connect = {
       ...wish,
       method: 'connect',
@@ -60,18 +67,26 @@ export class Approach {
       env,
       wholeEnv: true,
       parent: process.ppid,
-      folders: this.identities(folders),
+      folders: identities,
+      confinement: confinementFor(Object.keys(identities), env),
     }
     return { socket, options: lspMux(connect, token) }
   }
 
-  /** By path, the identity with which the daemon checks that it sees the same folder. */
+  /** By path, the identity with which the daemon checks that it sees the same folder, or mount inside one. */
   identities(folders: string[]): Record<string, string> {
-    return Object.fromEntries(folders.map((path) => [path, this.probes.get(path) ?? identityOf(path)]))
+    const paths = [...folders, ...mountsIn(folders), ...this.probes.keys()]
+    return Object.fromEntries(paths.map((path) => [path, this.probes.get(path) ?? identityOf(path)]))
   }
 
   /** Takes the daemon's error for `initialize`, and returns whether another try may succeed. May throw `NoServer`. */
   learn({ data }: Failure): boolean {
+    const confinedBy = dig(data, 'confinedBy')
+    if (typeof confinedBy === 'string') {
+      if (dig(data, 'givesWay') !== true || ++this.displaced > MAX_DISPLACED)
+        this.whyPrivate = `the daemon was started with ${confinedBy}, so this window runs a server of its own`
+      return true
+    }
     const otherFolders = dig(data, 'otherFolders')
     if (isStringList(otherFolders)) {
       const unseen = otherFolders.find((path) => !this.probe(path))
@@ -95,6 +110,7 @@ export class Approach {
   succeeded(): void {
     this.removeProbes()
     this.proven = undefined
+    this.displaced = 0
   }
 
   /** Ends the client's private daemon and its server, if there is one. */

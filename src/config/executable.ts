@@ -46,7 +46,10 @@ export function findServer(name: string, env: Environment, cwd: string): string 
   )
 }
 
+export function isOurs(path: string): boolean {
+  return /^ra-multiplex(\.cjs)?$/.test(system.programs.nameOf(realPath(path)))
+}
+
 function isReal(path: string, env: Environment): boolean {
-  const isOurs = /^ra-multiplex(\.cjs)?$/.test(system.programs.nameOf(realPath(path)))
-  return !isOurs && !env[LAUNCHED_VARIABLE]?.split(delimiter).includes(path)
+  return !isOurs(path) && !env[LAUNCHED_VARIABLE]?.split(delimiter).includes(path)
 }

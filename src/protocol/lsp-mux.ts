@@ -1,6 +1,7 @@
 // What travels in `initializationOptions.lspMux`, and the answers to it. See docs/wire-format.md.
 import { isAbsolute } from 'node:path'
 import type { Diagnostic } from 'vscode-languageserver-protocol'
+import type { Confinement } from '../system/confinement.js'
 import { system } from '../system/system.js'
 import { isObject, isStringList, type JsonObject } from './json.js'
 import { readResumption, type Resumption } from './resumption.js'
@@ -20,6 +21,8 @@ export interface Connect {
   query?: string
   /** By path, the identity of each of the window's folders. The daemon checks that it sees the same folders. */
   folders?: Record<string, string>
+  /** What the client has inherited. The daemon checks that it is not more confined itself. */
+  confinement?: Confinement
   /** The id of the process that started the client. */
   parent?: number
   /** The client connects again when the connection is lost, and resumes its window. */
@@ -37,6 +40,30 @@ export interface Report {
   /** Why there may be errors that the list lacks. */
   problem?: string
 }
+
+/**
+ * A query's request to run the project's check, such as `cargo check`: `{ textDocuments }`, which need not be open.
+ * The result is null for a server that has none.
+ */
+export const CHECK = 'ra-multiplex/check'
+
+export interface CheckResult {
+  /** Whether the check ran to its end, and its exit status was 0. */
+  hasSucceeded: boolean
+  /** Those of all files. */
+  diagnostics: (Diagnostic & { uri: string })[]
+  /** The failures that have no place in a file. */
+  problems: string[]
+  /** The documents that a successful check has not compiled. */
+  uncompiled: { uri: string }[]
+  /** The documents that it has read, but perhaps only as text, or under a `cfg` that is off. `REPORT` tells. */
+  doubtful: { uri: string }[]
+  /** What the check has taken from the editor's settings. */
+  note?: string
+}
+
+/** A query's request for `{ note }`, which names the settings of the running load that may hide a result. */
+export const LOAD = 'ra-multiplex/load'
 
 export type Control =
   /** With `clientVersion`, a client of that version is about to connect. */
@@ -163,11 +190,22 @@ function readConnect(value: JsonObject, cwd: string | undefined): Connect {
     wholeEnv: value.wholeEnv === true,
     agent,
     folders: folders as Connect['folders'],
+    confinement: readConfinement(value.confinement),
     parent: typeof value.parent === 'number' ? value.parent : undefined,
     resumes: value.resumes === true,
     resume: isObject(value.resume) ? readResumption(value.resume) : undefined,
     cwd,
   }
+}
+
+function readConfinement(value: unknown): Confinement | undefined {
+  if (value === undefined) return undefined
+  const { umask, allowances, readOnly } = isObject(value) ? value : {}
+  const areNumbers =
+    isObject(allowances) && Object.values(allowances).every((each) => typeof each === 'number')
+  if (typeof umask !== 'number' || umask !== (umask & 0o777) || !areNumbers || !isStringList(readOnly))
+    throw wrong('confinement', 'as the client sends it')
+  return { umask, allowances: allowances as Confinement['allowances'], readOnly }
 }
 
 function hasNoEntries(value: unknown): boolean {

@@ -10,7 +10,7 @@ import { decodeFromWindow } from '../protocol/decode.js'
 import { FrameReader, FramingError, MAX_FRAME_BYTES, type Frame } from '../protocol/framing.js'
 import { readOpening, refusal } from '../protocol/handshake.js'
 import { dig, isObject, type JsonObject } from '../protocol/json.js'
-import { readLspMux, type Control } from '../protocol/lsp-mux.js'
+import { readLspMux, type Connect, type Control } from '../protocol/lsp-mux.js'
 import {
   ErrorCode,
   errorText,
@@ -44,6 +44,8 @@ export interface Services {
   gate: Pick<Gate, 'admit' | 'prove'>
   log: Log
   control(request: Control): Promise<unknown>
+  /** What the daemon has inherited that must not bind this window; and whether it has left its address to another. */
+  confines?(request: Connect): { confinedBy: string; givesWay: boolean } | undefined
 }
 
 /** One socket: its handshake, and then a window or one control request. An error here ends only this connection. */
@@ -199,12 +201,12 @@ export class Connection implements WindowLink {
       // The daemon is stopping. The client connects again, and so finds the next daemon.
       if (pool.isClosed && request.resumes) return this.close()
       const otherFolders = otherFoldersAmong(request.folders ?? {})
-      if (otherFolders.length > 0) {
-        this.send(
-          refusal(id, `the daemon may see other files under ${otherFolders.join(' and ')}`, { otherFolders }),
-        )
-        return this.close()
-      }
+      if (otherFolders.length > 0)
+        return this.redirect(id, `the daemon may see other files under ${otherFolders.join(' and ')}`, {
+          otherFolders,
+        })
+      const confined = this.services.confines?.(request)
+      if (confined) return this.redirect(id, `the daemon was started with ${confined.confinedBy}`, confined)
       this.stage = 'window'
       this.reader.maxBytes = MAX_FRAME_BYTES
       const own = editorParams(params as JsonObject)
@@ -220,7 +222,12 @@ export class Connection implements WindowLink {
 
   private refuse(id: string, reason: string): void {
     this.services.log.warn(`${this.name} got an error: ${reason}`)
-    this.send(refusal(id, reason))
+    this.redirect(id, reason)
+  }
+
+  /** Ends the connection with an error. Its `data` tells a client what to try instead. */
+  private redirect(id: string, reason: string, data?: JsonObject): void {
+    this.send(refusal(id, reason, data))
     this.close()
   }
 }

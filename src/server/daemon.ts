@@ -5,8 +5,9 @@ import { reaches } from '../config/address.js'
 import { removeDaemonRecord } from '../config/daemon-record.js'
 import { LAUNCHED_VARIABLE } from '../config/executable.js'
 import { VERSION } from '../config/version.js'
-import type { Control, Status } from '../protocol/lsp-mux.js'
+import type { Connect, Control, Status } from '../protocol/lsp-mux.js'
 import { errorText } from '../protocol/message.js'
+import { confinementFor, whyTighter } from '../system/confinement.js'
 import { keepHeapSmall } from '../system/heap.js'
 import { DAEMON_TITLE } from '../system/unix.js'
 import { Connection, type Services } from './connection.js'
@@ -21,6 +22,11 @@ import { Upgrade } from './upgrade.js'
 import { Whereabouts } from './whereabouts.js'
 
 export { servePrivately } from './private.js'
+
+/** Whether systemd or launchd has started this process. What confines it is then the user's choice, for all windows. */
+const IS_SERVICE =
+  process.env.SYSTEMD_EXEC_PID === String(process.pid) ||
+  (process.ppid === 1 && process.env.XPC_SERVICE_NAME === DAEMON_TITLE)
 
 /** Resolves once the daemon listens. */
 export async function runDaemon(startedByClient: boolean): Promise<void> {
@@ -71,7 +77,13 @@ class Daemon {
     this.live.follow(this.logs.of('config'), () => this.configure())
     this.configure()
     pool.onEmpty = () => this.giveWayIfOutdated()
-    const services: Services = { pool, gate, log, control: (request) => this.control(request) }
+    const services: Services = {
+      pool,
+      gate,
+      log,
+      control: (request) => this.control(request),
+      confines: (request) => this.confines(request),
+    }
     server.on('connection', (socket) => this.accept(socket, services))
     server.on('error', (error) => log.error(`cannot accept a connection: ${error.message}`))
     for (const signal of ['SIGTERM', 'SIGINT', 'SIGHUP'] as const)
@@ -118,14 +130,32 @@ class Daemon {
     return { ...status, daemon } satisfies Status
   }
 
-  private giveWayIfOutdated(): void {
+  private get canBeReplaced(): boolean {
     const { config, problem } = this.live
-    const canBeReplaced = !problem && config.auto_start && reaches(config.connect, config.listen)
-    const evidence =
-      this.server.listening && this.pool.windowCount === 0 && canBeReplaced && this.upgrade?.evidence
-    if (!evidence) return
-    this.log.info(`giving way to a new version: ${evidence}`)
-    // A window that was accepted a moment ago is served for as long as it stays.
+    return !!this.upgrade && !problem && config.auto_start && reaches(config.connect, config.listen)
+  }
+
+  private confines({
+    confinement,
+    folders = {},
+    env,
+  }: Connect): ReturnType<NonNullable<Services['confines']>> {
+    if (!confinement || (IS_SERVICE && !this.upgrade)) return undefined
+    const confinedBy = whyTighter(confinementFor(Object.keys(folders), env), confinement)
+    if (confinedBy === undefined) return undefined
+    if (this.canBeReplaced) this.giveWay(`a window's own daemon, as this one was started with ${confinedBy}`)
+    return { confinedBy, givesWay: this.canBeReplaced }
+  }
+
+  private giveWayIfOutdated(): void {
+    const evidence = this.pool.windowCount === 0 && this.canBeReplaced && this.upgrade?.evidence
+    if (evidence) this.giveWay(`a new version: ${evidence}`)
+  }
+
+  /** The windows that it has are served for as long as they stay. */
+  private giveWay(to: string): void {
+    if (!this.server.listening) return
+    this.log.info(`giving way to ${to}`)
     this.server.once('close', () => void this.stop('it has given way'))
     this.stopListening()
   }

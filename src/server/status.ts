@@ -24,7 +24,7 @@ export async function collectStatus(pool: Pool, config: Config): Promise<Status>
       unsplitBecause: pool.whyUnsplit(instance) ?? null,
       couldShareWith: config.share_worktrees ? [] : possibleHosts(instance, all),
       checkers: checkers
-        .filter(({ folder }) => folder === row.workspaceRoot && folder !== instance.folder)
+        .filter(({ folder }) => folder === row.workspaceRoot)
         .map((checker) => ({ pid: checker.pid, memoryMb: memoryOf(checker) })),
     })),
   )
@@ -75,7 +75,11 @@ function reasonsApart(instance: Instance, roots: string[], all: Instance[]): str
   const { launch, windows } = instance
   const isNeighbour = (other: Instance): boolean =>
     other.launch.keyParts.roots === launch.keyParts.roots || other.roots.some((root) => roots.includes(root))
-  const parts = all.filter(isNeighbour).flatMap((other) => differingParts(launch, other.launch))
+  const parts = all.filter(isNeighbour).flatMap((other) => {
+    const names = differingParts(launch, other.launch)
+    // Another server is bound to look for other programs and files.
+    return names.filter((name) => !names.includes('executable') || !/^(program|file) /.test(name))
+  })
   // Another worktree's root is bound to differ.
   for (const other of instance.unsharedBecause === undefined ? [] : neighboursOf(launch, all)) {
     const own = differingParts(launch, other.launch).filter((name) => name !== 'roots')

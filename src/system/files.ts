@@ -3,7 +3,7 @@ import { dirname, join } from 'node:path'
 
 /** File times are coarse, so a file that is written again this soon may keep its signature. */
 const TIME_STEP_MS = 50
-const MAX_CACHED = 20_000
+const MAX_CACHED = 100_000
 
 export function statOrNothing(path: string): Stats | undefined {
   try {
@@ -76,18 +76,29 @@ export function entriesBelow(folder: string, limit: number, keeps: (path: string
   return all.slice(1, limit + 1)
 }
 
+/** What has been made of each file's content, for as long as the file stays the same. */
+export class FileMemo<T> {
+  private readonly known = new Map<string, { signature: string; value: T }>()
+
+  get(path: string, stats: Stats): T | undefined {
+    const entry = this.known.get(path)
+    return entry?.signature === signatureOf(stats) ? entry.value : undefined
+  }
+
+  /** `stats` were taken before the file was read, at `readAt`. Returns the value. */
+  set(path: string, stats: Stats, value: T, readAt: number): T {
+    if (this.known.size >= MAX_CACHED) this.known.clear()
+    if (readAt - stats.ctimeMs > TIME_STEP_MS) this.known.set(path, { signature: signatureOf(stats), value })
+    return value
+  }
+}
+
 /** Returns a function that parses a file once, and again when it has changed. */
 export function fileCache<T>(parse: (bytes: Buffer, path: string) => T): (path: string) => T | undefined {
-  const cache = new Map<string, { signature: string; value: T }>()
+  const memo = new FileMemo<T>()
   return (path) => {
-    const stats = statOrNothing(path)
+    const [stats, now] = [statOrNothing(path), Date.now()]
     if (!stats?.isFile()) return undefined
-    const signature = signatureOf(stats)
-    const cached = cache.get(path)
-    if (cached?.signature === signature) return cached.value
-    const value = parse(readOrNothing(path), path)
-    if (cache.size >= MAX_CACHED) cache.clear()
-    if (Date.now() - stats.ctimeMs > TIME_STEP_MS) cache.set(path, { signature, value })
-    return value
+    return memo.get(path, stats) ?? memo.set(path, stats, parse(readOrNothing(path), path), now)
   }
 }

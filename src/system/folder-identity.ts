@@ -1,6 +1,7 @@
 // Whether two processes see the same folder under one path. In two containers, or on two machines, they may not.
 import { existsSync, rmSync, writeFileSync } from 'node:fs'
 import { basename, dirname, join } from 'node:path'
+import { mountsIn } from './confinement.js'
 import { statOrNothing } from './files.js'
 import { system } from './system.js'
 
@@ -34,9 +35,11 @@ export function removeProbe(path: string, name: string): void {
 
 /** Takes identities by path, and returns the paths under which this process may see something else. */
 export function otherFoldersAmong(identities: object): string[] {
-  return Object.entries(identities).flatMap(([path, identity]) =>
-    isSameFolder(path, String(identity)) ? [] : [path],
+  const unnamed = mountsIn(Object.keys(identities)).filter((path) => !(path in identities))
+  const others = Object.entries(identities).filter(
+    ([path, identity]) => !isSameFolder(path, String(identity)),
   )
+  return [...others.map(([path]) => path), ...new Set(unnamed)]
 }
 
 function isSameFolder(path: string, identity: string): boolean {

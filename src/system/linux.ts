@@ -1,7 +1,7 @@
-import { promises, readdirSync, readFileSync } from 'node:fs'
+import { promises, readdirSync, readFileSync, readlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import { entriesOf, readOrNothing } from './files.js'
-import type { ProcessInfo, System } from './system.js'
+import type { ProcessImage, ProcessInfo, System } from './system.js'
 import {
   DAEMON_TITLE,
   homeOf,
@@ -32,6 +32,49 @@ function fromProc(pid: number): (ProcessInfo & { name: string }) | undefined {
   }
 }
 
+function imageOf(pid: number): ProcessImage | undefined {
+  const words = (name: string): string[] =>
+    readFileSync(`/proc/${pid}/${name}`, 'utf8').split('\0').slice(0, -1)
+  try {
+    return {
+      program: readlinkSync(`/proc/${pid}/exe`),
+      args: words('cmdline').slice(1),
+      env: Object.fromEntries(words('environ').map((entry) => entry.split(/=(.*)/s, 2) as [string, string])),
+      streams: [0, 1, 2].map((number) => readlinkSync(`/proc/${pid}/fd/${number}`)),
+    }
+  } catch {
+    return undefined
+  }
+}
+
+/** Logins and services get different limits that bind nobody, so each counts only up to this. */
+const AMPLE: Record<string, number> = {
+  'cpu time': Number.MAX_SAFE_INTEGER,
+  'file size': Number.MAX_SAFE_INTEGER,
+  'data size': Number.MAX_SAFE_INTEGER,
+  'address space': Number.MAX_SAFE_INTEGER,
+  'stack size': 8 * 1024 * 1024,
+  processes: 8192,
+  'open files': 65_536,
+}
+
+function limits(): Record<string, number> {
+  const table = readOrNothing('/proc/self/limits').toString()
+  return Object.fromEntries(
+    Object.entries(AMPLE).map(([name, ample]) => {
+      const soft = new RegExp(`^Max ${name} +(\\d+)`, 'm').exec(table)?.[1]
+      return [`limit on ${name}`, Math.min(Number(soft ?? ample), ample)]
+    }),
+  )
+}
+
+function mountPoints(): string[] {
+  const lines = readOrNothing('/proc/self/mountinfo').toString().split('\n')
+  const unescaped = (path: string): string =>
+    path.replace(/\\([0-7]{3})/g, (_, code: string) => String.fromCharCode(parseInt(code, 8)))
+  return lines.map((line) => unescaped(line.split(' ')[4] ?? ''))
+}
+
 export const LINUX: System = {
   paths: { ...UNIX_PATHS, foldsNames: false, canonical: (path) => path },
   folders: {
@@ -54,6 +97,9 @@ export const LINUX: System = {
       const rollup = await promises.readFile(`/proc/${pid}/smaps_rollup`, 'latin1').catch(() => '')
       return Number(/^Pss: +(\d+)/m.exec(rollup)?.[1] ?? residentKb)
     },
+    imageOf,
+    limits,
+    mountPoints,
     isDaemon: (pid) => fromProc(pid)?.name === DAEMON_TITLE,
     bootId: () => readOrNothing('/proc/sys/kernel/random/boot_id').toString().trim(),
     serviceManager: 'systemd',

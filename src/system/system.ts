@@ -60,6 +60,15 @@ export interface ProcessInfo {
   started: string
 }
 
+/** What a running process was started as. */
+export interface ProcessImage {
+  program: string
+  args: string[]
+  env: Environment
+  /** A name for each of stdin, stdout and stderr, which is equal where two processes have the same. */
+  streams: string[]
+}
+
 export interface Processes {
   /** The value of `spawn`'s `detached` with which `contain` reaches a child's descendants. */
   detaches: boolean
@@ -72,6 +81,11 @@ export interface Processes {
   orphan(command: string[]): ChildProcess
   list(): Promise<ProcessInfo[]>
   memoryKb(process: ProcessInfo): Promise<number>
+  /** Missing where the system does not tell. Undefined for a process that has ended, or is not the user's. */
+  imageOf?(pid: number): ProcessImage | undefined
+  /** By name, this process's limits on resources. Values that are ample for any server are all equal. */
+  limits?(): Record<string, number>
+  mountPoints?(): string[]
   /** Whether the daemon that had this pid at `knownAt`, in milliseconds since 1970, still runs. */
   isDaemon(pid: number, knownAt: number): boolean
   /** Ends this process, also while nobody reads what it has written to stderr. */

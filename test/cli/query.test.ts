@@ -98,7 +98,7 @@ t.test('bad input gets a clear message, and starts nothing', async (t) => {
     ['diagnostics lib.rs gone.rs', 'cannot read gone.rs'],
     ['diagnostics src', 'cannot read src: it is a folder'],
     ['diagnostics app.py', 'app.py is no Rust file. Name its language server with --server-path'],
-    ['diagnostics', "missing required argument 'files'"],
+    ['diagnostics', 'name the files, or add --check'],
     ['rename lib.rs:1:1', "unknown command 'rename'"],
   ])
     t.match(await box.run(['query', ...words.split(' ')]), { code: 2, stdout: /^$/, stderr: message }, words)
@@ -115,6 +115,21 @@ t.test('from a server that pushes, it waits for the diagnostics of the text on d
   await until(() => editor.diagnostics('lib.rs').includes('bad unsaved'))
   t.match(await query(box, 'diagnostics lib.rs'), { code: 1, stdout: /^lib.rs:1:1: error: bad on disk\n$/ })
   t.same(editor.diagnostics('lib.rs'), ['bad unsaved'])
+})
+
+t.test("a pushing server's silence is no pass", async (t) => {
+  const [editor, box] = await openWindows(t, 1, { 'lib.rs': 'one' }, { lspMux: { args: ['--silent'] } })
+  await editor.server()
+  t.match(await query(box, 'diagnostics lib.rs'), { code: 1, stderr: 'has said nothing of it' })
+  t.match(await query(box, 'diagnostics --check'), { code: 2, stderr: 'Name the files' })
+})
+
+t.test('a list of symbols that the server may have cut is said to be', async (t) => {
+  const [editor, box] = await openWindows(t, 1, { 'lib.rs': 'one' })
+  const location = { uri: editor.uri('lib.rs'), range: range(0, 0) }
+  const result = Array.from({ length: 100 }, (_, n) => ({ name: `x${n}`, kind: 12, location }))
+  await editor.request('fake/can', { method: 'workspace/symbol', answer: { result } })
+  t.match(await query(box, 'symbols x'), { code: 0, stderr: 'may have cut this list at 100' })
 })
 
 t.test('it waits for a load, and goes on through a crash', async (t) => {

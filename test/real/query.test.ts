@@ -55,52 +55,66 @@ t.test('each kind of query is answered, the first by a cold server', RUST, async
   t.equal((await pids(box)).length, 1)
 })
 
-t.test("it joins an editor's server whatever its settings, and checks only when asked", RUST, async (t) => {
-  const gated = `#[cfg(feature = "wide")]\npub const V: u64 = 1;\n`
-  const box = await Sandbox.create(t, { files: crate(MOVED + gated, '[features]\nwide = []\n') })
-  const options = { ...QUICK, cargo: { sysroot: null, features: ['wide'] }, check: { command: 'clippy' } }
-  const server = box.script('rust-analyzer-bundled', `exec "${installed('rust-analyzer')}" "$@"`)
-  const editor = await rustWindow(box, {
-    options,
-    args: ['--server-path', server],
-    env: { RUSTFLAGS: '--cfg own' },
-  })
-  editor.replace(LIB, 'V: u64', 'V: u32')
-  const before = await pids(box)
-  t.match(await query(box, `hover ${LIB}:10:11`), { code: 0, stdout: 'V: u64' })
-  t.same(await query(box, `diagnostics ${LIB}`), CLEAN)
-  t.equal(checks(editor), 0)
-  t.match(await query(box, `diagnostics --check ${LIB}`), { code: 1, stdout: MOVED_ERROR })
-  box.write({ [LIB]: `${SOURCE}pub fn f() -> u8 {\n    return 1;\n}\n` })
-  t.match(await query(box, `diagnostics --check ${LIB}`), {
-    code: 0,
-    stdout: 'src/lib.rs:9:5: warning: unneeded `return`',
-  })
-  t.equal(await typeOf(editor, LIB, 'V'), 'u32')
-  t.same([await pids(box), editor.publications(LIB).flatMap(({ diagnostics }) => diagnostics)], [before, []])
-})
-
-t.test('diagnostics follow each write at once, and a current check is not repeated', RUST, async (t) => {
-  const box = await Sandbox.create(t, {
-    files: { ...crate('mod m;\npub const A: u8 = m::V;\n'), 'src/m.rs': '' },
-  })
-  const editor = await rustWindow(box, { options: { ...QUICK, checkOnSave: true } })
-  for (let round = 0; round < 3; round++) {
-    box.write({ 'src/m.rs': 'pub const V: bool = true;\n' })
+t.test(
+  "it joins an editor's server whatever its settings, and checks as that editor would",
+  RUST,
+  async (t) => {
+    const gated = `#[cfg(feature = "wide")]\npub const V: u64 = 1;\n`
+    const box = await Sandbox.create(t, { files: crate(MOVED + gated, '[features]\nwide = []\n') })
+    const options = { ...QUICK, cargo: { sysroot: null, features: ['wide'] }, check: { command: 'clippy' } }
+    const server = box.script('rust-analyzer-bundled', `exec "${installed('rust-analyzer')}" "$@"`)
+    const editor = await rustWindow(box, {
+      options,
+      args: ['--server-path', server],
+      env: { RUSTFLAGS: '--cfg own' },
+    })
+    editor.replace(LIB, 'V: u64', 'V: u32')
+    const before = await pids(box)
+    t.match(await query(box, `hover ${LIB}:10:11`), { code: 0, stdout: 'V: u64' })
     t.match(await query(box, `diagnostics ${LIB}`), {
-      code: 1,
-      stdout: 'src/lib.rs:2:19: error: expected u8, found bool\n',
+      code: 0,
+      stdout: /^$/,
+      stderr: 'cargo.features = ["wide"]',
     })
-    t.match(await query(box, `diagnostics ${LIB} --check`), {
-      code: 1,
-      stdout: '2:19: error: mismatched types',
+    t.match(await query(box, `diagnostics --check ${LIB}`), { code: 1, stdout: MOVED_ERROR })
+    box.write({ [LIB]: `${SOURCE}pub fn f() -> u8 {\n    return 1;\n}\n` })
+    t.match(await query(box, `diagnostics --check ${LIB}`), {
+      code: 0,
+      stdout: 'src/lib.rs:9:5: warning: unneeded `return`',
     })
-    box.write({ 'src/m.rs': 'pub const V: u8 = 1;\n' })
-    t.same(await query(box, `diagnostics ${LIB} src/m.rs --check`), CLEAN)
-  }
-  const before = checks(editor)
-  t.same([await query(box, `diagnostics ${LIB} --check`), checks(editor)], [CLEAN, before])
-})
+    t.equal(await typeOf(editor, LIB, 'V'), 'u32')
+    t.same(
+      [await pids(box), checks(editor), editor.publications(LIB).flatMap(({ diagnostics }) => diagnostics)],
+      [before, 0, []],
+    )
+  },
+)
+
+t.test(
+  'diagnostics follow each write at once, and a query starts no check for the editor',
+  RUST,
+  async (t) => {
+    const box = await Sandbox.create(t, {
+      files: { ...crate('mod m;\npub const A: u8 = m::V;\n'), 'src/m.rs': '' },
+    })
+    const editor = await rustWindow(box, { options: { ...QUICK, checkOnSave: true } })
+    for (let round = 0; round < 3; round++) {
+      box.write({ 'src/m.rs': 'pub const V: bool = true;\n' })
+      t.match(await query(box, `diagnostics ${LIB}`), {
+        code: 1,
+        stdout: 'src/lib.rs:2:19: error: expected u8, found bool\n',
+      })
+      t.match(await query(box, `diagnostics ${LIB} --check`), {
+        code: 1,
+        stdout: '2:19: error: mismatched types',
+      })
+      box.write({ 'src/m.rs': 'pub const V: u8 = 1;\n' })
+      t.same(await query(box, `diagnostics ${LIB} src/m.rs --check`), CLEAN)
+    }
+    const before = checks(editor)
+    t.same([await query(box, `diagnostics ${LIB} --check`), checks(editor)], [CLEAN, before])
+  },
+)
 
 t.test('a check of one package at a time takes in all the files that are named', RUST, async (t) => {
   const members = { ...crate(MOVED, '', 'a'), ...crate(MOVED, '', 'b') }
@@ -113,8 +127,12 @@ t.test('a check of one package at a time takes in all the files that are named',
 })
 
 for (const [name, files, message] of [
-  ['a broken manifest', { 'Cargo.toml': '[package' }, /Failed to (load|discover|read)/],
-  ['a build script that fails', { 'build.rs': 'fn main() { panic!() }' }, /Failed to run build scripts/],
+  ['a broken manifest', { 'Cargo.toml': '[package' }, /the check has failed: error: unclosed table/],
+  [
+    'a build script that fails',
+    { 'build.rs': 'fn main() { panic!() }' },
+    /failed to run custom build command/,
+  ],
 ]) {
   t.test(`a file is not called clean under ${name}`, RUST, async (t) => {
     const box = await Sandbox.create(t, { files: { ...crate(MOVED), ...files } })
@@ -122,7 +140,7 @@ for (const [name, files, message] of [
     const { code, stderr } = await query(box, `diagnostics --check ${LIB}`)
     t.equal(code, 1)
     t.match(stderr, message)
-    t.match(stderr, 'errors may be missing')
+    t.match(await query(box, `diagnostics ${LIB}`), { code: 1, stderr: 'errors may be missing' })
   })
 }
 

@@ -89,7 +89,6 @@ export class Sandbox {
     box.write(files)
     box.configure(config)
     box.fake('fake')
-    if (WINE.gitPort) box.command('git', 'test/windows/git.js', WINE.gitPort)
     return box
   }
 

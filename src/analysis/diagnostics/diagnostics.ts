@@ -3,7 +3,7 @@ import type { Notification } from '../../protocol/message.js'
 import type { DiskLooks } from '../calls/disk-looks.js'
 import type { Inboxes } from '../calls/inboxes.js'
 import type { RunningCalls } from '../calls/running-calls.js'
-import type { CheckState, Disk, Splitter } from '../endpoints/ports.js'
+import type { CheckState, Disk, Judge, Splitter } from '../endpoints/ports.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
 import type { Driver } from '../parts/driver.js'
@@ -36,6 +36,7 @@ interface Dependencies {
   registrations: Registrations
   settings: Settings
   checkState: CheckState
+  judge: Judge
   disk: Disk
   split: Splitter<Window>
 }

@@ -79,7 +79,7 @@ export class DiskPushes extends Part {
     return this.checkState.isCurrent && wantsChecks(window, this.server) ? this.standingList(key) : NONE
   }
 
-  standingList(key: string): string {
+  private standingList(key: string): string {
     const entry = this.pushed.publication(key)
     return entry && entry.number > this.lastVoided ? entry.content : NONE
   }

@@ -1,11 +1,14 @@
+import type { Diagnostic } from 'vscode-languageserver-protocol'
 import { dig, parse } from '../../protocol/json.js'
-import type { Report } from '../../protocol/lsp-mux.js'
+import { CHECK, LOAD, REPORT, type CheckResult, type Report } from '../../protocol/lsp-mux.js'
 import { ErrorCode, success } from '../../protocol/message.js'
 import { documentKey } from '../../protocol/methods.js'
+import { uriKey } from '../../protocol/uri.js'
 import { Alarm } from '../../util/alarm.js'
 import type { DiskLooks } from '../calls/disk-looks.js'
 import type { Inboxes } from '../calls/inboxes.js'
 import type { Call } from '../endpoints/call.js'
+import type { Judge } from '../endpoints/ports.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
 import type { Driver } from '../parts/driver.js'
@@ -14,10 +17,14 @@ import type { Outside } from '../parts/outside.js'
 import { Part } from '../parts/part.js'
 import type { Activity } from '../server-state/activity.js'
 import type { Briefings } from './briefings.js'
-import type { DiskPushes } from './disk-pushes.js'
-import { listText, merge, NONE } from './publications.js'
+import { PULL } from './providers.js'
 import type { Pulling } from './pulling.js'
 import type { Pushes } from './pushes.js'
+
+export const QUESTIONS: string[] = [REPORT, CHECK, LOAD]
+
+/** A pull for a file that does not exist fails, unless rust-analyzer answers all pulls without looking. */
+const NO_FILE = { textDocument: { uri: 'file:///c:/ra-multiplex/no-such-file.rs' } }
 
 interface Dependencies {
   driver: Driver
@@ -27,19 +34,26 @@ interface Dependencies {
   outside: Outside
   diskLooks: DiskLooks
   pushes: Pushes
-  fromDisk: DiskPushes
+  judge: Judge
   briefings: Briefings
   pulling: Pulling
 }
 
 interface Question {
   key: string
-  /** Undefined until the server's check has ended, if that was asked for. */
-  checked?: { list: string; problem?: string }
+  /** Undefined if no check was asked for. */
+  check?: 'running' | CheckResult
   withdraw?: () => void
+  /** Whether the server looks at the files that it is asked about. */
+  attention?: 'asked' | 'looks' | 'mute'
 }
 
-/** Answers a query's request for all diagnostics of a document that it has open, once the server has no more to say. */
+function problemOf({ hasSucceeded, problems, uncompiled }: CheckResult): string | undefined {
+  if (uncompiled.length > 0) return 'the check has not compiled it'
+  return hasSucceeded ? undefined : problems.join('\n') || 'the check has failed'
+}
+
+/** Answers a query's own requests. A document's diagnostics are given once the server has no more to say. */
 export class Reports extends Part {
   private readonly questions = new Map<Call, Question>()
   private readonly alarm: Alarm
@@ -51,29 +65,31 @@ export class Reports extends Part {
   }
 
   request(call: Call): void {
-    const { server, outside, pushes, fromDisk } = this.uses
-    const { window, message } = call
-    const key = documentKey(message.params)
-    const question: Question = { key }
+    const { server, outside, judge } = this.uses
+    const { id, method, params } = call.message
+    const { queries } = server.habits
+    if (method === LOAD) return call.answer(success(id, { note: judge.narrowing(call.window) }))
+    if (method === CHECK && !queries) return call.answer(success(id, null))
+    const question: Question = { key: documentKey(params) }
     this.questions.set(call, question)
-    if (dig(message.params, 'check') !== true || !server.habits.check) question.checked = { list: NONE }
-    else if (window.checker)
-      outside.askChecker(window.checker, message, ({ result, error }) => {
-        const problem = (dig(result, 'problem') ?? dig(error, 'message')) as string | undefined
-        question.checked = { list: listText(dig(result, 'diagnostics')), problem }
-      })
-    else
-      question.withdraw = outside.demandCheck(key, (problem) => {
-        const isApart = !problem && pushes.areAboutDisk
-        question.checked = { list: isApart ? fromDisk.standingList(key) : NONE, problem }
-      })
+    if (!queries || (method === REPORT && dig(params, 'check') !== true)) return
+    const listed = [dig(params, 'textDocuments') ?? []].flat().map((each) => uriKey(String(dig(each, 'uri'))))
+    question.check = 'running'
+    question.withdraw = outside.runCheck(
+      call.window,
+      method === CHECK ? listed : [question.key],
+      (result) => {
+        question.check = result
+        if (method === CHECK) call.answer(success(id, result))
+      },
+    )
   }
 
   override advanced(): void {
     if (this.questions.size === 0) return
     const now = this.clock.now()
     for (const [call, question] of this.questions) {
-      if (!call.isAnswered) this.answer(call, question)
+      if (!call.isAnswered && question.check !== 'running') this.answer(call, question)
       if (call.isAnswered) this.forget(call)
       else this.wakeFor(call, now)
     }
@@ -106,26 +122,51 @@ export class Reports extends Part {
       if (at > now) this.alarm.ringBy(at)
   }
 
-  private answer(call: Call, { key, checked }: Question): void {
-    const { server, inboxes, activity, pushes, briefings, diskLooks } = this.uses
+  private answer(call: Call, question: Question): void {
+    const { server, inboxes, pushes, briefings, diskLooks, pulling } = this.uses
     const { window } = call
-    const pulls = this.uses.pulling.of(window)
+    const { key, check } = question
+    const pulls = pulling.of(window)
     const fail = (message: string): void => call.fail({ code: ErrorCode.RequestFailed, message })
     if (inboxes.outage !== undefined) return fail(inboxes.outage)
-    if (!checked || !server.isUp || diskLooks.isLookingFor(window) || pulls?.isPending(key)) return
+    if (!server.isUp || diskLooks.isLookingFor(window) || pulls?.isPending(key)) return
     const error = pulls?.errorOf(key)
     if (error) return call.fail(error)
     const progress = pushes.progressOn(window, key)
-    const isOwed = server.habits.reportsOpenFilesOnly
-    const isEarly = this.clock.now() < this.deadlineOf(call)
-    if (progress === 'pending' || (progress === 'silent' && isEarly)) return
-    if (progress === 'silent' && isOwed) return fail('the server has said nothing about this file')
+    if (progress === 'pending' || (progress === 'silent' && this.clock.now() < this.deadlineOf(call))) return
+    if (server.habits.queries && pushes.isPulled && !question.attention) this.testAttention(question)
+    if (question.attention === 'asked') return
+    const own = parse(briefings.ownList(window, key)) as Diagnostic[]
+    const checked = typeof check === 'object' ? check : undefined
+    const ofCheck = (checked?.diagnostics ?? []).filter(({ uri }) => uriKey(uri) === key)
     const report: Report = {
-      diagnostics: parse(merge([briefings.ownList(window, key), checked.list])) as Report['diagnostics'],
+      diagnostics: [...own, ...ofCheck.map((each) => ({ ...each, uri: undefined }))],
       problem:
-        checked.problem ??
-        (activity.hasFailed ? 'the server could not load all of the workspace' : undefined),
+        (checked && problemOf(checked)) ??
+        (progress === 'silent' ? 'the server has said nothing of it' : this.whyUnseen(window, question, own)),
     }
     call.answer(success(call.message.id, report))
+  }
+
+  private testAttention(question: Question): void {
+    question.attention = 'asked'
+    this.uses.server.ask(PULL, NO_FILE, (response) => {
+      question.attention = response && (response.error ? 'looks' : 'mute')
+    })
+  }
+
+  private whyUnseen(window: Window, { key, attention }: Question, own: Diagnostic[]): string | undefined {
+    const { activity, judge, pushes, pulling } = this.uses
+    const buffer = window.bufferOf(key)
+    if (activity.hasFailed) return 'the server could not load all of the workspace'
+    if (attention === 'mute')
+      return "the server has not read some target's root file, and then reports on no file"
+    if (
+      pushes.isPulled &&
+      !pushes.isPushing &&
+      !pulling.providers.some(({ selects }) => buffer && selects(buffer))
+    )
+      return 'the server does not report on such a file'
+    return judge.whyUnseen(window, key, own)
   }
 }

@@ -1,9 +1,16 @@
 // All that routing and views know of the world. They do no I/O of their own.
-import type { FileEvent, FileSystemWatcher, TextDocumentItem } from 'vscode-languageserver-protocol'
+import type {
+  Diagnostic,
+  FileEvent,
+  FileSystemWatcher,
+  TextDocumentItem,
+} from 'vscode-languageserver-protocol'
 import type { Body } from '../../protocol/body.js'
 import type { JsonObject } from '../../protocol/json.js'
+import type { CheckResult } from '../../protocol/lsp-mux.js'
 import type { Message, Request, Response } from '../../protocol/message.js'
 import type { Clock } from '../../util/clock.js'
+import type { Window } from './window.js'
 
 export interface Disk {
   /** A document's text on disk. From then on, until `forget`, its changes are reported to the router. */
@@ -52,7 +59,7 @@ export interface Paths {
   nameOf(key: string): string
 }
 
-/** The server that runs a guest's checks and tests in its own worktree. It takes and gives the base's paths. */
+/** A second server that runs one window's checks or tests, in its own worktree. It takes and gives the base's paths. */
 export interface Checker {
   /** Whether its results are about the worktree's files as they are now. */
   readonly isCurrent: boolean
@@ -83,8 +90,16 @@ export interface CheckState {
   cancelled(): void
   /** An agent has sent a message, and is to get current results. */
   want(): void
-  /** Calls back once a check has seen this file's present text, or cannot. Returns a function that cancels the call. */
-  demand(key: string, done: (problem?: string) => void): () => void
+}
+
+/** Looks at a query's own worktree. It takes and gives the base's paths. */
+export interface Judge {
+  /** Runs the project's check in the query's environment. Returns a function that ends the check and cancels the call. */
+  check(window: Window, keys: string[], done: (result: CheckResult) => void): () => void
+  /** Why these diagnostics, which are all that the server has for the file, say nothing of its code. */
+  whyUnseen(window: Window, key: string, diagnostics: Diagnostic[]): string | undefined
+  /** For people: what the query has to take from the running load, and that may hide a result. */
+  narrowing(window: Window): string | undefined
 }
 
 /** A second process of the server that loads no workspace, for requests that need only a document's text. */
@@ -133,6 +148,8 @@ export interface Log {
   trace?: Write
 }
 
+export const SILENT: Log = { info() {}, warn() {}, error() {} }
+
 export function prefixed(log: Log, prefix: () => string): Log {
   const at = (level: keyof Log) => (message: string) => log[level]?.(prefix() + message)
   return {
@@ -153,6 +170,7 @@ export interface Ports {
   disk: Disk
   files: FileWatch
   checkState: CheckState
+  judge: Judge
   textServer: TextServer
   log: Log
 }

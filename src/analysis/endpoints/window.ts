@@ -89,6 +89,8 @@ export class Window {
   overlay: Overlay | undefined
   paths: Paths | undefined
   checker: Checker | undefined
+  /** The second server that runs its tests, if its own may not. Without `mayStart`, only one that it has used. */
+  tester: ((mayStart: boolean) => Checker | undefined) | undefined
   readonly spelling: Spelling
   /** How often it has changed its own view. */
   edits = 0

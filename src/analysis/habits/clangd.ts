@@ -48,6 +48,9 @@ export const CLANGD: Habits = {
   natures: [
     [/^textDocument\/(switchSourceHeader|symbolInfo|ast|typeHierarchy)$|^clangd\/inlayHints$/, 'pure'],
   ],
+  // Its index of closed files is made as it starts.
+  readsOnce:
+    /\.([ch](c|h|pp|xx|\+\+)?|inc|inl|ipp|mm?|cuh?|cppm|clangd|clang-tidy)$|compile_(commands\.json|flags\.txt)$/i,
   reportsOpenFilesOnly: true,
   ignoresLanguage: true,
   // Returning to a document's earlier version needs a `didClose`, after which clangd has to parse all headers again.

@@ -67,6 +67,7 @@ export const GOPLS: Habits = {
     const read = PLAIN.perceive(features)
     return new Features(withDefaults({ ...(read.capabilities as object) }, read, ASSUMED))
   },
+  runsCode: /^gopls\.(run_tests|test|generate)$/,
   // With this capability gopls leaves out the folds that do not span whole lines, and shortens the others.
   decisive: [limit('textDocument.foldingRange', 'lineFoldingOnly')],
   steps: {

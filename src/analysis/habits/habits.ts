@@ -1,4 +1,6 @@
 // All that the daemon may know about one language server. No code outside this folder asks which server it runs.
+import type { Diagnostic } from 'vscode-languageserver-protocol'
+import type { Run } from '../../system/run.js'
 import type { Environment } from '../../system/system.js'
 import type { JsonObject } from '../../protocol/json.js'
 import type { Nature } from '../../protocol/methods.js'
@@ -62,6 +64,15 @@ export interface Load {
   needsRebuild(changed: string[], occasion: Occasion): boolean
 }
 
+/**
+ * The root files of targets that a load will not read. While there is one that it has not been told of, rust-analyzer
+ * answers every pull with an empty list.
+ */
+export interface UnreadRoots {
+  missing: string[]
+  excluded: string[]
+}
+
 export interface ProjectHabits {
   /** The project that a folder lies in. */
   find(folder: string, env: Environment): Root | undefined
@@ -84,6 +95,9 @@ export interface ProjectHabits {
    * `since` is when the server began its running build or check, if there is one.
    */
   writtenByBuild(project: Project, paths: string[], since: number | undefined): string[]
+  unreadRoots(project: Project): UnreadRoots
+  /** The progress token under which the server asks the build tool what the project is. */
+  fetchToken: string
   rebuildMethod: string
   rebuildToken: string
   /**
@@ -95,11 +109,45 @@ export interface ProjectHabits {
   judge(status: unknown): 'sound' | 'failed' | 'stale'
 }
 
+export interface CheckOrder {
+  /** With the editor's environment and settings. */
+  project: Project
+  /** The files that the check has to compile; none if only the whole project is asked about. */
+  paths: string[]
+  /** The caller's working folder, or the first of the files. */
+  subject: string
+  caller: Omit<Run, 'cwd'>
+  /** Whether the project's repository has more than one worktree. */
+  hasOtherWorktrees: boolean
+}
+
+/** What the project's build tool has said. `CheckResult` explains the fields. */
+export interface Verdict {
+  hasSucceeded: boolean
+  diagnostics: { path: string; diagnostic: Diagnostic }[]
+  problems: string[]
+  uncompiled: string[]
+  doubtful: string[]
+  note?: string
+}
+
+/** For a server whose silence on a file may mean that it has not looked, and whose project has a build tool. */
+export interface QueryHabits {
+  /** Runs the build tool's check of the whole project. Rejects if it cannot. */
+  check(order: CheckOrder): Promise<Verdict>
+  /** Why these diagnostics, which are all that the server has for the file, say nothing of its code. */
+  whyUnseen(project: Project, path: string, diagnostics: Diagnostic[]): string | undefined
+  /** For people: those of a load's settings and variables that may hide a result from this caller. */
+  narrowing(project: Project, callersEnv: Environment): string | undefined
+}
+
 /** For a server that answers any `didChangeConfiguration` by fetching one section, which then replaces its options. */
 export interface SettingsHabits {
   section: string
   /** An answer to `workspace/configuration` that resets every setting to its default. */
   defaults: JsonObject
+  /** What a query has for the settings that can be switched. */
+  ofQuery: JsonObject
   /** The settings that change what the server loads and are not at their default, under their current names. */
   load(options: unknown): JsonObject
   /** Whether a running server process applies a change of this load setting. */
@@ -135,6 +183,8 @@ export interface LoadInputs {
   inclusionsOf(path: string): string[]
 }
 
+export type CheckerJob = 'checks' | 'tests'
+
 /** For a server that can answer for another git worktree of its root, when it is shown the files that differ. */
 export interface WorktreeHabits {
   /** Why two worktrees would load differently, judging only by settings, configuration and manifests. */
@@ -143,6 +193,8 @@ export interface WorktreeHabits {
   inputsOf(base: Worktree, other: Worktree): LoadInputs
   /** The `languageId` of a file that the server reads and accepts a `didOpen` for; undefined for any other file. */
   languageOf(path: string): string | undefined
+  /** The local folders below which the server reads every source. */
+  foldersOf(project: Project): string[]
   /** The extension of the sources that may name other files. */
   extension: string
   /** Whether a build has written this file. */
@@ -165,8 +217,8 @@ export interface WorktreeHabits {
    */
   withoutFiles(before: string, path: string, files: string[]): ((result: unknown) => unknown) | undefined
   checker: {
-    /** Options under which the server does nothing but its check, and runs the check as it would under `options`. */
-    options(options: unknown): unknown
+    /** Options under which the server does nothing but this job, and does that as it would under `options`. */
+    options(options: unknown, job: CheckerJob): unknown
     /** The client capabilities that shape the check's results. */
     capabilities: string[]
   }
@@ -207,6 +259,8 @@ export interface Habits {
   /** Notifications that the server sends about the open documents, each with the client capability that asks for it. */
   viewNotifications: Record<string, string>
   tests: TestProtocol
+  /** Matches the commands of `workspace/executeCommand` that run the user's code. */
+  runsCode: RegExp
   reloadMethod: string
 
   /** Notifications that name a document, but only accompany the answer to a request. */
@@ -260,14 +314,17 @@ export interface Habits {
     isWhole(project: Project): boolean
     /** Unless `isWhole`: maps each file to request a check for to those of `paths` which that check covers. */
     partsOf(paths: string[]): Map<string, string[]>
-    /** The reason, if the server's status says that the tool could not be run. */
-    failureIn(status: unknown): string | undefined
     /** Whether a code action is one that the tool has suggested. */
     isFix(action: unknown): boolean
   }
+  queries?: QueryHabits
   settings?: SettingsHabits
   project?: ProjectHabits
   worktrees?: WorktreeHabits
+  /** For a server that has no watcher: matches the files whose changes it notices only in part, or late. */
+  readsOnce?: RegExp
+  /** The text that the server makes of a file on disk. Like an editor's buffer, it has no byte-order mark. */
+  textOf(bytes: Buffer): string
   /** The `languageId` of a file that the server reads from disk only some time after it is told of a change. */
   readsLate?(key: string): string | undefined
 }

@@ -28,6 +28,7 @@ export const PLAIN: Habits = {
   documentNotifications: ['rust-analyzer/runFlycheck'],
   viewNotifications: { 'experimental/discoveredTests': 'experimental.testExplorer' },
   tests: TEST_PROTOCOL,
+  runsCode: /test|bench|(^|[._-])run/i,
   reloadMethod: 'rust-analyzer/reloadWorkspace',
   // ESLint's status.
   remarks: /^eslint\//,
@@ -39,4 +40,5 @@ export const PLAIN: Habits = {
   versionsCommands: true,
   keepsLastMenu: true,
   refreshesAfterEdits: false,
+  textOf: (bytes) => new TextDecoder().decode(bytes),
 }

@@ -35,11 +35,6 @@ type State =
   /** `changed` has the files that have changed since the check began, and whether each is a source. */
   | { kind: 'running'; scope: Scope; changed: Map<string, boolean>; otherFiles: Set<string> }
 
-interface Demand {
-  path: string
-  done(problem?: string): void
-}
-
 const covers = (scope: Scope, path: string): boolean => scope === 'all' || scope.includes(path)
 
 /**
@@ -51,12 +46,11 @@ export class CheckSchedule {
   private readonly unchecked = new Map<string, boolean>()
   /** The progress tokens of the running check: one for each workspace. */
   private readonly tokens = new Set<string>()
-  private readonly demands = new Set<Demand>()
   /** The non-source files that changed during the last check. One that changes in the next too is taken for a log. */
   private noisy = new Set<string>()
   private isWanted = false
-  /** How much of the project the published results cover, provided that no file has changed since. */
-  private results: 'whole' | 'partial' | 'outdated' = 'partial'
+  /** The server has ignored a request for a check, so its results are outdated although no file waits for one. */
+  private wasIgnored = false
   private overtaken = 0
   /** Rings when a requested check has failed to begin, or when a finished check's last results are in. */
   private readonly limit: Alarm
@@ -74,7 +68,7 @@ export class CheckSchedule {
 
   /** Whether the published results are about the files as they are now. */
   get isCurrent(): boolean {
-    return this.unchecked.size === 0 && this.results !== 'outdated'
+    return this.unchecked.size === 0 && !this.wasIgnored
   }
 
   get isRunning(): boolean {
@@ -115,15 +109,6 @@ export class CheckSchedule {
     this.pause.ringBy(this.clock.now() + PAUSE_MS)
   }
 
-  /** Calls `done` once a current check has covered this file, or none can. Returns a function that cancels the call. */
-  demand(path: string, done: Demand['done']): () => void {
-    const demand = { path, done }
-    this.demands.add(demand)
-    this.overtaken = 0
-    this.advance()
-    return () => void this.demands.delete(demand)
-  }
-
   /** A window has made the server check: for one file, or without `path` for the whole project. */
   asked(path: string | undefined): void {
     if (path !== undefined) this.expect([path], false)
@@ -134,7 +119,6 @@ export class CheckSchedule {
     this.state = { kind: 'idle' }
     this.limit.cancel()
     this.isWanted = false
-    if (this.results === 'whole') this.results = 'partial'
     this.pause.ringBy(this.clock.now() + PAUSE_MS)
   }
 
@@ -162,12 +146,12 @@ export class CheckSchedule {
     if (this.isRunning && this.tokens.size === 0) this.limit.ringBy(this.clock.now() + LAST_RESULTS_MS)
   }
 
-  /** Forgets the results, as a new server process has none. Pending demands stay. */
+  /** Forgets the results, as a new server process has none. */
   reset(): void {
     this.cancelled()
     this.unchecked.clear()
     this.tokens.clear()
-    this.results = 'partial'
+    this.wasIgnored = false
     this.overtaken = 0
   }
 
@@ -192,50 +176,35 @@ export class CheckSchedule {
       this.noisy = state.otherFiles
       for (const path of this.unchecked.keys())
         if (!state.changed.has(path)) this.server.setOutdated(path, false)
-      if (state.changed.size === 0) this.takeIn(state.scope, state.scope === 'all' ? 'whole' : 'partial')
-    } else if (state.kind === 'asked' && state.isOwn)
-      this.takeIn(state.scope, 'outdated', 'the server has started no check')
+      if (state.changed.size === 0) this.takeIn(state.scope, false)
+    } else if (state.kind === 'asked' && state.isOwn) this.takeIn(state.scope, true)
     this.server.checked()
     this.advance()
   }
 
-  private takeIn(scope: Scope, results: CheckSchedule['results'], problem?: string): void {
-    this.results = results
+  private takeIn(scope: Scope, wasIgnored: boolean): void {
+    this.wasIgnored = wasIgnored
     this.overtaken = 0
     for (const [path, isSource] of this.unchecked)
       if (!isSource || covers(scope, path)) this.unchecked.delete(path)
-    // A demand waits for the changes in other packages too.
-    if (problem || this.unchecked.size === 0) this.meet((path) => covers(scope, path), problem)
-  }
-
-  private meet(matches: (path: string) => boolean, problem?: string): void {
-    for (const demand of [...this.demands])
-      if (matches(demand.path) && this.demands.delete(demand)) demand.done(problem)
   }
 
   /** Starts the next check, if one is due. */
   private advance(): void {
     this.lookAtDisk()
-    const { state, server, unchecked, demands } = this
+    const { state, server, unchecked } = this
     if (unchecked.size === 0 || this.mayBeLooping) this.isWanted = false
-    if (!this.isWanted && demands.size === 0) return
+    if (!this.isWanted) return
     const isReady = server.isReady()
-    if (!isReady) {
-      if (isReady === false || demands.size > 0) this.pause.ringBy(this.clock.now() + PAUSE_MS)
-      return
-    }
-    if (state.kind === 'idle' && this.results === 'whole' && this.isCurrent) return this.meet(() => true)
-    if (this.mayBeLooping) return this.meet(() => true, 'files keep changing while the check runs')
-    const demanded = [...demands].map(({ path }) => path)
-    // Changed files come first, so that a demand is met by the last check.
-    const paths = [...new Set([...unchecked.keys(), ...demanded])]
+    if (isReady === false) this.pause.ringBy(this.clock.now() + PAUSE_MS)
+    if (!isReady) return
+    const paths = [...unchecked.keys()]
     const parts = server.partsOf(paths)
     if (state.kind !== 'idle' && !this.isInVain(state, parts === undefined)) return
     if (!parts) return this.start(undefined, 'all')
     const [next] = parts
     const covered = new Set([...parts.values()].flat())
     for (const path of paths) if (!covered.has(path)) unchecked.delete(path)
-    this.meet((path) => !covered.has(path), 'no check takes in a file outside all packages')
     if (next) this.start(...next)
     else server.checked()
   }

@@ -17,7 +17,7 @@ function forCheckers({ pass_environment }: Config): Config {
 }
 
 /**
- * The checkers: servers that run checks and tests in the guests' own worktrees. They are ordinary instances in a second
+ * The checkers: servers that run guests' checks, and tests that the window's own server may not. They are ordinary instances in a second
  * pool, which is made when the first is needed.
  */
 export class Checkers {
@@ -32,18 +32,19 @@ export class Checkers {
     return this.pool?.instances ?? []
   }
 
-  admit(window: Window, connect: Connect): Placement {
+  admit(window: Window, connect: Connect, needsOwnVariables: boolean): Placement {
     const config = forCheckers(this.config())
     this.pool ??= this.makePool(config)
     this.pool.configure(config)
-    return this.pool.admit(window, connect)
+    return this.pool.admit(window, connect, needsOwnVariables)
   }
 
-  /** Stops each checker whose worktree has no guest left on any of these instances. */
+  /** Stops each checker that has no window, unless its worktree still has a guest on one of these instances. */
   endUnused(hosts: Instance[]): void {
     for (const checker of this.instances) {
-      const isUsed = hosts.some(({ worktrees }) => worktrees.overlayOf(checker.folder))
-      if (!isUsed) void checker.stop('its worktree has no more guests')
+      const isUsed =
+        checker.windows.size > 0 || hosts.some(({ worktrees }) => worktrees.overlayOf(checker.folder))
+      if (!isUsed) void checker.stop('no window needs it')
     }
   }
 

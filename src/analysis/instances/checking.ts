@@ -91,14 +91,6 @@ export class Checking implements CheckState {
     if (this.isOn) this.schedule.catchUpSoon()
   }
 
-  demand(key: string, done: (problem?: string) => void): () => void {
-    const { server, activity } = this.router
-    this.assumeChange()
-    return this.schedule.demand(uriPath(key) ?? '', (problem) =>
-      done(server.habits.check?.failureIn(activity.status) ?? problem),
-    )
-  }
-
   /** Has the changed files checked, if checks are on. */
   catchUp(cause: 'disk' | 'window'): void {
     this.assumeChange()

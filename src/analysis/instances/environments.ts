@@ -20,7 +20,7 @@ export class Environments {
   ) {}
 
   joining(placement: Placement, { launch, freshness }: Instance): void {
-    if (launch.env === placement.env) this.tried.add(placement)
+    if (launch.startEnv === placement.env) this.tried.add(placement)
     else if (placement.window.role !== 'query' && !freshness.checking.hasStartedUp) this.early.add(placement)
   }
 

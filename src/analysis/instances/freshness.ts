@@ -1,4 +1,6 @@
-import { uriPath } from '../../protocol/uri.js'
+import { basename } from 'node:path'
+import { pathUri, uriPath } from '../../protocol/uri.js'
+import { entriesBelow, statOrNothing } from '../../system/files.js'
 import type { Window } from '../endpoints/window.js'
 import type { Load, Occasion, Project } from '../habits/habits.js'
 import type { Router } from '../routing/router.js'
@@ -7,6 +9,8 @@ import { MAX_CHANGED } from '../watching/writes.js'
 import { differingVariables } from '../workspace/environment.js'
 import type { Launch } from '../workspace/launch.js'
 import { Checking } from './checking.js'
+
+const MAX_LOOKED_AT = 5000
 
 /** Keeps a long-running server's answers equal to a new server's, by noting what has changed since it was read. */
 export class Freshness {
@@ -17,6 +21,10 @@ export class Freshness {
   private readonly loads = new Map<string, Load>()
   /** Files that changed since the last build. */
   private readonly unbuilt = new Set<string>()
+  /** The excluded root files that the server has been told of. */
+  private readonly introduced = new Set<string>()
+  /** When the process started, and the identity of its working folder then. */
+  private start = { time: 0, folder: '' }
 
   constructor(
     private readonly owner: { router: Router; launch: Launch },
@@ -47,7 +55,25 @@ export class Freshness {
     this.followRoots()
     this.checking.reset()
     this.unbuilt.clear()
+    this.introduced.clear()
     this.hasOldSettings = false
+    this.start = { time: Date.now(), folder: this.folderIdentity }
+  }
+
+  /** A process keeps a working folder that has been deleted, and then fails at any relative path. */
+  get hasLostFolder(): boolean {
+    return this.router.server.isUp && this.start.folder !== this.folderIdentity
+  }
+
+  /** Call it as a load begins, before the server has made its crate graph. */
+  introduceRoots(): void {
+    const { project } = this.router.server.habits
+    if (!project) return
+    const all = this.roots.map((root) => project.unreadRoots(this.projectAt(root)))
+    const excluded = all.flatMap((each) => each.excluded).filter((path) => !this.introduced.has(path))
+    for (const path of excluded) this.introduced.add(path)
+    const keysOf = (paths: string[]): string[] => paths.map((path) => pathUri(path))
+    this.router.introduceRoots(keysOf(all.flatMap(({ missing }) => missing)), keysOf(excluded))
   }
 
   /** Keeps one `Load` for each root. Call it when the roots change, and when `initialize` has revealed the habits. */
@@ -77,11 +103,14 @@ export class Freshness {
   whyStale(window: Window, newcomer: Launch): string | undefined {
     const { activity, windows, server } = this.router
     if (this.hasOldSettings) return 'its settings changed'
+    if (this.hasLostFolder) return 'its folder has been replaced'
     if (newcomer.toolchain && !this.owner.launch.toolchain) return 'it was started without a toolchain'
     const failure = this.whyRetry(window, newcomer)
     // A server that is not running will read everything anew when it starts.
     if (failure || !server.isUp) return failure
     if (windows.size === 0 && this.files.hasFailed) return 'nobody has watched its files'
+    const unnoticed = windows.size === 0 && this.unnoticedChange(window)
+    if (unnoticed) return unnoticed
     if (server.habits.project?.judge(activity.status) === 'stale') return 'its project changed'
     this.lookAtDisk()
     if (this.unbuilt.size >= MAX_CHANGED) return `over ${MAX_CHANGED} files have changed`
@@ -104,7 +133,9 @@ export class Freshness {
   worked(token: string, kind: 'begin' | 'end'): void {
     this.checking.worked(token, kind)
     for (const load of this.loads.values()) load.worked(token, kind)
-    if (kind === 'begin' && token === this.router.server.habits.project?.rebuildToken) this.unbuilt.clear()
+    const { project } = this.router.server.habits
+    if (kind === 'begin' && token === project?.rebuildToken) this.unbuilt.clear()
+    if (kind === 'begin' && token === project?.fetchToken) this.introduceRoots()
   }
 
   /** Tells the server of the file changes that the watcher has collected and not yet passed on. */
@@ -153,6 +184,20 @@ export class Freshness {
     return isUnknown ? 'it would build again in another environment' : undefined
   }
 
+  /** For a server without a watcher: a change of a file that it has read once, since it started. */
+  private unnoticedChange({ role }: Window): string | undefined {
+    const { readsOnce } = this.router.server.habits
+    if (!readsOnce) return undefined
+    const isSeen = (path: string): boolean => !/^\.(git|cache)$/.test(basename(path))
+    const paths = this.roots.flatMap((root) => entriesBelow(root, MAX_LOOKED_AT, isSeen))
+    const changed = paths.find(
+      (path) => readsOnce.test(path) && (statOrNothing(path)?.ctimeMs ?? 0) > this.start.time,
+    )
+    if (changed) return `${changed} has changed`
+    // A new server for each query would never finish its index.
+    return paths.length >= MAX_LOOKED_AT && role !== 'query' ? 'too many files may have changed' : undefined
+  }
+
   /** Whether this launch differs in a variable, and does not lack a toolchain that the server has. */
   private mightBuildOtherwise({ env, toolchain }: Launch): boolean {
     const { launch } = this.owner
@@ -189,6 +234,12 @@ export class Freshness {
 
   private needsRebuild(changed: string[], occasion: Occasion): boolean {
     return [...this.loads.values()].some((load) => load.needsRebuild(changed, occasion))
+  }
+
+  /** No other folder can get these numbers while a process has this one as its working folder. */
+  private get folderIdentity(): string {
+    const stats = statOrNothing(this.owner.launch.folder)
+    return `${stats?.dev} ${stats?.ino}`
   }
 
   private get router(): Router {

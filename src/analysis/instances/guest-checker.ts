@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util'
 import type { TextDocumentItem } from 'vscode-languageserver-protocol'
 import { bodyText, type Body } from '../../protocol/body.js'
+import { rootParams } from '../../protocol/folders.js'
 import { dig, parse, stringify, type JsonObject } from '../../protocol/json.js'
 import {
   ErrorCode,
@@ -13,10 +14,10 @@ import {
 } from '../../protocol/message.js'
 import { PUBLISH } from '../../protocol/methods.js'
 import { TO_CLIENT } from '../../protocol/resumption.js'
-import { pathUri } from '../../protocol/uri.js'
 import { withAll } from '../capabilities/offer.js'
 import type { Checker } from '../endpoints/ports.js'
 import { Window } from '../endpoints/window.js'
+import type { CheckerJob, Habits } from '../habits/habits.js'
 import { CHANGE } from '../settings/ports.js'
 import type { Checkers } from './checkers.js'
 import type { Placement } from './placement.js'
@@ -32,7 +33,7 @@ const CAPABILITIES = {
 }
 const FROM_GUEST = ['window.workDoneProgress', 'textDocument.publishDiagnostics', 'textDocument.codeAction']
 
-const GONE = { error: { code: ErrorCode.RequestFailed, message: "this worktree's checker has ended" } }
+const GONE = { error: { code: ErrorCode.RequestFailed, message: "this window's checker has ended" } }
 
 /** The daemon's own window on a checker. */
 interface Run {
@@ -47,8 +48,9 @@ interface Run {
 }
 
 /**
- * Runs one guest's checks and tests, through a window that the daemon opens on a checker, and forwards the results to
- * the guest. The checker is placed like any instance, so a worktree's guests share one if their settings allow.
+ * Runs a guest's checks, or any window's tests, through a window that the daemon opens on a checker, and forwards the
+ * results. The checker is placed like any instance, so a worktree's guests share one for checks if their settings
+ * allow. One for tests is shared only by windows that agree in all variables.
  */
 export class GuestChecker implements Checker {
   readonly root: string
@@ -60,6 +62,7 @@ export class GuestChecker implements Checker {
   constructor(
     private readonly guest: Placement,
     private readonly checkers: Checkers,
+    private readonly job: CheckerJob,
   ) {
     this.root = guest.launch.folder
   }
@@ -123,7 +126,12 @@ export class GuestChecker implements Checker {
   }
 
   private get options(): unknown {
-    return this.guest.launch.habits.worktrees?.checker.options(this.guest.window.options)
+    return this.habits.worktrees?.checker.options(this.guest.window.options, this.job)
+  }
+
+  /** Behind a script of another name, only the running server has told them. */
+  private get habits(): Habits {
+    return this.guest.instance?.router.server.habits ?? this.guest.launch.habits
   }
 
   private swap<Value>(value: Value): Value {
@@ -133,10 +141,10 @@ export class GuestChecker implements Checker {
   private start(): void {
     const { window, launch, connect } = this.guest
     const run: Run = (this.run = { options: this.options, queued: [], asked: new Map(), tokens: new Set() })
-    const copied = [...FROM_GUEST, ...(launch.habits.worktrees?.checker.capabilities ?? [])]
+    const copied = [...FROM_GUEST, ...(this.habits.worktrees?.checker.capabilities ?? [])]
     const params = {
       clientInfo: window.params.clientInfo,
-      rootUri: pathUri(this.root),
+      ...rootParams(launch.roots.length > 0 ? launch.roots : [this.root]),
       capabilities: withAll(
         {},
         {
@@ -154,7 +162,7 @@ export class GuestChecker implements Checker {
     try {
       const own = new Window(window.id, link, stringify(INITIALIZE_ID), params, window.role)
       own.hasClient = true
-      run.placement = this.checkers.admit(own, { ...connect, query: undefined })
+      run.placement = this.checkers.admit(own, { ...connect, query: undefined }, this.job === 'tests')
       run.placement.receive(notificationOf('initialized', {}))
     } catch (error) {
       this.tellFailure(errorText(error))
@@ -170,14 +178,14 @@ export class GuestChecker implements Checker {
   private tellFailure(reason: string): void {
     this.guest.window.showMessage(
       MessageType.Error,
-      `ra-multiplex: this worktree cannot be checked: ${reason}`,
+      `ra-multiplex: this window's ${this.job} cannot be run: ${reason}`,
     )
   }
 
   private take(run: Run, message: JsonObject): void {
-    const { window, launch, instance } = this.guest
+    const { window, instance } = this.guest
     const { id, method, params, error } = this.swap(message)
-    const { tests, check } = launch.habits
+    const { tests, check } = this.habits
     const token = dig(params, 'token')
     if (typeof method !== 'string') {
       const take = run.asked.get(Number(id))

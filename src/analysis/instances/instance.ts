@@ -19,7 +19,9 @@ import type { Launch } from '../workspace/launch.js'
 import { capabilityConflict, settingConflict } from './conflicts.js'
 import { disconnect } from './dismissal.js'
 import { Freshness } from './freshness.js'
+import { QueryJudge } from './judge.js'
 import { Lifecycle } from './lifecycle.js'
+import type { Placement } from './placement.js'
 import { Rest } from './rest.js'
 import { Worktrees } from './worktrees.js'
 
@@ -36,8 +38,7 @@ export interface InstanceOwner {
   windowLeft(instance: Instance, window: Window, politely: boolean): void
   /** Whether the window belongs to another worktree than this launch does. */
   isGuest(window: Window, launch: Launch): boolean
-  /** How a private server for the window would be started. */
-  launchOf(window: Window): Launch | undefined
+  placementOf(window: Window): Placement
   /** A load or a check has ended, and may have shown that some windows need another environment. */
   worked(instance: Instance): void
   /** The instance can no longer answer for the guests of this worktree. */
@@ -93,6 +94,7 @@ export class Instance {
       if (!this.files.isWatching) this.freshness.checking.touched(uriPath(key) ?? '', true)
       this.router.diskChanged(key)
     },
+    (bytes): string => this.router.server.habits.textOf(bytes),
   )
   private readonly files: WatchedFiles
   private readonly textProcess = new TextProcess(
@@ -137,11 +139,13 @@ export class Instance {
       files: this.files,
       textServer: this.textProcess,
       checkState: this.freshness.checking,
+      judge: new QueryJudge(this, (window) => owner.placementOf(window)),
       log: this.log,
       host: {
         roots: () => (isDeepStrictEqual(this.roots, ownFolders) ? undefined : this.roots),
         initialized: (refused) => {
           this.freshness.followRoots()
+          if (refused === undefined) this.freshness.introduceRoots()
           this.lifecycle.initialized(refused)
         },
         loaded: () => {
@@ -280,7 +284,7 @@ export class Instance {
 
   /** Names a variable that a load or a check has read, and that has another value for this window. */
   variableConflict(window: Window): string | undefined {
-    const launch = window.role === 'query' ? undefined : this.owner.launchOf(window)
+    const launch = window.role === 'query' ? undefined : this.owner.placementOf(window).launch
     const name = launch && this.freshness.variableApart(launch)
     return name && `variable ${name}`
   }
@@ -415,6 +419,7 @@ export class Instance {
     if (!this.router.publishesOnlyChecks)
       return 'the server is too old to tell its checks from its own diagnostics'
     if (this.router.activity.hasFailed) return `the load of ${this.folder} has failed`
+    if (this.freshness.hasLostFolder) return `${this.folder} has been replaced`
     return this.files.isWatching ? undefined : UNWATCHED
   }
 }

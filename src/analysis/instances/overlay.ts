@@ -50,7 +50,7 @@ export class WorktreeOverlay implements Overlay {
   /** The chain of `survey` and `review` calls, which run one at a time. */
   private work: Promise<void> = Promise.resolve()
   private readonly likeness: Likeness
-  private readonly trees: Tree[]
+  private readonly trees: Tree[] = []
   private readonly files: OpenFiles
   private readonly baseKey: string
   private readonly reviewAlarm = new Alarm(systemClock, () => this.attempt(() => this.review()))
@@ -69,6 +69,7 @@ export class WorktreeOverlay implements Overlay {
     const files = (this.files = new OpenFiles(
       () => [own.top],
       (key) => owner.router.diskChanged(swap(key), this),
+      (bytes) => owner.router.server.habits.textOf(bytes),
     ))
     /** Caches the guest's key for each of the base's, as every switch of views reads many files. */
     const ownKeys = new Map<string, string>()
@@ -79,18 +80,6 @@ export class WorktreeOverlay implements Overlay {
       stamp: (key) => files.stamp(swap(key)),
       age: (key) => files.age(swap(key)),
     }
-    this.trees = [base.top, own.top].map(
-      (top) =>
-        new Tree(
-          top,
-          true,
-          {
-            changed: (path, type) => this.changed(top, relative(top, path), type),
-            failed: (error) => this.end(`its files cannot be watched: ${error.message}`),
-          },
-          true,
-        ),
-    )
     this.attempt(() => this.survey())
   }
 
@@ -149,11 +138,25 @@ export class WorktreeOverlay implements Overlay {
       .catch((error: unknown) => this.end(errorText(error)))
   }
 
-  private async survey(): Promise<void> {
-    for (const tree of this.trees) tree.start()
+  /** Watches these folders in both worktrees. Resolves once no later change in them can be missed. */
+  private async watch(folders: string[]): Promise<void> {
+    const failed = (error: Error): void => this.end(`its files cannot be watched: ${error.message}`)
+    for (const top of [this.base.top, this.own.top]) {
+      const changed = (path: string, type: ChangeType): void => this.changed(top, relative(top, path), type)
+      for (const folder of folders) {
+        if (this.hasEnded) return
+        const tree = new Tree(join(top, folder), true, { changed, failed }, true)
+        this.trees.push(tree)
+        tree.start()
+      }
+    }
     while (!this.hasEnded && !this.trees.every(({ isWhole }) => isWhole))
       await Promise.all(this.trees.map((tree) => tree.whenWhole()))
-    await this.likeness.survey()
+  }
+
+  private async survey(): Promise<void> {
+    await this.watch([''])
+    await this.likeness.survey((folders) => this.watch(folders))
     if (this.hasEnded) return
     for (const [top, file] of this.early.splice(0)) this.likeness.changed(top, file)
     this.state = 'doubtful'

@@ -1,11 +1,13 @@
 import type { Config } from '../../config/schema.js'
 import { changedFolders, startingFolders } from '../../protocol/folders.js'
 import type { Connect } from '../../protocol/lsp-mux.js'
+import { refusal } from '../../protocol/handshake.js'
 import { errorText, MessageType } from '../../protocol/message.js'
 import { isWithin } from '../../protocol/uri.js'
 import { withSystemNames } from '../../system/programs.js'
 import { prefixed, type Log, type SplitReason } from '../endpoints/ports.js'
 import { lastActive, type Window } from '../endpoints/window.js'
+import { Trials } from '../process/trial.js'
 import type { Arrival } from '../routing/router.js'
 import { launchEnvironment } from '../workspace/environment.js'
 import {
@@ -23,7 +25,7 @@ import { comparedWith, findBase } from './hosts.js'
 import { Instance, type InstanceOwner } from './instance.js'
 import { Merges } from './merges.js'
 import { lossesOf, offerFor } from './offers.js'
-import { Placement } from './placement.js'
+import { Placement, type PlacementOwner } from './placement.js'
 import { planQuery, type QueryPlan } from './queries.js'
 import { Reaper } from './reaper.js'
 import { EditorRestarts } from './restarts.js'
@@ -31,7 +33,7 @@ import { Splits, type SplitOwner } from './splits.js'
 import { heirOf, Succession, whyStaying } from './succession.js'
 
 /** The instances, and which window belongs on which. */
-export class Pool implements InstanceOwner {
+export class Pool implements InstanceOwner, PlacementOwner {
   /** Called when the last window has left. */
   onEmpty: () => void = () => {}
   isClosed = false
@@ -77,12 +79,15 @@ export class Pool implements InstanceOwner {
     (instance) => this.expectedAt(instance),
     () => this.merges.review(),
   )
+  private readonly trials = new Trials()
+  /** The windows that wait for the trial run of their launcher. */
+  private readonly unplaced = new Set<Placement>()
   private readonly stopping = new Set<Promise<void>>()
   /** A copy, as reading `process.env` is slow. */
   private readonly env = withSystemNames(process.env)
 
   constructor(
-    private config: Config,
+    public config: Config,
     private readonly log: Log,
     private readonly startedByEditor: boolean,
   ) {
@@ -104,11 +109,11 @@ export class Pool implements InstanceOwner {
   }
 
   get windowCount(): number {
-    return this.instances.reduce((count, { windows }) => count + windows.size, 0)
+    return this.instances.reduce((count, { windows }) => count + windows.size, this.unplaced.size)
   }
 
   /** Gives a window to the instance that it belongs on. Throws an error whose text is meant for the user. */
-  admit(window: Window, connect: Connect): Placement {
+  admit(window: Window, connect: Connect, needsOwnVariables = false): Placement {
     if (this.isClosed) throw new Error('the daemon is stopping. Start the language server again.')
     const env = launchEnvironment(connect, this.env, this.startedByEditor, this.config.pass_environment)
     const own = {
@@ -116,6 +121,7 @@ export class Pool implements InstanceOwner {
       env,
       folders: startingFolders(window.params, connect.cwd),
       options: window.options,
+      needsOwnVariables,
     }
     const { wish, host, model }: QueryPlan =
       connect.query === undefined
@@ -123,13 +129,34 @@ export class Pool implements InstanceOwner {
         : planQuery(own, connect.query, this.instances, (each) => this.modelOf(each), this.config)
     window.options = wish.options
     window.settingsChange = model?.window.settingsChange
-    const placement = new Placement(window, withStandIn(wish), this.config, this.checkers)
+    const caller = { env, umask: connect.confinement?.umask, subject: connect.query ?? '' }
+    const placement = new Placement(window, withStandIn(wish), caller, this)
     this.placements.set(window, placement)
     const restarted = this.restarts.take(placement)
-    this.place(placement, restarted, host)
-    // The editor came back with other settings and got another instance, so its old one is not needed.
-    if (restarted?.windows.size === 0) void restarted.stop('its editor has restarted it')
+    const place = (): void => {
+      this.place(placement, restarted, host)
+      // The editor came back with other settings and got another instance, so its old one is not needed.
+      if (restarted?.windows.size === 0) void restarted.stop('its editor has restarted it')
+    }
+    if (placement.launch.isOpaque) void this.afterTrial(placement, place)
+    else place()
     return placement
+  }
+
+  /** Finds out what the window's launcher starts, and then places the window, unless it has left. */
+  private async afterTrial(placement: Placement, place: () => void): Promise<void> {
+    const { window } = placement
+    this.unplaced.add(placement)
+    try {
+      placement.replan(await this.trials.run(placement.launch))
+      if (placement.isPresent && !this.isClosed) place()
+    } catch (error) {
+      window.send(refusal(window.initializeId, errorText(error)))
+      placement.leave()
+      window.link.close()
+    }
+    this.unplaced.delete(placement)
+    if (this.windowCount === 0) this.onEmpty()
   }
 
   /** Gives the instance's windows a new server, with the options and environment of the last active window. */
@@ -138,7 +165,12 @@ export class Pool implements InstanceOwner {
     if (!placement) return
     const { connect, env, options } = placement
     const folders = this.isGuest(placement.window, instance.launch) ? instance.roots : placement.folders
-    const launch = planLaunch({ connect, env, options, folders }, this.config)
+    const wish = { connect, env, options, folders, needsOwnVariables: placement.needsOwnVariables }
+    const planned = planLaunch(wish, this.config)
+    const launched = planned.isOpaque ? await this.trials.run(planned) : undefined
+    if (instance.ended !== undefined) return
+    const launch = planLaunch({ ...wish, launched }, this.config)
+    if (launched?.folder === placement.launch.folder) placement.replan(launched)
     const successor = this.create(placement.window, launch, instance)
     successor.splitReason = instance.splitReason
     successor.unsharedBecause = instance.unsharedBecause
@@ -165,8 +197,9 @@ export class Pool implements InstanceOwner {
     this.reaper.close()
     // All links close before any instance stops, as an agent's connection may have windows on several instances.
     for (const { windows } of this.instances) for (const window of [...windows]) closeClientLink(window)
+    for (const { window } of this.unplaced) window.link.close()
     for (const instance of this.instances) void instance.stop('the daemon is stopping')
-    await Promise.all([...this.stopping, this.checkers.close()])
+    await Promise.all([...this.stopping, this.checkers.close(), this.trials.close()])
   }
 
   foldersChanged(window: Window, event: unknown): void {
@@ -202,7 +235,7 @@ export class Pool implements InstanceOwner {
 
   windowLeft(instance: Instance, window: Window, politely: boolean): void {
     const placement = this.placements.get(window)
-    placement?.endChecker()
+    placement?.endCheckers()
     if (placement) this.lastLeavers.set(instance, placement)
     if (placement && politely) this.restarts.shutDown(placement, instance)
     heirOf(instance)?.rest.left(window)
@@ -214,12 +247,21 @@ export class Pool implements InstanceOwner {
   }
 
   isGuest(window: Window, launch: Launch): boolean {
-    const own = this.launchOf(window)
+    const own = this.placements.get(window)?.launch
     return own !== undefined && areOfOtherWorktrees(own, launch)
   }
 
-  launchOf(window: Window): Launch | undefined {
-    return this.placements.get(window)?.launch
+  placementOf(window: Window): Placement {
+    const placement = this.placements.get(window)
+    if (!placement) throw new Error(`${String(window)} was never admitted`)
+    return placement
+  }
+
+  giveOwnVariables(placement: Placement): void {
+    placement.instance?.log.info(`${String(placement.window)} moves, as its command needs its own variables`)
+    placement.needsOwnVariables = true
+    placement.replan()
+    this.placeAgain(placement)
   }
 
   worked(instance: Instance): void {

@@ -65,8 +65,13 @@ function rank({ router, windows, hasCulprit }: Instance): number {
   )
 }
 
-function like({ connect, env, options, folders, launch }: Placement, root: string): Wish {
+/** A launcher is run anew for the query, unless the window that it copies is still open. */
+function like(
+  { connect, env, options, folders, launch, launched, isPresent }: Placement,
+  root: string,
+): Wish {
   return {
+    launched: isPresent ? launched : undefined,
     connect: { ...connect, server: launch.executable },
     env,
     options,
@@ -107,8 +112,11 @@ export function planQuery(
       const base = host.launch.checkout
       const top = base && findCheckout(path, base.repository)?.top
       if (!top || top === base.top || !rootFor(host, join(base.top, relative(top, path)))) continue
-      const wish = like(model, join(top, relative(base.top, host.folder)))
-      if (!whyNoHost(host, planLaunch(wish, config), wish.options)) return { wish, host, model }
+      const folder = join(top, relative(base.top, host.folder))
+      const wish = like(model, folder)
+      // What a launcher starts there is compared as the query is placed.
+      const hoped = planLaunch({ ...wish, launched: model.launched && { ...model.launched, folder } }, config)
+      if (!whyNoHost(host, hoped, wish.options)) return { wish, host, model }
     }
     return undefined
   }

@@ -1,7 +1,9 @@
 import type { TextDocumentItem } from 'vscode-languageserver-protocol'
 import type { JsonObject } from '../../protocol/json.js'
+import type { CheckResult } from '../../protocol/lsp-mux.js'
 import type { Request, Response } from '../../protocol/message.js'
 import type { Checker, Ports } from '../endpoints/ports.js'
+import type { Window } from '../endpoints/window.js'
 import type { Driver } from './driver.js'
 
 /** The ports' methods that call back later. Through here, as with a timer, the driver runs each callback. */
@@ -15,8 +17,8 @@ export class Outside {
     this.ports.files.afterEvents(this.driven(then))
   }
 
-  demandCheck(key: string, done: (problem?: string) => void): () => void {
-    return this.ports.checkState.demand(key, this.driven(done))
+  runCheck(window: Window, keys: string[], done: (result: CheckResult) => void): () => void {
+    return this.ports.judge.check(window, keys, this.driven(done))
   }
 
   askTextServer(

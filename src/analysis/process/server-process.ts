@@ -5,6 +5,7 @@ import { decodeFromServer } from '../../protocol/decode.js'
 import { FrameReader } from '../../protocol/framing.js'
 import { errorText, notification, request, success, withId, type Message } from '../../protocol/message.js'
 import { FrameWriter } from '../../protocol/writer.js'
+import { withUmask } from '../../system/confinement.js'
 import { ancestors, statOrNothing } from '../../system/files.js'
 import { noteRead } from '../../system/heap.js'
 import { treeOf } from '../../system/process-tree.js'
@@ -53,9 +54,11 @@ export class ServerProcess {
     this.hide = secretHider(launch.env)
     // Editors name roots that do not exist.
     const cwd = ancestors(launch.folder).find((folder) => statOrNothing(folder)?.isDirectory())
-    const env = { ...markLaunched(launch.env, launch.executable), PWD: cwd }
+    const env = { ...markLaunched(launch.startEnv, launch.executable), PWD: cwd }
     const { file, args, options } = commandFor(launch.executable, launch.args, env)
-    const child = (this.child = spawn(file, args, { ...options, cwd, detached: system.processes.detaches }))
+    const child = (this.child = withUmask(launch.umask, () =>
+      spawn(file, args, { ...options, cwd, detached: system.processes.detaches }),
+    ))
     // A background process that other servers share must outlive this one. On Unix it leaves the group by itself.
     const mayContain = system.processes.detaches || !launch.habits.sharesBackgroundProcess
     this.signalGroup = mayContain ? system.processes.contain(child) : (signal) => child.kill(signal)

@@ -3,7 +3,7 @@ import { stringify } from '../../protocol/json.js'
 import { errorText, notification, success, type Request, type Response } from '../../protocol/message.js'
 import { pathUri, uriKey, uriPath } from '../../protocol/uri.js'
 import { isGivenUp } from '../calls/running-calls.js'
-import type { Log, TextServer } from '../endpoints/ports.js'
+import { SILENT, type TextServer } from '../endpoints/ports.js'
 import { ServerLink } from '../endpoints/server-link.js'
 import type { Launch } from '../workspace/launch.js'
 import { ServerProcess } from './server-process.js'
@@ -13,8 +13,6 @@ const IDLE_MS = 5000
 /** A process that takes longer over one request is taken to be hung, and is ended so that later requests can run. */
 const ANSWER_MS = 30_000
 const MAX_TRIES = 5
-/** The process's output is not logged, as it would only complain of having no project. */
-const SILENT: Log = { debug() {}, info() {}, warn() {}, error() {} }
 
 interface Run {
   process: ServerProcess
@@ -106,7 +104,7 @@ export class TextProcess implements TextServer {
     const { habits, offer } = this.server()
     const launch = this.launch()
     const link = new ServerLink(habits, offer)
-    // The arguments may name the first process's log file.
+    // The arguments may name the first process's log file. Its output would only complain of having no project.
     const child: ServerProcess = new ServerProcess({ ...launch, args: [] }, SILENT, {
       message(message) {
         if (message.kind === 'response') link.takeResponse(Number(message.id), message)

@@ -22,8 +22,9 @@ interface Dependencies {
 }
 
 /**
- * The server's check, such as `cargo check`, runs in the base. So a guest's messages that start or stop a check or a
- * test run go to its own checker, and only windows that get the check's results get its quick fixes.
+ * The server's check, such as `cargo check`, runs in the base. So a guest's messages that start or stop a check go
+ * to its own checker, and only windows that get the check's results get its quick fixes. Likewise a test run goes to
+ * a second server, unless this one has the window's worktree and variables.
  */
 export class Checks {
   /** Requests for code actions, and whether the checker has given its quick fixes for them. */
@@ -34,12 +35,16 @@ export class Checks {
   /** Returns false if the message is also, or only, for the server. */
   handle(window: Window, item: Call | Notification): boolean {
     const { checker } = window
-    if (item.kind === 'notification')
+    const { tests } = this.uses.server.habits
+    if (item.kind === 'notification') {
+      if (item.method === tests.abort) window.tester?.(false)?.notify(item.method, item.params, false)
       return checker ? this.notify(window, checker, item) : (this.note(item), false)
+    }
     const { method, id } = item.message
     if (method === CODE_ACTION && !this.hasFixes.has(item)) this.findFixes(item)
-    if (!checker || method !== this.uses.server.habits.tests.start) return false
-    this.uses.outside.askChecker(checker, item.message, ({ result, error }) =>
+    const tester = method === tests.start && !item.receiver ? window.tester?.(true) : undefined
+    if (!tester) return false
+    this.uses.outside.askChecker(tester, item.message, ({ result, error }) =>
       item.answer(error ? failure(id, error as Failure) : success(id, result)),
     )
     return true
@@ -69,13 +74,13 @@ export class Checks {
 
   private notify(window: Window, checker: Checker, notification: Notification): boolean {
     const { method, params } = notification
-    const { check, tests } = this.uses.server.habits
+    const { check } = this.uses.server.habits
     if (method === SAVE) {
       if (check?.isOn(window.options))
         checker.notify(check.method, { textDocument: dig(params, 'textDocument') }, true)
       return false
     }
-    const isForChecker = method === tests.abort || method === check?.method || this.isStop(notification)
+    const isForChecker = method === check?.method || this.isStop(notification)
     if (isForChecker) checker.notify(method, params, method === check?.method)
     return isForChecker
   }

@@ -1,8 +1,8 @@
-import { REPORT } from '../../protocol/lsp-mux.js'
 import { ErrorCode, success, type Notification } from '../../protocol/message.js'
 import type { Inboxes } from '../calls/inboxes.js'
 import type { TestRuns } from '../calls/test-runs.js'
 import type { Diagnostics } from '../diagnostics/diagnostics.js'
+import { QUESTIONS } from '../diagnostics/reports.js'
 import type { Call } from '../endpoints/call.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
@@ -61,7 +61,7 @@ export class OwnMessages {
     else if (method === server.habits.tests.start && !call.receiver) tests.request(call)
     else if (window.hasOldLegend && method.startsWith('textDocument/semanticTokens/'))
       call.answer(success(id, null))
-    else if (method === REPORT && window.role === 'query') diagnostics.reports.request(call)
+    else if (window.role === 'query' && QUESTIONS.includes(method)) diagnostics.reports.request(call)
     else return false
     return true
   }

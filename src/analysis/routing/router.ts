@@ -216,6 +216,17 @@ export class Router {
     if (changes.length > 0) this.run(({ diskChanges }) => diskChanges.catchUp(changes))
   }
 
+  /**
+   * Tells the server of root files that its load will not read, so that it answers pulls all the same. It marks an
+   * excluded file as such when that is opened.
+   */
+  introduceRoots(missing: string[], excluded: string[]): void {
+    this.run(({ views, server }) => {
+      views.setMissingRoots(missing)
+      for (const key of excluded) views.showFromDisk(key, server.habits.readsLate?.(key) ?? '')
+    })
+  }
+
   /** The server can answer for this worktree, which differs from the base by these files. */
   overlayCompared(overlay: Overlay, differing: string[]): void {
     this.run(({ views, windows }) => {

@@ -77,13 +77,13 @@ export interface Parts {
 }
 
 export function wire(options: RouterOptions): Parts {
-  const { disk, files, checkState, log, host, first, inherited } = options
+  const { disk, files, checkState, judge, log, host, first, inherited } = options
   const { split } = host
   const driver = new Driver(options.clock)
   const windows = new Set<Window>()
   const server = new ServerLink(options.habits, options.offer, log)
   const outside = new Outside(options, driver)
-  const world = { driver, windows, server, outside, disk, files, checkState, log, host, split, first }
+  const world = { driver, windows, server, outside, disk, files, checkState, judge, log, host, split, first }
 
   // What the server has been told, and what it has said of itself.
   const inboxes = new Inboxes(driver, server)

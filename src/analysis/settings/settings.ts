@@ -8,8 +8,8 @@ import { withoutLspMux } from './values.js'
 
 /**
  * Sees to it that each window is answered under its own settings. Where habits say how, the server's are switched
- * with the view. Any other server keeps one set, and a window with others is moved away. A query has no settings,
- * and takes those in force.
+ * with the view. Any other server keeps one set, and a window with others is moved away. A query has the defaults
+ * for what can be switched, and takes the rest as it finds it.
  */
 export class Settings extends Part {
   /** It exists for every server, as it also keeps the windows' answers to `workspace/configuration`. */
@@ -46,11 +46,11 @@ export class Settings extends Part {
 
   /** Whether the settings in force might give this window another answer than its own would. */
   differFor(window: Window, method: string): boolean {
-    return this.windows.has(window) && (this.switching?.differFor(window, method) ?? false)
+    return this.isServed(window) && (this.switching?.differFor(window, method) ?? false)
   }
 
   show(window: Window): void {
-    if (this.windows.has(window)) this.switching?.show(window)
+    if (this.isServed(window)) this.switching?.show(window)
   }
 
   override windowJoined(window: Window): void {
@@ -79,6 +79,10 @@ export class Settings extends Part {
 
   override serverUp(): void {
     this.kept.serverUp()
+  }
+
+  private isServed(window: Window): boolean {
+    return window.role === 'query' || this.windows.has(window)
   }
 
   private get kept(): FixedSettings | SwitchedSettings {

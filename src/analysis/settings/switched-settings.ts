@@ -66,7 +66,7 @@ export class SwitchedSettings {
   }
 
   differFor(window: Window, method: string): boolean {
-    const { options } = window
+    const options = this.optionsOf(window)
     if (options === this.shown) return false
     let known = this.affected.get(window)
     if (!known || known.options !== options)
@@ -77,7 +77,9 @@ export class SwitchedSettings {
   show(window: Window): void {
     this.setShown(window)
     this.fetchedFor = window
-    this.cue(this.composed(this.everyone))
+    // Without windows the check's settings stay, as the server drops its results when they change.
+    const { habits, everyone } = this
+    this.cue(this.composed(everyone, everyone.length === 0 ? habits.check(this.options) : {}))
   }
 
   /** Turns the server's own checks off until a window joins. No answer depends on that, so no request waits for it. */
@@ -185,13 +187,17 @@ export class SwitchedSettings {
     if (this.uses.windows.size === 1) this.setShown(window)
   }
 
-  private setShown({ options }: Window): void {
-    this.shown = options
+  private optionsOf({ role, options }: Window): unknown {
+    return role === 'query' ? this.habits.ofQuery : options
+  }
+
+  private setShown(window: Window): void {
+    this.shown = this.optionsOf(window)
     this.affected = new WeakMap()
   }
 
-  private composed(windows: Window[]): unknown {
-    const shared = { ...this.lasting }
+  private composed(windows: Window[], check: JsonObject = {}): unknown {
+    const shared = { ...this.lasting, ...check }
     for (const window of windows) Object.assign(shared, this.checkOf(window))
     return this.habits.compose(this.shown, this.base, shared)
   }

@@ -48,6 +48,8 @@ export class Document {
   isClosedAlone = false
   /** The windows whose worktree lacks the file while a source names it, so that an empty file is no stand-in. */
   readonly missedBy = new Set<Window>()
+  /** It is a target's root file that does not exist, and that the server is given as an empty one. */
+  isMissingRoot = false
 
   constructor(
     readonly key: string,
@@ -70,6 +72,7 @@ export class Document {
    */
   get isPinned(): boolean {
     const { overlays, disk } = this.ports
+    if (this.isMissingRoot) return true
     if (overlays.size === 0 || !isLaidOver(this.key, this.ports)) return false
     return (
       disk.read(this.key) !== undefined ||
@@ -87,7 +90,12 @@ export class Document {
 
   /** Whether the server has an empty file in place of one that the window lacks. */
   standsEmptyFor(window: Window): boolean {
-    return this.shown !== undefined && !this.buffers.has(window) && this.onDiskFor(window) === undefined
+    return (
+      this.shown !== undefined &&
+      !this.isMissingRoot &&
+      !this.buffers.has(window) &&
+      this.onDiskFor(window) === undefined
+    )
   }
 
   /** Whether the server sees this file as the window does; without one, as the base has it on disk. */

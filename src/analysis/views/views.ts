@@ -251,6 +251,21 @@ export class Views extends Part {
     this.ports.notify('textDocument/didClose', { textDocument: { uri: textDocument.uri } })
   }
 
+  /** Keeps just these files open on the server, as empty ones for as long as a view lacks them. */
+  setMissingRoots(keys: string[]): void {
+    for (const document of this.documents.values()) {
+      if (!document.isMissingRoot || keys.includes(document.key)) continue
+      document.isMissingRoot = false
+      this.epoch++
+      this.abandoned.add(document)
+      this.review(document)
+    }
+    const documents = keys.map((key) => this.documentOf(key, key))
+    for (const document of documents) document.isMissingRoot = true
+    const closed = documents.filter(({ shown }) => !shown)
+    if (closed.length > 0) this.switchTo(undefined, closed)
+  }
+
   isShown(window: Window): boolean {
     const comparison = this.comparison(window)
     if (comparison.shownAt === this.epoch) return true

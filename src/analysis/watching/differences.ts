@@ -1,20 +1,19 @@
-// Finds the files in which two worktrees differ. Git names the candidates, and their bytes are then compared.
-import { realpathSync } from 'node:fs'
-import { basename, dirname, join, relative } from 'node:path'
-import { setImmediate as nextTurn } from 'node:timers/promises'
-import type { Environment } from '../../system/system.js'
-import { isWithin } from '../../protocol/uri.js'
-import { ancestors, entriesOf, readOrNothing, statOrNothing } from '../../system/files.js'
-import { listFiles } from '../worktrees/git.js'
-import { isSkipped, SLICE_MS } from './tree.js'
+// Finds the files in which two worktrees differ, by their bytes. Git cannot tell: its hashes are of filtered content,
+// and its index changes under a reader.
+import { dirname, join } from 'node:path'
+import pMap from 'p-map'
+import { ancestors, readOrNothing, statOrNothing } from '../../system/files.js'
+import { areEqual, AT_ONCE, SMALL_BYTES } from './contents.js'
+import type { Listing } from './listing.js'
 
-/** Larger files are taken to differ without being read, even if their sizes are equal. */
-const MAX_COMPARED_BYTES = 16 * 1024 * 1024
 const LARGE_FOLDER = 200
 
 export type Tops = readonly [base: string, own: string]
 
-/** `file` is relative to the worktrees' top folders. A folder counts as a missing file. */
+/**
+ * `file` is relative to the worktrees' top folders. A folder counts as a missing file. Here and in `findDifferences`,
+ * a large file is taken to differ without being read, as few matter to a load.
+ */
 export function differs(tops: Tops, file: string): boolean {
   const [a, b] = [join(tops[0], file), join(tops[1], file)]
   const [size, otherSize] = [a, b].map((path) => {
@@ -22,51 +21,40 @@ export function differs(tops: Tops, file: string): boolean {
     return stats?.isFile() ? stats.size : undefined
   })
   if (size === undefined || size !== otherSize) return size !== otherSize
-  return size > MAX_COMPARED_BYTES || !readOrNothing(a).equals(readOrNothing(b))
-}
-
-/**
- * The file itself, or the files that the watcher sees in a folder. `way` has the real paths of the enclosing folders,
- * to detect a loop of links.
- */
-function* filesAt(top: string, path: string, way: string[]): Generator<string> {
-  if (basename(path) === '.git') return
-  if (!statOrNothing(path)?.isDirectory()) return yield relative(top, path)
-  const real = realpathSync.native(path)
-  if (isSkipped(path, true) || way.some((outer) => isWithin(real, outer))) return
-  for (const entry of entriesOf(path)) yield* filesAt(top, entry, [...way, real])
+  return size > SMALL_BYTES || !readOrNothing(a).equals(readOrNothing(b))
 }
 
 /**
  * A large folder that only one worktree has, such as a Python environment, is listed as one entry, plus the sources in
  * it (the files with `extension`).
  */
-export async function findDifferences(tops: Tops, env: Environment, extension: string): Promise<Set<string>> {
-  const [base, own] = await Promise.all([listFiles(tops[0], env), listFiles(tops[1], env)])
-  const suspects = [...new Set([...base.keys(), ...own.keys()])].filter(
-    (path) => base.get(path) === undefined || base.get(path) !== own.get(path),
-  )
-  const found = new Set<string>()
-  let sliceEnd = 0
-  for (const suspect of suspects) {
-    const files = new Set<string>()
-    for (const top of tops.filter((each) => !isHidden(each, suspect))) {
-      for (const file of filesAt(top, join(top, suspect), [realpathSync.native(top)])) {
-        if (!files.has(file) && differs(tops, file)) files.add(file)
-        if (performance.now() < sliceEnd) continue
-        await nextTurn()
-        sliceEnd = performance.now() + SLICE_MS
-      }
-    }
-    const isWhole = files.size > LARGE_FOLDER && !tops.every((top) => statOrNothing(join(top, suspect)))
-    if (isWhole) found.add(suspect)
-    for (const file of files) if (!isWhole || file.endsWith(extension)) found.add(file)
+function onlyIn({ files }: Listing, other: Listing, extension: string): string[] {
+  const byFolder = new Map<string, string[]>()
+  for (const file of files) {
+    if (other.files.has(file)) continue
+    const folder =
+      ancestors(dirname(file)).findLast((each) => each !== '.' && !other.folders.has(each)) ?? file
+    if (!byFolder.get(folder)?.push(file)) byFolder.set(folder, [file])
   }
-  return found
+  return [...byFolder].flatMap(([folder, all]) =>
+    all.length > LARGE_FOLDER ? [folder, ...all.filter((file) => file.endsWith(extension))] : all,
+  )
 }
 
-function isHidden(top: string, file: string): boolean {
-  return ancestors(dirname(join(top, file))).some(
-    (folder) => folder.length > top.length && isSkipped(folder, true),
+export async function findDifferences(
+  tops: Tops,
+  [base, own]: [Listing, Listing],
+  extension: string,
+): Promise<Set<string>> {
+  const inBoth = [...base.files].filter((file) => own.files.has(file))
+  const equal = await pMap(
+    inBoth,
+    (file) => areEqual(join(tops[0], file), join(tops[1], file), SMALL_BYTES),
+    AT_ONCE,
   )
+  return new Set([
+    ...inBoth.filter((_, at) => !equal[at]),
+    ...onlyIn(base, own, extension),
+    ...onlyIn(own, base, extension),
+  ])
 }

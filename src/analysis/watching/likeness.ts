@@ -1,9 +1,10 @@
 import { existsSync } from 'node:fs'
-import { dirname, join, relative } from 'node:path'
+import { dirname, join, relative, sep } from 'node:path'
 import { ancestors, readOrNothing, statOrNothing } from '../../system/files.js'
 import type { LoadInputs, Worktree, WorktreeHabits } from '../habits/habits.js'
-import { findTexts } from '../worktrees/git.js'
+import { areEqual, findTexts } from './contents.js'
 import { differs, findDifferences, type Tops } from './differences.js'
+import { listWorktree, type Listing } from './listing.js'
 
 /** With more, each switch of views would take longer than sharing is worth. */
 const MAX_FILES = 2000
@@ -14,6 +15,8 @@ export class Likeness {
   private inputs: LoadInputs | undefined
   /** By top folder, the strings that are known to occur in none of that worktree's sources. */
   private readonly absent = new Map<string, Set<string>>()
+  /** By top folder, that worktree's sources. */
+  private readonly sources = new Map<string, Set<string>>()
   private readonly tops: Tops
 
   constructor(
@@ -35,12 +38,22 @@ export class Likeness {
     return !this.absent.get(this.own.top)?.has(this.base.top)
   }
 
-  async survey(): Promise<void> {
+  /**
+   * Compares all files. `watch` is awaited first, with the folders that have sources and lie where a `Tree` of the
+   * worktree does not look.
+   */
+  async survey(watch: (folders: string[]) => Promise<void>): Promise<void> {
     const { base, own, habits } = this
+    const listings = await Promise.all([this.list(base), this.list(own)])
+    const unwatched = [...new Set(listings.flatMap((each) => each.unwatched))]
+    await watch(unwatched)
     ;[this.differing] = await Promise.all([
-      findDifferences(this.tops, own.env, habits.extension),
+      findDifferences(this.tops, listings, habits.extension),
       this.search(own.top, [base.top]),
     ])
+    // The server has heard of no change there, and so may have an older text than both worktrees.
+    for (const file of unwatched.length > 0 ? listings[0].files : [])
+      if (unwatched.some((folder) => file.startsWith(folder + sep))) this.differing.add(file)
   }
 
   /** The base has loaded again, so the build tool's records of its inputs may have changed. */
@@ -51,6 +64,7 @@ export class Likeness {
   /** Notes a change in either worktree. Returns whether the result of `whyNot` may have changed. */
   changed(top: string, path: string): boolean {
     const { inputs, habits } = this
+    if (path.endsWith(habits.extension)) this.sources.get(top)?.add(path)
     const absent = this.absent.get(top) ?? new Set()
     const text = absent.size > 0 && path.endsWith(habits.extension) && readOrNothing(join(top, path))
     const named = text ? [...absent].filter((each) => text.includes(each)) : []
@@ -89,20 +103,28 @@ export class Likeness {
     if (inputs.obstacle) return inputs.obstacle
     const files = [...this.differing]
     if (files.length > MAX_FILES) return `${files.at(-1)} and over ${MAX_FILES} other files differ`
-    const input = files.find(
-      (file) => inputs.isInput(join(base.top, file), this.isInBoth(file)) && !this.isEqualByNow(file),
+    const input = await this.firstDiffering(
+      files.filter((file) => inputs.isInput(join(base.top, file), this.isInBoth(file))),
     )
     if (input) return `${input} differs`
     const changed = unbuilt.find((path) => inputs.isBuiltFrom(path))
     if (changed) return `${relative(base.top, changed)} has changed since the server built with it`
     for (const top of this.tops) {
-      const texts = new Map(
-        files.flatMap((file) => this.unsearched(top, file, inputs).map((text) => [text, file])),
+      const texts = new Map(files.map((file) => [file, this.unsearched(top, file, inputs)]))
+      const found = await this.search(top, [...new Set([...texts.values()].flat())])
+      const named = await this.firstDiffering(
+        files.filter((file) => texts.get(file)?.some((text) => found.includes(text))),
       )
-      const [found] = await this.search(top, [...texts.keys()])
-      if (found !== undefined) return `${texts.get(found)} differs, and a source names it`
+      if (named) return `${named} differs, and a source names it`
     }
     return undefined
+  }
+
+  private async list(worktree: Worktree): Promise<Listing> {
+    const { extension, foldersOf } = this.habits
+    const listing = await listWorktree(worktree.top, foldersOf(worktree), extension)
+    this.sources.set(worktree.top, new Set([...listing.files].filter((file) => file.endsWith(extension))))
+    return listing
   }
 
   /** Returns those of the strings that occur in the worktree's sources. */
@@ -110,7 +132,10 @@ export class Likeness {
     const absent = this.absent.get(top)
     // Marked absent before the search, so that `changed` looks for them in a source that is written meanwhile.
     for (const text of texts) absent?.add(text)
-    const found = await findTexts(top, this.own.env, texts, this.habits.extension)
+    const found = await findTexts(
+      [...(this.sources.get(top) ?? [])].map((file) => join(top, file)),
+      texts,
+    )
     for (const text of found) absent?.delete(text)
     return found
   }
@@ -121,9 +146,14 @@ export class Likeness {
     return folders.findLast((folder) => existsSync(join(top, folder)) && !this.isInBoth(folder))
   }
 
-  /** On a busy machine, the event of a write that has made two files equal may come after the review. */
-  private isEqualByNow(file: string): boolean {
-    return this.tops.every((top) => statOrNothing(join(top, file))?.isFile()) && !differs(this.tops, file)
+  /**
+   * Reads the files to be sure. A large one has not been read yet, and on a busy machine the event of a write that has
+   * made two files equal may come after the review.
+   */
+  private async firstDiffering(files: string[]): Promise<string | undefined> {
+    for (const file of files)
+      if (!(await areEqual(join(this.base.top, file), join(this.own.top, file)))) return file
+    return undefined
   }
 
   private isInBoth(file: string): boolean {

@@ -39,6 +39,7 @@ export class OpenFiles implements Disk {
     /** The folders that most of the files lie in. */
     private readonly roots: () => string[],
     private readonly onChange: (key: string) => void,
+    private readonly textOf: (bytes: Buffer) => string,
   ) {}
 
   read(key: string): string | undefined {
@@ -50,7 +51,7 @@ export class OpenFiles implements Disk {
     this.files.set(key, file)
     this.sweep ??= setInterval(() => this.files.forEach((each) => this.look(each, false)), SWEEP_MS)
     this.follow(file)
-    load(file, true)
+    this.load(file, true)
     return file.text
   }
 
@@ -85,7 +86,7 @@ export class OpenFiles implements Disk {
    */
   private look(file: File, written: boolean): void {
     const before = file.text
-    if (!load(file, written) || file.text === before) return
+    if (!this.load(file, written) || file.text === before) return
     if (!written) {
       // No event told of this change, so the watches may be on folders that are gone.
       for (const folder of [...file.folders]) this.renew(folder)
@@ -141,20 +142,19 @@ export class OpenFiles implements Disk {
       return undefined
     }
   }
-}
 
-/** Reads the file's text. Returns false if it was not read, because it seems unchanged. */
-function load(file: File, always: boolean): boolean {
-  const stats = statOrNothing(file.path)
-  const signature = signatureOf(stats)
-  if (!always && signature === file.signature) return false
-  file.signature = signature
-  try {
-    // Editors leave the byte-order mark out of a buffer.
-    const isText = stats?.isFile() && stats.size <= MAX_FRAME_BYTES
-    file.text = isText ? readFileSync(file.path, 'utf8').replace(/^\ufeff/, '') : undefined
-  } catch {
-    file.text = undefined
+  /** Reads the file's text. Returns false if it was not read, because it seems unchanged. */
+  private load(file: File, always: boolean): boolean {
+    const stats = statOrNothing(file.path)
+    const signature = signatureOf(stats)
+    if (!always && signature === file.signature) return false
+    file.signature = signature
+    try {
+      const isText = stats?.isFile() && stats.size <= MAX_FRAME_BYTES
+      file.text = isText ? this.textOf(readFileSync(file.path)) : undefined
+    } catch {
+      file.text = undefined
+    }
+    return true
   }
-  return true
 }

@@ -25,10 +25,12 @@ const MAX_FOLDERS = 20_000
 const MAX_LINKED_FOLDERS = 5000
 const MAX_LINKS = 2000
 /** A long walk of the disk yields to the event loop after this long, so that no window's request waits for it. */
-export const SLICE_MS = 10
+const SLICE_MS = 10
 /** How often to look for what causes no event: the base folder appearing, or a change in what a link leads to. */
 const POLL_MS = 1000
-const NEVER_ENTERED = ['.git', '.hg', '.jj', '.svn', 'node_modules']
+/** Too large to watch, although a server may read sources in it. */
+export const UNWATCHED_PACKAGES = 'node_modules'
+const NEVER_ENTERED = ['.git', '.hg', '.jj', '.svn', UNWATCHED_PACKAGES]
 
 export interface TreeListener {
   changed(path: string, type: ChangeType): void

@@ -1,6 +1,7 @@
 import type { Connect } from '../../protocol/lsp-mux.js'
 import { withSystemNames } from '../../system/programs.js'
 import { system, type Environment } from '../../system/system.js'
+import { SURROUNDINGS, type Surroundings } from '../habits/surroundings.js'
 import { SPLITTING } from '../habits/variables.js'
 
 const SECRET_NAME = /TOKEN|SECRET|PASS|CREDENTIAL|AUTH(?!OR)|PRIVATE|COOKIE|KEY/i
@@ -24,16 +25,26 @@ export function launchEnvironment(
 ): Environment {
   const env = withSystemNames(connect.env)
   if (!connect.wholeEnv) return { ...own, ...env }
-  const kept = ownIsAnEditors ? [] : Object.entries(own).filter(([name]) => !splits(name, extra))
+  const kept = ownIsAnEditors
+    ? []
+    : Object.entries(own).filter(([name]) => !splits(name, extra, SURROUNDINGS))
   return { ...Object.fromEntries(kept), ...env }
 }
 
-function splits(name: string, extra: string[]): boolean {
-  return SPLITTING.test(name) || extra.map(system.programs.variableName).includes(name)
+function splits(name: string, extra: string[], servers: Surroundings[]): boolean {
+  return (
+    SPLITTING.test(name) ||
+    extra.map(system.programs.variableName).includes(name) ||
+    servers.some(({ variables }) => variables?.test(name))
+  )
 }
 
-export function splittingVariables(env: Environment, extra: string[]): Record<string, string> {
-  const names = Object.keys(env).filter((name) => splits(name, extra) && env[name] !== undefined)
+export function splittingVariables(
+  env: Environment,
+  extra: string[],
+  servers: Surroundings[],
+): Record<string, string> {
+  const names = Object.keys(env).filter((name) => splits(name, extra, servers) && env[name] !== undefined)
   return Object.fromEntries(names.sort().map((name) => [name, env[name] ?? '']))
 }
 

@@ -1,18 +1,23 @@
 // Works out how to start a window's server, and the sharing key: the part of that in which windows must agree to share.
-import { realpathSync, statSync } from 'node:fs'
+import { createHash } from 'node:crypto'
+import { realpathSync } from 'node:fs'
 import { relative, sep } from 'node:path'
 import { DEFAULT_SERVER, findServer } from '../../config/executable.js'
 import { DEFAULTS, type Config } from '../../config/schema.js'
 import { findServerOrStandIn } from '../../config/stand-in.js'
 import { dig, digPath, isObject, stringify } from '../../protocol/json.js'
 import type { Connect } from '../../protocol/lsp-mux.js'
+import { ownUmask } from '../../system/confinement.js'
 import { system, type Environment } from '../../system/system.js'
 import type { Habits, Worktree } from '../habits/habits.js'
 import { habitsOf } from '../habits/index.js'
+import { SURROUNDINGS } from '../habits/surroundings.js'
 import { LOG_FLAG, UNORDERED_OPTIONS, VERSION_MANAGERS } from '../habits/tools.js'
 import { findCheckout, type Checkout } from '../worktrees/git.js'
-import { splittingVariables } from './environment.js'
+import { differingVariables, splittingVariables } from './environment.js'
+import { identityOfProgram, programsOf, type Launched } from './launcher.js'
 import { findRoots } from './roots.js'
+import { surroundingParts } from './surroundings.js'
 
 /** Everything about a window that decides which instance it belongs on. */
 export interface Wish {
@@ -20,12 +25,21 @@ export interface Wish {
   env: Environment
   folders: string[]
   options: unknown
+  /** What the window's launcher was seen to start. */
+  launched?: Launched
+  /** The server is to run the user's code for this window, and so needs all of its variables. */
+  needsOwnVariables?: boolean
 }
 
 export interface Launch {
   executable: string
   args: string[]
+  /** The variables that the executable is given, and those that the server then has. A launcher may change them. */
+  startEnv: Environment
   env: Environment
+  umask: number
+  /** The executable may be a launcher, and what it starts in this folder is not known. */
+  isOpaque: boolean
   habits: Habits
   /** Empty for a window without a folder. */
   roots: string[]
@@ -43,33 +57,57 @@ export interface Launch {
 const PROCESS_FLAG = '--clientProcessId'
 const PER_WINDOW_FLAGS = [LOG_FLAG, PROCESS_FLAG]
 
-export function planLaunch({ connect, env, folders, options }: Wish, config: Config): Launch {
-  const executable = findServer(connect.server, env, connect.cwd ?? folders[0] ?? sep)
+/** Many systems give a terminal and the desktop umasks that differ only in the bit for the user's own group. */
+const GROUP_WRITE = 0o020
+/** A window that does not say its umask must not get the laxer one of whoever has started the daemon. */
+const UNSTATED_UMASK = ownUmask() | 0o022
+
+export function planLaunch(wish: Wish, config: Config): Launch {
+  const { connect, env: startEnv, folders, options } = wish
+  const executable = findServer(connect.server, startEnv, connect.cwd ?? folders[0] ?? sep)
   const habits = habitsOfExecutable(executable)
-  const roots = findRoots(folders, connect.cwd, { detects: config.workspace_detection, habits, env, options })
+  const roots = findRoots(folders, connect.cwd, {
+    detects: config.workspace_detection,
+    habits,
+    env: startEnv,
+    options,
+  })
   const folder = roots[0] ?? connect.cwd ?? sep
-  const { dev, ino, size, mtimeMs } = statSync(executable)
-  const variables = splittingVariables(env, config.pass_environment)
-  const keyParts = {
+  const known = programsOf(executable, startEnv)
+  const launched = !known && wish.launched?.folder === folder ? wish.launched : undefined
+  const programs = known ?? launched?.programs
+  const env = launched?.env ?? startEnv
+  const names = [executable, ...(programs ?? [])].map(system.programs.nameOf)
+  const servers = SURROUNDINGS.filter(({ name }) => names.some((each) => name.test(each)))
+  const variables = splittingVariables(env, config.pass_environment, servers)
+  const umask = connect.confinement?.umask ?? UNSTATED_UMASK
+  // A server without a folder may fall back on its working folder.
+  const place = roots.length > 0 ? stringify(roots.toSorted()) : folder
+  const keyParts: Record<string, string> = {
     executable: stringify([
-      realpathSync.native(executable),
-      dev,
-      ino,
-      size,
-      mtimeMs,
+      identityOfProgram(executable),
       dispatchName(executable),
+      programs?.map(identityOfProgram),
     ]),
-    arguments: stringify(withoutFlags(connect.args, PER_WINDOW_FLAGS)),
-    // A server without a folder may fall back on its working folder.
-    roots: roots.length > 0 ? stringify(roots.toSorted()) : folder,
+    arguments: stringify(
+      [connect.args, launched?.args ?? []].map((args) => withoutFlags(args, PER_WINDOW_FLAGS)),
+    ),
+    roots: place,
+    umask: String(umask | GROUP_WRITE),
+    ...(!programs && { 'what its launcher may start': place }),
+    ...(wish.needsOwnVariables && { environment: digestOf(env) }),
     ...Object.fromEntries(Object.entries(variables).map(([name, value]) => [`variable ${name}`, value])),
+    ...Object.fromEntries(servers.flatMap((each) => Object.entries(surroundingParts(each, roots, env)))),
     ...splittingOptions(options, config.split_on_options, habits),
   }
   const toolchain = habits.project?.toolchain(env)
   return {
     executable,
     args: watchingDaemon(connect.args),
+    startEnv,
     env,
+    umask,
+    isOpaque: !programs,
     habits,
     roots,
     folder,
@@ -115,6 +153,13 @@ export function differingParts(a: Launch, b: Launch): string[] {
   return a.toolchain && b.toolchain && a.toolchain !== b.toolchain ? [...names, 'toolchain'] : names
 }
 
+function digestOf(env: Environment): string {
+  const variables = differingVariables(env, {})
+    .sort()
+    .map((name) => [name, env[name]])
+  return createHash('sha256').update(stringify(variables)).digest('base64')
+}
+
 /** The name that a version manager was called by, which decides what it runs. Empty for any other executable. */
 function dispatchName(executable: string): string {
   const { nameOf } = system.programs
@@ -122,7 +167,7 @@ function dispatchName(executable: string): string {
   return isManager ? nameOf(executable) : ''
 }
 
-function withoutFlags(args: string[], flags: string[]): string[] {
+export function withoutFlags(args: string[], flags: string[]): string[] {
   return args.filter(
     (arg, at) => !flags.includes(arg.split('=')[0] ?? '') && !flags.includes(args[at - 1] ?? ''),
   )

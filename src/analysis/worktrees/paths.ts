@@ -5,16 +5,18 @@ import { dig, isObject, parse, stringify, type JsonObject } from '../../protocol
 import { withParams, type Message } from '../../protocol/message.js'
 import { depthIn, isMisspelt, isWithin, pathUri, splitUri, uriPath } from '../../protocol/uri.js'
 import { system } from '../../system/system.js'
+import { escaped } from '../../util/pattern.js'
 import type { Paths } from '../endpoints/ports.js'
 import type { WorktreeHabits } from '../habits/habits.js'
 
-/** LSP's members whose value is a URI, and those whose value is a map with URIs as its keys. */
-const URI_MEMBER = /^(uri|\w+Uri|target|href)$/
+/**
+ * LSP's members whose value is a URI, or may be one, as a command's argument is; and those whose value is a map with
+ * URIs as its keys.
+ */
+const URI_MEMBER = /^(uri|\w+Uri|target|href|arguments)$/
 const URI_MAP = /^(changes|relatedDocuments)$/
 const LINK = /\]\((file:[^)\s]+)\)|^```[^]*?^```/gm
 const FILE_URI = /^file:(\/\/(localhost)?)?(?=\/)/i
-
-const escaped = (text: string): string => text.replace(/[^\w/]/g, '\\$&')
 
 const inJson = (text: string): string => stringify(text).slice(1, -1)
 

@@ -8,18 +8,8 @@ import type {
   SymbolInformation,
   TextDocumentPositionParams,
 } from 'vscode-languageserver-protocol'
-import { REPORT, type Report } from '../../protocol/lsp-mux.js'
-import type { Place, Places, Source } from './places.js'
+import type { Place, Places } from './places.js'
 import type { Ask } from './session.js'
-
-const SEVERITIES = ['error', 'warning', 'info', 'hint']
-
-export interface Finding extends Omit<Place, 'text'> {
-  severity: string
-  message: string
-  source?: string
-  code?: string | number
-}
 
 /** The `name` is a caller's or a symbol's. */
 export type Answer = { text: string } | (Place & { name?: string })[] | null
@@ -27,7 +17,7 @@ export type Answer = { text: string } | (Place & { name?: string })[] | null
 export type AskAt = (ask: Ask, params: TextDocumentPositionParams, places: Places) => Promise<Answer>
 
 /** Sorts by place and drops repeats: servers list results in no fixed order, and some twice. */
-function sortedByPlace<Item extends Omit<Place, 'text'>>(items: Item[]): Item[] {
+export function sortedByPlace<Item extends Omit<Place, 'text'>>(items: Item[]): Item[] {
   const distinct = new Map(items.map((item) => [JSON.stringify(item), item]))
   return [...distinct.values()].sort(
     (a, b) => Number(a.path > b.path) - Number(a.path < b.path) || a.line - b.line || a.column - b.column,
@@ -84,25 +74,14 @@ export const AT_POSITION: Record<string, { description: string; ask: AskAt }> = 
 }
 
 /** Exact matches come first, and the rest in the server's order. */
-export async function symbols(ask: Ask, query: string, places: Places): Promise<Answer> {
+export async function symbols(
+  ask: Ask,
+  query: string,
+  places: Places,
+): Promise<(Place & { name: string })[]> {
   // Without `searchKind`, rust-analyzer lists no functions if any type matches.
   const found = await ask<SymbolInformation[] | null>('workspace/symbol', { query, searchKind: 'allSymbols' })
   return (found ?? [])
     .map(({ name, location }) => ({ ...places.at(location.uri, location.range.start), name }))
     .sort((a, b) => Number(b.name === query) - Number(a.name === query))
-}
-
-export async function diagnostics(
-  ask: Ask,
-  { uri }: Source,
-  check: boolean,
-  places: Places,
-): Promise<{ findings: Finding[]; problem?: string }> {
-  const report = await ask<Report>(REPORT, { textDocument: { uri }, check })
-  const findings = report.diagnostics.map(({ range, severity = 1, message, source, code }): Finding => {
-    const { path, line, column } = places.at(uri, range.start)
-    const text = typeof message === 'string' ? message : message.value
-    return { path, line, column, severity: SEVERITIES[severity - 1] ?? 'error', message: text, source, code }
-  })
-  return { findings: sortedByPlace(findings), problem: report.problem }
 }

@@ -1,4 +1,5 @@
 // Files and positions as people write them and as LSP does. People count from 1, in characters; LSP from 0, in UTF-16.
+import { isUtf8 } from 'node:buffer'
 import { readFileSync } from 'node:fs'
 import { relative, resolve, sep } from 'node:path'
 import type { Position } from 'vscode-languageserver-protocol'
@@ -12,6 +13,7 @@ export interface Source {
   uri: string
   text: string
   lines: string[]
+  isUtf8: boolean
 }
 
 export interface Place {
@@ -40,9 +42,16 @@ export class Places {
     const known = this.sources.get(path)
     if (known) return known
     try {
-      // Editors leave the byte-order mark out of a buffer.
-      const text = readFileSync(path, 'utf8').replace(/^\ufeff/, '')
-      const source = { path, uri: pathUri(path), text, lines: text.split(/\r\n|\r|\n/) }
+      const bytes = readFileSync(path)
+      // This leaves the byte-order mark out, as editors do.
+      const text = new TextDecoder().decode(bytes)
+      const source = {
+        path,
+        uri: pathUri(path),
+        text,
+        lines: text.split(/\r\n|\r|\n/),
+        isUtf8: isUtf8(bytes),
+      }
       this.sources.set(path, source)
       return source
     } catch (error) {
@@ -87,7 +96,7 @@ export class Places {
    * The path relative to the working folder. It stays absolute if the two share only the root, as for the standard
    * library.
    */
-  private nameOf(path: string): string {
+  nameOf(path: string): string {
     const topOf = (each: string): string => each.split(sep, 2).join(sep)
     return topOf(path) === topOf(this.folder) || this.folder === sep ? relative(this.folder, path) : path
   }

@@ -1,5 +1,5 @@
 // Runs one query and prints its answer.
-import { basename, dirname } from 'node:path'
+import { basename } from 'node:path'
 import { DEFAULT_SERVER } from '../../config/executable.js'
 import { configInForce } from '../../config/in-force.js'
 import { isWithin } from '../../protocol/uri.js'
@@ -9,9 +9,13 @@ import { print, printJson } from '../output.js'
 import type { AnyStatus } from '../status.js'
 import { linkedWorkingFolder } from '../working-folder.js'
 import { Notices } from './notices.js'
-import { diagnostics, symbols, type Answer, type AskAt } from './operations.js'
+import { symbols, type Answer, type AskAt } from './operations.js'
 import { BadInput, Places, type Source } from './places.js'
-import { inSession, languageOf, type Session } from './session.js'
+import { inSession, languageOf, sayWhatIsLeftOut, type Session } from './session.js'
+import { judge } from './verdict.js'
+
+/** The lowest limit that servers put on a search for symbols. A query lifts only rust-analyzer's. */
+const USUAL_SYMBOL_LIMIT = 100
 
 export interface QueryOptions {
   server: string
@@ -63,42 +67,43 @@ export async function queryAt(
   const [session, places] = await prepare(options)
   const { source, position } = places.parse(written)
   checkLanguage(source, options)
-  const answer = await inSession(session, [source], (ask) =>
-    askAt(ask, { textDocument: { uri: source.uri }, position }, places),
-  ).finally(() => session.notices.clear())
+  const answer = await inSession(session, source.path, async (line) => {
+    await line.open(source)
+    const found = await askAt(line.ask, { textDocument: { uri: source.uri }, position }, places)
+    // A hover or a definition is whole, if there is one.
+    const isWhole = /^(hover|definition)$/.test(name) && [found ?? []].flat().length > 0
+    if (!isWhole) await sayWhatIsLeftOut(line, session).catch(() => {})
+    return found
+  }).finally(() => session.notices.clear())
   printAnswer(answer, `${name} at ${written}`, session, options)
 }
 
 export async function querySymbols(name: string, options: QueryOptions): Promise<void> {
   const [session, places] = await prepare(options)
-  const answer = await inSession(session, [], (ask) => symbols(ask, name, places)).finally(() =>
-    session.notices.clear(),
-  )
+  const answer = await inSession(session, session.folder, async (line) => {
+    const found = await symbols(line.ask, name, places)
+    await sayWhatIsLeftOut(line, session).catch(() => {})
+    if (found.length >= USUAL_SYMBOL_LIMIT && line.serverName !== DEFAULT_SERVER)
+      session.notices.say(`the server may have cut this list at ${found.length}. Give more of the name.`)
+    return found
+  }).finally(() => session.notices.clear())
   printAnswer(answer, `symbol like ${name}`, session, options)
 }
 
-/** Returns whether the files are known to have no error. */
+/** Returns whether the files were looked at, and nothing is wrong. */
 export async function queryDiagnostics(
   names: string[],
   check: boolean,
   options: QueryOptions,
 ): Promise<boolean> {
   const [session, places] = await prepare(options, true)
-  // Files of different folders may belong to different servers.
-  const byFolder = new Map<string, Source[]>()
-  for (const source of new Set(names.map((name) => places.source(name)))) {
-    checkLanguage(source, options)
-    byFolder.set(dirname(source.path), [...(byFolder.get(dirname(source.path)) ?? []), source])
-  }
-  const sessions = [...byFolder.values()].map((sources) =>
-    inSession(session, sources, (ask) =>
-      Promise.all(sources.map((each) => diagnostics(ask, each, check, places))),
-    ),
+  if (names.length === 0 && !check)
+    throw new BadInput('name the files, or add --check for the whole workspace.')
+  const sources = [...new Set(names.map((name) => places.source(name)))]
+  for (const source of sources) checkLanguage(source, options)
+  const { findings, problems, isPass } = await judge(session, places, sources, check).finally(() =>
+    session.notices.clear(),
   )
-  await Promise.allSettled(sessions)
-  session.notices.clear()
-  const reports = (await Promise.all(sessions)).flat()
-  const findings = reports.flatMap((report) => report.findings)
   if (options.json) printJson(findings)
   else
     printLines(
@@ -107,7 +112,6 @@ export async function queryDiagnostics(
           `${path}:${line}:${column}: ${severity}: ${message.trim().replace(/\s*\n\s*/g, '; ')}`,
       ),
     )
-  const problems = reports.flatMap(({ problem }) => problem ?? [])
-  for (const problem of problems) session.notices.say(`errors may be missing: ${problem}`)
-  return problems.length === 0 && findings.every(({ severity }) => severity !== 'error')
+  for (const problem of problems) session.notices.say(problem)
+  return isPass
 }

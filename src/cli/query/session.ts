@@ -4,6 +4,7 @@ import { ResponseError, type MessageConnection } from 'vscode-jsonrpc/node'
 import { Approach } from '../../client/approach.js'
 import { folderOf } from '../../protocol/folders.js'
 import { dig, type JsonObject } from '../../protocol/json.js'
+import { LOAD } from '../../protocol/lsp-mux.js'
 import { ErrorCode } from '../../protocol/message.js'
 import { pathUri } from '../../protocol/uri.js'
 import { converseWith } from '../conversation.js'
@@ -33,9 +34,16 @@ const LANGUAGES: Record<string, string> = {
 }
 const GONE = 'the daemon closed the connection. See `ra-multiplex logs`.'
 const TOO_OLD =
-  'the daemon that is running is too old for queries. End it with `ra-multiplex stop`, and ask again.'
+  'the daemon that is running is too old for this query. End it with `ra-multiplex stop`, and ask again.'
 
 export type Ask = <Result>(method: string, params: unknown) => Promise<Result>
+
+export interface Line {
+  ask: Ask
+  open(source: Source): Promise<void>
+  /** The name that the server gives itself. */
+  serverName: unknown
+}
 
 export interface Session {
   server: string
@@ -70,19 +78,25 @@ function capabilitiesOf({ notices, wantsDiagnostics }: Session): unknown {
 function explain(error: unknown, method: string, server: string): unknown {
   if (!(error instanceof ResponseError)) return error
   if (/lspMux\.method must be/.test(error.message)) return new Error(TOO_OLD)
-  return error.code === ErrorCode.MethodNotFound
-    ? new Error(`${basename(server)} does not answer ${method}`)
-    : error
+  if (error.code !== ErrorCode.MethodNotFound) return error
+  return new Error(
+    method.startsWith('ra-multiplex/') ? TOO_OLD : `${basename(server)} does not answer ${method}`,
+  )
 }
 
-/** Runs `talk` on the instance that serves the first of the files, or else the working folder. */
+/** Names the editor's settings that the query has to take as they are, and that may hide a result. */
+export async function sayWhatIsLeftOut({ ask }: Line, { notices }: Session): Promise<void> {
+  const { note } = await ask<{ note?: string }>(LOAD, {})
+  if (note) notices.say(note)
+}
+
+/** Runs `talk` on the instance that serves this file or folder. */
 export async function inSession<Result>(
   session: Session,
-  sources: Source[],
-  talk: (ask: Ask) => Promise<Result>,
+  query: string,
+  talk: (line: Line) => Promise<Result>,
 ): Promise<Result> {
   const { server, args, folder, notices } = session
-  const query = sources[0]?.path ?? folder
   const approach = new Approach({ server, args, cwd: folder, query }, makePrivateDaemon)
   const converse = async (
     connection: MessageConnection,
@@ -97,8 +111,9 @@ export async function inSession<Result>(
     connection.onNotification('window/showMessage', (params: unknown) =>
       notices.message(dig(params, 'type'), String(dig(params, 'message'))),
     )
+    let result: unknown
     try {
-      await ask('initialize', {
+      result = await ask('initialize', {
         processId: null,
         clientInfo: { name: 'ra-multiplex query' },
         rootUri: pathUri(folder),
@@ -113,11 +128,11 @@ export async function inSession<Result>(
     approach.succeeded()
     if (approach.whyPrivate) notices.say(approach.whyPrivate)
     await connection.sendNotification('initialized', {})
-    for (const { path, uri, text } of sources) {
-      const textDocument = { uri, languageId: languageOf(path), version: 1, text }
-      await connection.sendNotification('textDocument/didOpen', { textDocument })
-    }
-    return { result: await talk(ask) }
+    const open = ({ path, uri, text }: Source): Promise<void> =>
+      connection.sendNotification('textDocument/didOpen', {
+        textDocument: { uri, languageId: languageOf(path), version: 1, text },
+      })
+    return { result: await talk({ ask, open, serverName: dig(result, 'serverInfo', 'name') }) }
   }
   try {
     for (;;) {

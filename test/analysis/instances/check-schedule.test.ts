@@ -9,7 +9,7 @@ import { Simulation } from '../../support/simulation.js'
  */
 function after(events, { inParts = false } = {}) {
   const sim = new Simulation()
-  const seen = { isOutdated: false, checks: [], met: [] }
+  const seen = { isOutdated: false, checks: [] }
   const partsOf = (paths) =>
     new Map(
       paths.map((path) => [
@@ -31,7 +31,6 @@ function after(events, { inParts = false } = {}) {
     wanted: () => schedule.catchUp('disk'),
     joined: () => schedule.catchUp('window'),
     spoke: () => schedule.catchUpSoon(),
-    demanded: (path) => schedule.demand(path, (problem) => seen.met.push(problem ?? path)),
     began: () => schedule.began('check'),
     ended: () => schedule.ended('check'),
     cancelled: () => schedule.cancelled(),
@@ -116,29 +115,4 @@ for (const [name, events, checks, isCurrent, options] of [
 ]) {
   const seen = after(events, options)
   t.same([seen.checks, seen.isCurrent], [checks, isCurrent], name)
-}
-
-for (const [name, events, checks, met, options] of [
-  ['a current check meets a demand', 'ran demanded', [], ['a/lib.rs']],
-  ['so does a running one', 'began demanded ended pause', [], ['a/lib.rs']],
-  ['but not one for a save', 'saved:b/main.rs ran demanded', ['all'], []],
-  ['nor one that a change overtakes', 'began changed demanded ended pause', ['all'], []],
-  ['a cancelled one is run again', 'demanded began cancelled ended pause ran', ['all', 'all'], ['a/lib.rs']],
-  [
-    'changed packages come first',
-    'changed:b/x.rs demanded ran ran',
-    ['b/lib.rs', 'a/lib.rs'],
-    ['a/lib.rs'],
-    { inParts: true },
-  ],
-  ['the server runs none', 'demanded rest', ['all'], ['the server has started no check']],
-  [
-    'files never rest',
-    `demanded${' began changed ended pause'.repeat(2)}`,
-    ['all', 'all'],
-    ['files keep changing while the check runs'],
-  ],
-]) {
-  const seen = after(events, options)
-  t.same([seen.checks, seen.met], [checks, met], name)
 }

@@ -70,7 +70,7 @@ for (const [name, [common, own, file]] of Object.entries(CASES)) {
       env: box.env,
     }))
     const likeness = new Likeness(base, other, WORKTREES)
-    await likeness.survey()
+    await likeness.survey(async () => {})
     t.equal((await likeness.whyNot([]))?.split(' ')[0].replaceAll('\\', '/'), file)
   })
 }
@@ -88,7 +88,7 @@ t.test(
       env: box.env,
     }))
     const likeness = new Likeness(base, own, WORKTREES)
-    await likeness.survey()
+    await likeness.survey(async () => {})
     writeIn(box, own.top, { 'Cargo.lock': '' })
     likeness.changed(own.top, 'Cargo.lock')
     t.equal(await likeness.whyNot([]), undefined, 'while it is still empty')

@@ -12,6 +12,18 @@ let patienceMs = 30_000
 /** Waits for something that arrives unasked. If it does not, the comparison says what came in its place. */
 export const awaited = (check) => until(check, patienceMs).catch(() => (patienceMs = 1500))
 
+/**
+ * Waits for a private server's diagnostics. One that pushes may publish an empty list for work that it has cancelled,
+ * and say no more until the next edit, so the text is typed again.
+ */
+async function privately(window, isThere) {
+  if (await until(isThere, 20_000).catch(() => false)) return
+  const text = window.text()
+  window.edit(`${text}\n`)
+  window.edit(text)
+  await until(isThere)
+}
+
 /** Diagnostics may come without a provider. */
 const usable = (window) =>
   Object.keys(PROVIDERS).filter((feature) => feature !== 'diagnostic' && window.provider(feature))
@@ -36,7 +48,7 @@ export async function outcomes(window, { expected, compared, others = [] } = {})
     const key = `diagnostics: ${stage}`
     const isAsExpected = () => compared(key, plain(diagnostics.shown(), folders)).length === 0
     if (expected) await awaited(() => !diagnostics.isPulling && isAsExpected())
-    else await until(() => !diagnostics.isPulling && diagnostics.has(standing) && isDue())
+    else await privately(window, () => !diagnostics.isPulling && diagnostics.has(standing) && isDue())
     await note(key, () => diagnostics.shown())
   }
 

@@ -4,10 +4,11 @@ import { join } from 'node:path'
 import t from 'tap'
 import { realEditor } from '../../support/editor.js'
 import { isAlive } from '../../support/processes.js'
-import { rustWindow } from '../../support/real.js'
+import { crate, rustWindow } from '../../support/real.js'
 import { until } from '../../support/until.js'
 import { addWorktree } from '../../support/worktrees.js'
 import {
+  APP,
   CHECKING,
   editedUris,
   filesIn,
@@ -116,6 +117,38 @@ t.test(
     await until(() => !pids.some(isAlive))
   },
 )
+
+t.test('a checker reports on a path dependency that is no member', needsRust(), async (t) => {
+  const manifest = '[dependencies]\ndep = { path = "../dep" }\n'
+  const box = await repository(t, {
+    '.gitignore': APP['.gitignore'],
+    ...crate('', manifest, 'app'),
+    ...crate('', '', 'dep'),
+  })
+  const file = `../dep/${LIB}`
+  const [base, root] = [
+    box.root,
+    addWorktree(box, '../guest', { [`dep/${LIB}`]: 'pub const V: u8 = true;\n' }),
+  ].map((top) => join(top, 'app'))
+  const [, guest] = await windowsIn(box, [base, root], { options: CHECKING })
+  t.ok(await until(() => String(guest.diagnostics(file)).includes('mismatched types')))
+  t.equal(await processCount(box), 1)
+})
+
+t.test('and on generated code', needsRust(), async (t) => {
+  const script = `fn main() {
+    std::fs::write(std::env::var("OUT_DIR").unwrap() + "/made.rs", "pub const V: u8 = true;").unwrap();
+    println!("cargo:rerun-if-changed=build.rs");
+}
+`
+  const box = await repository(t, { ...APP, 'build.rs': script })
+  const root = addWorktree(box, '../guest', { [LIB]: 'include!(concat!(env!("OUT_DIR"), "/made.rs"));\n' })
+  const [, guest] = await windowsIn(box, [box.root, root], { options: CHECKING })
+  const { uri } = await guest.waitFor('textDocument/publishDiagnostics', ({ diagnostics }) =>
+    diagnostics.some(({ code, source }) => code === 'E0308' && source === 'rustc'),
+  )
+  t.same([uri.startsWith(guest.uri('target')), await processCount(box)], [true, 1])
+})
 
 t.test("a test run is of the window's own worktree", needsRust(), async (t) => {
   const box = await repository(t)

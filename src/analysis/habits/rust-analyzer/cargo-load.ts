@@ -26,7 +26,7 @@ import { textOf } from './sources.js'
 import { cargoConfigsOf } from './toolchain.js'
 import { userSettingsFile, withUserSettings } from './user-settings.js'
 
-const FETCHING = 'rustAnalyzer/Fetching'
+export const FETCHING = 'rustAnalyzer/Fetching'
 export const BUILDING = 'rustAnalyzer/Building compile-time-deps'
 /** The most files that are tracked one by one. */
 const MAX_FILES = 2000

@@ -49,7 +49,6 @@ export const CHECK: NonNullable<Habits['check']> = {
   turnedOff: (options) => withCheckSettings(options, { ...checkSettings(options), checkOnSave: false }),
   isWhole,
   partsOf,
-  failureIn: (status) => /cargo check failed[^]*/.exec(String(dig(status, 'message')))?.[0].trim(),
   // rust-analyzer's own edits always use `documentChanges`, so one with `changes` comes from the check.
   isFix: (action) => isObject(dig(action, 'edit', 'changes')),
 }

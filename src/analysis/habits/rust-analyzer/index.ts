@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer'
 import type { Habits } from '../habits.js'
 import { PLAIN } from '../plain.js'
 import { offer, perceive, providedFor, RUST_LIMITS } from './capabilities.js'
@@ -6,6 +7,8 @@ import { PROJECT } from './project.js'
 import { SETTINGS } from './settings.js'
 import { STEPS } from './steps.js'
 import { textOptions } from './text-options.js'
+import { narrowing, whyUnseen } from './unseen.js'
+import { check } from './verdict.js'
 import { WORKTREES } from './worktrees.js'
 
 export const RUST_ANALYZER: Habits = {
@@ -33,8 +36,10 @@ export const RUST_ANALYZER: Habits = {
   refreshesAfterEdits: true,
   status: { warmUp: 'rustAnalyzer/cachePriming' },
   check: CHECK,
+  queries: { check, whyUnseen, narrowing },
   settings: SETTINGS,
   project: PROJECT,
   worktrees: WORKTREES,
+  textOf: (bytes) => (isUtf8(bytes) ? PLAIN.textOf(bytes) : ''),
   readsLate: (key) => (key.endsWith('.rs') ? 'rust' : undefined),
 }

@@ -1,22 +1,18 @@
 // Which files of a worktree its load depends on. Another worktree that differs in one of them would load differently.
 import { basename, dirname, join, relative, resolve, sep } from 'node:path'
 import { isWithin } from '../../../protocol/uri.js'
-import { ancestors, statOrNothing } from '../../../system/files.js'
+import { ancestors } from '../../../system/files.js'
 import type { LoadInputs, Worktree } from '../habits.js'
 import { BuiltCode, type Script } from './built-code.js'
 import { hasRegistry, unnamedInputs } from './macro-inputs.js'
 import { LOCK, MANIFEST, PROJECT_FILES } from './manifests.js'
 import { isTarget, workspaceFoldersOf } from './packages.js'
+import { isVendored } from './records.js'
 import { CONFIG_FILES } from './same-load.js'
 import { SOURCE_FOLDERS, textOf } from './sources.js'
 
 /** No watcher follows these folders, and the content of `.git` differs between any two worktrees. */
 export const UNWATCHED = /[\\/](\.git|node_modules)([\\/]|$)/
-
-/** A vendored crate may be a macro, and newer rust-analyzers ignore an editor's text for its files. */
-function isVendored(path: string): boolean {
-  return ancestors(dirname(path)).some((folder) => statOrNothing(join(folder, '.cargo-checksum.json')))
-}
 
 /** Why this build script may give another result in the other worktree, even if the files there are the same. */
 function obstacleOf(
@@ -71,6 +67,7 @@ export function inputsOf(base: Worktree, other: Worktree): LoadInputs {
       return (
         [MANIFEST, ...CONFIG_FILES, ...PROJECT_FILES].some((name) => path.endsWith(join(sep, name))) ||
         code.isBuiltFrom(path) ||
+        // A vendored crate may be a macro, and newer rust-analyzers ignore an editor's text for its files.
         isVendored(path) ||
         (!isInBoth && isMissed(path)) ||
         (parts.some((part) => unnamed.includes(part)) && (!isInBoth || !path.endsWith('.rs')))

@@ -1,6 +1,7 @@
 // The local packages of a project, and their targets.
 import { dirname, join, relative, resolve } from 'node:path'
 import { dig } from '../../../protocol/json.js'
+import { isWithin } from '../../../protocol/uri.js'
 import { ancestors, entriesOf, statOrNothing } from '../../../system/files.js'
 import { system } from '../../../system/system.js'
 import type { Project } from '../habits.js'
@@ -64,10 +65,32 @@ export function manifestsOf(project: Project): Manifest[] {
   return [...packagesOf(project).values()].filter((each) => each !== undefined)
 }
 
-/** The files that are targets if they exist, relative to the package's folder. */
-function namedTargets({ toml }: Manifest): string[] {
+function writtenTargets({ toml }: Manifest): string[] {
   const paths = TARGET_KINDS.flatMap((kind) => dig(toml, kind)).map((target) => dig(target, 'path'))
-  return [...TARGET_FILES, ...paths].flatMap((path) => (typeof path === 'string' ? join(path) : []))
+  return paths.filter((path) => typeof path === 'string')
+}
+
+/** The files that are targets if they exist, relative to the package's folder. */
+function namedTargets(manifest: Manifest): string[] {
+  return [...TARGET_FILES, ...writtenTargets(manifest)].map((path) => join(path))
+}
+
+/** The files that the manifest gives as targets' paths, and that do not exist. Cargo lists them all the same. */
+export function missingTargetsOf(manifest: Manifest): string[] {
+  const build = dig(manifest.toml, 'package', 'build')
+  return [...writtenTargets(manifest), ...(typeof build === 'string' ? [build] : [])]
+    .map((path) => resolve(manifest.folder, path))
+    .filter((path) => !statOrNothing(path))
+}
+
+/** rust-analyzer reads all below a local package's folder, and below that of a target which lies elsewhere. */
+export function loadedFoldersOf(project: Project): string[] {
+  return manifestsOf(project).flatMap((manifest) => [
+    manifest.folder,
+    ...writtenTargets(manifest)
+      .map((path) => dirname(resolve(manifest.folder, path)))
+      .filter((folder) => !isWithin(manifest.folder, folder)),
+  ])
 }
 
 export function isTarget(manifest: Manifest, path: string): boolean {

@@ -6,7 +6,7 @@ import { isWithin } from '../../../protocol/uri.js'
 import { statOrNothing } from '../../../system/files.js'
 import type { Project, ProjectHabits, Root } from '../habits.js'
 import { isOutput, writtenByBuild } from './build-scripts.js'
-import { BUILDING, CargoLoad, isInput } from './cargo-load.js'
+import { BUILDING, CargoLoad, FETCHING, isInput } from './cargo-load.js'
 import { checkSettings } from './check-settings.js'
 import { isMacroFailure } from './macro-inputs.js'
 import { findProject, MANIFEST, ownerOf } from './manifests.js'
@@ -14,6 +14,7 @@ import { packagesOf } from './packages.js'
 import { isLibrary } from './records.js'
 import { hasRelativePaths, SETTINGS } from './settings.js'
 import { toolchainChoice, toolchainOf } from './toolchain.js'
+import { unreadRoots } from './unseen.js'
 import { withUserSettings } from './user-settings.js'
 
 const FAILED =
@@ -68,6 +69,8 @@ export const PROJECT: ProjectHabits = {
   isInput,
   isOutput,
   writtenByBuild,
+  unreadRoots,
+  fetchToken: FETCHING,
   rebuildMethod: 'rust-analyzer/rebuildProcMacros',
   rebuildToken: BUILDING,
   macroFailure: { word: 'macro-error', matches: isMacroFailure },

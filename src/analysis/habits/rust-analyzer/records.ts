@@ -3,7 +3,7 @@
 import { basename, dirname, isAbsolute, join, resolve } from 'node:path'
 import { digPath } from '../../../protocol/json.js'
 import { isWithin } from '../../../protocol/uri.js'
-import { entriesOf, fileCache } from '../../../system/files.js'
+import { ancestors, entriesOf, fileCache, statOrNothing } from '../../../system/files.js'
 import { system } from '../../../system/system.js'
 import type { Project } from '../habits.js'
 import { readToml } from './manifests.js'
@@ -20,10 +20,16 @@ export interface Records {
   variables: string[]
 }
 
+/** Cargo ends the folder of a registry or a git dependency with a hash, which no project's `registry/src` has. */
+const LIBRARY =
+  /\/(registry\/src|git\/checkouts)\/[^/]*-[\da-f]{16}\/|\/lib\/rustlib\/src\/rust\/|^\/usr\/src\/rustc-[^/]+\//
+
 export function isLibrary(path: string): boolean {
-  return /\/(registry\/src|git\/checkouts|rustlib\/src|usr\/src\/rustc-[^/]+)\//.test(
-    system.paths.withSlashes(path),
-  )
+  return LIBRARY.test(system.paths.withSlashes(path))
+}
+
+export function isVendored(path: string): boolean {
+  return ancestors(dirname(path)).some((folder) => statOrNothing(join(folder, '.cargo-checksum.json')))
 }
 
 /** The `build.target-dir` of Cargo's configuration, which is relative to the folder that contains `.cargo`. */
@@ -35,7 +41,7 @@ function configuredTarget(workspace: string, { env }: Project): string | undefin
   return undefined
 }
 
-function targetFolder(workspace: string, project: Project): string {
+export function targetFolder(workspace: string, project: Project): string {
   const { env, options } = project
   const usual = resolve(
     workspace,
@@ -63,6 +69,11 @@ export function scriptFoldersOf(workspace: string, project: Project): string[] {
   return profilesOf(workspace, project).flatMap((profile) => entriesOf(join(profile, 'build')))
 }
 
+/** Each source has a line of its own that ends in a colon. */
+export function sourcesInDepInfo(text: string): string[] {
+  return [...text.matchAll(/^([^#\n].*):$/gm)].map(([, source = '']) => source.replaceAll('\\ ', ' '))
+}
+
 const recordsAt = fileCache((bytes, path): Records => {
   const text = bytes.toString()
   const all = (pattern: RegExp): string[] => [...text.matchAll(pattern)].map(([, found = '']) => found)
@@ -73,12 +84,10 @@ const recordsAt = fileCache((bytes, path): Records => {
       sources: [],
       variables: all(/^cargo::?rerun-if-env-changed=(.*)$/gm),
     }
-  // Each source has a line of its own that ends in a colon.
-  const sources = all(/^([^#\n].*):$/gm).filter((source) => !isLibrary(source))
   return {
     declares: false,
     declared: [],
-    sources: sources.map((source) => source.replaceAll('\\ ', ' ')),
+    sources: sourcesInDepInfo(text).filter((source) => !isLibrary(source)),
     variables: all(/^# env-dep:([^=\n]+)/gm),
   }
 })

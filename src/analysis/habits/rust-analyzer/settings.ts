@@ -127,6 +127,13 @@ export const SETTINGS: SettingsHabits = {
   section: 'rust-analyzer',
   // rust-analyzer ignores an empty object.
   defaults: { cargo: {} },
+  // The defaults are spelled out, as the user's `rust-analyzer.toml` fills in what is unset.
+  ofQuery: {
+    diagnostics: { enable: true, disabled: [] },
+    references: { excludeTests: false, excludeImports: false },
+    // The list is cut before it is ranked, so any limit may drop the exact name.
+    workspace: { symbol: { search: { limit: 2 ** 31 - 1 } } },
+  },
   load: (options) => only(loadSettings(options), (name) => name !== TARGET_DIR),
   lasting: (options) => only(loadSettings(options), (name) => name === TARGET_DIR),
   check: checkSettings,

@@ -4,6 +4,9 @@ import { entriesOf, readOrNothing, statOrNothing } from '../../../system/files.j
 
 export const SOURCE_FOLDERS: string[] = ['src', 'tests', 'examples', 'benches']
 
+/** rustc reads a file with this attribute, and may then drop all of it. */
+export const INNER_CFG = /^\s*#!\[\s*cfg\s*\(/m
+
 export const textOf = (path: string): string => readOrNothing(path).toString()
 
 export function sourcesIn(folder: string): string[] {

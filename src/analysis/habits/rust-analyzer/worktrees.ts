@@ -3,30 +3,31 @@ import { basename, dirname, extname, join } from 'node:path'
 import { dig, digPath, isObject, put } from '../../../protocol/json.js'
 import type { WorktreeHabits } from '../habits.js'
 import { isOutput } from './build-scripts.js'
+import { CHECK } from './check.js'
 import { inputsOf } from './load-inputs.js'
+import { loadedFoldersOf } from './packages.js'
 import { whyApart } from './same-load.js'
+import { runsBuildScripts } from './settings.js'
 
 const LANGUAGES: Record<string, string> = { '.rs': 'rust', '.md': 'markdown' }
 
 /**
- * With these settings rust-analyzer reads only the workspace's own manifests and files, and analyses nothing unasked.
+ * With these settings rust-analyzer analyses nothing unasked. It drops a check's results for files that it has not
+ * read, so for checks it reads the dependencies and the generated code, as the window's own server would.
  */
-const CHECK_ONLY = {
-  'cargo.noDeps': true,
-  'cargo.buildScripts.enable': false,
-  'cargo.loadOutDirsFromCheck': undefined,
-  'cargo.runBuildScripts': undefined,
-  'procMacro.enable': false,
-  'cachePriming.enable': false,
-}
-
-function checkerOptions(options: unknown): unknown {
-  // A sysroot that the user has named also decides which Cargo runs.
-  const sysroot = digPath(options, 'cargo.sysroot') ?? 'discover'
-  return Object.entries(CHECK_ONLY).reduce(
-    (result, [name, value]) => put(result, name, value),
-    sysroot === 'discover' ? put(options, 'cargo.sysroot', null) : options,
-  )
+const checkerOptions: WorktreeHabits['checker']['options'] = (options, job) => {
+  const settings = {
+    'cargo.buildScripts.enable': job === 'checks' && runsBuildScripts(options),
+    'cargo.loadOutDirsFromCheck': undefined,
+    'cargo.runBuildScripts': undefined,
+    'procMacro.enable': false,
+    'cachePriming.enable': false,
+    ...(job === 'tests' && { 'cargo.noDeps': true }),
+    // A sysroot that the user has named also decides which Cargo runs.
+    ...((digPath(options, 'cargo.sysroot') ?? 'discover') === 'discover' && { 'cargo.sysroot': null }),
+  }
+  const own = job === 'tests' ? CHECK.turnedOff(options) : options
+  return Object.entries(settings).reduce((result, [name, value]) => put(result, name, value), own)
 }
 
 /** After `mod`, rust-analyzer completes the names of the files that no module includes yet. */
@@ -46,6 +47,7 @@ export const WORKTREES: WorktreeHabits = {
   whyApart,
   inputsOf,
   languageOf: (path) => LANGUAGES[extname(path)],
+  foldersOf: loadedFoldersOf,
   extension: '.rs',
   isOutput,
   pathMembers: /^(cwd|workspaceRoot|cargoArgs|environment|path|local)$/,

@@ -1,0 +1,77 @@
+// What a query is told of its own files, as against the base's: the check's verdict, and what was not looked at.
+import { join } from 'node:path'
+import type { Diagnostic } from 'vscode-languageserver-protocol'
+import type { CheckResult } from '../../protocol/lsp-mux.js'
+import { errorText } from '../../protocol/message.js'
+import { isWithin, pathUri, uriPath } from '../../protocol/uri.js'
+import { entriesOf } from '../../system/files.js'
+import type { Judge } from '../endpoints/ports.js'
+import type { Window } from '../endpoints/window.js'
+import type { Project, QueryHabits, Verdict } from '../habits/habits.js'
+import type { Instance } from './instance.js'
+import type { Placement } from './placement.js'
+
+const FAILED: Verdict = { hasSucceeded: false, diagnostics: [], problems: [], uncompiled: [], doubtful: [] }
+
+const pathFor = ({ paths }: Window, key: string): string => uriPath(paths?.swapUri(key) ?? key) ?? key
+
+function resultFor({ paths }: Window, { diagnostics, uncompiled, doubtful, ...rest }: Verdict): CheckResult {
+  // The router swaps a guest's paths back as it answers.
+  const documentAt = (path: string): { uri: string } => ({
+    uri: paths?.swapUri(pathUri(path)) ?? pathUri(path),
+  })
+  return {
+    ...rest,
+    diagnostics: diagnostics.map(({ path, diagnostic }) => ({ ...documentAt(path), ...diagnostic })),
+    uncompiled: uncompiled.map(documentAt),
+    doubtful: doubtful.map(documentAt),
+  }
+}
+
+export class QueryJudge implements Judge {
+  constructor(
+    private readonly instance: Instance,
+    private readonly placementOf: (window: Window) => Placement,
+  ) {}
+
+  check(window: Window, keys: string[], done: (result: CheckResult) => void): () => void {
+    const { launch, caller } = this.placementOf(window)
+    const paths = keys.map((key) => pathFor(window, key))
+    const [subject = caller.subject] = paths
+    const aborter = new AbortController()
+    const { signal } = aborter
+    void this.habits
+      ?.check({
+        project: this.projectOf(window, subject),
+        subject,
+        paths,
+        caller: { ...caller, signal },
+        hasOtherWorktrees:
+          !!launch.checkout && entriesOf(join(launch.checkout.repository, 'worktrees')).length > 0,
+      })
+      .catch((error: unknown): Verdict => ({ ...FAILED, problems: [errorText(error)] }))
+      .then((verdict) => signal.aborted || done(resultFor(window, verdict)))
+    return () => aborter.abort()
+  }
+
+  whyUnseen(window: Window, key: string, diagnostics: Diagnostic[]): string | undefined {
+    const path = pathFor(window, key)
+    return this.habits?.whyUnseen(this.projectOf(window, path), path, diagnostics)
+  }
+
+  narrowing(window: Window): string | undefined {
+    const { subject, env } = this.placementOf(window).caller
+    return this.habits?.narrowing(this.projectOf(window, subject), env)
+  }
+
+  private get habits(): QueryHabits | undefined {
+    return this.instance.router.server.habits.queries
+  }
+
+  /** A guest's settings for the check are no part of the server's. */
+  private projectOf(window: Window, path: string): Project {
+    const { roots, folder, env } = this.placementOf(window).launch
+    const [root = folder] = roots.filter((each) => isWithin(each, path)).sort((a, b) => b.length - a.length)
+    return { root, env, options: window.overlay ? window.options : this.instance.router.settings.options }
+  }
+}
