@@ -24,6 +24,7 @@ t.test('the packed tarball contains only what runs, and installs both commands',
       .sort(),
     [
       '.claude-plugin/marketplace.json',
+      'CHANGELOG.md',
       'LICENSE',
       'README.md',
       'claude-plugin/.claude-plugin/plugin.json',
