@@ -5,6 +5,8 @@ import { join, sep } from 'node:path'
 import { realPath } from './files.js'
 import { system, type Environment } from './system.js'
 
+export const USUAL_UMASK = 0o022
+
 export interface Confinement {
   umask: number
   /** By name, how much the process may have of something. */
@@ -24,8 +26,9 @@ export function withUmask<Result>(umask: number | undefined, start: () => Result
   }
 }
 
-/** It can only be read by setting it. */
+/** It can only be read by setting it. Windows has no such modes, so there every process counts as having the usual one. */
 export function ownUmask(): number {
+  if (system.processes.userId === undefined) return USUAL_UMASK
   const umask = process.umask(0o077)
   process.umask(umask)
   return umask

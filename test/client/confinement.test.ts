@@ -31,8 +31,8 @@ const CONFINEMENTS = {
   ],
   ...(availableParallelism() > 1 && {
     taskset: [
-      () => 'taskset -pc 0 $$ >/dev/null',
-      (pid) => /Cpus_allowed_list:\s0\n/.test(fileOf(pid, 'status')),
+      () => `taskset -pc ${/Cpus_allowed_list:\s(\d+)/.exec(fileOf('self', 'status'))[1]} $$ >/dev/null`,
+      (pid) => /Cpus_allowed_list:\s\d+\n/.test(fileOf(pid, 'status')),
     ],
   }),
 }

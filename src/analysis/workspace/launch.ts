@@ -7,7 +7,7 @@ import { DEFAULTS, type Config } from '../../config/schema.js'
 import { findServerOrStandIn } from '../../config/stand-in.js'
 import { dig, digPath, isObject, stringify } from '../../protocol/json.js'
 import type { Connect } from '../../protocol/lsp-mux.js'
-import { ownUmask } from '../../system/confinement.js'
+import { ownUmask, USUAL_UMASK } from '../../system/confinement.js'
 import { system, type Environment } from '../../system/system.js'
 import type { Habits, Worktree } from '../habits/habits.js'
 import { habitsOf } from '../habits/index.js'
@@ -60,7 +60,7 @@ const PER_WINDOW_FLAGS = [LOG_FLAG, PROCESS_FLAG]
 /** Many systems give a terminal and the desktop umasks that differ only in the bit for the user's own group. */
 const GROUP_WRITE = 0o020
 /** A window that does not say its umask must not get the laxer one of whoever has started the daemon. */
-const UNSTATED_UMASK = ownUmask() | 0o022
+const UNSTATED_UMASK = ownUmask() | USUAL_UMASK
 
 export function planLaunch(wish: Wish, config: Config): Launch {
   const { connect, env: startEnv, folders, options } = wish
