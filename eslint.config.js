@@ -28,7 +28,10 @@ const ANALYSIS_ORDER = [
   'routing',
   'watching',
   'process',
-  'instances',
+  'checks',
+  'guests',
+  'instance',
+  'pool',
 ]
 
 const barredFor = (folder) =>

@@ -1,6 +1,6 @@
 import { createServer, type Server, type Socket } from 'node:net'
 import type { Log } from '../analysis/endpoints/ports.js'
-import { Pool } from '../analysis/instances/pool.js'
+import { Pool } from '../analysis/pool/pool.js'
 import { reaches } from '../config/address.js'
 import { removeDaemonRecord } from '../config/daemon-record.js'
 import { LAUNCHED_VARIABLE } from '../config/executable.js'

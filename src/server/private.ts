@@ -2,7 +2,7 @@
 import { once } from 'node:events'
 import { createServer } from 'node:net'
 import type { Log } from '../analysis/endpoints/ports.js'
-import { Pool } from '../analysis/instances/pool.js'
+import { Pool } from '../analysis/pool/pool.js'
 import type { PrivateDaemon } from '../config/address.js'
 import type { Config } from '../config/schema.js'
 import { keepHeapSmall } from '../system/heap.js'

@@ -1,7 +1,7 @@
 // Routers between test editors and fake servers, in one process and in simulated time.
 import { habitsOf } from '../../src/analysis/habits/index.js'
 import { WORKTREES } from '../../src/analysis/habits/rust-analyzer/worktrees.js'
-import { offerFor } from '../../src/analysis/instances/offers.js'
+import { offerFor } from '../../src/analysis/instance/offers.js'
 import { Router } from '../../src/analysis/routing/router.js'
 import { relocate } from '../../src/analysis/routing/relocation.js'
 import { SwappedPaths } from '../../src/analysis/worktrees/paths.js'

@@ -19,11 +19,10 @@ import type { Launch } from '../workspace/launch.js'
 import { capabilityConflict, settingConflict } from './conflicts.js'
 import { disconnect } from './dismissal.js'
 import { Freshness } from './freshness.js'
-import { QueryJudge } from './judge.js'
+import { QueryJudge, type Caller } from '../checks/judge.js'
 import { Lifecycle } from './lifecycle.js'
-import type { Placement } from './placement.js'
 import { Rest } from './rest.js'
-import { Worktrees } from './worktrees.js'
+import { Worktrees } from '../guests/worktrees.js'
 
 const FOLDERS_CHANGED = 'workspace/didChangeWorkspaceFolders'
 const UNWATCHED = "the daemon does not watch the server's files"
@@ -38,7 +37,7 @@ export interface InstanceOwner {
   windowLeft(instance: Instance, window: Window, politely: boolean): void
   /** Whether the window belongs to another worktree than this launch does. */
   isGuest(window: Window, launch: Launch): boolean
-  placementOf(window: Window): Placement
+  placementOf(window: Window): { launch: Launch; caller: Caller }
   /** A load or a check has ended, and may have shown that some windows need another environment. */
   worked(instance: Instance): void
   /** The instance can no longer answer for the guests of this worktree. */

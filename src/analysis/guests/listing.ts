@@ -5,7 +5,7 @@ import { basename, join } from 'node:path'
 import pMap from 'p-map'
 import { isWithin } from '../../protocol/uri.js'
 import { asMissing, AT_ONCE } from './contents.js'
-import { isSkipped, UNWATCHED_PACKAGES } from './tree.js'
+import { isSkipped, UNWATCHED_PACKAGES } from '../watching/tree.js'
 
 /** Listing more would take longer than a load. */
 const MAX_ENTRIES = 500_000

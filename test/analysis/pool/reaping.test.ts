@@ -1,7 +1,7 @@
 import { symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
-import { chooseEvictions } from '../../../src/analysis/instances/eviction.js'
+import { chooseEvictions } from '../../../src/analysis/pool/eviction.js'
 import { DEFAULTS } from '../../../src/config/schema.js'
 import { isAlive } from '../../support/processes.js'
 import { openWindows, Sandbox } from '../../support/sandbox.js'

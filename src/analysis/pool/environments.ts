@@ -1,6 +1,6 @@
 import type { Window } from '../endpoints/window.js'
-import { LAST_RESULTS_MS } from './check-schedule.js'
-import type { Instance } from './instance.js'
+import { LAST_RESULTS_MS } from '../checks/check-schedule.js'
+import type { Instance } from '../instance/instance.js'
 import type { Placement } from './placement.js'
 import { heirOf } from './succession.js'
 

@@ -6,28 +6,21 @@ import type { Message } from '../../protocol/message.js'
 import { EXECUTE_COMMAND } from '../../protocol/methods.js'
 import type { Checker } from '../endpoints/ports.js'
 import type { Window } from '../endpoints/window.js'
+import type { Caller } from '../checks/judge.js'
 import { relocate } from '../routing/relocation.js'
-import type { Arrival } from '../routing/router.js'
+import type { Arrival, Router } from '../routing/router.js'
 import { differingVariables } from '../workspace/environment.js'
 import type { Launched } from '../workspace/launcher.js'
 import { planLaunch, type Launch, type Wish } from '../workspace/launch.js'
 import type { Checkers } from './checkers.js'
-import { GuestChecker } from './guest-checker.js'
-import type { Instance } from './instance.js'
+import { CheckerWindow } from '../checks/checker-window.js'
+import type { Instance } from '../instance/instance.js'
 
 export interface PlacementOwner {
   readonly config: Config
   readonly checkers: Checkers
   /** Moves the window to an instance that has all of its variables. */
   giveOwnVariables(placement: Placement): void
-}
-
-/** A query takes its `Wish` from an editor. This is what the window itself has sent. */
-export interface Caller {
-  env: Environment
-  umask: number | undefined
-  /** The file or folder that a query is about. */
-  subject: string
 }
 
 /** Which instance a window is on, and all that is needed to find it another. A connection talks only to this. */
@@ -45,9 +38,9 @@ export class Placement implements Wish {
   isDispensable = false
   /** Called before each of the window's messages is routed, and may move the window first. */
   beforeMessage: ((message: Message) => unknown) | undefined
-  private checker: GuestChecker | undefined
+  private checker: CheckerWindow | undefined
   /** The checker that runs the window's tests, and the launch that it was made for. */
-  private tester: { checker: GuestChecker; launch: Launch } | undefined
+  private tester: { checker: CheckerWindow; launch: Launch } | undefined
   /** Undefined only until the window is first placed. */
   instance: Instance | undefined
   /** The window's messages until then. Undefined once it has been placed, or has ended. */
@@ -70,6 +63,14 @@ export class Placement implements Wish {
 
   get options(): unknown {
     return this.window.options
+  }
+
+  get router(): Router | undefined {
+    return this.instance?.router
+  }
+
+  get isChecked(): boolean {
+    return this.instance?.freshness.checking.isCurrent ?? false
   }
 
   /** False once the window has ended. */
@@ -123,7 +124,8 @@ export class Placement implements Wish {
     window.overlay = overlay
     window.paths = overlay?.pathsFor(window)
     if (inbox && window.paths) relocate(window, inbox, window.paths)
-    if (overlay) window.checker = this.checker ??= new GuestChecker(this, this.owner.checkers, 'checks')
+    if (overlay)
+      window.checker = this.checker ??= new CheckerWindow(this, this.owner.checkers.admit, 'checks')
     const { early = [] } = this
     this.early = undefined
     instance.join(window, inbox, arrival)
@@ -158,7 +160,7 @@ export class Placement implements Wish {
     if (isNeeded && this.tester?.launch === launch) return this.tester.checker
     this.tester?.checker.close()
     this.tester = isNeeded
-      ? { checker: new GuestChecker(this, this.owner.checkers, 'tests'), launch }
+      ? { checker: new CheckerWindow(this, this.owner.checkers.admit, 'tests'), launch }
       : undefined
     return this.tester?.checker
   }

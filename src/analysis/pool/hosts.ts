@@ -1,7 +1,7 @@
 // Finds a base for a window: an instance in another git worktree whose server can answer for this one.
 import { areOfOtherWorktrees, differingParts, worktreeOf, type Launch } from '../workspace/launch.js'
-import type { Instance } from './instance.js'
-import { lossesOf } from './offers.js'
+import type { Instance } from '../instance/instance.js'
+import { lossesOf } from '../instance/offers.js'
 import type { Placement } from './placement.js'
 import { heirOf } from './succession.js'
 

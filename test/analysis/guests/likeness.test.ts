@@ -1,7 +1,7 @@
 // Which differing files keep two worktrees from sharing a rust-analyzer. No server runs.
 import t from 'tap'
 import { WORKTREES } from '../../../src/analysis/habits/rust-analyzer/worktrees.js'
-import { Likeness } from '../../../src/analysis/watching/likeness.js'
+import { Likeness } from '../../../src/analysis/guests/likeness.js'
 import { crate, needs } from '../../support/real.js'
 import { Sandbox } from '../../support/sandbox.js'
 import { addWorktree, initRepository, writeIn } from '../../support/worktrees.js'

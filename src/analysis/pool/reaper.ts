@@ -5,7 +5,7 @@ import { memoryMb, treeOf } from '../../system/process-tree.js'
 import { system } from '../../system/system.js'
 import type { Window } from '../endpoints/window.js'
 import { chooseEvictions, chooseSleepers } from './eviction.js'
-import type { Instance } from './instance.js'
+import type { Instance } from '../instance/instance.js'
 import { heirOf } from './succession.js'
 
 /** Each instance's memory in MB, with its child processes. */

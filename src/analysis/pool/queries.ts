@@ -11,7 +11,7 @@ import { habitsOf } from '../habits/index.js'
 import { habitsOfExecutable, planLaunch, type Wish } from '../workspace/launch.js'
 import { findCheckout } from '../worktrees/git.js'
 import { whyNoHost } from './hosts.js'
-import type { Instance } from './instance.js'
+import type { Instance } from '../instance/instance.js'
 import type { Placement } from './placement.js'
 import { heirOf } from './succession.js'
 

@@ -8,7 +8,7 @@ import type { WatchedFiles } from '../watching/watched-files.js'
 import { MAX_CHANGED } from '../watching/writes.js'
 import { differingVariables } from '../workspace/environment.js'
 import type { Launch } from '../workspace/launch.js'
-import { Checking } from './checking.js'
+import { Checking } from '../checks/checking.js'
 
 const MAX_LOOKED_AT = 5000
 

@@ -1,9 +1,7 @@
 import { dig } from '../../protocol/json.js'
-import type { Instance } from './instance.js'
+import type { Instance } from '../instance/instance.js'
+import { RESTART_MS } from '../instance/rest.js'
 import type { Placement } from './placement.js'
-
-/** An editor that restarts its server starts the next within this time of shutting down the last. */
-export const RESTART_MS = 5000
 
 interface Shutdown {
   editor: string

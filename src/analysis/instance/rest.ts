@@ -3,8 +3,10 @@ import { Alarm } from '../../util/alarm.js'
 import { systemClock } from '../../util/clock.js'
 import type { Window } from '../endpoints/window.js'
 import type { Router } from '../routing/router.js'
-import type { Checking } from './checking.js'
-import { RESTART_MS } from './restarts.js'
+import type { Checking } from '../checks/checking.js'
+
+/** An editor that restarts its server starts the next within this time of shutting down the last. */
+export const RESTART_MS = 5000
 
 interface Owner {
   router: Router

@@ -4,7 +4,7 @@ import { errorText } from '../../protocol/message.js'
 import type { SplitReason } from '../endpoints/ports.js'
 import type { Window } from '../endpoints/window.js'
 import { whyNoRoom } from './eviction.js'
-import type { Instance } from './instance.js'
+import type { Instance } from '../instance/instance.js'
 import { measure } from './reaper.js'
 import { heirOf, type Succession } from './succession.js'
 

@@ -3,6 +3,7 @@ import type { TextDocumentItem } from 'vscode-languageserver-protocol'
 import { bodyText, type Body } from '../../protocol/body.js'
 import { rootParams } from '../../protocol/folders.js'
 import { dig, parse, stringify, type JsonObject } from '../../protocol/json.js'
+import type { Connect } from '../../protocol/lsp-mux.js'
 import {
   ErrorCode,
   errorText,
@@ -18,9 +19,24 @@ import { withAll } from '../capabilities/offer.js'
 import type { Checker } from '../endpoints/ports.js'
 import { Window } from '../endpoints/window.js'
 import type { CheckerJob, Habits } from '../habits/habits.js'
+import type { Router } from '../routing/router.js'
 import { CHANGE } from '../settings/ports.js'
-import type { Checkers } from './checkers.js'
-import type { Placement } from './placement.js'
+import type { Launch } from '../workspace/launch.js'
+
+/** A window, and the instance that the pool has put it on. */
+export interface Placed {
+  readonly window: Window
+  readonly connect: Connect
+  readonly launch: Launch
+  readonly router: Router | undefined
+  /** Whether that instance's check results are about the files as they are now. */
+  readonly isChecked: boolean
+  receive(message: Message): unknown
+  leave(): void
+}
+
+/** Puts a window on a checker. */
+export type AdmitToChecker = (window: Window, connect: Connect, needsOwnVariables: boolean) => Placed
 
 const INITIALIZE_ID = 0
 const CREATE_PROGRESS = 'window/workDoneProgress/create'
@@ -31,13 +47,13 @@ const CAPABILITIES = {
   'textDocument.diagnostic': {},
   'experimental.serverStatusNotification': true,
 }
-const FROM_GUEST = ['window.workDoneProgress', 'textDocument.publishDiagnostics', 'textDocument.codeAction']
+const FROM_WINDOW = ['window.workDoneProgress', 'textDocument.publishDiagnostics', 'textDocument.codeAction']
 
 const GONE = { error: { code: ErrorCode.RequestFailed, message: "this window's checker has ended" } }
 
 /** The daemon's own window on a checker. */
 interface Run {
-  placement?: Placement
+  placement?: Placed
   options: unknown
   /** Messages that wait for the checker's load, during which it would ignore a check. Undefined after the load. */
   queued: Message[] | undefined
@@ -52,7 +68,7 @@ interface Run {
  * results. The checker is placed like any instance, so a worktree's guests share one for checks if their settings
  * allow. One for tests is shared only by windows that agree in all variables.
  */
-export class GuestChecker implements Checker {
+export class CheckerWindow implements Checker {
   readonly root: string
   private run: Run | undefined
   /** After a failure, `update` starts no checker. Only a message of the guest does. */
@@ -60,24 +76,24 @@ export class GuestChecker implements Checker {
   private lastId = INITIALIZE_ID
 
   constructor(
-    private readonly guest: Placement,
-    private readonly checkers: Checkers,
+    private readonly served: Placed,
+    private readonly admit: AdmitToChecker,
     private readonly job: CheckerJob,
   ) {
-    this.root = guest.launch.folder
+    this.root = served.launch.folder
   }
 
   get isCurrent(): boolean {
-    return this.run?.placement?.instance?.freshness.checking.isCurrent ?? false
+    return this.run?.placement?.isChecked ?? false
   }
 
   listen(): void {
     const placement = this.run?.placement
-    placement?.instance?.router.listen(placement.window)
+    placement?.router?.listen(placement.window)
   }
 
   update(): void {
-    const { window, launch } = this.guest
+    const { window, launch } = this.served
     const { run, options } = this
     if (!run) {
       const isDue =
@@ -121,27 +137,27 @@ export class GuestChecker implements Checker {
     run.placement?.leave()
     this.run = undefined
     for (const token of run.tokens)
-      this.guest.window.send(notification('$/progress', { token, value: { kind: 'end' } }))
+      this.served.window.send(notification('$/progress', { token, value: { kind: 'end' } }))
     for (const take of run.asked.values()) take(GONE)
   }
 
   private get options(): unknown {
-    return this.habits.worktrees?.checker.options(this.guest.window.options, this.job)
+    return this.habits.worktrees?.checker.options(this.served.window.options, this.job)
   }
 
   /** Behind a script of another name, only the running server has told them. */
   private get habits(): Habits {
-    return this.guest.instance?.router.server.habits ?? this.guest.launch.habits
+    return this.served.router?.server.habits ?? this.served.launch.habits
   }
 
   private swap<Value>(value: Value): Value {
-    return this.guest.window.paths?.swap(value) ?? value
+    return this.served.window.paths?.swap(value) ?? value
   }
 
   private start(): void {
-    const { window, launch, connect } = this.guest
+    const { window, launch, connect } = this.served
     const run: Run = (this.run = { options: this.options, queued: [], asked: new Map(), tokens: new Set() })
-    const copied = [...FROM_GUEST, ...(this.habits.worktrees?.checker.capabilities ?? [])]
+    const copied = [...FROM_WINDOW, ...(this.habits.worktrees?.checker.capabilities ?? [])]
     const params = {
       clientInfo: window.params.clientInfo,
       ...rootParams(launch.roots.length > 0 ? launch.roots : [this.root]),
@@ -162,7 +178,7 @@ export class GuestChecker implements Checker {
     try {
       const own = new Window(window.id, link, stringify(INITIALIZE_ID), params, window.role)
       own.hasClient = true
-      run.placement = this.checkers.admit(own, { ...connect, query: undefined }, this.job === 'tests')
+      run.placement = this.admit(own, { ...connect, query: undefined }, this.job === 'tests')
       run.placement.receive(notificationOf('initialized', {}))
     } catch (error) {
       this.tellFailure(errorText(error))
@@ -176,14 +192,14 @@ export class GuestChecker implements Checker {
   }
 
   private tellFailure(reason: string): void {
-    this.guest.window.showMessage(
+    this.served.window.showMessage(
       MessageType.Error,
       `ra-multiplex: this window's ${this.job} cannot be run: ${reason}`,
     )
   }
 
   private take(run: Run, message: JsonObject): void {
-    const { window, instance } = this.guest
+    const { window, router } = this.served
     const { id, method, params, error } = this.swap(message)
     const { tests, check } = this.habits
     const token = dig(params, 'token')
@@ -195,7 +211,7 @@ export class GuestChecker implements Checker {
     } else if (method === 'experimental/serverStatus') this.takeStatus(run, params)
     else if (method === TO_CLIENT.stderr) window.showStderr(String(dig(message.params, 'text')))
     else if (method === PUBLISH)
-      instance?.router.checked(window, String(dig(params, 'uri')), dig(params, 'diagnostics'))
+      router?.checked(window, String(dig(params, 'uri')), dig(params, 'diagnostics'))
     else if (check?.token.test(String(token))) {
       if (method === CREATE_PROGRESS) return window.tell(method, params)
       if (dig(params, 'value', 'kind') === 'end') run.tokens.delete(token)
@@ -210,7 +226,7 @@ export class GuestChecker implements Checker {
     if (dig(status, 'quiescent') === false) return
     const problem = dig(status, 'health') === 'ok' ? undefined : dig(status, 'message')
     if (typeof problem === 'string' && problem !== run.problem)
-      this.guest.window.link.send(
+      this.served.window.link.send(
         notification('window/showMessage', { type: MessageType.Warning, message: problem }),
       )
     run.problem = problem

@@ -1,5 +1,5 @@
 import t from 'tap'
-import { chooseSleepers } from '../../../src/analysis/instances/eviction.js'
+import { chooseSleepers } from '../../../src/analysis/pool/eviction.js'
 import { DEFAULTS } from '../../../src/config/schema.js'
 import { realEditor } from '../../support/editor.js'
 import { isAlive } from '../../support/processes.js'

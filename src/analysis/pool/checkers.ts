@@ -1,7 +1,7 @@
 import { DEFAULTS, type Config } from '../../config/schema.js'
 import type { Connect } from '../../protocol/lsp-mux.js'
 import type { Window } from '../endpoints/window.js'
-import type { Instance } from './instance.js'
+import type { Instance } from '../instance/instance.js'
 import type { Placement } from './placement.js'
 import type { Pool } from './pool.js'
 
@@ -32,7 +32,7 @@ export class Checkers {
     return this.pool?.instances ?? []
   }
 
-  admit(window: Window, connect: Connect, needsOwnVariables: boolean): Placement {
+  readonly admit = (window: Window, connect: Connect, needsOwnVariables: boolean): Placement => {
     const config = forCheckers(this.config())
     this.pool ??= this.makePool(config)
     this.pool.configure(config)

@@ -1,9 +1,9 @@
 import { setImmediate as nextTurn, setTimeout as pause } from 'node:timers/promises'
 import type { Window } from '../endpoints/window.js'
-import type { Instance } from './instance.js'
+import type { Instance } from '../instance/instance.js'
 import { haveOneView } from './merges.js'
-import { whyUnfit } from './offers.js'
-import { rehearse } from './rehearsal.js'
+import { whyUnfit } from '../instance/offers.js'
+import { rehearse } from '../instance/rehearsal.js'
 
 /**
  * How often a handover looks again. It waits for several things (a load, commands, test runs) that have no common

@@ -5,11 +5,20 @@ import type { CheckResult } from '../../protocol/lsp-mux.js'
 import { errorText } from '../../protocol/message.js'
 import { isWithin, pathUri, uriPath } from '../../protocol/uri.js'
 import { entriesOf } from '../../system/files.js'
+import type { Environment } from '../../system/system.js'
 import type { Judge } from '../endpoints/ports.js'
 import type { Window } from '../endpoints/window.js'
 import type { Project, QueryHabits, Verdict } from '../habits/habits.js'
-import type { Instance } from './instance.js'
-import type { Placement } from './placement.js'
+import type { Router } from '../routing/router.js'
+import type { Launch } from '../workspace/launch.js'
+
+/** A query takes its launch from an editor. This is what the window itself has sent. */
+export interface Caller {
+  env: Environment
+  umask: number | undefined
+  /** The file or folder that a query is about. */
+  subject: string
+}
 
 const FAILED: Verdict = { hasSucceeded: false, diagnostics: [], problems: [], uncompiled: [], doubtful: [] }
 
@@ -30,8 +39,8 @@ function resultFor({ paths }: Window, { diagnostics, uncompiled, doubtful, ...re
 
 export class QueryJudge implements Judge {
   constructor(
-    private readonly instance: Instance,
-    private readonly placementOf: (window: Window) => Placement,
+    private readonly instance: { router: Router },
+    private readonly placementOf: (window: Window) => { launch: Launch; caller: Caller },
   ) {}
 
   check(window: Window, keys: string[], done: (result: CheckResult) => void): () => void {

@@ -1,6 +1,6 @@
 import type { Text } from '../../protocol/text.js'
 import type { Window } from '../endpoints/window.js'
-import type { Instance } from './instance.js'
+import type { Instance } from '../instance/instance.js'
 import type { SplitOwner } from './splits.js'
 
 function areEqual(a: Map<string, Text>, b: Map<string, Text>): boolean {

@@ -1,6 +1,6 @@
 import { join } from 'node:path'
 import t from 'tap'
-import { whyNoRoom } from '../../../src/analysis/instances/eviction.js'
+import { whyNoRoom } from '../../../src/analysis/pool/eviction.js'
 import { DEFAULTS } from '../../../src/config/schema.js'
 import { isAlive } from '../../support/processes.js'
 import { openWindows } from '../../support/sandbox.js'

@@ -1,6 +1,6 @@
 import { dirname } from 'node:path'
 import t from 'tap'
-import { CheckSchedule } from '../../../src/analysis/instances/check-schedule.js'
+import { CheckSchedule } from '../../../src/analysis/checks/check-schedule.js'
 import { Simulation } from '../../support/simulation.js'
 
 /**

@@ -2,7 +2,7 @@ import type { Message } from '../../protocol/message.js'
 import { documentKey, documentUri } from '../../protocol/methods.js'
 import { isWithin, uriPath } from '../../protocol/uri.js'
 import type { Window } from '../endpoints/window.js'
-import type { Instance } from './instance.js'
+import type { Instance } from '../instance/instance.js'
 import type { Placement } from './placement.js'
 import { heirOf, type Succession } from './succession.js'
 
