@@ -1,8 +1,9 @@
 import { setTimeout as pause } from 'node:timers/promises'
-import { connectToDaemon, controlParams } from '../client/connect.js'
+import { connectToDaemon, controlParams, HungDaemon } from '../client/connect.js'
 import { describeAddress } from '../config/address.js'
 import type { Config } from '../config/schema.js'
 import type { Affected, Control, Status } from '../protocol/lsp-mux.js'
+import { killTree } from '../system/process-tree.js'
 import { system } from '../system/system.js'
 import { converseWith } from './conversation.js'
 
@@ -25,26 +26,45 @@ export async function askDaemon<T>(config: Config, request: Control): Promise<T>
     )
   }
   const { socket, token } = daemon
-  const silent = `what listens at ${where} did not answer. If it is not this ra-multiplex, end it or choose another port.`
-  const limit = { ms: ANSWER_LIMIT_MS[request.method], silent }
-  return converseWith({ input: socket, output: socket, limit, gone: silent }, (connection) =>
+  const gone = `what listens at ${where} did not answer. If it is not this ra-multiplex, end it or choose another port.`
+  const limit = {
+    ms: ANSWER_LIMIT_MS[request.method],
+    silent: () => HungDaemon.at(config) ?? new Error(gone),
+  }
+  return converseWith({ input: socket, output: socket, limit, gone }, (connection) =>
     connection.sendRequest<T>('initialize', controlParams(request, token)),
   )
 }
 
-/** Ends the daemon, and waits until its process has exited. */
-export async function stopDaemon(config: Config): Promise<Affected> {
-  // The pid is needed, as the socket does not show the exit: it closes earlier, and systemd keeps listening.
-  const { daemon } = await askDaemon<Partial<Status>>(config, { method: 'status' })
-  const knownAt = Date.now()
-  const affected = await askDaemon<Affected>(config, { method: 'stop' })
-  const deadline = Date.now() + EXIT_LIMIT_MS
-  while (daemon && system.processes.isDaemon(daemon.pid, knownAt)) {
-    if (Date.now() > deadline)
-      throw new Error(
-        `the daemon agreed to stop, but still runs. End it with \`${system.processes.killCommand(daemon.pid)}\`.`,
-      )
+async function hasExited(pid: number, knownAt: number): Promise<boolean> {
+  for (
+    const deadline = Date.now() + EXIT_LIMIT_MS;
+    system.processes.isDaemon(pid, knownAt);
     await pause(EXIT_POLL_MS)
+  )
+    if (Date.now() > deadline) return false
+  return true
+}
+
+/** Ends the daemon, by force if it is hung, and waits until its process has exited. */
+export async function stopDaemon(config: Config): Promise<Affected> {
+  let affected: Affected = { instances: [] }
+  let hung: HungDaemon | undefined
+  try {
+    // The pid is needed, as the socket does not show the exit: it closes earlier, and systemd keeps listening.
+    const { daemon } = await askDaemon<Partial<Status>>(config, { method: 'status' })
+    const knownAt = Date.now()
+    affected = await askDaemon<Affected>(config, { method: 'stop' })
+    if (daemon && !(await hasExited(daemon.pid, knownAt))) hung = new HungDaemon(daemon.pid)
+  } catch (error) {
+    if (!(error instanceof HungDaemon)) throw error
+    hung = error
   }
-  return affected
+  if (!hung) return affected
+  const killedAt = Date.now()
+  await killTree(hung.pid)
+  if (await hasExited(hung.pid, killedAt)) return affected
+  throw new Error(
+    `the daemon does not answer, and still runs. End it with \`${system.processes.killCommand(hung.pid)}\`.`,
+  )
 }

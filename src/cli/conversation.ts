@@ -45,22 +45,25 @@ class EndingReader extends AbstractMessageReader {
 export interface Peer {
   input: Readable
   output: Writable
-  /** `silent` is the error's text if the peer has not answered within that time. */
-  limit?: { ms: number; silent: string }
+  /** `silent` makes the error if the peer has not answered within that time. */
+  limit?: { ms: number; silent(): Error }
+  /** Ends the conversation with the signal's reason. */
+  signal?: AbortSignal
   /** The error's text if the peer hangs up first. */
   gone: string
 }
 
 /** Returns what `talk` returns, or rejects if the peer hangs up or the time runs out first. It closes the input. */
 export async function converseWith<T>(
-  { input, output, limit, gone }: Peer,
+  { input, output, limit, signal, gone }: Peer,
   talk: (connection: MessageConnection) => Promise<T>,
 ): Promise<T> {
   const connection = createMessageConnection(new EndingReader(input), new StreamMessageWriter(output))
   let timer: NodeJS.Timeout | undefined
   try {
     return await new Promise<T>((resolve, reject) => {
-      timer = limit && setTimeout(() => reject(new Error(limit.silent)), limit.ms)
+      timer = limit && setTimeout(() => reject(limit.silent()), limit.ms)
+      signal?.addEventListener('abort', () => reject(signal.reason))
       connection.onNotification(END.method, () => reject(new Error(gone)))
       connection.listen()
       talk(connection).then(resolve, reject)

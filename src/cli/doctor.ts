@@ -21,7 +21,7 @@ import { askDaemon, NoDaemon } from './ask-daemon.js'
 import { configNotes } from './config-notes.js'
 import { converseWith } from './conversation.js'
 import { print } from './output.js'
-import { versionNote, worktreeNotes, type AnyStatus } from './status.js'
+import { hangNotes, sharingNotes, versionNote, type AnyStatus } from './status.js'
 
 /** Generous, as a server's first start may be slow. One that does not speak LSP never answers. */
 const ANSWER_LIMIT_MS = 60_000
@@ -80,11 +80,13 @@ export async function runDoctor(server: string, args: string[]): Promise<boolean
       `${executable}${await askServer(executable, args)} starts and answers through the daemon`,
     )
     const after = instancesAt(root.path, await askDaemon<AnyStatus>(config, { method: 'status' }))
-    for (const note of worktreeNotes(after)) report('note', 'root', note)
+    for (const note of sharingNotes(after)) report('note', 'root', note)
+    const hung = hangNotes([...instancesAt(root.path, before), ...after])
+    for (const note of hung) report('FAIL', subject, note)
     // An instance that only `doctor` has used would pass its empty settings on to the next editor.
     const isNew = before.daemon && instancesAt(root.path, before).length === 0 && after.length === 1
     if (isNew && after[0]?.clients.length === 0) await askDaemon(config, { method: 'stop', cwd: root.path })
-    return !problem
+    return !problem && hung.length === 0
   } catch (error) {
     report('FAIL', subject, errorText(error))
     const fix = subject === 'server' && FIXES.find(([pattern]) => pattern.test(errorText(error)))
@@ -125,7 +127,8 @@ async function checkDaemon(config: Config): Promise<AnyStatus> {
 async function askServer(executable: string, args: string[]): Promise<string> {
   const words = [installedProgram('ra-multiplex'), 'client', '--server-path', executable, '--', ...args]
   const client = spawn(process.execPath, words, { stdio: ['pipe', 'pipe', 'ignore'], windowsHide: true })
-  const silent = `${executable} did not answer within ${ANSWER_LIMIT_MS / 1000} seconds`
+  const silent = (): Error =>
+    new Error(`${executable} did not answer within ${ANSWER_LIMIT_MS / 1000} seconds`)
   const gone = 'the client ended without an answer; see `ra-multiplex logs`'
   const peer = { input: client.stdout, output: client.stdin, limit: { ms: ANSWER_LIMIT_MS, silent }, gone }
   return converseWith(peer, converse).finally(() => client.kill())

@@ -30,19 +30,13 @@ const COLUMNS: [string, (instance: AnyInstance) => string | undefined][] = [
 ]
 
 export function describeStatus(status: AnyStatus): string[] {
-  const { instances, daemon, savedMb } = status
+  const { instances, daemon, memoryMb, savedMb } = status
   const lines =
     instances.length > 0 ? table(instances) : ['No instances. One starts when an editor connects.']
-  const notes = instances
-    .filter(({ differsBy }) => differsBy?.length)
-    .map(
-      ({ pid, differsBy }) =>
-        `Process ${pid} shares its root or repository with another, but differs by: ${differsBy?.join(', ')}.`,
-    )
-  notes.push(...splitNotes(instances), ...worktreeNotes(instances))
+  const notes = [...hangNotes(instances), ...sharingNotes(instances)]
   if (daemon) {
     notes.push(
-      `${savedMb ? `Sharing saves about ${savedMb} MB. ` : ''}The daemon is process ${daemon.pid}, version ${daemon.version}.`,
+      `${memoryMb ? `The servers take ${memoryMb} MB. ` : ''}${savedMb ? `Sharing saves about ${savedMb} MB. ` : ''}The daemon is process ${daemon.pid}, version ${daemon.version}.`,
     )
   }
   const mismatch = versionNote(status)
@@ -76,18 +70,36 @@ function memory({ memoryMb, sharesProcessWith, pid, checkers = [] }: AnyInstance
   return [own, ...checkers.map((checker) => `${checker.memoryMb} MB to check`)].join(' + ')
 }
 
+export function hangNotes(instances: AnyInstance[]): string[] {
+  const pids = new Set(instances.flatMap(({ pid, state }) => (state === 'unresponsive' ? pid : [])))
+  return [...pids].map(
+    (pid) => `Process ${pid} does not answer, and does no work. It is replaced if that lasts.`,
+  )
+}
+
+/** Why these instances do not share one process, and which do. */
+export function sharingNotes(instances: AnyInstance[]): string[] {
+  const differences = instances.flatMap(({ pid, differsBy = [] }) =>
+    differsBy.length > 0
+      ? printable(
+          `Process ${pid} shares its root or repository with another, but differs by: ${differsBy.join(', ')}.`,
+        )
+      : [],
+  )
+  return [...new Set([...differences, ...splitNotes(instances), ...worktreeNotes(instances)])]
+}
+
 function splitNotes(instances: AnyInstance[]): string[] {
-  const notes = instances.flatMap(({ pid, splitBecause, unsplitBecause }) => [
+  return instances.flatMap(({ pid, splitBecause, unsplitBecause }) => [
     ...(splitBecause ? [`Process ${pid} was split off, as ${splitBecause}.`] : []),
     ...(unsplitBecause
       ? [`The windows of process ${pid} cost each other time, but ${printable(unsplitBecause)}.`]
       : []),
   ])
-  return [...new Set(notes)]
 }
 
 /** One note for each set of worktrees that share a process or could do so, and for each worktree that cannot. */
-export function worktreeNotes(instances: AnyInstance[]): string[] {
+function worktreeNotes(instances: AnyInstance[]): string[] {
   const notes = instances.flatMap(({ pid, workspaceRoot, sharesProcessWith = [], couldShareWith = [] }) => {
     const list = (others: string[]): string =>
       [...new Set([workspaceRoot, ...others])].sort().map(shortened).join(', ')
@@ -99,7 +111,7 @@ export function worktreeNotes(instances: AnyInstance[]): string[] {
   const apart = instances.flatMap(({ workspaceRoot, unsharedBecause }) =>
     unsharedBecause ? `${shortened(workspaceRoot)} has a server of its own, as ${unsharedBecause}.` : [],
   )
-  return [...new Set([...notes, ...apart])].map(printable)
+  return [...notes, ...apart].map(printable)
 }
 
 function windows({ clients }: AnyInstance): string {

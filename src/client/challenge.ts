@@ -3,14 +3,15 @@ import type { Socket } from 'node:net'
 import { readToken } from '../config/token.js'
 import { framed, FrameReader, frameText } from '../protocol/framing.js'
 import { dig, parse } from '../protocol/json.js'
-import { proofOf, PROVE } from '../protocol/proof.js'
+import { PROVE } from '../protocol/methods.js'
+import { proofOf } from '../protocol/proof.js'
 import type { Interception } from './connect.js'
 
 /** A listener that is no daemon may never answer. A busy daemon answers well within this. */
 const LIMIT_MS = 10_000
 const MAX_ANSWER_BYTES = 4096
 
-type Outcome = { token: string } | 'unproven' | 'gone'
+type Outcome = { token: string } | 'unproven' | 'silent' | 'gone'
 
 /** Asks a listener whose owner is unknown to prove that it knows the token. The socket is paused again afterwards. */
 export function challenge(socket: Socket, interception: Interception): Promise<Outcome> {
@@ -41,7 +42,7 @@ export function challenge(socket: Socket, interception: Interception): Promise<O
       }
     }
     const gone = (): void => void end('gone')
-    const limit = setTimeout(() => end('unproven'), LIMIT_MS)
+    const limit = setTimeout(() => end('silent'), LIMIT_MS)
     interception.take = take
     socket.on('data', take).on('close', gone).resume()
     socket.write(framed(JSON.stringify({ jsonrpc: '2.0', id: 0, method: PROVE, params })))

@@ -1,12 +1,31 @@
 import { statSync } from 'node:fs'
 import { connect, type OnReadOpts, type Socket } from 'node:net'
 import { describeAddress, type Address } from '../config/address.js'
+import { readDaemonRecord } from '../config/daemon-record.js'
 import type { Config } from '../config/schema.js'
 import { readToken } from '../config/token.js'
 import type { JsonObject } from '../protocol/json.js'
 import { lspMux, type Control } from '../protocol/lsp-mux.js'
 import { isLoopback, listenerUids } from '../system/socket-owner.js'
 import { system } from '../system/system.js'
+
+export const HUNG =
+  'the daemon does not answer. End it with `ra-multiplex stop`; open editors then go on with a new one.'
+
+/** The daemon that the state folder names runs, and takes connections, but answers none. */
+export class HungDaemon extends Error {
+  constructor(readonly pid: number) {
+    super(HUNG)
+  }
+
+  /** Undefined if what is silent at the config's address may be another program. */
+  static at({ connect }: Config): HungDaemon | undefined {
+    const record = readDaemonRecord()
+    return record && describeAddress(record.config.connect) === describeAddress(connect)
+      ? new HungDaemon(record.pid)
+      : undefined
+  }
+}
 
 export interface DaemonConnection {
   socket: Socket
@@ -46,6 +65,8 @@ export async function connectToDaemon(
   socket.destroy()
   // A daemon that is stopping hangs up. A second try finds that nothing listens, or finds the next daemon.
   if (outcome === 'gone' && isFirstTry) return connectToDaemon(config, onread, false)
+  const hung = outcome === 'silent' && HungDaemon.at(config)
+  if (hung) throw hung
   // A daemon on another machine may have `check_user` off, and so have no token.
   const unproven = isElsewhere && (await dialOrNothing(address, onread))
   if (unproven) return { socket: unproven, token: undefined }

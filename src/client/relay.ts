@@ -26,6 +26,7 @@ import { system } from '../system/system.js'
 import { unblock } from '../system/write-now.js'
 import type { Approach } from './approach.js'
 import type { Introduction } from './introduction.js'
+import { Pulse } from './pulse.js'
 import { Shown } from './shown.js'
 import { openStdin, write, writeStderr } from './stdio.js'
 import { Unanswered } from './unanswered.js'
@@ -57,6 +58,9 @@ type State = 'joining' | 'open' | 'lost' | 'idle' | 'ending'
 
 const bytesOf = (texts: string[]): Buffer[] => texts.map((text) => Buffer.from(framed(text)))
 
+const errorMessage = (text: string): string =>
+  notification('window/showMessage', { type: MessageType.Error, message: `ra-multiplex: ${text}` })
+
 function isForClient(frame: Frame): boolean {
   const head = typeof frame === 'string' ? frame : Buffer.concat(frame, FOR_CLIENT.length).toString('latin1')
   return head.startsWith(FOR_CLIENT)
@@ -76,6 +80,12 @@ export class Relay {
   private backlogBytes = 0
   private readonly unanswered = new Unanswered()
   private readonly shown = new Shown()
+  private readonly pulse = new Pulse(
+    () =>
+      !this.approach.whyPrivate &&
+      (this.state === 'joining' || (this.state === 'open' && this.unanswered.isAwaited)),
+    (problem) => (this.isResuming ? this.warn(problem) : this.giveUp(problem)),
+  )
   private welcome: Welcome | undefined
   /** The server capabilities that the editor has been given. */
   private granted: unknown
@@ -121,6 +131,7 @@ export class Relay {
   private async join(): Promise<void> {
     const { approach, introduction, welcome, isResuming } = this
     this.state = 'joining'
+    this.pulse.watch()
     // A framing error means that the peer does not speak LSP.
     const { onread } = new WholeFrames(
       (pieces) => this.fromDaemon(pieces),
@@ -201,6 +212,7 @@ export class Relay {
       if (message.method === 'workspace/didChangeWorkspaceFolders') this.showFolders()
     } else if (message.kind === 'request') {
       this.unanswered.add(message)
+      this.pulse.watch()
       this.hasShutDown ||= message.method === 'shutdown'
     } else if (message.kind === 'invalid' && !message.wasResponse) this.unanswered.add(message)
   }
@@ -237,6 +249,7 @@ export class Relay {
 
   private fromDaemon(pieces: Piece[]): void {
     const { socket } = this
+    this.pulse.heard()
     let passing: Piece[] = []
     const pass = (): void => {
       write(
@@ -348,12 +361,14 @@ export class Relay {
     setTimeout(() => void this.join(), PAUSE_MS)
   }
 
+  private warn(problem: string): void {
+    this.tell([errorMessage(problem)])
+    writeStderr(`ra-multiplex: ${problem}`)
+  }
+
   private giveUp(cause: unknown): void {
     const reason = (this.obstacle = errorText(cause))
-    const shown = notification('window/showMessage', {
-      type: MessageType.Error,
-      message: `ra-multiplex: ${reason}`,
-    })
+    const shown = errorMessage(reason)
     // VS Code tries a failed start five times, with a pop-up for each. So an editor gets a server without features.
     const staysIdle = cause instanceof NoServer && !this.isResuming && !this.isAgent
     const result = { capabilities: {}, serverInfo: { name: 'ra-multiplex' } }

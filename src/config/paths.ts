@@ -9,4 +9,5 @@ export const CONFIG_FILE: string = join(folders[system.folders.config], 'config.
 export const STATE_FOLDER: string = folders.log
 export const LOG_FILE: string = join(STATE_FOLDER, 'daemon.log')
 export const OLD_LOG_FILE: string = `${LOG_FILE}.1`
+export const EDITORS_FILE: string = join(STATE_FOLDER, 'editors.json')
 export const TOKEN_FILE: string = join(STATE_FOLDER, 'token')

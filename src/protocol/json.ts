@@ -72,3 +72,9 @@ export function replaceLoneSurrogates(text: string): string {
     (escape, lone: string | undefined) => (lone ? '\\ufffd' : escape),
   )
 }
+
+/** Whether a value holds nothing but nulls and empty lists or objects. */
+export function isEmpty(value: unknown): boolean {
+  if (Array.isArray(value)) return value.length === 0
+  return isObject(value) ? Object.values(value).every(isEmpty) : value === undefined || value === null
+}

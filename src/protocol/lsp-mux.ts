@@ -74,7 +74,7 @@ export type Control =
   /** Without `cwd`: the daemon. */
   | { method: 'stop'; cwd?: string }
 
-export type InstanceState = 'starting' | 'indexing' | 'ready' | 'restarting' | 'asleep'
+export type InstanceState = 'starting' | 'indexing' | 'ready' | 'unresponsive' | 'restarting' | 'asleep'
 
 export interface InstanceStatus {
   /** 0 while no process runs. */
@@ -119,6 +119,8 @@ export interface ConfigStatus {
 export interface Status {
   instances: InstanceStatus[]
   daemon: { pid: number; version: string } & ConfigStatus
+  /** Of all servers and checkers. */
+  memoryMb: number
   savedMb: number
 }
 

@@ -23,6 +23,12 @@ const QUERIES = new RegExp(
   ].join('|')})$`,
 )
 
+/** The requests whose answers change files or judge them, and so do harm if they come from half a project. */
+export const CHANGES_OR_JUDGES =
+  /[rR]ename|codeAction|executeCommand|[fF]ormatting$|\/will[A-Z]|\/diagnostic$|^experimental\/(ssr|onEnter|joinLines|moveItem)$/
+
+/** Asks a daemon to prove that it knows the token; see `proof.ts`. */
+export const PROVE = 'ra-multiplex/prove'
 export const PUBLISH = 'textDocument/publishDiagnostics'
 export const EXECUTE_COMMAND = 'workspace/executeCommand'
 

@@ -2,8 +2,6 @@
 // docs/wire-format.md.
 import { createHmac } from 'node:crypto'
 
-export const PROVE = 'ra-multiplex/prove'
-
 /** The proof covers the address that was connected to, so that a listener elsewhere cannot relay the daemon's. */
 export function proofOf(token: string, challenge: string, host = '', port = 0): string {
   return createHmac('sha256', token)

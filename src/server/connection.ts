@@ -20,7 +20,7 @@ import {
   type Message,
   type Request,
 } from '../protocol/message.js'
-import { PROVE } from '../protocol/proof.js'
+import { PROVE } from '../protocol/methods.js'
 import { FOLDERS, TO_CLIENT } from '../protocol/resumption.js'
 import { roleOf } from '../protocol/role.js'
 import { otherFoldersAmong } from '../system/folder-identity.js'

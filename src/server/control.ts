@@ -1,8 +1,6 @@
 import { setTimeout as pause } from 'node:timers/promises'
 import type { Instance } from '../analysis/instance/instance.js'
 import type { Pool } from '../analysis/pool/pool.js'
-import { heirOf } from '../analysis/pool/succession.js'
-import type { Config } from '../config/schema.js'
 import type { Affected, Control } from '../protocol/lsp-mux.js'
 import { collectStatus } from './status.js'
 
@@ -13,10 +11,9 @@ const RESTART_LIMIT_MS = 100_000
 export async function runControl(
   request: Control,
   pool: Pool,
-  config: Config,
   stopDaemon: () => Promise<void>,
 ): Promise<unknown> {
-  if (request.method === 'status') return collectStatus(pool, config)
+  if (request.method === 'status') return collectStatus(pool)
   const { cwd } = request
   const chosen = cwd === undefined ? pool.instances.flatMap(rootsOf) : pool.containing(cwd)
   if (cwd !== undefined && chosen.length === 0) {
@@ -26,17 +23,13 @@ export async function runControl(
   switch (request.method) {
     case 'reload':
       return reload(chosen)
-    case 'restart': {
-      const restarts = instances
-        .filter((instance) => !heirOf(instance))
-        .map((instance) => pool.restart(instance))
-      await Promise.race([Promise.all(restarts), pause(RESTART_LIMIT_MS, undefined, { ref: false })])
+    case 'restart':
+      await Promise.race([pool.restart(instances), pause(RESTART_LIMIT_MS, undefined, { ref: false })])
       break
-    }
     case 'stop':
       await (cwd === undefined
         ? stopDaemon()
-        : Promise.all(chosen.map(([instance, root]) => instance.stopRoot(root, 'asked to'))))
+        : Promise.all(chosen.map(([instance, root]) => pool.reconciler.stopRoot(instance, root, 'asked to'))))
   }
   const affected = chosen.map(([{ launch, folder, roots }, root]) => ({
     server: launch.executable,

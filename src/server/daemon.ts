@@ -1,9 +1,11 @@
 import { createServer, type Server, type Socket } from 'node:net'
 import type { Log } from '../analysis/endpoints/ports.js'
+import { KnownEditors } from '../analysis/pool/known-editors.js'
 import { Pool } from '../analysis/pool/pool.js'
 import { reaches } from '../config/address.js'
 import { removeDaemonRecord } from '../config/daemon-record.js'
 import { LAUNCHED_VARIABLE } from '../config/executable.js'
+import { EDITORS_FILE } from '../config/paths.js'
 import { VERSION } from '../config/version.js'
 import type { Connect, Control, Status } from '../protocol/lsp-mux.js'
 import { errorText } from '../protocol/message.js'
@@ -65,7 +67,8 @@ class Daemon {
   ) {
     this.logs = new Logs(live.config.log_filters, !startedByClient)
     this.log = this.logs.of('server')
-    this.pool = new Pool(live.config, this.logs.of('analysis'), startedByClient)
+    const editors = new KnownEditors(EDITORS_FILE, this.log)
+    this.pool = new Pool(live.config, this.logs.of('analysis'), startedByClient, editors)
     this.gate = new Gate(listening.isUnixSocket, this.log)
     this.whereabouts = new Whereabouts(listening.address, live.config.listen, startedByClient, this.log)
     this.upgrade = startedByClient ? new Upgrade(() => this.giveWayIfOutdated()) : undefined
@@ -119,7 +122,7 @@ class Daemon {
     if (request.method === 'status' && request.clientVersion)
       this.upgrade?.clientConnected(request.clientVersion)
     const { config, problem } = this.live
-    const result = await runControl(request, this.pool, config, () => this.stop('asked to'))
+    const result = await runControl(request, this.pool, () => this.stop('asked to'))
     if (request.method !== 'status') return result
     const status = result as Status
     const daemon = {

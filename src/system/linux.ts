@@ -1,7 +1,8 @@
 import { promises, readdirSync, readFileSync, readlinkSync } from 'node:fs'
+import { freemem, totalmem } from 'node:os'
 import { join } from 'node:path'
 import { entriesOf, readOrNothing } from './files.js'
-import type { ProcessImage, ProcessInfo, System } from './system.js'
+import type { Memory, ProcessImage, ProcessInfo, System } from './system.js'
 import {
   DAEMON_TITLE,
   homeOf,
@@ -26,6 +27,9 @@ function fromProc(pid: number): (ProcessInfo & { name: string }) | undefined {
       parent: Number(fields[1]),
       residentKb: Number(fields[21]) * 4,
       started: fields[19] ?? '',
+      // Its own and its ended children's, in hundredths of a second.
+      cpuMs: fields.slice(11, 15).reduce((sum, ticks) => sum + Number(ticks) * 10, 0),
+      isRunnable: fields[0] === 'R' || fields[0] === 'D',
     }
   } catch {
     return undefined
@@ -68,6 +72,20 @@ function limits(): Record<string, number> {
   )
 }
 
+/** Under a control group's limit, Node counts the cache of files as used, though the kernel gives it up at need. */
+async function memory(): Promise<Memory> {
+  const limit = process.constrainedMemory() || Infinity
+  if (limit >= totalmem()) return { availableMb: freemem() / 2 ** 20, totalMb: totalmem() / 2 ** 20 }
+  const group = /^0::(.*)/m.exec(readOrNothing('/proc/self/cgroup').toString())?.[1] ?? 'memory'
+  const stat = await promises.readFile(join('/sys/fs/cgroup', group, 'memory.stat'), 'latin1').catch(() => '')
+  const cache = [...stat.matchAll(/^(?:in)?active_file (\d+)/gm)].reduce(
+    (sum, [, bytes]) => sum + Number(bytes),
+    0,
+  )
+  const available = Math.min(freemem(), (process.availableMemory?.() ?? limit) + cache)
+  return { availableMb: available / 2 ** 20, totalMb: limit / 2 ** 20 }
+}
+
 function mountPoints(): string[] {
   const lines = readOrNothing('/proc/self/mountinfo').toString().split('\n')
   const unescaped = (path: string): string =>
@@ -97,6 +115,7 @@ export const LINUX: System = {
       const rollup = await promises.readFile(`/proc/${pid}/smaps_rollup`, 'latin1').catch(() => '')
       return Number(/^Pss: +(\d+)/m.exec(rollup)?.[1] ?? residentKb)
     },
+    memory,
     imageOf,
     limits,
     mountPoints,

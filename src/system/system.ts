@@ -58,6 +58,16 @@ export interface ProcessInfo {
   residentKb: number
   /** The start time, which tells the process from a later one with the same id. */
   started: string
+  /** The processor time that it has used. */
+  cpuMs: number
+  /** Whether it is waiting for a processor or a disk, where the system tells. */
+  isRunnable: boolean
+}
+
+export interface Memory {
+  /** What programs can still take without swapping. */
+  availableMb: number
+  totalMb: number
 }
 
 /** What a running process was started as. */
@@ -81,6 +91,7 @@ export interface Processes {
   orphan(command: string[]): ChildProcess
   list(): Promise<ProcessInfo[]>
   memoryKb(process: ProcessInfo): Promise<number>
+  memory(): Promise<Memory>
   /** Missing where the system does not tell. Undefined for a process that has ended, or is not the user's. */
   imageOf?(pid: number): ProcessImage | undefined
   /** By name, this process's limits on resources. Values that are ample for any server are all equal. */

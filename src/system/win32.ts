@@ -4,6 +4,12 @@ import type { ProcessInfo } from './system.js'
 
 type Call = (...args: unknown[]) => number
 
+interface Details {
+  startedAt: number
+  residentKb: number
+  cpuMs: number
+}
+
 const PROCESS = { TERMINATE: 0x1, SET_QUOTA: 0x100, QUERY: 0x1000 }
 const SNAPSHOT_OF_PROCESSES = 0x2
 const STILL_ACTIVE = 259
@@ -53,15 +59,22 @@ function withProcess<T>(pid: number, access: number, use: (handle: number) => T)
   }
 }
 
-export function describeProcess(pid: number): { startedAt: number; residentKb: number } | undefined {
+export function describeProcess(pid: number): Details | undefined {
   return withProcess(pid, PROCESS.QUERY, (handle) => {
-    const [code, created, unused, memory] = [Buffer.alloc(4), Buffer.alloc(8), Buffer.alloc(8), sized(72)]
+    const [code, memory] = [Buffer.alloc(4), sized(72)]
+    const [created, ended, kernel, user] = [
+      Buffer.alloc(8),
+      Buffer.alloc(8),
+      Buffer.alloc(8),
+      Buffer.alloc(8),
+    ]
     if (!getExitCode(handle, code) || code.readUInt32LE() !== STILL_ACTIVE) return undefined
-    getTimes(handle, created, unused, unused, unused)
+    getTimes(handle, created, ended, kernel, user)
     getMemory(handle, memory, memory.length)
     return {
       startedAt: Number(created.readBigUInt64LE() / 10_000n) - EPOCH_MS,
       residentKb: Number(memory.readBigUInt64LE(16)) / 1024,
+      cpuMs: Number((kernel.readBigUInt64LE() + user.readBigUInt64LE()) / 10_000n),
     }
   })
 }
@@ -74,18 +87,20 @@ export function terminate(code: number): void {
 export function listProcesses(): ProcessInfo[] {
   const snapshot = takeSnapshot(SNAPSHOT_OF_PROCESSES, 0)
   const entry = sized(568)
-  const all = new Map<number, { parent: number; startedAt: number; residentKb: number }>()
+  const all = new Map<number, Details & { parent: number }>()
   for (let more = firstProcess(snapshot, entry); more; more = nextProcess(snapshot, entry)) {
     const pid = entry.readUInt32LE(8)
     const details = describeProcess(pid)
     if (details) all.set(pid, { ...details, parent: entry.readUInt32LE(32) })
   }
   closeHandle(snapshot)
-  return [...all].map(([pid, { parent, startedAt, residentKb }]) => ({
+  return [...all].map(([pid, { parent, startedAt, residentKb, cpuMs }]) => ({
     pid,
     // A process keeps the id of a parent that has ended, and another may have that by now.
     parent: (all.get(parent)?.startedAt ?? Infinity) <= startedAt ? parent : 0,
     residentKb,
+    cpuMs,
+    isRunnable: false,
     started: String(startedAt),
   }))
 }

@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process'
 import { mkdirSync } from 'node:fs'
-import { homedir } from 'node:os'
+import { freemem, homedir, totalmem } from 'node:os'
 import { win32 } from 'node:path'
 import { forwardedTo, throughCmd } from './batch.js'
 import { readOrNothing, statOrNothing } from './files.js'
@@ -122,6 +122,7 @@ export const WINDOWS: System = {
       }),
     list: async () => native().listProcesses(),
     memoryKb: async ({ residentKb }) => residentKb,
+    memory: async () => ({ availableMb: freemem() / 2 ** 20, totalMb: totalmem() / 2 ** 20 }),
     isDaemon: (pid, knownAt) =>
       (native().describeProcess(pid)?.startedAt ?? Infinity) <= knownAt + CLOCK_STEP_MS,
     exit(code) {

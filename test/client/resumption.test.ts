@@ -222,7 +222,7 @@ t.test('it gets no semantic tokens from a server that numbers them differently',
   t.match(window.got('window/logMessage'), [{ message: 'Restart it from the editor' }])
 })
 
-t.test('its requests wait for the load, but for those that need only the text', async (t) => {
+t.test('only its requests for edits wait for the load, unless they need only the text', async (t) => {
   const box = await Sandbox.create(t, { files: FILES })
   const window = await box.pipedWindow()
   window.open('lib.rs')
@@ -230,14 +230,15 @@ t.test('its requests wait for the load, but for those that need only the text', 
   box.write({ flags: '--loading' })
   window.type('lib.rs', 'two ')
   await window.waitFor('experimental/serverStatus')
-  const outdated = window.response('textDocument/hover', window.at('lib.rs'))
+  const outdated = window.response('textDocument/rename', window.at('lib.rs'))
   window.type('lib.rs', 'three ')
-  const hover = window.hover('lib.rs')
+  const rename = window.request('textDocument/rename', window.at('lib.rs'))
+  t.equal(await window.hover('lib.rs'), 'three two one')
   t.ok(await window.request('textDocument/formatting', window.at('lib.rs')))
   t.match(await outdated, { error: { code: -32801 } })
   t.equal(window.unanswered, 1)
   box.write({ loaded: '' })
-  t.equal(await hover, 'three two one')
+  t.match(await rename, { documentChanges: [{ edits: [{ newText: 'three two one' }] }] })
 })
 
 t.test("an agent's files follow what has happened on disk meanwhile", async (t) => {

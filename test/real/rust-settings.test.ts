@@ -37,6 +37,8 @@ t.test('every spelling of a setting is one setting', async (t) => {
   t.same(load({ cargo: { allFeatures: true } }), load({ cargo: { features: 'all' } }))
   t.same(load({ cargo: { loadOutDirsFromCheck: false } }), { 'cargo.buildScripts.enable': false })
   t.same(load({ cargo: { features: ['b', 'a'] }, procMacro: [] }), { 'cargo.features': ['a', 'b'] })
+  const meant = { 'cargo.cfgs': [], 'cargo.extraEnv': { A: null } }
+  t.same(load({ cargo: { cfgs: [], extraEnv: { A: null }, target: '', autoreload: {} } }), meant)
   t.same(load({ cargo: { allFeatures: false, target: null }, check: { command: 'clippy' } }), {})
 })
 

@@ -42,7 +42,8 @@ async function neovimGoesOn(t) {
       await end(box, how)
       t.equal((await box.run(['status'])).code, NOT_RUNNING, 'no daemon runs until Neovim is used')
 
-      t.match(await neovim('hover', '_own'), `_own: ${type}`, 'the first hover is from the unsaved text')
+      const hover = await until(() => neovim('hover', '_own'))
+      t.match(hover, `_own: ${type}`, 'the first hover that says anything is from the unsaved text')
       await neovim('replace', 'true', '_own')
       await until(async () => (await neovim('errors')).length > 0)
       t.same(await neovim('errors'), [`expected bool, found ${type}`])

@@ -2,7 +2,7 @@
 import { rmSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
-import { crate, needs, QUICK, rustWindow, typeOf } from '../support/real.js'
+import { crate, needs, QUICK, rustWindow, typedHover } from '../support/real.js'
 import { Sandbox } from '../support/sandbox.js'
 import { until } from '../support/until.js'
 
@@ -61,16 +61,15 @@ for (const [name, pause, config] of [
         .got('$/progress')
         .filter(({ token, value }) => /Building compile/.test(token) && value.kind === 'begin')
     const before = builds().length
-    const earlier = window.response('textDocument/hover', window.at(LIB))
     window.change(LIB, [{ text: UNSAVED }])
-    const type = typeOf(window, LIB, 'probe')
     t.same(await answers(window), loaded, 'at once')
     await until(() => builds().length > before)
     t.same(await answers(window), loaded, 'and later in the load')
-    t.equal(window.unanswered, 2, 'other requests wait')
+    const rename = window.request('textDocument/rename', { ...window.atWord(LIB, 'probe'), newName: 'x' })
+    if (name === 'stop') t.ok(await typedHover(window, LIB, 'probe', 'u8'), 'nor does a hover')
+    t.equal(window.unanswered, 1, 'a rename waits')
     rmSync(join(box.root, 'hold'))
-    await earlier
-    t.equal(await type, 'u8')
+    t.match(JSON.stringify(await rename), '"newText":"x"')
   })
 }
 

@@ -2,6 +2,7 @@
 import { existsSync, readFileSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
+import { RESTART_MS } from '../../src/analysis/instance/rest.js'
 import { byCfg, cargo, macro, probing, watchCargo, WITH_MACROS } from '../support/cargo.js'
 import { isAlive } from '../support/processes.js'
 import { crate, installed, needs, QUICK, quiescent, rustWindow, typeOf } from '../support/real.js'
@@ -40,32 +41,39 @@ t.test('a check ends with the last window, and is made up for when one returns',
   t.same(await pids(box), [pid])
 })
 
-t.test('so does a load', NEEDS(), async (t) => {
-  const box = await Sandbox.create(t, { files: { ...crate(''), 'build.rs': SCRIPT, '../stall': '' } })
-  const window = box.client({ args: ['--server-path', installed('rust-analyzer')] })
+async function leaveDuringLoad(box, root = box.root, ran = '../ran') {
+  const window = box.client({ args: ['--server-path', installed('rust-analyzer')], root })
   await window.initialize({ initializationOptions: QUICK })
-  const script = Number(await until(() => read(box, '../ran')))
+  const script = Number(await until(() => read(box, ran)))
   await window.request('shutdown')
-  await until(() => !isAlive(script))
-  t.same(await pids(box), [])
+  return script
+}
+
+const STALLED = { ...crate(byCfg('all()')), 'build.rs': SCRIPT, '../stall': '' }
+
+t.test('a load goes on without its window, and the next one finds it done', NEEDS(), async (t) => {
+  const box = await Sandbox.create(t, { files: STALLED })
+  const script = await leaveDuringLoad(box)
+  const before = await pids(box)
+  await until(async () => (await box.status()).instances[0]?.idleSeconds > RESTART_MS / 1000)
+  t.ok(isAlive(script))
+  rmSync(join(box.root, '../stall'))
+  await until(async () => (await box.status()).instances[0].state === 'ready')
+  t.same([await typeOf(await rustWindow(box), LIB, 'probe'), await pids(box)], ['u64', before])
 })
 
-t.test('but not one that a query has asked for', NEEDS(), async (t) => {
-  const files = { ...crate(byCfg('all()')), 'build.rs': SCRIPT, '../stall': '', ...crate('', '', '../other') }
-  const box = await Sandbox.create(t, {
-    files: { ...files, '../other/build.rs': SCRIPT.replace('ran', 'other-ran') },
-  })
+t.test('it ends when a file changes, unless a query has asked for it', NEEDS(), async (t) => {
+  const other = { ...crate('', '', '../other'), '../other/build.rs': SCRIPT.replace('ran', 'other-ran') }
+  const box = await Sandbox.create(t, { files: { ...STALLED, ...other } })
   const server = ['--server-path', installed('rust-analyzer')]
   const query = box.spawn(box.program, ['query', ...server, 'hover', `${LIB}:6:9`])
   const script = Number(await until(() => read(box, '../ran')))
   query.kill()
-  // A window that leaves later is out of time later.
-  const window = box.client({ args: server, root: join(box.folder, 'other') })
-  await window.initialize({ initializationOptions: QUICK })
-  const other = Number(await until(() => read(box, '../other-ran')))
-  await window.request('shutdown')
-  await until(() => !isAlive(other))
-  t.ok(isAlive(script))
+  await until(async () => (await box.status()).instances[0].clients.length === 0)
+  const left = await leaveDuringLoad(box, join(box.folder, 'other'), '../other-ran')
+  // File times are coarse, so a write just after the window has left may seem to be its last save.
+  await until(() => (box.write({ [LIB]: '// new\n', '../other/src/lib.rs': '// new\n' }), !isAlive(left)))
+  t.same([isAlive(script), (await pids(box)).length], [true, 1])
 })
 
 for (const hasGuest of [false, true])

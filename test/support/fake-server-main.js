@@ -72,6 +72,8 @@ function receive(message, text) {
   if (method === 'exit') process.exit(0)
   if (params?.crash || (method === 'initialized' && has('--crash-loop'))) die()
   if (has('--fragile') && /did(Open|Change)/.test(method) && text.includes('poison')) die()
+  // As a server with one thread does, it then reads nothing else.
+  for (const end = Date.now() + (params?.computeMs ?? 0); Date.now() < end;);
   if (method === 'fake/verbatim')
     return write(`{"result":${JSON.stringify(text)},"wide":18446744073709551615,"id":${id}}`)
   if (method === 'fake/large')

@@ -10,13 +10,13 @@ import { bodyText } from '../../src/protocol/body.js'
 import { decodeFromServer, decodeFromWindow } from '../../src/protocol/decode.js'
 import { Editor, realEditor } from './editor.js'
 import { FakeServer } from './fake-server.js'
+import { SimulatedTime } from './simulated-time.js'
 import { IS_WINDOWS } from './wine.js'
 
 const ROOT = '/work'
 const ignore = () => {}
 
-export class Simulation {
-  now = 0
+export class Simulation extends SimulatedTime {
   disk = new Map()
   /** How many messages have passed, in any direction. */
   traffic = 0
@@ -29,12 +29,12 @@ export class Simulation {
   #leaving = new Set()
   /** Each window's worktree. */
   #roots = new WeakMap()
-  #timers = []
   #options
   #windows = 0
 
   /** `lag` gives the delay of each message between router and server; the rest goes to the fake server. */
   constructor(files = {}, options = {}) {
+    super()
     for (const [name, text] of Object.entries(files)) this.disk.set(`file://${ROOT}/${name}`, text)
     this.#options = options
   }
@@ -47,39 +47,12 @@ export class Simulation {
     return this.instances[0]?.server
   }
 
-  after = (ms, call) => {
-    const timer = { at: this.now + ms, call }
-    this.#timers.splice(this.#timers.findLastIndex(({ at }) => at <= timer.at) + 1, 0, timer)
-    return () => (this.#timers = this.#timers.filter((other) => other !== timer))
-  }
-
-  advance(ms) {
-    const end = this.now + ms
-    while (this.#timers[0]?.at <= end) {
-      const { at, call } = this.#timers.shift()
-      this.now = at
-      call()
-    }
-    this.now = end
-  }
-
-  /** Lets time pass until nothing is left to happen. Throws if that never comes. */
-  rest() {
-    for (
-      const deadline = this.now + 300_000;
-      this.#timers.length > 0;
-      this.advance(this.#timers[0].at - this.now)
-    ) {
-      if (this.now > deadline) throw new Error('the traffic does not stop')
-    }
-  }
-
   /** Asks, and lets time pass until the response is there. It comes with how long that took. */
   call(editor, method, params) {
     const start = this.now
     let response
     editor.ask(method, params, (answer) => (response = { ...answer, took: this.now - start }))
-    while (!response) this.advance(this.#timers[0].at - this.now)
+    while (!response) this.advanceToNext()
     return response
   }
 
@@ -142,7 +115,13 @@ export class Simulation {
       this.traffic++
       this.after(0, () => editor.receive(JSON.parse(bodyText(body))))
     }
-    const window = new Window(id, { send, close: () => {} }, '0', params, isAgent ? 'agent' : 'editor')
+    const window = new Window(
+      id,
+      { send, close: () => {} },
+      '0',
+      params,
+      isAgent === true ? 'agent' : isAgent || 'editor',
+    )
     editor.ask('initialize', params, ({ result }) => (editor.result = result), 0)
     this.#roots.set(window, root)
     const able = this.instances.filter(({ router }) => !router.settings.conflict(window))
@@ -220,7 +199,7 @@ export class Simulation {
       disk: this.#diskOf(swap),
       isCompared: true,
       contains: (key) => key.startsWith(`file://${instance.root}/`),
-      end: () => {
+      endForMissing: () => {
         overlay.isCompared = false
         this.after(0, move)
       },
@@ -236,7 +215,7 @@ export class Simulation {
       first,
       habits,
       offer: offerFor(first, habits),
-      clock: { now: () => this.now, after: this.after },
+      clock: this.clock,
       disk: this.#diskOf(),
       files: {
         watch: (watchers) => (this.watchers = watchers),
@@ -257,7 +236,6 @@ export class Simulation {
         settingsChanged: (window) =>
           router.settings.conflict(window) && this.#split(router, [window], 'settings'),
         split: (windows, reason) => this.after(0, () => this.#split(router, windows, reason)),
-        expected: () => [],
         isGuest: (window) => this.#roots.get(window) !== root,
       },
     })

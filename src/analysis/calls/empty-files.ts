@@ -90,7 +90,7 @@ export class EmptyFiles extends Part {
     if (!Array.isArray(parents) || parents.length === 0) findings.files.set(key, 'unnamed')
     else if (views.textOnDisk(undefined, key) === undefined)
       views.setMissed(window, (findings.missed = [...findings.missed, key]))
-    else window.overlay?.end(`${window.paths?.nameOf(key)} is missing, and a source still names it`)
+    else window.overlay?.endForMissing(key)
   }
 
   private findingsOf(window: Window, habits: WorktreeHabits): Findings {

@@ -14,6 +14,10 @@ const SAMPLES = 5
 const LOSSES = 5
 const LOSS_SHARE = 0.25
 
+/** Editors send these unprompted, as after a refresh. A person waits for them only while typing. */
+const UNPROMPTED =
+  /semanticTokens|inlayHint|inlineValue|codeLens|[dD]iagnostic|foldingRange|document(Link|Color)/
+
 /** A switch to one window's view. */
 interface Return {
   time: number
@@ -35,6 +39,9 @@ interface Account {
   /** The number of the window's requests, in which older ones count for less, as of `activeAt`. */
   activity: number
   activeAt: number
+  /** The window's count of edits, and when that was first seen. */
+  edits: number
+  editedAt: number
 }
 
 /** Compares each person's requests after a switch with the same requests without one, and splits if they lose much. */
@@ -54,7 +61,14 @@ export class LostTime extends Part {
   }
 
   override windowJoined(window: Window): void {
-    this.accounts.set(window, { returns: [], series: new Map(), activity: 0, activeAt: 0 })
+    this.accounts.set(window, {
+      returns: [],
+      series: new Map(),
+      activity: 0,
+      activeAt: 0,
+      edits: window.edits,
+      editedAt: -Infinity,
+    })
   }
 
   override windowLeft(window: Window): void {
@@ -72,16 +86,16 @@ export class LostTime extends Part {
   }
 
   /** The call has been stopped for another window's view. All its time since the first such stop is lost. */
-  interrupted({ window, isLongPoll }: Call, firstInterruption: number): void {
-    if (window.isAgent || isLongPoll || !this.hasBeenWarm) return
-    if (this.clock.now() - firstInterruption >= LOST_TIME_MS.putOff) this.splitFor(window)
+  interrupted(call: Call, firstInterruption: number): void {
+    if (!this.isAwaitedByPerson(call) || !this.hasBeenWarm) return
+    if (this.clock.now() - firstInterruption >= LOST_TIME_MS.putOff) this.splitFor(call.window)
   }
 
   /** A call that ends without the server's answer would have taken at least the time until now. */
   ended(call: Call, isAnswered: boolean): void {
     const { window, message, askedAt } = call
     const account = this.accounts.get(window)
-    if (!account || window.isAgent || call.nature !== 'pure' || call.isLongPoll) return
+    if (!account || call.nature !== 'pure' || !this.isAwaitedByPerson(call)) return
     const now = this.clock.now()
     account.activity = activityOf(account, now) + 1
     account.activeAt = now
@@ -107,6 +121,13 @@ export class LostTime extends Part {
         times.length > 0 ? times : this.othersTimes(call, kind),
       )
     else if (isAnswered && times.push(now - askedAt) > SAMPLES) times.shift()
+  }
+
+  private isAwaitedByPerson({ window, message, isLongPoll, askedAt }: Call): boolean {
+    const account = this.accounts.get(window)
+    if (!account || window.isAgent || isLongPoll) return false
+    if (account.edits !== window.edits) Object.assign(account, { edits: window.edits, editedAt: askedAt })
+    return !UNPROMPTED.test(message.method) || askedAt - account.editedAt < LOST_TIME_MS.typing
   }
 
   /** All windows' usual times stand in for those of a window whose every request has followed a switch. */
@@ -141,8 +162,9 @@ export class LostTime extends Part {
       .filter(({ rival, turns }) => rival !== window && turns > 0)
       .sort((a, b) => b.turns - a.turns)
       .map(({ rival }) => rival)
-    const agents = rivals.filter(({ isAgent }) => isAgent)
-    const [chief] = rivals
+    // A query would have ended before another server was warm.
+    const agents = rivals.filter(({ role }) => role === 'agent')
+    const chief = rivals.find(({ isAgent }) => !isAgent)
     if (!chief || agents.length > 0) return agents
     const [own = 0, other = 0] = [window, chief].map((each) => {
       const account = this.accounts.get(each)

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util'
 import type { TextDocumentItem } from 'vscode-languageserver-protocol'
+import { DEFAULTS, type Config } from '../../config/schema.js'
 import { bodyText, type Body } from '../../protocol/body.js'
 import { rootParams } from '../../protocol/folders.js'
 import { dig, parse, stringify, type JsonObject } from '../../protocol/json.js'
@@ -50,6 +51,17 @@ const CAPABILITIES = {
 const FROM_WINDOW = ['window.workDoneProgress', 'textDocument.publishDiagnostics', 'textDocument.codeAction']
 
 const GONE = { error: { code: ErrorCode.RequestFailed, message: "this window's checker has ended" } }
+
+/** No limit, split or sleep applies to a checker. */
+export function configForCheckers({ pass_environment }: Config): Config {
+  return {
+    ...DEFAULTS,
+    pass_environment,
+    workspace_detection: false,
+    share_worktrees: false,
+    split_busy_windows: false,
+  }
+}
 
 /** The daemon's own window on a checker. */
 interface Run {

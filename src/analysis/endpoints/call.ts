@@ -23,7 +23,7 @@ export type CallState = { kind: 'waiting' | 'answered' } | { kind: 'running' | '
 /** A window's request, from its arrival to its one answer. It may go to the server several times. */
 export class Call {
   readonly kind = 'call'
-  /** The window's count of edits when the server was first sent this. */
+  /** The window's count of edits when the server was first sent this, or when this was postponed. */
   edits: number | undefined
   /** How often the server has given it up, and how many processes have crashed while it ran. */
   readonly setbacks = { retries: 0, crashes: 0 }
@@ -57,7 +57,7 @@ export class Call {
     return 'serverId' in this.current ? this.current.serverId : undefined
   }
 
-  /** Whether the window has edited since the server was first sent this. */
+  /** Whether the window has edited since then. */
   get isStale(): boolean {
     return this.edits !== undefined && this.edits !== this.window.edits
   }

@@ -43,8 +43,12 @@ export interface Overlay {
   readonly isCompared: boolean
   /** Whether each worktree has its own file under this key. */
   contains(key: string): boolean
-  /** The server cannot answer for this worktree any more, for this reason. The guests move after this returns. */
-  end(reason: string): void
+  /** Whether it has ever been compared. */
+  readonly wasCompared: boolean
+  /** These two say why the server cannot answer for this worktree any more. The guests move after they return. */
+  endForReload(): void
+  /** The worktree lacks a file that one of its sources names. */
+  endForMissing(key: string): void
 }
 
 /** Translates between a guest's paths and the base's. */
@@ -55,8 +59,6 @@ export interface Paths {
   fromWindow(message: Message): Message
   /** `method` is that of the request, if this is an answer. */
   toWindow(body: Body, method?: string): Body
-  /** For people: the file's path from the top of its worktree. */
-  nameOf(key: string): string
 }
 
 /** A second server that runs one window's checks or tests, in its own worktree. It takes and gives the base's paths. */

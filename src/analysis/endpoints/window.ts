@@ -1,7 +1,7 @@
 import type { Registration, TraceValue } from 'vscode-languageserver-protocol'
 import type { Body } from '../../protocol/body.js'
 import { folderUris } from '../../protocol/folders.js'
-import { dig, type JsonObject } from '../../protocol/json.js'
+import { dig, isEmpty, type JsonObject } from '../../protocol/json.js'
 import {
   MessageType,
   notification,
@@ -98,7 +98,9 @@ export class Window {
   lastActive = 0
   trace: TraceValue
   /** Its initialization options, or the settings that have since replaced them. */
-  options: unknown
+  statedOptions: unknown
+  /** If it `hasNoSettings`: those for the load that it has taken from a person's window. */
+  lentOptions: unknown
   /** The params of its last `workspace/didChangeConfiguration`. */
   settingsChange: JsonObject | undefined
   /** By item, what it has answered to `workspace/configuration` since then. */
@@ -133,8 +135,18 @@ export class Window {
     this.isAgent = role !== 'editor'
     this.spelling = new Spelling(folderUris(params))
     this.features = new Features(params.capabilities)
-    this.options = params.initializationOptions
+    this.statedOptions = params.initializationOptions
     this.trace = params.trace === 'messages' || params.trace === 'verbose' ? params.trace : 'off'
+  }
+
+  get options(): unknown {
+    return this.lentOptions ?? this.statedOptions
+  }
+
+  /** Whether it is an agent that has stated no setting at all, and so is served under a person's. */
+  get hasNoSettings(): boolean {
+    const stated = [this.statedOptions, this.settingsChange?.settings, ...this.settingsAnswers.values()]
+    return this.role === 'agent' && stated.every(isEmpty)
   }
 
   get editor(): string | null {
@@ -233,7 +245,7 @@ export class Window {
     const natures = habits.natures.map(([{ source }, nature]): Welcome['natures'][0] => [source, nature])
     this.tellClient(TO_CLIENT.welcome, {
       offer,
-      options: this.options,
+      options: this.statedOptions,
       natures,
       tests: habits.tests,
     } satisfies Welcome)

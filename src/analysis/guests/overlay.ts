@@ -1,7 +1,9 @@
+import { existsSync } from 'node:fs'
 import { join, relative } from 'node:path'
 import type { FileEvent } from 'vscode-languageserver-protocol'
 import { errorText } from '../../protocol/message.js'
-import { pathUri, uriKey } from '../../protocol/uri.js'
+import { pathUri, uriKey, uriPath } from '../../protocol/uri.js'
+import { system } from '../../system/system.js'
 import { Alarm } from '../../util/alarm.js'
 import { systemClock } from '../../util/clock.js'
 import type { Disk, Overlay, Paths } from '../endpoints/ports.js'
@@ -18,6 +20,8 @@ import { SwappedPaths } from '../worktrees/paths.js'
 const QUIET_MS = 100
 /** Changes that never stop delay the comparison, and so the guests' requests, by no more than this. */
 const MAX_UNQUIET_MS = 3000
+/** A worktree that has asked for a load keeps the server that made it for this long. */
+const OWN_LOAD_MS = 300_000
 
 export interface OverlayOwner {
   router: Router
@@ -29,7 +33,10 @@ export interface OverlayOwner {
   unbuilt(): string[]
   /** The worktrees have been compared, and the guests' waiting requests are about to run. */
   compared(): void
-  ended(overlay: WorktreeOverlay, reason: string): void
+  /** A file has changed in either worktree. */
+  touched(): void
+  /** `holds` is for a reason that no comparison of files would show, and tells whether that is still true. */
+  ended(overlay: WorktreeOverlay, reason: string, holds?: () => boolean): void
 }
 
 /**
@@ -46,7 +53,7 @@ export class WorktreeOverlay implements Overlay {
   private readonly early: [top: string, file: string][] = []
   private readonly batch = new Map<string, FileEvent>()
   /** Whether the router has been told of the differing files. */
-  private isShown = false
+  wasCompared = false
   /** The chain of `survey` and `review` calls, which run one at a time. */
   private work: Promise<void> = Promise.resolve()
   private readonly likeness: Likeness
@@ -102,10 +109,22 @@ export class WorktreeOverlay implements Overlay {
     return key.startsWith(this.baseKey) && !this.habits.isOutput(key)
   }
 
-  end(reason: string): void {
+  end(reason: string, holds?: () => boolean): void {
     if (this.hasEnded) return
     this.stop()
-    setImmediate(() => this.owner.ended(this, reason))
+    setImmediate(() => this.owner.ended(this, reason, holds))
+  }
+
+  endForReload(): void {
+    const until = systemClock.now() + OWN_LOAD_MS
+    this.end('it has asked for a load of its own', () => systemClock.now() < until)
+  }
+
+  endForMissing(key: string): void {
+    const file = relative(this.base.top, uriPath(key) ?? '')
+    const isMissing = (): boolean =>
+      existsSync(join(this.base.top, file)) && !existsSync(join(this.own.top, file))
+    this.end(`${system.paths.withSlashes(file)} is missing, and a source still names it`, isMissing)
   }
 
   /** The server has ended a load. */
@@ -167,7 +186,7 @@ export class WorktreeOverlay implements Overlay {
   private async review(): Promise<void> {
     const { likeness, owner, doubts } = this
     // What build scripts read is known only once they have run.
-    if (!this.isShown && !owner.router.activity.hasLoaded)
+    if (!this.wasCompared && !owner.router.activity.hasLoaded)
       return this.reviewAlarm.ringBy(systemClock.now() + QUIET_MS)
     const reason = owner.whyUnfit() ?? (await likeness.whyNot(owner.unbuilt()))
     if (this.hasEnded) return
@@ -175,11 +194,11 @@ export class WorktreeOverlay implements Overlay {
     const isOutdated = doubts !== this.doubts
     if (isOutdated && systemClock.now() < this.doubtfulSince + MAX_UNQUIET_MS) return
     if (reason !== undefined) return this.end(reason)
-    const unshown = this.isShown ? [] : likeness.shownFiles.map((file) => this.keyOf(file))
+    const unshown = this.wasCompared ? [] : likeness.shownFiles.map((file) => this.keyOf(file))
     // The guests' requests may go once the state is `compared`, but not before the router knows all that differs.
     owner.router.together(() => {
       this.state = 'compared'
-      this.isShown = true
+      this.wasCompared = true
       owner.compared()
       owner.router.overlayCompared(this, unshown)
     })
@@ -203,6 +222,7 @@ export class WorktreeOverlay implements Overlay {
 
   private changed(top: string, file: string, type: ChangeType): void {
     if (this.hasEnded || file === '.git') return
+    this.owner.touched()
     if (this.state === 'surveying') this.early.push([top, file])
     else if (this.likeness.changed(top, file)) this.doubt()
     if (!this.habits.languageOf(file)) return

@@ -26,6 +26,15 @@ export class Worktrees {
     return this.overlays.size > 0 && [...this.overlays.values()].every(({ isCompared }) => isCompared)
   }
 
+  /** Whether it has yet to be found out if the server can go on answering for some guest. */
+  get isInDoubt(): boolean {
+    return [...this.overlays.values()].some(({ isCompared, hasEnded }) => !isCompared && !hasEnded)
+  }
+
+  rootOf(window: Window): string {
+    return this.rootsByWindow.get(window) ?? this.launch().folder
+  }
+
   windowsOf(root: string): Window[] {
     return [...this.owner.router.windows].filter((window) => this.rootsByWindow.get(window) === root)
   }
@@ -35,7 +44,7 @@ export class Worktrees {
   }
 
   touch(window: Window): void {
-    const root = this.rootsByWindow.get(window) ?? ''
+    const root = this.rootOf(window)
     if (this.lastUsed.has(root)) this.lastUsed.set(root, Date.now())
   }
 
@@ -69,9 +78,14 @@ export class Worktrees {
 
   /** The window has moved to another instance. If it was its worktree's last, the worktree is dropped. */
   moved(window: Window): void {
-    const root = this.rootsByWindow.get(window) ?? ''
-    if (this.lastUsed.size > 1 && this.windowsOf(root).length === 0) this.remove(root)
+    this.removeIfIdle(this.rootOf(window))
     this.closeUnused()
+  }
+
+  /** Another instance serves this worktree now. A base that is the only worktree stays. */
+  removeIfIdle(root: string): void {
+    const isLastBase = root === this.launch().folder && this.lastUsed.size <= 1
+    if (!isLastBase && this.windowsOf(root).length === 0) this.remove(root)
   }
 
   remove(root: string): void {

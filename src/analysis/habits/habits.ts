@@ -150,6 +150,8 @@ export interface SettingsHabits {
   ofQuery: JsonObject
   /** The settings that change what the server loads and are not at their default, under their current names. */
   load(options: unknown): JsonObject
+  /** How the server lists its settings. It is asked only about a name that is not common to all its versions. */
+  schema: { args: string[]; namesIn(output: unknown): string[]; isCommon(name: string): boolean }
   /** Whether a running server process applies a change of this load setting. */
   appliesAtOnce(name: string): boolean
   /** The check's settings that are not at their default. A server has one set of these for all windows. */
@@ -262,6 +264,8 @@ export interface Habits {
   /** Matches the commands of `workspace/executeCommand` that run the user's code. */
   runsCode: RegExp
   reloadMethod: string
+  /** A request that the server answers at once and without effects, if only with an error. */
+  ping: { method: string; params?: unknown }
 
   /** Notifications that name a document, but only accompany the answer to a request. */
   remarks: RegExp

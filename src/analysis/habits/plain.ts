@@ -30,6 +30,7 @@ export const PLAIN: Habits = {
   tests: TEST_PROTOCOL,
   runsCode: /test|bench|(^|[._-])run/i,
   reloadMethod: 'rust-analyzer/reloadWorkspace',
+  ping: { method: 'ra-multiplex/ping', params: {} },
   // ESLint's status.
   remarks: /^eslint\//,
   publishesChecks: false,

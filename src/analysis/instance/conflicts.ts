@@ -1,25 +1,52 @@
 // What can keep a window off an instance although their sharing keys agree.
-import { Features } from '../capabilities/features.js'
 import type { Window } from '../endpoints/window.js'
 import { differences } from '../settings/values.js'
+import type { Launch } from '../workspace/launch.js'
 import type { Instance } from './instance.js'
-
-/** Names a capability that changes the server's answers for good, and in which the window differs from the offer. */
-export function capabilityConflict({ router: { server } }: Instance, window: Window): string | undefined {
-  const [own, offer] = [window.features, new Features(server.offer)]
-  const capability = server.habits.decisive.find(
-    ({ path, feature }) => own.has(feature) && own.has(path) !== offer.has(path),
-  )
-  return capability && `capability ${capability.path}`
-}
+import { decisiveDifference, lossesOf } from './offers.js'
 
 /** Names a setting in which the window differs from the others, and that cannot be switched with its view. */
-export function settingConflict({ router, launch, windows }: Instance, window: Window): string | undefined {
+function settingConflict(
+  { router, launch, hasHadPerson }: Instance,
+  window: Window,
+  others: Window[],
+): string | undefined {
   const { server, settings } = router
   const habits = server.habits.settings
   // Behind a wrapper script, the server was recognised too late for its load settings to be part of the key.
-  const isUnkeyed = habits && !launch.habits.settings && windows.size > Number(windows.has(window))
+  const isUnkeyed =
+    habits && !launch.habits.settings && others.length > 0 && !(window.hasNoSettings && hasHadPerson)
   const [loaded] = isUnkeyed ? differences(habits.load(window.options), habits.load(settings.options)) : []
-  const name = loaded ?? settings.conflict(window)
-  return name ? `setting ${name}` : undefined
+  return loaded ?? settings.conflict(window, others)
+}
+
+/** What no server that is started like this one could do for the window, beside these others. */
+export function conflictOf(
+  instance: Instance,
+  window: Window,
+  own: Launch,
+  others: Window[],
+): string | undefined {
+  const { offer, habits } = instance.router.server
+  const capability = decisiveDifference(window.features, offer, habits)
+  if (capability) return `capability ${capability}`
+  const setting = settingConflict(instance, window, others)
+  if (setting) return `setting ${setting}`
+  const variable = instance.freshness.variableApart(own)
+  return variable && `variable ${variable}`
+}
+
+/** What the window needs that this process lacks, and a new one could have for all windows. */
+export class Shortfalls {
+  /** The offer never changes, and comparing capabilities is slow. The habits change once, behind a wrapper script. */
+  private readonly losses = new WeakMap<Window, { habits: unknown; first: string | undefined }>()
+
+  of({ router: { server, settings } }: Instance, window: Window): string | undefined {
+    const { offer, habits } = server
+    let known = this.losses.get(window)
+    if (known?.habits !== habits)
+      this.losses.set(window, (known = { habits, first: lossesOf(window.features, offer, habits)[0] }))
+    const setting = settings.switched?.lacks(window)
+    return setting ? `setting ${setting}` : known.first && `capability ${known.first}`
+  }
 }

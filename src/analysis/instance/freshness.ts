@@ -23,6 +23,8 @@ export class Freshness {
   private readonly unbuilt = new Set<string>()
   /** The excluded root files that the server has been told of. */
   private readonly introduced = new Set<string>()
+  /** The results of `variableApart` since the server last ended some work. The plan asks often. */
+  private variables = new WeakMap<Launch, string | undefined>()
   /** When the process started, and the identity of its working folder then. */
   private start = { time: 0, folder: '' }
 
@@ -80,6 +82,7 @@ export class Freshness {
   followRoots(): void {
     const { roots, loads } = this
     const { project } = this.router.server.habits
+    this.variables = new WeakMap()
     for (const root of loads.keys()) if (!roots.includes(root)) loads.delete(root)
     for (const root of roots)
       if (project && !loads.has(root))
@@ -90,7 +93,12 @@ export class Freshness {
   }
 
   /** A variable that a load or check has read, and that has another value in this launch. */
-  variableApart({ env, toolchain }: Launch): string | undefined {
+  variableApart(other: Launch): string | undefined {
+    if (!this.variables.has(other)) this.variables.set(other, this.firstRead(other))
+    return this.variables.get(other)
+  }
+
+  private firstRead({ env, toolchain }: Launch): string | undefined {
     const { launch } = this.owner
     // A window whose environment has no toolchain is better served by a server whose environment has one.
     if (launch.toolchain && !toolchain) return undefined
@@ -132,6 +140,7 @@ export class Freshness {
 
   worked(token: string, kind: 'begin' | 'end'): void {
     this.checking.worked(token, kind)
+    if (kind === 'end') this.variables = new WeakMap()
     for (const load of this.loads.values()) load.worked(token, kind)
     const { project } = this.router.server.habits
     if (kind === 'begin' && token === project?.rebuildToken) this.unbuilt.clear()

@@ -15,13 +15,24 @@ import { TextProcess } from '../process/text-process.js'
 import { Router, type Arrival } from '../routing/router.js'
 import { OpenFiles } from '../watching/open-files.js'
 import { WatchedFiles } from '../watching/watched-files.js'
-import type { Launch } from '../workspace/launch.js'
-import { capabilityConflict, settingConflict } from './conflicts.js'
+import {
+  areOfOtherWorktrees,
+  differingParts,
+  optionOf,
+  withOptionsOf,
+  type Launch,
+} from '../workspace/launch.js'
+import { conflictOf, Shortfalls } from './conflicts.js'
 import { disconnect } from './dismissal.js'
 import { Freshness } from './freshness.js'
 import { QueryJudge, type Caller } from '../checks/judge.js'
 import { Lifecycle } from './lifecycle.js'
+import { rehearse } from './rehearsal.js'
 import { Rest } from './rest.js'
+import { Schema } from './schema.js'
+import { Comparisons } from '../guests/comparisons.js'
+import { hasOtherLegend } from '../capabilities/providers.js'
+import type { Text } from '../../protocol/text.js'
 import { Worktrees } from '../guests/worktrees.js'
 
 const FOLDERS_CHANGED = 'workspace/didChangeWorkspaceFolders'
@@ -35,15 +46,13 @@ export interface InstanceOwner {
   expectedAt(instance: Instance): Window[]
   /** The window has ended; `politely` if by `shutdown`. */
   windowLeft(instance: Instance, window: Window, politely: boolean): void
-  /** Whether the window belongs to another worktree than this launch does. */
-  isGuest(window: Window, launch: Launch): boolean
   placementOf(window: Window): { launch: Launch; caller: Caller }
   /** A load or a check has ended, and may have shown that some windows need another environment. */
   worked(instance: Instance): void
   /** The instance can no longer answer for the guests of this worktree. */
   sharingEnded(instance: Instance, root: string, reason: string): void
-  /** The instance serves no more windows. `stopped` resolves once its processes are gone. */
-  retired(instance: Instance, stopped: Promise<void>): void
+  /** The instance cannot go on. `reason` is for the log, and `problem` for the windows. */
+  stop(instance: Instance, reason: string, problem?: string): Promise<void>
 }
 
 /** What an instance is started with. */
@@ -53,7 +62,7 @@ export interface Origin {
   first: Window
   habits: Habits
   offer: JsonObject
-  /** If `first` is a guest: the options of the previous server of the same base. */
+  /** The options of the server that this one takes windows from, so that it finds that one's build output. */
   inherited: unknown
 }
 
@@ -78,14 +87,15 @@ export class Instance {
   /** When a window last sent a request or an edit. */
   private lastActive = Date.now()
   readonly worktrees: Worktrees
+  readonly comparisons: Comparisons
+  readonly schema = new Schema(() => this.launch)
+  /** Counts its loads, and the changes on disk in the worktrees that it serves. */
+  changes = 0
+  /** Whether an editor has ever joined, so that its settings are a person's. */
+  hasHadPerson = false
   /** How many windows have ever joined. */
-  joins = 0
-  /** The instance that is to take over the windows. Meanwhile this one may be in any state. */
-  successor: Instance | undefined
-  /** Why this instance was started beside another with the same sharing key. New windows join the other. */
-  splitReason: SplitReason | undefined
-  /** Why its worktree is not served by the instance of another worktree. */
-  unsharedBecause: string | undefined
+  private joins = 0
+  private readonly shortfalls = new Shortfalls()
   private readonly lifecycle: Lifecycle
   private readonly disk = new OpenFiles(
     () => this.roots,
@@ -113,6 +123,7 @@ export class Instance {
       {
         changed: (changes) => this.router.filesChanged(changes),
         touched: (path, isWatched) => {
+          this.changes++
           this.freshness.checking.touched(path, isWatched)
           this.worktrees.touched(path)
         },
@@ -127,6 +138,8 @@ export class Instance {
       habits.worktrees !== undefined,
     )
     this.freshness = new Freshness(this, this.files, (path) => this.rest.changed(path))
+    const isGuest = (window: Window): boolean =>
+      areOfOtherWorktrees(owner.placementOf(window).launch, this.launch)
     const ownFolders = first.spelling.hasAliases ? undefined : startingFolders(first.params, undefined)
     const router = (this.router = new Router({
       first,
@@ -148,6 +161,7 @@ export class Instance {
           this.lifecycle.initialized(refused)
         },
         loaded: () => {
+          this.changes++
           this.worktrees.loaded()
           owner.worked(this)
         },
@@ -160,8 +174,7 @@ export class Instance {
         foldersChanged: (window, event) => owner.foldersChanged(window, event),
         settingsChanged: (window) => owner.settingsChanged(window),
         split: (windows, reason) => owner.split(this, windows, reason),
-        expected: () => owner.expectedAt(this),
-        isGuest: (window) => owner.isGuest(window, launch),
+        isGuest,
         windowLeft: (window, politely) => {
           this.touch(window)
           this.worktrees.closeUnused()
@@ -179,23 +192,31 @@ export class Instance {
       router,
       checking: this.freshness.checking,
       users: () => this.users,
-      isGuest: (window) => owner.isGuest(window, this.launch),
+      isGuest,
       isRunning: () => this.pid > 0,
-      stop: (reason) => void this.stop(reason),
+      stop: (reason) => void owner.stop(this, reason),
     })
-    this.worktrees = new Worktrees(() => this.launch, {
+    const base = {
       router,
-      disk: this.disk,
       whyUnfit: () => this.whyUnfitForGuests(),
       unbuilt: () => this.freshness.unbuiltFiles,
+    }
+    this.comparisons = new Comparisons({ ...base, launch: () => this.launch, changes: () => this.changes })
+    this.worktrees = new Worktrees(() => this.launch, {
+      ...base,
+      disk: this.disk,
       compared: () => this.freshness.catchUp(),
-      ended: ({ own }, reason) => owner.sharingEnded(this, own.root, reason),
+      touched: () => this.changes++,
+      ended: ({ own }, why, holds) => {
+        this.comparisons.note(own.root, { why, holds })
+        if (this.ended === undefined) owner.sharingEnded(this, own.root, why)
+      },
     })
     this.lifecycle = new Lifecycle(router, this.log, {
       launch: () => this.launch,
       spawned: () => this.freshness.reset(),
       isolate: (window) => owner.split(this, [window], 'crashes'),
-      stop: (reason, problem) => void this.stop(reason, problem),
+      stop: (reason, problem) => void owner.stop(this, reason, problem),
     })
   }
 
@@ -236,15 +257,52 @@ export class Instance {
   }
 
   /** Whether the server has not answered `initialize`, and the windows that waited for the answer have given up. */
-  get isAbandoned(): boolean {
+  private get isAbandoned(): boolean {
     if (this.router.server.isUp || this.pid === 0) return false
     const { state } = this.lifecycle
     return state.kind === 'starting' ? state.hasFirstLeft : this.windows.size === 0 && this.joins > 0
   }
 
-  /** Whether the instance was split off after crashes and has crashed since, so that its window's text is the cause. */
-  get hasCulprit(): boolean {
-    return this.splitReason === 'crashes' && this.lifecycle.hasCrashed
+  get hasCrashed(): boolean {
+    return this.lifecycle.hasCrashed
+  }
+
+  get isUp(): boolean {
+    return this.router.server.isUp
+  }
+
+  get hasEverLoaded(): boolean {
+    const { activity } = this.router
+    return activity.hasEverLoaded || activity.hasLoaded || this.isAsleep
+  }
+
+  get isWarm(): boolean {
+    return this.router.activity.isWarm
+  }
+
+  get hasBeenWarm(): boolean {
+    return this.router.activity.hasBeenWarm
+  }
+
+  get hasFailed(): boolean {
+    return this.router.activity.hasFailed
+  }
+
+  get hasLostFolder(): boolean {
+    return this.freshness.hasLostFolder
+  }
+
+  get isPushing(): boolean {
+    return this.router.isPushing
+  }
+
+  /** Whether its windows have all the diagnostics that they will get for their present text. */
+  get hasReportedAll(): boolean {
+    return this.isAsleep || this.router.hasReportedAll
+  }
+
+  get isComparing(): boolean {
+    return this.comparisons.isRunning || this.worktrees.isInDoubt
   }
 
   /** As `status` shows it. */
@@ -275,17 +333,56 @@ export class Instance {
     return { windows, lastUsed, idleSeconds }
   }
 
-  /** What keeps the instance from serving this window, though their sharing keys agree. */
-  conflict(window: Window): string | undefined {
-    if (window.role === 'query') return undefined
-    return capabilityConflict(this, window) ?? settingConflict(this, window) ?? this.variableConflict(window)
+  /** What keeps it from serving the window beside these others. `own` is how the window would start a server. */
+  conflict(window: Window, own: Launch, others: Window[]): string | undefined {
+    return window.role === 'query' ? undefined : conflictOf(this, window, own, others)
   }
 
-  /** Names a variable that a load or a check has read, and that has another value for this window. */
-  variableConflict(window: Window): string | undefined {
-    const launch = window.role === 'query' ? undefined : this.owner.placementOf(window).launch
-    const name = launch && this.freshness.variableApart(launch)
-    return name && `variable ${name}`
+  /** What the window needs that only a new process could have. */
+  shortfall(window: Window): string | undefined {
+    return window.role === 'query' ? undefined : this.shortfalls.of(this, window)
+  }
+
+  /** LSP cannot send an initialized window another legend for its semantic tokens. */
+  hasOtherLegend({ features, granted }: Window): boolean {
+    return hasOtherLegend(features, granted, this.router.server.capabilities)
+  }
+
+  /** Whether all the windows of both instances have one view. */
+  hasSameView(other: Instance): boolean {
+    const [first = new Map<string, Text>(), ...rest] = [this, other].flatMap(({ windows, router }) =>
+      [...windows].map((window) => router.views.differencesOf(window)),
+    )
+    return rest.every(
+      (view) => view.size === first.size && [...view].every(([key, text]) => first.get(key)?.equals(text)),
+    )
+  }
+
+  workOf(window: Window): 'tests' | 'command' | undefined {
+    return this.router.workOf(window)
+  }
+
+  isBlocked(window: Window): boolean {
+    return this.router.isBlocked(window)
+  }
+
+  /** Finds out, or brings up to date, whether it could serve a launch. `done` is called if that is news. */
+  lookAt(own: Launch, from: Instance | undefined, done: () => void): void {
+    const differsInOptions = differingParts(this.launch, own).some(
+      (part) => this.schema.has(optionOf(part) ?? '') === undefined && optionOf(part),
+    )
+    const look = differsInOptions ? this.schema.read() : this.comparisons.update(own, from?.changes)
+    void look?.then(done)
+  }
+
+  /** Warms the server up for a window that is about to move here. */
+  rehearse(window: Window, done: () => void): void {
+    void rehearse(this.router.server, window).then(done)
+  }
+
+  /** Resolves once `state` tells whether the server still answers. */
+  probe(): Promise<void> {
+    return this.lifecycle.probe()
   }
 
   /** Why a joining window needs a new server, if it does. `launch` is how the window would start one. */
@@ -305,10 +402,8 @@ export class Instance {
     this.lifecycle.sleep()
   }
 
-  /** Stops one root: a worktree among several, or else the instance. */
-  async stopRoot(path: string, reason: string): Promise<void> {
-    const root = this.roots.includes(path) ? this.folder : path
-    if (this.worktrees.roots.every((each) => each === root)) return this.stop(reason)
+  /** Ends the windows of one worktree among several. */
+  dropWorktree(root: string, reason: string): void {
     this.log.info(`dropping the worktree ${root}: ${reason}`)
     for (const window of this.worktrees.windowsOf(root)) disconnect(this.router, window, reason)
     this.worktrees.remove(root)
@@ -319,20 +414,12 @@ export class Instance {
     return this.lifecycle.whenUp()
   }
 
-  /**
-   * The only window has changed the options that these `parts` of the key name. The key follows, so that it can stay.
-   */
-  takeOptions({ keyParts }: Launch, parts: string[]): void {
-    const { keyParts: before, habits } = this.launch
-    const isOption = ([name]: [string, string]): boolean => name.startsWith('option ')
-    const kept = Object.entries(before).filter((part) => !isOption(part))
-    this.launch = {
-      ...this.launch,
-      keyParts: Object.fromEntries([...kept, ...Object.entries(keyParts).filter(isOption)]),
-    }
-    this.freshness.hasOldSettings ||= parts.some(
-      (name) => !habits.settings?.appliesAtOnce(name.slice('option '.length)),
-    )
+  /** The only window with settings has changed them. The key follows, so that it can stay. */
+  takeOptions(own: Launch): void {
+    const { settings } = this.launch.habits
+    const names = differingParts(this.launch, own).flatMap((part) => optionOf(part) ?? [])
+    this.launch = withOptionsOf(this.launch, own)
+    this.freshness.hasOldSettings ||= names.some((name) => !settings?.appliesAtOnce(name))
   }
 
   /** The only window has changed its folders. Returns false if the server cannot follow that. */
@@ -362,6 +449,7 @@ export class Instance {
   /** A new window, or one that moves here with its inbox. */
   join(window: Window, inbox: Inbox | undefined, arrival: Arrival): void {
     this.touch(window)
+    this.hasHadPerson ||= !window.isAgent
     if (this.joins++ > 0 && !window.overlay) this.freshness.joining(window)
     this.router.join(window, inbox, arrival)
     // Writing the log can wait until the window has its answer.
@@ -381,7 +469,7 @@ export class Instance {
   /** Loads a worktree again. The server can load only the base, so a guest worktree moves to a server of its own. */
   reload(root: string): void {
     if (root !== this.folder && !this.roots.includes(root))
-      return this.worktrees.overlayOf(root)?.end('it has asked for a load of its own')
+      return this.worktrees.overlayOf(root)?.endForReload()
     this.router.reload(this.router.server.habits.reloadMethod)
   }
 
@@ -396,7 +484,7 @@ export class Instance {
     this.router.fromWindow(window, message)
   }
 
-  /** Disconnects the windows and ends the server. `reason` is for the log, and `problem` for the windows. */
+  /** Only the reconciler calls this. It disconnects the windows and ends the server. `reason` is for the log, and `problem` for the windows. */
   stop(reason: string, problem = reason): Promise<void> {
     if (this.ended !== undefined) return this.lifecycle.stopProcess()
     this.lifecycle.end(problem)
@@ -405,7 +493,6 @@ export class Instance {
     const stopped = Promise.all([this.lifecycle.stopProcess(), this.textProcess.close()]).then(() => {})
     this.router.dispose()
     for (const part of [this.freshness.checking, this.rest, this.files, this.disk]) part.close()
-    this.owner.retired(this, stopped)
     return stopped
   }
 

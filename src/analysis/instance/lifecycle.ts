@@ -42,6 +42,7 @@ export class Lifecycle {
   ) {
     this.supervisor = new Supervisor(router.server, log, {
       launch: () => owner.launch(),
+      isAwaited: () => router.isAwaited,
       started: (write) => {
         owner.spawned()
         router.serverStarted(write)
@@ -63,6 +64,7 @@ export class Lifecycle {
   get status(): InstanceState {
     if (this.current.kind === 'asleep') return 'asleep'
     const { server, activity } = this.router
+    if (this.supervisor.watchdog.isUnresponsive) return 'unresponsive'
     if (server.isUp) return activity.isBusy ? 'indexing' : 'ready'
     return this.current.kind === 'starting' ? 'starting' : 'restarting'
   }
@@ -79,6 +81,11 @@ export class Lifecycle {
 
   get hasCrashed(): boolean {
     return this.crashes.all > 0
+  }
+
+  /** Resolves once `status` tells whether the server still answers. */
+  probe(): Promise<void> {
+    return this.supervisor.watchdog.probe()
   }
 
   /** Starts a process now, unless one runs. */

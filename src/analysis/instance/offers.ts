@@ -1,27 +1,46 @@
 // The offer (the client capabilities in the server's `initialize`), and which windows a given offer can serve.
 import type { JsonObject } from '../../protocol/json.js'
-import { mergeOffer } from '../capabilities/fit.js'
+import { Features } from '../capabilities/features.js'
+import { Fit, mergeOffer } from '../capabilities/fit.js'
 import { firstOffer, withOverrides } from '../capabilities/offer.js'
-import { hasOtherLegend } from '../capabilities/providers.js'
-import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
 import type { Habits } from '../habits/habits.js'
 
 /** The offer for a server that is started for this window, and must also serve every window that `before` served. */
-export function offerFor({ features }: Window, habits: Habits, before?: JsonObject): JsonObject {
+export function offerFor(
+  { features }: Pick<Window, 'features'>,
+  habits: Habits,
+  before?: JsonObject,
+): JsonObject {
   return withOverrides(
     habits.offer(before ? mergeOffer(before, features, habits.limits) : firstOffer(features), features),
   )
 }
 
-/** The client capabilities whose features the window would lose on this server. */
-export function lossesOf(window: Window, server: ServerLink): string[] {
-  return window.role === 'query' ? [] : server.fit(window.features).losses(server.habits.limits)
+/** The client capabilities whose features a window would lose under this offer. */
+export function lossesOf(features: Features, offer: JsonObject, habits: Habits): string[] {
+  return new Fit(habits.perceive(new Features(offer)), habits.perceive(features)).losses(habits.limits)
 }
 
-/** Why an initialized window cannot move to this server, given that LSP cannot send it a new `initialize` result. */
-export function whyUnfit(window: Window, server: ServerLink): string | undefined {
-  if (hasOtherLegend(window.features, window.granted, server.capabilities)) return 'semantic token legend'
-  const [loss] = lossesOf(window, server)
-  return loss && `capability ${loss}`
+/** Names a capability that changes the server's answers for good, and in which a window differs from the offer. */
+export function decisiveDifference(own: Features, offer: JsonObject, habits: Habits): string | undefined {
+  const offered = new Features(offer)
+  return habits.decisive.find(({ path, feature }) => own.has(feature) && own.has(path) !== offered.has(path))
+    ?.path
+}
+
+/** The offer for this window's server, widened for those of the other editors that could then share it. */
+export function offerServing(first: Window, others: Features[], habits: Habits): JsonObject {
+  const served = [first.features]
+  const serves = (offer: JsonObject): boolean =>
+    served.every((each) => !decisiveDifference(each, offer, habits))
+  const resumed = first.resumed?.offer && offerFor(first, habits, first.resumed.offer)
+  let offer = resumed && serves(resumed) ? resumed : offerFor(first, habits)
+  for (const features of others) {
+    const wider = lossesOf(features, offer, habits).length > 0 ? offerFor({ features }, habits, offer) : offer
+    if (!serves(wider) || decisiveDifference(features, wider, habits)) continue
+    served.push(features)
+    offer = wider
+  }
+  return offer
 }

@@ -21,18 +21,19 @@ interface Owner {
 interface Departure {
   /** In milliseconds since 1970. */
   time: number
-  /** The last window was an interrupted query. The load may finish, as the next query will need it. */
+  /** The last window was an interrupted query. The load may finish though files change, as an agent edits between its queries. */
   mayLoad: boolean
   isFollowedByChange: boolean
 }
 
 /**
- * Ensures that a server runs nothing in a worktree that has no window. Work that is running as the last window leaves
- * may go on for as long as an editor takes to restart, unless files change meanwhile.
+ * Ensures that a server runs no new code in a worktree that has no window. Until a file changes, a load may go on to its
+ * end, and a check for as long as an editor takes to restart.
  */
 export class Rest {
   private departure: Departure | undefined
-  private readonly alarm = new Alarm(systemClock, () => this.endWork(true))
+  private isClosed = false
+  private readonly alarm = new Alarm(systemClock, () => this.isOn && this.owner.checking.interrupt())
 
   constructor(private readonly owner: Owner) {}
 
@@ -44,7 +45,7 @@ export class Rest {
   /** A window has left, or one that was about to move here has ended. */
   left({ role }: Window): void {
     const { router, checking } = this.owner
-    if (!this.isOn) return
+    if (!this.isOn || this.isClosed) return
     this.departure = { time: Date.now(), mayLoad: role === 'query', isFollowedByChange: false }
     this.alarm.cancel()
     this.alarm.ringBy(systemClock.now() + RESTART_MS)
@@ -72,26 +73,26 @@ export class Rest {
   }
 
   close(): void {
+    this.isClosed = true
     this.alarm.cancel()
     this.departure = undefined
   }
 
   /** Deferred, as the caller is in the middle of handling a file event or a progress message. */
   private endWorkSoon(): void {
-    setImmediate(() => this.endWork(false))
+    setImmediate(() => this.endWork())
   }
 
-  private endWork(isTimeUp: boolean): void {
+  private endWork(): void {
     const { owner, departure } = this
     const { server, activity } = owner.router
-    if (isTimeUp) this.departure = undefined
     if (!departure || !this.isOn) return
     owner.checking.interrupt()
     if (departure.mayLoad || !server.habits.project || !owner.isRunning() || owner.users().length > 0) return
     // A first load is sure to build. Most later loads only find that nothing has changed.
-    const mayBuild = isTimeUp || !activity.hasEverLoaded || owner.checking.isBuilding
+    const mayBuild = !activity.hasEverLoaded || owner.checking.isBuilding
     // No LSP message cancels a load, so the server has to be stopped.
     if (mayBuild && (!activity.hasLoaded || activity.reportsLoad))
-      owner.stop('its last window has left during a load')
+      owner.stop('a file has changed during a load that no window waits for')
   }
 }

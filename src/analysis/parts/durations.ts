@@ -26,6 +26,8 @@ export const LOST_TIME_MS = {
   horizon: 60_000,
   /** One request that has been interrupted again and again for this long is reason enough. */
   putOff: 3000,
+  /** A person counts as typing for this long after an edit. */
+  typing: 5000,
 } as const
 
 /** The server's loading of its workspace, for which some requests wait. */

@@ -1,4 +1,5 @@
 import type { Config } from '../../config/schema.js'
+import type { Memory } from '../../system/system.js'
 
 export interface Candidate {
   /** Undefined while the instance has windows. */
@@ -8,30 +9,59 @@ export interface Candidate {
   /** For how long the instance's windows have been silent; undefined unless it could sleep now. */
   silentSeconds?: number
   memoryMb: number
+  isLoading?: boolean
+  /** The folder that its server runs in has been deleted. */
+  hasLostFolder?: boolean
 }
 
 /** Over `max_memory_mb`, an instance sleeps after this much silence, without waiting for `sleep_after`. */
 const SHORT_SILENCE_SECONDS = 60
 
-/** Which instances should end, and why. The longest idle go first, and one in use never goes. */
-export function chooseEvictions<T extends Candidate>(all: T[], config: Config): [T, string][] {
+/** The machine is short of memory with less than this share of it available. */
+const SPARE_MEMORY = 0.1
+
+/** Whether the instances' sizes are worth measuring, which is costly. */
+export function mayBeShort({ availableMb, totalMb }: Memory): boolean {
+  return availableMb < totalMb / 2
+}
+
+/** How much memory the machine will lack once the servers that are loading have grown to the size of the largest. */
+function shortageOf(all: Candidate[], machine: Memory | undefined): number {
+  const largest = Math.max(0, ...all.map(({ memoryMb }) => memoryMb))
+  const growth = all.reduce((sum, { isLoading, memoryMb }) => sum + (isLoading ? largest - memoryMb : 0), 0)
+  return machine ? machine.totalMb * SPARE_MEMORY + growth - machine.availableMb : 0
+}
+
+/**
+ * Which instances should end, and why. The longest idle go first, and one in use never goes. A shortage spares the last
+ * idle one, or each of a series of queries might need a load.
+ */
+export function chooseEvictions<T extends Candidate>(
+  all: T[],
+  config: Config,
+  machine?: Memory,
+): [T, string][] {
   const { max_instances: maxInstances, max_memory_mb: maxMemory } = config
   const idle = all.filter(({ idleSeconds }) => idleSeconds !== undefined)
   let count = all.length
   let memory = all.reduce((sum, { memoryMb }) => sum + memoryMb, 0)
+  let shortage = shortageOf(all, machine)
   const evictions: [T, string][] = []
   for (const candidate of idle.sort((a, b) => (b.idleSeconds ?? 0) - (a.idleSeconds ?? 0))) {
     const { timeout } = candidate
     let reason: string
-    if (timeout !== false && (candidate.idleSeconds ?? 0) >= timeout)
+    if (candidate.hasLostFolder) reason = 'its folder has been deleted'
+    else if (timeout !== false && (candidate.idleSeconds ?? 0) >= timeout)
       reason = `no window for ${timeout} seconds`
     else if (maxInstances !== false && count > maxInstances)
       reason = `more than max_instances (${maxInstances})`
     else if (maxMemory !== false && memory > maxMemory)
       reason = `${Math.round(memory)} MB is over max_memory_mb`
+    else if (shortage > 0 && candidate !== idle.at(-1)) reason = 'the machine is short of memory'
     else continue
     evictions.push([candidate, reason])
     count--
+    shortage -= candidate.memoryMb
     memory -= candidate.memoryMb
   }
   return evictions
@@ -54,14 +84,11 @@ export function chooseSleepers<T extends Candidate>(all: T[], config: Config): [
   return sleepers
 }
 
-/** The share of the machine's memory that must stay available when a server is started only to save time. */
-const SPARE_MEMORY = 0.1
-
 /** Why one more instance of `neededMb` does not fit beside those that are in use, which take `usedMb` each. */
 export function whyNoRoom(
   usedMb: number[],
   neededMb: number,
-  machine: { availableMb: number; totalMb: number },
+  machine: Memory,
   { max_instances: maxInstances, max_memory_mb: maxMemory }: Config,
 ): string | undefined {
   if (maxInstances !== false && usedMb.length >= maxInstances)

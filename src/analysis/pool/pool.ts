@@ -2,87 +2,53 @@ import type { Config } from '../../config/schema.js'
 import { changedFolders, startingFolders } from '../../protocol/folders.js'
 import type { Connect } from '../../protocol/lsp-mux.js'
 import { refusal } from '../../protocol/handshake.js'
+import { dig } from '../../protocol/json.js'
 import { errorText, MessageType } from '../../protocol/message.js'
 import { isWithin } from '../../protocol/uri.js'
 import { withSystemNames } from '../../system/programs.js'
+import { systemClock } from '../../util/clock.js'
+import { LAST_RESULTS_MS } from '../checks/check-schedule.js'
+import { configForCheckers } from '../checks/checker-window.js'
 import { prefixed, type Log, type SplitReason } from '../endpoints/ports.js'
 import { lastActive, type Window } from '../endpoints/window.js'
+import { closeClientLink } from '../instance/dismissal.js'
+import { Instance, type InstanceOwner } from '../instance/instance.js'
+import { offerServing } from '../instance/offers.js'
 import { Trials } from '../process/trial.js'
-import type { Arrival } from '../routing/router.js'
 import { launchEnvironment } from '../workspace/environment.js'
 import {
   areOfOtherWorktrees,
   differingParts,
+  optionOf,
   planLaunch,
   withStandIn,
-  type Launch,
 } from '../workspace/launch.js'
-import { Checkers } from './checkers.js'
-import { closeClientLink } from '../instance/dismissal.js'
-import { Environments } from './environments.js'
-import { FolderMoves } from './folder-moves.js'
-import { comparedWith, findBase } from './hosts.js'
-import { Instance, type InstanceOwner } from '../instance/instance.js'
-import { Merges } from './merges.js'
-import { lossesOf, offerFor } from '../instance/offers.js'
+import { Facts, type Change } from './facts.js'
+import type { Situation } from './fit.js'
+import { KnownEditors } from './known-editors.js'
 import { Placement, type PlacementOwner } from './placement.js'
 import { planQuery, type QueryPlan } from './queries.js'
-import { Reaper } from './reaper.js'
+import { MACHINE, Reaper } from './reaper.js'
+import { Reconciler, type World } from './reconcile.js'
+import { askRestart, keepApart, loseBase, noteRefusal } from './records.js'
 import { EditorRestarts } from './restarts.js'
-import { Splits, type SplitOwner } from './splits.js'
-import { heirOf, Succession, whyStaying } from './succession.js'
 
-/** The instances, and which window belongs on which. */
-export class Pool implements InstanceOwner, PlacementOwner {
-  /** Called when the last window has left. */
+/** Takes windows in, and records what happens to them and their instances as facts for the reconciler. */
+export class Pool implements InstanceOwner, PlacementOwner, World {
+  /** Called while there is no window, after any change. */
   onEmpty: () => void = () => {}
   isClosed = false
-  readonly checkers: Checkers = new Checkers(
-    () => this.config,
-    (config) =>
-      new Pool(
-        config,
-        prefixed(this.log, () => 'checker '),
-        this.startedByEditor,
-      ),
-  )
-  private readonly all = new Set<Instance>()
+  readonly clock = systemClock
+  private readonly facts = new Facts()
+  readonly reconciler = new Reconciler(this.facts, this)
+  private readonly reaper = new Reaper(this.reconciler, this.clock, MACHINE)
   private readonly placements = new WeakMap<Window, Placement>()
-  /**
-   * By instance, the window that left it last. Restarts and queries use its options while the instance has no window.
-   */
-  private readonly lastLeavers = new WeakMap<Instance, Placement>()
   private readonly restarts = new EditorRestarts()
-  private readonly succession = new Succession((window, to) =>
-    this.placements.get(window)?.moveTo(to, 'unasked'),
-  )
-  private readonly folderMoves = new FolderMoves(this.succession, (placement) => this.placeAgain(placement))
-  private readonly environments = new Environments(
-    (window) => this.placements.get(window),
-    (placement) => this.placeAgain(placement),
-  )
-  private readonly splitOwner: SplitOwner = {
-    config: () => this.config,
-    all: () => this.instances,
-    siblingsOf: (instance) =>
-      heirOf(instance) ? [] : this.withKey(instance.launch).filter((each) => each !== instance),
-    suits: (instance, window, from) =>
-      !whyStaying(window, from, instance) && !this.whyOutdated(instance, window, from.launch),
-    create: (windows, from) => this.createFor(windows, from),
-  }
-  private readonly splits = new Splits(this.splitOwner, this.succession)
-  private readonly merges = new Merges(this.splitOwner, (window, to) =>
-    this.placements.get(window)?.moveTo(to, 'merged'),
-  )
-  private readonly reaper = new Reaper(
-    () => this.instances,
-    (instance) => this.expectedAt(instance),
-    () => this.merges.review(),
-  )
   private readonly trials = new Trials()
   /** The windows that wait for the trial run of their launcher. */
-  private readonly unplaced = new Set<Placement>()
-  private readonly stopping = new Set<Promise<void>>()
+  private readonly onTrial = new Set<Placement>()
+  /** Checkers are ordinary instances in a second pool, which is made when the first is needed. */
+  private checkerPool: Pool | undefined
   /** A copy, as reading `process.env` is slow. */
   private readonly env = withSystemNames(process.env)
 
@@ -90,6 +56,7 @@ export class Pool implements InstanceOwner, PlacementOwner {
     public config: Config,
     private readonly log: Log,
     private readonly startedByEditor: boolean,
+    private readonly editors = new KnownEditors(),
   ) {
     this.configure(config)
   }
@@ -98,87 +65,75 @@ export class Pool implements InstanceOwner, PlacementOwner {
   configure(config: Config): void {
     this.config = config
     this.reaper.configure(config)
+    this.checkerPool?.configure(configForCheckers(config))
+    this.reconciler.soon()
+  }
+
+  get situation(): Situation {
+    return this.reconciler.situation
   }
 
   get instances(): Instance[] {
-    return [...this.all]
+    return [...this.facts.instances]
   }
 
-  get timeoutSeconds(): number | false {
-    return this.config.instance_timeout
+  get checkers(): Instance[] {
+    return this.checkerPool?.instances ?? []
   }
 
   get windowCount(): number {
-    return this.instances.reduce((count, { windows }) => count + windows.size, this.unplaced.size)
+    return this.facts.windows.size + this.onTrial.size
   }
 
   /** Gives a window to the instance that it belongs on. Throws an error whose text is meant for the user. */
   admit(window: Window, connect: Connect, needsOwnVariables = false): Placement {
     if (this.isClosed) throw new Error('the daemon is stopping. Start the language server again.')
     const env = launchEnvironment(connect, this.env, this.startedByEditor, this.config.pass_environment)
-    const own = {
-      connect,
-      env,
-      folders: startingFolders(window.params, connect.cwd),
-      options: window.options,
-      needsOwnVariables,
-    }
-    const { wish, host, model }: QueryPlan =
+    const folders = startingFolders(window.params, connect.cwd)
+    const own = { connect, env, folders, options: window.statedOptions, needsOwnVariables }
+    const { wish, model }: QueryPlan =
       connect.query === undefined
         ? { wish: own }
-        : planQuery(own, connect.query, this.instances, (each) => this.modelOf(each), this.config)
-    window.options = wish.options
+        : planQuery(own, connect.query, this.situation, (each) => this.modelOf(each))
+    window.statedOptions = wish.options
     window.settingsChange = model?.window.settingsChange
     const caller = { env, umask: connect.confinement?.umask, subject: connect.query ?? '' }
     const placement = new Placement(window, withStandIn(wish), caller, this)
     this.placements.set(window, placement)
+    this.editors.note(placement.launch, window)
     const restarted = this.restarts.take(placement)
-    const place = (): void => {
-      this.place(placement, restarted, host)
-      // The editor came back with other settings and got another instance, so its old one is not needed.
-      if (restarted?.windows.size === 0) void restarted.stop('its editor has restarted it')
-    }
-    if (placement.launch.isOpaque) void this.afterTrial(placement, place)
-    else place()
+    if (restarted) askRestart(this.situation, restarted, [placement])
+    if (placement.launch.isOpaque) void this.placeAfterTrial(placement)
+    else this.place(placement)
     return placement
   }
 
-  /** Finds out what the window's launcher starts, and then places the window, unless it has left. */
-  private async afterTrial(placement: Placement, place: () => void): Promise<void> {
-    const { window } = placement
-    this.unplaced.add(placement)
-    try {
-      placement.replan(await this.trials.run(placement.launch))
-      if (placement.isPresent && !this.isClosed) place()
-    } catch (error) {
-      window.send(refusal(window.initializeId, errorText(error)))
-      placement.leave()
-      window.link.close()
-    }
-    this.unplaced.delete(placement)
-    if (this.windowCount === 0) this.onEmpty()
+  readonly admitToChecker = (window: Window, connect: Connect, needsOwnVariables: boolean): Placement => {
+    const log = prefixed(this.log, () => 'checker ')
+    this.checkerPool ??= new Pool(configForCheckers(this.config), log, this.startedByEditor)
+    return this.checkerPool.admit(window, connect, needsOwnVariables)
   }
 
-  /** Gives the instance's windows a new server, with the options and environment of the last active window. */
-  async restart(instance: Instance): Promise<void> {
-    const placement = this.modelOf(instance)
-    if (!placement) return
-    const { connect, env, options } = placement
-    const folders = this.isGuest(placement.window, instance.launch) ? instance.roots : placement.folders
-    const wish = { connect, env, options, folders, needsOwnVariables: placement.needsOwnVariables }
-    const planned = planLaunch(wish, this.config)
-    const launched = planned.isOpaque ? await this.trials.run(planned) : undefined
-    if (instance.ended !== undefined) return
-    const launch = planLaunch({ ...wish, launched }, this.config)
-    if (launched?.folder === placement.launch.folder) placement.replan(launched)
-    const successor = this.create(placement.window, launch, instance)
-    successor.splitReason = instance.splitReason
-    successor.unsharedBecause = instance.unsharedBecause
-    const replaced = this.succession.begin(instance, successor, 'it was asked to restart')
-    successor.start()
-    const obstacle = await replaced
-    await successor.whenUp()
+  /** Gives the windows of these instances new servers, and resolves once the old ones have ended. */
+  async restart(instances: Instance[]): Promise<void> {
+    const { facts } = this
+    await Promise.all(
+      instances.flatMap((each) => facts.membersOf(each)).map((each) => this.renewLaunch(each)),
+    )
+    const running = instances.filter((each) => facts.instances.has(each))
+    const ends = running.map(
+      (each) => new Promise<string | undefined>((tell) => facts.of(each).onRestarted.push(tell)),
+    )
+    const leavers = running.map((each) => (each.windows.size === 0 ? this.modelOf(each) : undefined))
+    for (const each of running) askRestart(this.situation, each, facts.on(each))
+    const renewed = running.flatMap((each, at) => {
+      const leaver = leavers[at]
+      return leaver ? this.reconciler.renew(each, leaver) : []
+    })
+    this.reconciler.soon()
+    const obstacle = (await Promise.all(ends)).find(Boolean)
     if (obstacle) throw new Error(`some windows stay with the old server, because of ${obstacle}`)
+    await Promise.all(renewed.map((each) => each.whenUp()))
   }
 
   /** The longest root that contains the path, paired with each instance that has that root. */
@@ -196,60 +151,48 @@ export class Pool implements InstanceOwner, PlacementOwner {
     this.isClosed = true
     this.reaper.close()
     // All links close before any instance stops, as an agent's connection may have windows on several instances.
-    for (const { windows } of this.instances) for (const window of [...windows]) closeClientLink(window)
-    for (const { window } of this.unplaced) window.link.close()
-    for (const instance of this.instances) void instance.stop('the daemon is stopping')
-    await Promise.all([...this.stopping, this.checkers.close(), this.trials.close()])
+    for (const { window, instance } of [...this.facts.windows, ...this.onTrial])
+      if (instance) closeClientLink(window)
+      else window.link.close()
+    await Promise.all([this.reconciler.close(), this.checkerPool?.close(), this.trials.close()])
   }
 
-  foldersChanged(window: Window, event: unknown): void {
-    const placement = this.placements.get(window)
-    if (!placement) return
-    placement.folders = changedFolders(placement.folders, event)
-    // An editor may remove its only folder just before it adds another.
-    if (placement.folders.length > 0) this.replace(placement, 'folders')
+  // What the reconciler needs.
+
+  create({ window, launch: own }: Placement, like: Instance | undefined): Instance {
+    // The base has been built, and a guest's worktree perhaps never.
+    const keepsLaunch =
+      like && (areOfOtherWorktrees(own, like.launch) || (like.launch.toolchain && !own.toolchain))
+    const launch = keepsLaunch ? like.launch : own
+    const siblings = this.instances.filter((each) => differingParts(each.launch, launch).length === 0)
+    // Behind a script of another name, only a running server has told its habits.
+    const told = siblings.find(({ isUp }) => isUp)?.router.server.habits
+    const known = this.editors.of(launch)
+    const present = siblings.flatMap(({ windows }) => [...windows]).filter(({ role }) => role !== 'query')
+    const editors = [...present.map(({ features }) => features), ...known.editors]
+    const offer = offerServing(window, editors, told ?? known.habits)
+    const habits = told ?? launch.habits
+    const origin = { launch, first: window, habits, offer, inherited: like?.router.settings.options }
+    this.reaper.makeRoom()
+    return new Instance(origin, this.log, this)
   }
 
-  settingsChanged(window: Window): void {
-    const placement = this.placements.get(window)
-    if (placement?.instance?.windows.has(window)) this.replace(placement, 'settings')
+  findRoom(like: Instance, done: (whyNot: string | undefined) => void): void {
+    void this.reaper.whyNoRoom(like).then(done)
   }
 
-  split(instance: Instance, windows: Window[], reason: SplitReason): void {
-    if (!this.isClosed) this.splits.request(instance, windows, reason)
+  reconciled(): void {
+    // A checker without a window stays while its worktree has a guest, whose next check then starts at once.
+    for (const checker of this.checkers)
+      if (
+        checker.windows.size === 0 &&
+        !this.instances.some(({ worktrees }) => worktrees.overlayOf(checker.folder))
+      )
+        void this.checkerPool?.stop(checker, 'no window needs it')
+    if (this.windowCount === 0) this.onEmpty()
   }
 
-  whyUnsplit(instance: Instance): string | undefined {
-    return this.splits.whyUnsplit(instance)
-  }
-
-  expectedAt(instance: Instance): Window[] {
-    const replaced = this.instances.filter((old) => heirOf(old) === instance)
-    const followers = replaced.flatMap(({ windows }) => [...windows])
-    return [
-      ...followers,
-      ...this.splits.expectedAt(instance),
-      ...this.folderMoves.expectedAt(instance),
-    ].filter((window) => !instance.windows.has(window))
-  }
-
-  windowLeft(instance: Instance, window: Window, politely: boolean): void {
-    const placement = this.placements.get(window)
-    placement?.endCheckers()
-    if (placement) this.lastLeavers.set(instance, placement)
-    if (placement && politely) this.restarts.shutDown(placement, instance)
-    heirOf(instance)?.rest.left(window)
-    setImmediate(() => {
-      this.tidy(instance)
-      this.checkers.endUnused(this.instances)
-      if (this.windowCount === 0) this.onEmpty()
-    })
-  }
-
-  isGuest(window: Window, launch: Launch): boolean {
-    const own = this.placements.get(window)?.launch
-    return own !== undefined && areOfOtherWorktrees(own, launch)
-  }
+  // What happens to windows.
 
   placementOf(window: Window): Placement {
     const placement = this.placements.get(window)
@@ -257,198 +200,151 @@ export class Pool implements InstanceOwner, PlacementOwner {
     return placement
   }
 
-  giveOwnVariables(placement: Placement): void {
-    placement.instance?.log.info(`${String(placement.window)} moves, as its command needs its own variables`)
-    placement.needsOwnVariables = true
-    placement.replan()
-    this.placeAgain(placement)
+  foldersChanged(window: Window, event: unknown): void {
+    const placement = this.placementOf(window)
+    const { instance } = placement
+    placement.folders = changedFolders(placement.folders, event)
+    // An editor may remove its only folder just before it adds another.
+    if (!instance || placement.folders.length === 0 || !this.hasOtherLaunch(placement, 'folders')) return
+    const mayAdapt = instance.users.length === 1 && !window.overlay
+    this.changed(placement, { of: 'folders', mayAdapt, mayWait: placement.hasOnlyAddedFolders })
   }
 
+  settingsChanged(window: Window): void {
+    const placement = this.placementOf(window)
+    const { instance } = placement
+    if (!instance?.windows.has(window)) return
+    const hasOtherLaunch = this.hasOtherLaunch(placement, 'settings')
+    const others = [...instance.windows].filter((each) => each !== window)
+    const { launch } = placement
+    const conflict = instance.conflict(window, launch, others)
+    if (!hasOtherLaunch && !conflict && !instance.shortfall(window)) return
+    const isAlone = others.every(({ hasNoSettings }) => hasNoSettings && !window.isAgent) && !window.overlay
+    const canFollow =
+      launch.keyParts.roots === instance.launch.keyParts.roots && !!instance.router.settings.switched
+    this.changed(placement, { of: 'settings', mayAdapt: isAlone && canFollow })
+    if (placement.instance === instance && !window.isAgent)
+      for (const other of others) this.placementOf(other).borrow(window.options, instance.launch)
+  }
+
+  mustMove(placement: Placement, of: 'folders' | 'variables'): void {
+    this.changed(placement, { of })
+  }
+
+  abandoned(placement: Placement): void {
+    this.facts.left(placement)
+    this.reconciler.soon()
+  }
+
+  windowLeft(instance: Instance, window: Window, politely: boolean): void {
+    const placement = this.placementOf(window)
+    placement.endCheckers()
+    this.editors.note(placement.launch, window, dig(instance.router.server.result, 'serverInfo', 'name'))
+    if (politely) this.restarts.shutDown(placement, instance)
+    this.abandoned(placement)
+  }
+
+  // What happens to instances.
+
+  expectedAt(instance: Instance): Window[] {
+    return this.facts.headingTo(instance).map(({ window }) => window)
+  }
+
+  split(instance: Instance, windows: Window[], reason: SplitReason): void {
+    const placements = windows.map((window) => this.placementOf(window))
+    keepApart(this.situation, instance, placements, reason)
+    this.reconciler.soon()
+  }
+
+  /** It waits first, as the server publishes a check's last results after it reports the check's end. */
   worked(instance: Instance): void {
-    this.environments.reviewSoon(instance)
+    this.reconciler.soon()
+    setTimeout(() => this.compareVariables(instance), LAST_RESULTS_MS).unref()
   }
 
-  sharingEnded(instance: Instance, root: string, reason: string): void {
-    if (this.isClosed || instance.ended !== undefined) return
-    instance.log.info(`cannot answer for ${root}, as ${reason}`)
-    for (const window of instance.worktrees.windowsOf(root)) {
-      const placement = this.placements.get(window)
-      placement?.refusals.set(instance.folder, comparedWith(reason, instance))
+  sharingEnded(instance: Instance, root: string, why: string): void {
+    instance.log.info(`cannot answer for ${root}, as ${why}`)
+    for (const placement of instance.worktrees.windowsOf(root).map((window) => this.placementOf(window))) {
       // Usually the agent's worktree is being removed, and a server started there would load the enclosing one.
-      if (placement?.isDispensable && !placement.isBusy) window.link.close()
-      else if (placement) this.place(placement)
+      if (placement.isDispensable && !placement.isBusy) placement.window.link.close()
+      else loseBase(this.situation, placement, why)
     }
-    if (instance.worktrees.roots.includes(root)) void instance.stopRoot(root, 'its windows have moved')
+    instance.worktrees.removeIfIdle(root)
+    this.reconciler.soon()
   }
 
-  retired(instance: Instance, stopped: Promise<void>): void {
-    this.all.delete(instance)
-    const left = this.withKey(instance.launch).filter(({ hasCulprit }) => !hasCulprit)
-    // New windows join only an instance that was not split off. If that one has ended, a split one takes its role.
-    if (left[0] && left.every(({ splitReason }) => splitReason)) left[0].splitReason = undefined
-    this.stopping.add(stopped)
-    void stopped.then(() => this.stopping.delete(stopped))
+  stop(instance: Instance, reason: string, problem?: string): Promise<void> {
+    return this.reconciler.stop(instance, reason, problem)
+  }
+
+  private place(placement: Placement): void {
+    this.facts.windows.add(placement)
+    try {
+      this.reconciler.settle(placement)
+    } catch (error) {
+      placement.leave()
+      throw error
+    }
+  }
+
+  private async placeAfterTrial(placement: Placement): Promise<void> {
+    const { window } = placement
+    this.onTrial.add(placement)
+    try {
+      placement.replan(await this.trials.run(placement.launch))
+      if (placement.isPresent && !this.isClosed) this.place(placement)
+    } catch (error) {
+      window.send(refusal(window.initializeId, errorText(error)))
+      placement.leave()
+      window.link.close()
+    }
+    this.onTrial.delete(placement)
+    this.reconciler.soon()
+  }
+
+  /** The executable may have been upgraded, and a launcher may now start something else. */
+  private async renewLaunch(placement: Placement): Promise<void> {
+    const { connect, env, folders, options } = placement
+    const planned = planLaunch({ connect, env, folders, options }, this.config)
+    placement.replan(planned.isOpaque ? await this.trials.run(planned) : undefined)
   }
 
   /** The instance's last active window, or else the last one to have left. */
   private modelOf(instance: Instance): Placement | undefined {
     const window = lastActive(instance.windows)
-    return window ? this.placements.get(window) : this.lastLeavers.get(instance)
+    return window ? this.placementOf(window) : this.facts.leaversOf(instance).at(-1)
   }
 
-  /** The instances of a sharing key, except those that are being replaced. */
-  private withKey(launch: Launch): Instance[] {
-    return this.instances.filter((each) => !heirOf(each) && differingParts(each.launch, launch).length === 0)
-  }
-
-  /** Of the instances that a window with this launch could share: `preferred`, or the newest that was not split off. */
-  private find(launch: Launch, window: Window, preferred?: Instance): Instance | undefined {
-    const able = this.withKey(launch).filter((each) => !each.conflict(window))
-    return able.find((each) => each === preferred) ?? able.findLast(({ splitReason }) => !splitReason)
-  }
-
-  /** `restarted` is an instance that the window's editor has just shut down, in order to get a new server. */
-  private place(placement: Placement, restarted?: Instance, preferred = restarted): void {
-    const instance = this.choose(placement, restarted, preferred)
-    // A guest that has to leave its base did not ask for the new server's load.
-    const hasLoaded =
-      placement.refusals.size > 0 || (instance.joins > 0 && instance.router.activity.hasEverLoaded)
-    this.move(placement, instance, hasLoaded ? 'unasked' : 'asked')
-  }
-
-  /** Moves an initialized window. It did not ask for a load, as a private server would have gone on answering. */
-  private placeAgain(placement: Placement): void {
-    const from = placement.instance
-    this.move(placement, this.choose(placement), 'unasked')
-    if (from) this.tidy(from)
-  }
-
-  private move(placement: Placement, instance: Instance, arrival: Arrival): void {
-    this.environments.joining(placement, instance)
-    placement.moveTo(instance, arrival)
-    this.reaper.makeRoom()
-    this.checkers.endUnused(this.instances)
-  }
-
-  /** The instance that a window belongs on. It is made if need be, and replaces one that is outdated. */
-  private choose(placement: Placement, restarted?: Instance, preferred = restarted): Instance {
-    const { window, launch: own } = placement
-    const mayVisit = this.config.share_worktrees && this.withKey(own).length === 0
-    const { base, whyNot } = mayVisit ? findBase(placement, this.instances, restarted !== undefined) : {}
-    const launch = base ?? own
-    const current = this.find(launch, window, preferred)
-    const losses = current ? lossesOf(window, current.router.server) : []
-    const outdated =
-      current && (restarted ? 'an editor restarted it' : this.whyOutdated(current, window, own))
-    const why = outdated ?? (losses[0] && `${String(window)} differs in ${losses[0]}`)
-    // The old offer is merged in only if other windows may need it. Otherwise the offer is a private server's.
-    const before =
-      current && (current.users.length > 0 || (losses.length > 0 && !restarted)) ? current : undefined
-    const instance = current && !why ? current : this.create(window, launch, before)
-    instance.unsharedBecause ??= whyNot ?? current?.unsharedBecause
-    instance.log.debug?.(
-      current && !why
-        ? `${String(window)} is placed here, as ${base ? 'its worktree seems to load the same' : 'it has the same sharing key'}`
-        : `${String(window)} gets a new instance, as ${why ?? whyNot ?? this.whyApart(instance, window)}`,
-    )
-    if (current && why) {
-      instance.splitReason = current.splitReason
-      void this.succession.begin(current, instance, why, !outdated)
-      // Windows that still wait for their `initialize` result move at once, so as not to wait for two servers.
-      const waiting = restarted ? [] : [...current.windows].filter(({ phase }) => phase === 'waiting')
-      for (const other of waiting) this.placements.get(other)?.moveTo(instance)
-    }
-    return instance
-  }
-
-  /** For the log: why a window could join none of the instances that existed before `own` was made for it. */
-  private whyApart(own: Instance, window: Window): string {
-    const [conflict] = this.withKey(own.launch).flatMap(
-      (each) => (each !== own && each.conflict(window)) || [],
-    )
-    const [parts] = this.instances
-      .filter((each) => each.folder === own.folder)
-      .map((each) => differingParts(each.launch, own.launch).join(', '))
-      .filter(Boolean)
-    const difference = conflict ?? parts
-    return difference ? `it differs from another in ${difference}` : 'there is none that it could join'
-  }
-
-  private whyOutdated(instance: Instance, window: Window, launch: Launch): string | undefined {
-    const lacked = instance.router.settings.switched?.lacks(window)
-    return lacked ? `${String(window)} sets ${lacked}` : instance.whyStale(window, launch)
-  }
-
-  /** Makes an instance like `from` for some of its windows. */
-  private createFor(windows: Window[], from: Instance): Instance {
-    const [first] = windows
-    if (!first) throw new Error('there is no window to move')
-    const instance = this.create(first, from.launch, from)
-    this.reaper.makeRoom()
-    return instance
-  }
-
-  /** Makes an instance whose offer also serves every window that `before` serves. */
-  private create(first: Window, launch: Launch, before: Instance | undefined): Instance {
-    const { habits, offer } = before?.router.server ?? { habits: launch.habits, offer: first.resumed?.offer }
-    // For a guest, the base's options are kept, so that the new server finds the last one's build output.
-    const inherited = this.isGuest(first, launch)
-      ? (before ?? this.withKey(launch)[0])?.router.settings.options
-      : undefined
-    const origin = { launch, first, habits, offer: offerFor(first, habits, offer), inherited }
-    const instance = new Instance(origin, this.log, this)
-    this.all.add(instance)
-    return instance
-  }
-
-  /** Moves a window whose folders or settings have changed, if it now belongs elsewhere. */
-  private replace(placement: Placement, changed: 'folders' | 'settings'): void {
-    const { window, instance: old } = placement
-    if (!old) return
+  /** Only roots and options count: an upgraded executable or a changed config moves no initialized window. */
+  private hasOtherLaunch(placement: Placement, changed: 'folders' | 'settings'): boolean {
+    const before = placement.launch
     try {
-      const launch = planLaunch(placement, this.config)
-      // Only roots and options count: an upgraded executable or a changed config moves no initialized window.
-      const present = window.overlay ? placement.launch : old.launch
-      const parts = differingParts(present, launch).filter((name) => /^(roots|option )/.test(name))
-      placement.launch = launch
-      const { switched } = old.router.settings
-      const conflict = old.conflict(window)
-      if (changed === 'folders') this.folderMoves.callOff(placement)
-      if (parts.length === 0 && !conflict && !switched?.lacks(window)) return
-      const other = this.find(launch, window)
-      if (changed === 'folders') return this.followFolders(placement, old, other)
-      const mayStay =
-        old.windows.size === 1 && !window.overlay && !parts.includes('roots') && (switched || !conflict)
-      if (mayStay && (!other || other === old)) return old.takeOptions(launch, parts)
-      this.place(placement)
-      if (old.joins === 1) void old.stop('its only window had other settings')
-      else this.tidy(old)
+      placement.replan()
     } catch (error) {
-      window.showMessage(
-        MessageType.Error,
-        `ra-multiplex: this window keeps its earlier ${changed}, as ${errorText(error)}`,
-      )
+      const text = `ra-multiplex: this window keeps its earlier ${changed}, as ${errorText(error)}`
+      placement.window.showMessage(MessageType.Error, text)
     }
+    return differingParts(before, placement.launch).some((part) => part === 'roots' || optionOf(part))
   }
 
-  /** `other` is an existing instance for the window's new folders, if there is one. */
-  private followFolders(placement: Placement, old: Instance, other: Instance | undefined): void {
-    const isAlone = old.users.length === 1 && !placement.window.overlay && !heirOf(old)
-    if (isAlone && !other && old.takeRoots(placement.launch)) return
-    const endOld = (): void => {
-      if (old.joins === 1 && old.users.length === 0) void old.stop('its only window has other folders')
-    }
-    if (!this.folderMoves.mayWait(placement, old)) return (this.placeAgain(placement), endOld())
-    this.folderMoves
-      .begin(placement, old, this.choose(placement))
-      .then(endOld, (error: unknown) => old.log.error(`a window could not be moved: ${errorText(error)}`))
+  private changed(placement: Placement, change: Omit<Change, 'at'>): void {
+    placement.facts.change = { ...change, at: this.clock.now() }
+    this.reconciler.settle(placement)
   }
 
-  /** Stops an instance without windows if it has a successor, or is itself a successor whose load has failed. */
-  private tidy(instance: Instance): void {
-    if (instance.ended !== undefined || instance.windows.size > 0) return
-    const hasFailedAsHeir =
-      instance.router.activity.hasFailed && this.instances.some((old) => heirOf(old) === instance)
-    if (heirOf(instance) || hasFailedAsHeir) void instance.stop('another instance serves in its place')
+  /** Which variables matter is known only once a load or a check has read them, and a window may have joined before. */
+  private compareVariables(instance: Instance): void {
+    const { freshness } = instance
+    for (const placement of this.facts.on(instance)) {
+      const { window, launch, facts } = placement
+      if (facts.heading || facts.change || window.role === 'query') continue
+      const why = placement.isEarly ? freshness.whyRetry(window, launch) : undefined
+      placement.isEarly &&= !freshness.checking.hasStartedUp
+      if (!why && !freshness.variableApart(launch)) continue
+      if (why) noteRefusal(this.situation, placement, instance, { kind: 'key', why })
+      if (why) this.facts.of(instance).outdated = why
+      facts.change = { of: 'variables', at: this.clock.now() }
+      this.reconciler.soon()
+    }
   }
 }

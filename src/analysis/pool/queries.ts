@@ -1,24 +1,21 @@
-// Chooses the instance that answers a command-line query. The query copies the environment, options and folders of a
-// present or past window of that instance, so that the ordinary rules place it there.
+// What a command-line query asks of the pool. It copies the environment, options and folders of a present or past
+// window whose instance serves its file, and is then placed like any window.
 import { basename, dirname, join, relative } from 'node:path'
 import { findServer, serverOrNothing } from '../../config/executable.js'
-import type { Config } from '../../config/schema.js'
 import { isWithin } from '../../protocol/uri.js'
 import { realPath, statOrNothing } from '../../system/files.js'
 import { system } from '../../system/system.js'
 import type { Habits } from '../habits/habits.js'
 import { habitsOf } from '../habits/index.js'
-import { habitsOfExecutable, planLaunch, type Wish } from '../workspace/launch.js'
+import { differingParts, habitsOfExecutable, planLaunch, type Wish } from '../workspace/launch.js'
 import { findCheckout } from '../worktrees/git.js'
-import { whyNoHost } from './hosts.js'
+import { hasCulprit, type Situation } from './fit.js'
 import type { Instance } from '../instance/instance.js'
 import type { Placement } from './placement.js'
-import { heirOf } from './succession.js'
 
 export interface QueryPlan {
   wish: Wish
-  /** The chosen instance, and the window that `wish` was copied from. */
-  host?: Instance
+  /** The window that `wish` was copied from. */
   model?: Placement
 }
 
@@ -55,26 +52,25 @@ function rootFor(instance: Instance, path: string): string | undefined {
   return [...launch.roots, ...worktrees.roots].filter(serves).sort((a, b) => b.length - a.length)[0]
 }
 
-/** Higher is better. Having loaded counts most; then having only agents, so that a query delays no person. */
-function rank({ router, windows, hasCulprit }: Instance): number {
+/** Higher is better. Being current and having loaded count most; then having only agents, so that a query delays no person. */
+function rank({ facts }: Situation, instance: Instance): number {
+  const { router, windows } = instance
   const hasOnlyAgents = windows.size > 0 && [...windows].every(({ isAgent }) => isAgent)
   return (
-    Number(router.activity.hasLoaded && !hasCulprit) * 4 +
+    Number(!facts.of(instance).outdated) * 8 +
+    Number(router.activity.hasLoaded && !hasCulprit(instance, facts.on(instance))) * 4 +
     Number(hasOnlyAgents) * 2 +
     Number(windows.size > 0)
   )
 }
 
 /** A launcher is run anew for the query, unless the window that it copies is still open. */
-function like(
-  { connect, env, options, folders, launch, launched, isPresent }: Placement,
-  root: string,
-): Wish {
+function like({ connect, env, window, folders, launch, launched, isPresent }: Placement, root: string): Wish {
   return {
     launched: isPresent ? launched : undefined,
     connect: { ...connect, server: launch.executable },
     env,
-    options,
+    options: window.options,
     folders: launch.roots.includes(root) ? folders : [root],
   }
 }
@@ -83,18 +79,18 @@ function like(
 export function planQuery(
   own: Wish,
   named: string,
-  all: Instance[],
+  situation: Situation,
   modelOf: (instance: Instance) => Placement | undefined,
-  config: Config,
 ): QueryPlan {
+  const { facts, config } = situation
   const { server, cwd = dirname(named) } = own.connect
   const executable = executableOf(own)
   const habits: Habits = executable ? habitsOfExecutable(executable) : habitsOf(server)
   const subject = habits.project?.isLibrary(named) ? cwd : named
   const path = statOrNothing(subject)?.isDirectory() ? join(subject, '_') : subject
-  const able = all
-    .filter((each) => !heirOf(each) && runsServer(each, server, executable))
-    .sort((a, b) => rank(b) - rank(a))
+  const able = [...facts.instances]
+    .filter((each) => runsServer(each, server, executable))
+    .sort((a, b) => rank(situation, b) - rank(situation, a))
     .flatMap((host) => {
       const model = modelOf(host)
       return model ? { host, model } : []
@@ -105,7 +101,7 @@ export function planQuery(
       return root ? { ...each, root } : []
     })
     const [best] = found.sort((a, b) => b.root.length - a.root.length)
-    return best && { ...best, wish: like(best.model, best.root) }
+    return best && { model: best.model, wish: like(best.model, best.root) }
   }
   const visiting = (): QueryPlan | undefined => {
     for (const { host, model } of config.share_worktrees && habits.worktrees ? able : []) {
@@ -116,7 +112,8 @@ export function planQuery(
       const wish = like(model, folder)
       // What a launcher starts there is compared as the query is placed.
       const hoped = planLaunch({ ...wish, launched: model.launched && { ...model.launched, folder } }, config)
-      if (!whyNoHost(host, hoped, wish.options)) return { wish, host, model }
+      const hasSameKey = differingParts(host.launch, hoped).every((part) => part === 'roots')
+      if (hasSameKey && !host.comparisons.lookQuickly(hoped)) return { wish, model }
     }
     return undefined
   }

@@ -132,7 +132,7 @@ export class Seats {
       workDoneToken: undefined,
       capabilities: put(first.params.capabilities, 'window.workDoneProgress', undefined),
       ...rootParams([root]),
-      initializationOptions: first.options,
+      initializationOptions: first.statedOptions,
     }
     const link = {
       send: (body: Body, shedding?: Shedding) =>
@@ -176,7 +176,7 @@ export class Seats {
 
   /** An agent does not say when it has left a worktree. */
   private dropUnused(): void {
-    const timeout = this.pool.timeoutSeconds
+    const timeout = this.pool.config.instance_timeout
     for (const [top, { placement, lastUsed }] of this.others) {
       const isIdle = timeout !== false && Date.now() - lastUsed >= timeout * 1000 && !placement.isBusy
       if (isIdle || !existsSync(top)) this.drop(top)

@@ -8,10 +8,10 @@ import { FrameWriter } from '../../protocol/writer.js'
 import { withUmask } from '../../system/confinement.js'
 import { ancestors, statOrNothing } from '../../system/files.js'
 import { noteRead } from '../../system/heap.js'
-import { treeOf } from '../../system/process-tree.js'
+import { killSurvivors, treeOf } from '../../system/process-tree.js'
 import { commandFor } from '../../system/programs.js'
 import { readPipe } from '../../system/read-pipe.js'
-import { system, type ProcessInfo } from '../../system/system.js'
+import { system } from '../../system/system.js'
 import type { Log } from '../endpoints/ports.js'
 import { secretHider } from '../workspace/environment.js'
 import type { Launch } from '../workspace/launch.js'
@@ -176,19 +176,5 @@ export class ServerProcess {
       this.stderr = `${this.stderr}\n${line}`.slice(-STDERR_TAIL)
     }
     if (whole.length > 0) this.listener.wrote?.(whole)
-  }
-}
-
-async function killSurvivors(family: ProcessInfo[]): Promise<void> {
-  const all = family.length > 1 ? await system.processes.list() : []
-  const survivors = family.filter(({ pid, started }) =>
-    all.some((info) => info.pid === pid && info.started === started),
-  )
-  for (const { pid } of survivors.flatMap((survivor) => treeOf(survivor.pid, all))) {
-    try {
-      process.kill(pid, 'SIGKILL')
-    } catch {
-      // The process has just ended.
-    }
   }
 }

@@ -1,9 +1,12 @@
 import type { Body } from '../../protocol/body.js'
 import { errorText, type Message } from '../../protocol/message.js'
+import { cpuMsOf } from '../../system/process-tree.js'
+import { systemClock } from '../../util/clock.js'
 import type { Log } from '../endpoints/ports.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Launch } from '../workspace/launch.js'
 import { CrashHistory } from './crash-history.js'
+import { Watchdog } from './watchdog.js'
 import { ServerProcess } from './server-process.js'
 
 /** How long requests wait for a server that is being restarted. After that they fail, so that no editor hangs. */
@@ -11,6 +14,8 @@ const RESTART_PATIENCE_MS = 10_000
 
 export interface Supervised {
   launch(): Launch
+  /** Whether some window waits for the server, and the server for no window. */
+  isAwaited(): boolean
   started(write: (body: Body) => void): void
   message(message: Message): void
   wrote(lines: string[]): void
@@ -23,8 +28,14 @@ export interface Supervised {
   keepsCrashing(message: string): void
 }
 
-/** Runs one server process at a time, and starts it again when it crashes. */
+/** Runs one server process at a time, and starts it again when it crashes or hangs. */
 export class Supervisor {
+  readonly watchdog = new Watchdog(systemClock, {
+    isAwaited: () => this.owner.isAwaited(),
+    ping: () => this.server.ask(this.server.habits.ping.method, this.server.habits.ping.params, () => {}),
+    cpuMs: () => cpuMsOf(this.pid),
+    hung: () => this.replace('did not answer, and used no processor time'),
+  })
   private process: ServerProcess | undefined
   private readonly crashes = new CrashHistory()
   private run = { started: 0, answered: false }
@@ -56,6 +67,7 @@ export class Supervisor {
       const process: ServerProcess = new ServerProcess(this.owner.launch(), this.log, {
         message: (message) => {
           if (message.kind === 'response' && this.server.isUp) this.run.answered = true
+          this.watchdog.heard()
           this.owner.message(message)
         },
         wrote: (lines) => this.owner.wrote(lines),
@@ -71,10 +83,9 @@ export class Supervisor {
 
   /** The handshake ended; with a reason if the server refused it. */
   initialized(refusal: string | undefined): void {
-    if (refusal === undefined) return this.clearTimers()
-    const stderrTail = this.process?.stderrTail ?? ''
-    void this.stop()
-    this.crashed(`refused to initialize: ${refusal}`, stderrTail)
+    if (refusal !== undefined) return this.replace(`refused to initialize: ${refusal}`)
+    this.clearTimers()
+    this.watchdog.start()
   }
 
   /** Resolves once the server and its descendants are gone. */
@@ -84,11 +95,21 @@ export class Supervisor {
     if (!process) return this.ending
     const shutdownId = server.isUp ? server.nextId() : undefined
     this.process = undefined
+    this.watchdog.stop()
     this.owner.lost(false)
-    return (this.ending = Promise.all([
-      this.ending,
-      process.stop(shutdownId, !server.habits.sharesBackgroundProcess),
-    ]).then(() => {}))
+    return this.end(process, shutdownId)
+  }
+
+  private end(process: ServerProcess, shutdownId: number | undefined): Promise<void> {
+    const stopped = process.stop(shutdownId, !this.server.habits.sharesBackgroundProcess)
+    return (this.ending = Promise.all([this.ending, stopped]).then(() => {}))
+  }
+
+  /** A process that lives on and is of no use counts as crashed. */
+  private replace(how: string): void {
+    const { process } = this
+    if (process) void this.end(process, undefined)
+    this.crashed(how, process?.stderrTail ?? '')
   }
 
   private clearTimers(): void {
@@ -99,6 +120,7 @@ export class Supervisor {
   private crashed(how: string, stderrTail: string): void {
     const { owner } = this
     this.process = undefined
+    this.watchdog.stop()
     const words = stderrTail === '' ? ' It wrote nothing to stderr.' : ` Its stderr ends:\n${stderrTail}`
     const problem = `${owner.launch().executable} ${how}.${words}`
     this.log.error(how)

@@ -4,6 +4,7 @@ import { documentKey, documentUri, EXECUTE_COMMAND, LAZY_METHODS } from '../../p
 import type { Item } from '../calls/inbox.js'
 import type { Inboxes } from '../calls/inboxes.js'
 import type { Menus } from '../calls/menus.js'
+import type { Postponed } from '../calls/postponed.js'
 import type { RunningCalls } from '../calls/running-calls.js'
 import type { Turns } from '../calls/turns.js'
 import { providerOf } from '../capabilities/providers.js'
@@ -32,6 +33,7 @@ interface Dependencies {
   turns: Turns
   running: RunningCalls
   menus: Menus
+  postponed: Postponed
   registrations: Registrations
   obstacles: Obstacles
   membership: Membership
@@ -41,7 +43,7 @@ interface Dependencies {
 
 /**
  * Sends on each window's messages in the order it sent them. What follows a request that waits for its turn waits
- * too, so the request is answered from the text that it was asked about.
+ * too, so the request is answered from the text that it was asked about. See `Postponed` for the one exception.
  */
 export class Dispatcher extends Part {
   /** The reason for which each waiting message was last logged. */
@@ -137,7 +139,7 @@ export class Dispatcher extends Part {
     const beforeTurn = obstacles.beforeTurn(call)
     if (beforeTurn) {
       turns.stopWaiting(window)
-      return this.holdBack(window, call, beforeTurn)
+      return this.holdBack(window, call, beforeTurn) || this.uses.postponed.take(call)
     }
     if (this.isLazy(message.method)) views.claim(window, documentKey(message.params))
     if (!this.takeTurn(window, call)) return false

@@ -79,7 +79,7 @@ export class FromWindow {
     const { server, loading, settings } = this.uses
     if (method === CHANGE) return settings.holdsBack(window)
     if ((method !== 'shutdown' && method !== 'exit') || window.phase === 'waiting') return false
-    return !server.isUp || loading.holdsBack(window) || settings.holdsBack(window)
+    return !server.isUp || loading.holdsBackSome(window) || settings.holdsBack(window)
   }
 
   private queue(window: Window, item: Call | Notification): void {

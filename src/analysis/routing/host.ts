@@ -17,8 +17,6 @@ export interface Host {
   /** The window's settings may belong on another instance, and it is moved if so. */
   settingsChanged(window: Window): void
   split: Splitter<Window>
-  /** The windows that are to move here once the server is warm. */
-  expected(): Window[]
   /** Whether the window is, or would be, of another worktree than the server. */
   isGuest(window: Window): boolean
   /** The server has begun or ended the work of this progress token. */

@@ -20,10 +20,11 @@ const OPENING = /^(initialized|workspace\/didChangeConfiguration|\$\/setTrace|sh
 /**
  * How a window comes to an instance.
  * - `asked`: by its own doing, so it takes the server as it finds it.
+ * - `late`: the same, but the server has loaded before, or the window has had another. See `Wait`.
  * - `unasked`: the daemon has moved it, and it must not notice, so its requests wait for a load.
  * - `merged`: the same, and the diagnostics, hints and tokens that it shows are right for this server too.
  */
-export type Arrival = 'asked' | 'unasked' | 'merged'
+export type Arrival = 'asked' | 'late' | 'unasked' | 'merged'
 
 interface Dependencies {
   driver: Driver
@@ -51,7 +52,8 @@ export class Membership {
     driver.emit('windowJoined', window)
     window.welcome(server)
     const isResuming = window.resumed !== undefined && window.phase !== 'ready'
-    if (arrival !== 'asked' || isResuming) loading.addMoved(window)
+    if (arrival === 'unasked' || arrival === 'merged') loading.addMoved(window, 'all')
+    else if (arrival === 'late' || isResuming) loading.addMoved(window, 'edits')
     if (window.phase !== 'ready') return handshake.answerWindows()
     this.makeReady(window, arrival === 'merged')
     if (arrival !== 'merged') refreshes.refreshAll(window)

@@ -37,8 +37,7 @@ export class OwnMessages {
       window.hasAskedForCheck = true
       diagnostics.fromDisk.update(window)
     }
-    if (window.overlay && server.habits.worktrees?.reloads.test(method))
-      window.overlay.end('it has asked for a load of its own')
+    if (window.overlay && server.habits.worktrees?.reloads.test(method)) window.overlay.endForReload()
     if (checks.handle(window, item)) return true
     return item.kind === 'call' ? this.handleCall(item) : this.handleNotification(window, item)
   }

@@ -39,7 +39,14 @@ export class Router {
 
   get activity(): Pick<
     Activity,
-    'isBusy' | 'hasFailed' | 'hasLoaded' | 'hasEverLoaded' | 'isWarm' | 'reportsLoad' | 'status'
+    | 'isBusy'
+    | 'hasFailed'
+    | 'hasLoaded'
+    | 'hasEverLoaded'
+    | 'isWarm'
+    | 'hasBeenWarm'
+    | 'reportsLoad'
+    | 'status'
   > {
     return this.parts.activity
   }
@@ -88,6 +95,11 @@ export class Router {
   get hasReportedAll(): boolean {
     const { activity, diagnostics } = this.parts
     return activity.isWarm && diagnostics.pushes.quietAt <= this.options.clock.now()
+  }
+
+  /** Whether some window waits for the server, and the server for no window. */
+  get isAwaited(): boolean {
+    return !this.parts.serverRequests.areOpen && [...this.windows].some((window) => this.isWaiting(window))
   }
 
   isWaiting(window: Window): boolean {
@@ -142,7 +154,7 @@ export class Router {
 
   /** A running request may have caused a crash, so it is sent only once more; twice if another view may have. */
   serverLost(crashed: boolean): void {
-    this.run(({ driver, server, running }) => {
+    this.run(({ driver, windows, server, running, loading }) => {
       server.detach()
       const message = 'the language server ended while working on this request'
       const repeats = this.viewsDiffer ? CRASHES_TO_SPLIT : 1
@@ -152,6 +164,8 @@ export class Router {
         ({ setbacks }) => !crashed || setbacks.crashes++ < repeats,
       )
       driver.emit('serverLost')
+      // Nobody must notice that a server has slept.
+      if (!crashed) for (const window of windows) loading.addMoved(window, 'all')
     })
   }
 
@@ -164,7 +178,7 @@ export class Router {
     this.run(({ inboxes }) => (inboxes.outage = reason))
   }
 
-  /** Sends a request that makes the server load again, and has the windows' requests wait for that. */
+  /** Sends a request that makes the server load again, and has some requests wait for that. */
   reload(method: string): void {
     if (!this.server.isUp) return
     this.expectLoad()
@@ -173,7 +187,7 @@ export class Router {
 
   /** The server is about to load again, and no window has caused that. */
   expectLoad(): void {
-    if (this.server.isUp && this.server.habits.status) this.run(({ loading }) => loading.expect(true))
+    if (this.server.isUp && this.server.habits.status) this.run(({ loading }) => loading.expect('edits'))
   }
 
   /** Marks the check's diagnostics for this file as being about an earlier text, or takes that mark away. */

@@ -110,6 +110,10 @@ export class ServerRequests extends Part {
     ])
   }
 
+  get areOpen(): boolean {
+    return this.open.size > 0
+  }
+
   ask(message: Request): void {
     const question: Question = { message, route: this.routes.get(message.method) ?? {}, tried: new Set() }
     this.open.add(question)

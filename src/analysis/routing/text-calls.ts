@@ -34,7 +34,7 @@ export class TextCalls {
   take(call: Call): boolean {
     const { server, loading, answers, outside } = this.uses
     const { window, message } = call
-    const wouldWait = server.isUp ? loading.holdsBack(window) : window.granted !== undefined
+    const wouldWait = server.isUp ? loading.holdsBackSome(window) : window.granted !== undefined
     if (!wouldWait || !server.habits.textOnly.test(message.method)) return false
     if (!server.habits.textOptions) return this.overtake(call)
     const document = this.latestText(window, documentKey(message.params))

@@ -7,6 +7,7 @@ import { EmptyFiles } from '../calls/empty-files.js'
 import { Inboxes } from '../calls/inboxes.js'
 import { LostTime } from '../calls/lost-time.js'
 import { Menus } from '../calls/menus.js'
+import { Postponed } from '../calls/postponed.js'
 import { ResultIds } from '../calls/result-ids.js'
 import { RunningCalls } from '../calls/running-calls.js'
 import { TestRuns } from '../calls/test-runs.js'
@@ -46,7 +47,7 @@ export interface RouterOptions extends Ports {
   host: Host
   /** The window that the server is started for. */
   first: Window
-  /** If the server takes over guests from another: that server's initialization options. */
+  /** If the server takes over windows from another: that server's initialization options. */
   inherited?: unknown
   habits: Habits
   offer: JsonObject
@@ -68,6 +69,7 @@ export interface Parts {
   diagnostics: Diagnostics
   turns: Turns
   handshake: Handshake
+  serverRequests: ServerRequests
   stderr: Stderr
   agents: Agents
   diskChanges: DiskChanges
@@ -91,7 +93,6 @@ export function wire(options: RouterOptions): Parts {
   const settings = new Settings({
     ...world,
     inherited,
-    expected: host.expected,
     isGuest: host.isGuest,
     place: host.settingsChanged,
     fetchedFor: (window) => inboxes.putFirst(window),
@@ -104,6 +105,7 @@ export function wire(options: RouterOptions): Parts {
 
   // Requests that the server is working on.
   const menus = new Menus(driver, server)
+  const postponed = new Postponed(driver, loading, inboxes)
   const diskLooks = new DiskLooks()
   const answers = new Answers(server, views, inboxes, log)
   const resultIds = new ResultIds(driver, views)
@@ -111,7 +113,7 @@ export function wire(options: RouterOptions): Parts {
   const running = new RunningCalls({ ...state, answers, resultIds, lostTime })
   const tests = new TestRuns(driver, server, inboxes)
   const emptyFiles = new EmptyFiles({ ...state, running })
-  const calls = { ...state, menus, diskLooks, answers, lostTime, running, tests, emptyFiles }
+  const calls = { ...state, menus, postponed, diskLooks, answers, lostTime, running, tests, emptyFiles }
 
   // What windows are told unasked, and when their views may be shown.
   const diagnostics = new Diagnostics(calls)

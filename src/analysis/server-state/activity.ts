@@ -21,6 +21,9 @@ export class Activity extends Part {
   private lastStatus: Notification | undefined
   /** Whether a load has ended, so that the present one, if any, is a reload. */
   hasEverLoaded = false
+  private wasWarm = false
+  /** The windows that are told of a load which the server has not reported: one that is due, or their worktree's comparison. */
+  private readonly toldOfLoad = new Set<Window>()
   private upAt = 0
   private isRestart = false
   private cancelWarmUp: (() => void) | undefined
@@ -74,13 +77,17 @@ export class Activity extends Part {
     return this.hasLoaded && !isWarming
   }
 
+  get hasBeenWarm(): boolean {
+    return this.wasWarm || this.isWarm
+  }
+
   override serverUp(isRestart: boolean): void {
     this.upAt = this.clock.now()
     this.isRestart = isRestart
     const { status, registersFeatures } = this.server.habits
-    if (status) this.loading.expect(isRestart)
+    if (status) this.loading.expect(isRestart ? 'edits' : 'agents')
     else if (registersFeatures && this.loading.hasMovedWindows)
-      this.loading.expect(false, LOAD_MS.silentStart)
+      this.loading.expect('agents', LOAD_MS.silentStart)
   }
 
   create(params: unknown): void {
@@ -117,12 +124,26 @@ export class Activity extends Part {
       if (wasQuiescent) this.beginLoading(isFirst)
     } else if (isFirst || !this.loading.isExpected) this.loading.end()
     this.hasEverLoaded ||= !this.loading.isOn
+    this.wasWarm = this.hasBeenWarm
     if (wasBusy && !this.isBusy) this.emit('serverIdle')
   }
 
   override windowReady(window: Window): void {
     for (const work of this.works.values()) this.introduce(window, work)
+    const hasSaidReady = dig(this.status, 'quiescent') === true
+    if ((hasSaidReady || window.overlay) && this.isLoadingFor(window)) this.toldOfLoad.add(window)
     this.sendStatus(window, true)
+  }
+
+  override advance(): void {
+    if (this.toldOfLoad.size === 0) return
+    for (const window of this.toldOfLoad)
+      if (!this.isLoadingFor(window) && this.toldOfLoad.delete(window) && dig(this.status, 'quiescent'))
+        this.sendStatus(window, false)
+  }
+
+  override windowLeft(window: Window): void {
+    this.toldOfLoad.delete(window)
   }
 
   override windowMoving(window: Window): void {
@@ -140,6 +161,10 @@ export class Activity extends Part {
     return this.works.size === 0 ? [] : [...this.works.values()].filter(({ begin }) => begin)
   }
 
+  private isLoadingFor({ overlay }: Window): boolean {
+    return (this.loading.isOn && !this.loading.isForSwitch) || overlay?.isCompared === false
+  }
+
   private endProgressFor(window: Window): void {
     for (const work of this.running) {
       if (this.follows(window, work))
@@ -153,7 +178,7 @@ export class Activity extends Part {
   }
 
   private beginLoading(isFirst: boolean): void {
-    if (isFirst) this.loading.expect(this.isRestart)
+    if (isFirst) this.loading.expect(this.isRestart ? 'edits' : 'agents')
     this.loading.begin(this.lastStatus ? 'reported' : 'guessed')
   }
 
@@ -202,9 +227,13 @@ export class Activity extends Part {
 
   private sendStatus(window: Window, isNews: boolean): void {
     if (!this.lastStatus) return
-    const { params, text } = this.lastStatus
-    if (window.features.has('experimental.serverStatusNotification'))
-      return window.send(text, { latest: 'status' })
+    const { method, params, text } = this.lastStatus
+    if (window.features.has('experimental.serverStatusNotification')) {
+      const isLoading = this.toldOfLoad.has(window) && isObject(params)
+      return window.send(isLoading ? notification(method, { ...params, quiescent: false }) : text, {
+        latest: 'status',
+      })
+    }
     // As rust-analyzer does for an editor that takes no status.
     if (!isNews || !isObject(params) || typeof params.message !== 'string' || params.health === 'ok') return
     window.showMessage(params.health === 'error' ? MessageType.Error : MessageType.Warning, params.message)

@@ -1,3 +1,4 @@
+import { CHANGES_OR_JUDGES } from '../../protocol/methods.js'
 import type { Call } from '../endpoints/call.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
@@ -13,10 +14,18 @@ import { Part } from '../parts/part.js'
  */
 type Stage = 'expected' | 'guessed' | 'reported'
 
+/**
+ * Whose requests wait for a load, in rising order. An agent takes the first answer as final, and always waits.
+ * - `agents`: a person has started the server, and gets its early answers, as from a private one.
+ * - `edits`: a person gets early answers to look-ups, but no edit or diagnostic that is made from half a project.
+ * - `all`: only the daemon has caused the load, so a person's own server would give full answers.
+ */
+const WAITS = ['agents', 'edits', 'all'] as const
+export type Wait = (typeof WAITS)[number]
+
 interface Load {
   kind: Stage
-  /** No window has caused it, so a private server would not be loading now, and all requests wait. */
-  isForAll: boolean
+  wait: Wait
   /** A switch of views has caused it, so it changes no window's answers. */
   isForSwitch: boolean
   cancelLimit(): void
@@ -27,8 +36,8 @@ export class Loading extends Part {
   private state: { kind: 'idle' } | Load = { kind: 'idle' }
   /** The present or next load only follows a guest's new file that is no build target, and so changes nothing. */
   private sparesGuests = false
-  /** The windows that have come from a server that had loaded, and must not notice that this one has not. */
-  private readonly moved = new Set<Window>()
+  /** The windows that had a loaded server before this one, and what waits for each. */
+  private readonly moved = new Map<Window, Wait>()
 
   constructor(
     driver: Driver,
@@ -53,31 +62,37 @@ export class Loading extends Part {
     return this.moved.size > 0
   }
 
-  /** An editor that starts on a loading server gets its early answers, as from a private one. An agent waits. */
+  /** Whether all of the window's requests wait. */
   holdsBack(window: Window): boolean {
     if (this.state.kind === 'idle') return false
-    if (this.state.isForAll || this.moved.has(window)) return true
-    return window.isAgent && !(window.overlay && this.sparesGuests)
+    if (this.state.wait === 'all' || this.moved.get(window) === 'all') return true
+    return window.isAgent && (this.concerns(window) || !(window.overlay && this.sparesGuests))
+  }
+
+  /** Whether any of them do. */
+  holdsBackSome(window: Window): boolean {
+    return this.isOn && (this.concerns(window) || this.holdsBack(window))
   }
 
   /** Whether the call must not be answered from what the server has loaded so far. */
   delays({ window, message }: Call): boolean {
-    if (!this.holdsBack(window)) return false
+    if (!this.holdsBackSome(window)) return false
+    if (!this.holdsBack(window) && !CHANGES_OR_JUDGES.test(message.method)) return false
     const { textOptions, textOnly } = this.server.habits
     return textOptions !== undefined || !textOnly.test(message.method)
   }
 
-  /** The server has just been started, or made to load. With `isForAll`, no window has caused that. */
-  expect(isForAll: boolean, reportMs: number = LOAD_MS.report): void {
+  /** The server has just been started, or made to load. */
+  expect(wait: Wait, reportMs: number = LOAD_MS.report): void {
     const load = this.state.kind === 'idle' ? this.enter('expected', reportMs) : this.state
-    load.isForAll ||= isForAll
+    if (WAITS.indexOf(wait) > WAITS.indexOf(load.wait)) load.wait = wait
   }
 
   /** A switch has made a file appear or vanish. With `mustWait`, answers are wrong until the server has noticed. */
   expectAfterSwitch(mustWait: boolean): void {
     if (!mustWait) return void (this.sparesGuests ||= !this.isOn)
     if (!this.isOn) this.enter('expected', LOAD_MS.report).isForSwitch = true
-    this.expect(true)
+    this.expect('all')
   }
 
   /** A file has changed that all worktrees use, or that may be an input of the load. */
@@ -98,9 +113,9 @@ export class Loading extends Part {
     if (!isForSwitch) this.emit('loadEnded')
   }
 
-  /** Has the window's requests wait for the present load, or for the first of the next process. */
-  addMoved(window: Window): void {
-    if (this.isOn || !this.server.isUp) this.moved.add(window)
+  /** Has these of the window's requests wait for the present load, or for the first of the next process. */
+  addMoved(window: Window, wait: Wait): void {
+    if (this.isOn || !this.server.isUp) this.moved.set(window, wait)
   }
 
   override windowLeft(window: Window): void {
@@ -111,11 +126,15 @@ export class Loading extends Part {
     this.reset()
   }
 
+  private concerns(window: Window): boolean {
+    return this.state.kind !== 'idle' && (this.state.wait !== 'agents' || this.moved.has(window))
+  }
+
   private enter(stage: Stage, limitMs: number): Load {
     const last = this.state.kind === 'idle' ? undefined : this.state
     last?.cancelLimit()
     const cancelLimit = this.clock.after(limitMs, () => this.end())
-    return (this.state = { isForAll: false, isForSwitch: false, ...last, kind: stage, cancelLimit })
+    return (this.state = { wait: 'agents', isForSwitch: false, ...last, kind: stage, cancelLimit })
   }
 
   private reset(): void {

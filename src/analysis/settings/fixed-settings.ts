@@ -1,8 +1,8 @@
-import { dig, stringify, type JsonObject } from '../../protocol/json.js'
+import { dig, isEmpty, stringify, type JsonObject } from '../../protocol/json.js'
 import type { Window } from '../endpoints/window.js'
 import { SETTINGS_MS } from '../parts/durations.js'
 import { CHANGE, FETCH, type SettingsDependencies } from './ports.js'
-import { differences, isEmpty, askedItems, sectionOf, withoutLspMux } from './values.js'
+import { differences, askedItems, sectionOf, withoutLspMux } from './values.js'
 
 const nameOf = (item: unknown): string => stringify([dig(item, 'scopeUri'), dig(item, 'section')])
 
@@ -33,6 +33,7 @@ export class FixedSettings {
   }
 
   conflict(window: Window): string | undefined {
+    if (window.hasNoSettings && !this.author.isAgent) return undefined
     const hasSaidAll = window.settingsChange !== undefined || window.isAtWork
     const pairs: [unknown, unknown, string?][] = [[window.options, this.options]]
     if (hasSaidAll && this.change !== undefined)
@@ -64,7 +65,7 @@ export class FixedSettings {
 
   beganWork(window: Window): void {
     if (window.settingsChange) return
-    if (this.change === undefined && this.uses.windows.size === 1) this.change = null
+    if (this.change === undefined && this.isOnlyOpinion(window)) this.change = null
     else this.compare(window)
   }
 
@@ -72,7 +73,7 @@ export class FixedSettings {
     const isLone = this.isLone(window)
     window.settingsChange = change
     window.settingsAnswers.clear()
-    if (!isLone && this.change !== undefined) return this.compare(window)
+    if (!isLone && (this.change !== undefined || window.hasNoSettings)) return this.compare(window)
     this.push(window, change)
     this.letThrough(window)
     for (const other of this.uses.windows)
@@ -113,7 +114,11 @@ export class FixedSettings {
 
   /** Whether the settings in force are this window's own, and no other's. */
   private isLone(window: Window): boolean {
-    return this.uses.windows.size === 1 && this.agreeing.has(window)
+    return this.isOnlyOpinion(window) && this.agreeing.has(window)
+  }
+
+  private isOnlyOpinion(window: Window): boolean {
+    return [...this.uses.windows].every((each) => each === window || (each.hasNoSettings && !window.isAgent))
   }
 
   private push(window: Window, change: JsonObject): void {

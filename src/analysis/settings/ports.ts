@@ -9,13 +9,11 @@ export interface SettingsDependencies {
   driver: Driver
   /** The window that the server is started for. */
   first: Window
-  /** If the server takes over guests from another: that server's initialization options. */
+  /** If the server takes over windows from another: that server's initialization options. */
   inherited: unknown
   /** The instance's windows, without queries, which have no settings. */
   windows: ReadonlySet<Window>
   server: ServerLink
-  /** The windows that are to move here once the server is warm. */
-  expected(): Window[]
   /** Whether the window is, or would be, of another worktree than the server. */
   isGuest(window: Window): boolean
   /** The window's settings may belong on another instance, and it is moved if so. */

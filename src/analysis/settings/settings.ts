@@ -35,9 +35,12 @@ export class Settings extends Part {
     return this.kept.options
   }
 
-  /** The name of a setting that keeps this window from being served here, if there is one. */
-  conflict(window: Window): string | undefined {
-    return this.kept.conflict(window)
+  /** The name of a setting that keeps this window from being served here beside these, if there is one. */
+  conflict(window: Window, others = [...this.windows]): string | undefined {
+    return this.kept.conflict(
+      window,
+      others.filter(({ role }) => role !== 'query'),
+    )
   }
 
   holdsBack(window: Window): boolean {

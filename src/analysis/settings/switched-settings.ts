@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util'
-import { dig, isObject, type JsonObject } from '../../protocol/json.js'
+import { dig, isEmpty, isObject, type JsonObject } from '../../protocol/json.js'
 import { lastActive, type Window } from '../endpoints/window.js'
 import type { SettingsHabits } from '../habits/habits.js'
 import { CHANGE, FETCH, type SettingsDependencies } from './ports.js'
@@ -43,20 +43,18 @@ export class SwitchedSettings {
     private readonly habits: SettingsHabits,
   ) {
     const { first } = uses
-    const all = [...uses.expected(), first]
     this.shown = this.base = first.options
-    this.lasting = { ...habits.lasting(uses.inherited) }
-    for (const window of all) Object.assign(this.lasting, this.lastingOf(window))
-    this.options = this.composed(all)
+    this.lasting = { ...habits.lasting(uses.inherited), ...this.lastingOf(first) }
+    this.options = this.composed([first])
   }
 
   get areBeingFetched(): boolean {
     return this.fetchesDue > 0
   }
 
-  conflict(window: Window): string | undefined {
+  conflict(window: Window, others: Window[]): string | undefined {
     const own = this.checkOf(window)
-    const clashes = this.everyone.map((other) => clash(own, this.checkOf(other)))
+    const clashes = others.map((other) => clash(own, this.checkOf(other)))
     return clash(this.lastingOf(window), this.lasting) ?? clashes.find(Boolean)
   }
 
@@ -111,9 +109,15 @@ export class SwitchedSettings {
     const take = (value: unknown): void => {
       const options = withoutLspMux(value)
       // Helix and Eglot answer null, and mean that their initialization options stand.
-      if (setsNothing(options) || isDeepStrictEqual(options, window.options)) return
+      if (
+        setsNothing(options) ||
+        (window.hasNoSettings && isEmpty(options)) ||
+        isDeepStrictEqual(options, window.statedOptions)
+      )
+        return
       const before = this.lastingOf(window)
-      window.options = options
+      window.statedOptions = options
+      window.lentOptions = undefined
       this.uses.place(window)
       if (this.uses.windows.has(window)) this.adopt(window, before, isStarting)
     }
@@ -155,7 +159,7 @@ export class SwitchedSettings {
   }
 
   private get everyone(): Window[] {
-    return [...this.uses.expected(), ...this.uses.windows]
+    return [...this.uses.windows]
   }
 
   /** A guest's settings about the disk are for its checker. */

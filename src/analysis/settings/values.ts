@@ -12,10 +12,6 @@ export function differences(a: unknown, b: unknown, path = ''): string[] {
   return [...names].flatMap((name) => differences(left[name], right[name], path ? `${path}.${name}` : name))
 }
 
-export function isEmpty(value: unknown): boolean {
-  return differences(value, null).length === 0
-}
-
 /** rustaceanvim keeps `lspMux` among its settings, with or without a section around it. */
 export function withoutLspMux(value: unknown, inSection = false): unknown {
   if (!isObject(value)) return value

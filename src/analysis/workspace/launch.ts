@@ -54,6 +54,7 @@ export interface Launch {
   checkout: Checkout | undefined
 }
 
+const OPTION = 'option '
 const PROCESS_FLAG = '--clientProcessId'
 const PER_WINDOW_FLAGS = [LOG_FLAG, PROCESS_FLAG]
 
@@ -153,6 +154,18 @@ export function differingParts(a: Launch, b: Launch): string[] {
   return a.toolchain && b.toolchain && a.toolchain !== b.toolchain ? [...names, 'toolchain'] : names
 }
 
+/** The name of the setting that a part of the key stands for, if it does. */
+export function optionOf(part: string): string | undefined {
+  return part.startsWith(OPTION) ? part.slice(OPTION.length) : undefined
+}
+
+/** The launch, with those parts of its key that come from options taken from another. */
+export function withOptionsOf(launch: Launch, other: Launch): Launch {
+  const parts = (of: Launch, areOptions: boolean): [string, string][] =>
+    Object.entries(of.keyParts).filter(([name]) => name.startsWith(OPTION) === areOptions)
+  return { ...launch, keyParts: Object.fromEntries([...parts(launch, false), ...parts(other, true)]) }
+}
+
 function digestOf(env: Environment): string {
   const variables = differingVariables(env, {})
     .sort()
@@ -191,13 +204,12 @@ function splittingOptions(options: unknown, names: string[], { settings }: Habit
   const parts: Record<string, string> = {}
   const usual = DEFAULTS.split_on_options
   const load = usual.every((name) => names.includes(name)) ? settings?.load(options) : undefined
-  for (const [name, value] of Object.entries(load ?? {}))
-    parts[`option ${name}`] = stringify(canonical(value))
+  for (const [name, value] of Object.entries(load ?? {})) parts[OPTION + name] = stringify(canonical(value))
   for (const name of names) {
-    if (`option ${name}` in parts) continue
+    if (OPTION + name in parts) continue
     const value = canonical(digPath(options, name) ?? dig(options, name), isBlank)
     if (UNORDERED_OPTIONS.includes(name) && Array.isArray(value)) value.sort()
-    if (value !== undefined) parts[`option ${name}`] = stringify(value)
+    if (value !== undefined) parts[OPTION + name] = stringify(value)
   }
   return parts
 }

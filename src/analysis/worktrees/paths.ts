@@ -1,4 +1,4 @@
-import { relative, sep } from 'node:path'
+import { sep } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { bodyText, type Body } from '../../protocol/body.js'
 import { dig, isObject, parse, stringify, type JsonObject } from '../../protocol/json.js'
@@ -63,10 +63,6 @@ export class SwappedPaths implements Paths {
       ['file:', ...[base, withSlashes(base)].map((path) => escaped(inJson(path)))].join('|'),
       flags,
     )
-  }
-
-  nameOf(key: string): string {
-    return relative(this.base.path, uriPath(key) ?? key)
   }
 
   swapUri(uri: string): string {

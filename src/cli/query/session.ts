@@ -2,6 +2,7 @@
 import { basename, extname } from 'node:path'
 import { ResponseError, type MessageConnection } from 'vscode-jsonrpc/node'
 import { Approach } from '../../client/approach.js'
+import { Pulse } from '../../client/pulse.js'
 import { folderOf } from '../../protocol/folders.js'
 import { dig, type JsonObject } from '../../protocol/json.js'
 import { LOAD } from '../../protocol/lsp-mux.js'
@@ -134,11 +135,17 @@ export async function inSession<Result>(
       })
     return { result: await talk({ ask, open, serverName: dig(result, 'serverInfo', 'name') }) }
   }
+  const hang = new AbortController()
+  new Pulse(
+    () => !approach.whyPrivate,
+    (problem) => hang.abort(new Error(problem)),
+  ).watch()
   try {
     for (;;) {
       const { socket, options } = await approach.connect([query])
-      const outcome = await converseWith({ input: socket, output: socket, gone: GONE }, (connection) =>
-        converse(connection, options),
+      const outcome = await converseWith(
+        { input: socket, output: socket, signal: hang.signal, gone: GONE },
+        (connection) => converse(connection, options),
       )
       if (outcome) return outcome.result
     }

@@ -48,3 +48,25 @@ t.test('agents move as soon as they have kept one request from its end for secon
   stop()
   t.same([sim.splits, sim.instances.indexOf(agent.instance()), took < 6000], [['time'], 1, true])
 })
+
+/** The person's editor asks for tokens, slowly, after each of the other's requests. */
+function refreshBeside(role, isTyping) {
+  const sim = new Simulation({ 'lib.rs': '' }, { diagnostics: 'pull' })
+  const [person, other] = [false, role].map((each) => sim.window(['lib.rs'], realEditor('neovim'), each))
+  other.type('lib.rs', 'other')
+  sim.advance(1000)
+  for (let turn = 0; turn < 20; turn++) {
+    if (isTyping) person.type('lib.rs', 'x')
+    sim.hover(other, 'lib.rs')
+    sim.call(person, 'textDocument/semanticTokens/full', { ...person.at('lib.rs'), delay: 600 })
+  }
+  return sim.splits
+}
+
+t.test(
+  'what an idle editor asks by itself costs no person time, and a query is never split off',
+  async (t) => {
+    t.same([refreshBeside(true, false), refreshBeside('query', true)], [[], []])
+    t.same(refreshBeside(true, true), ['time'])
+  },
+)

@@ -1,6 +1,5 @@
 import fc from 'fast-check'
 import t from 'tap'
-import { ServerLink } from '../../../src/analysis/endpoints/server-link.js'
 import { Window } from '../../../src/analysis/endpoints/window.js'
 import { habitsOf } from '../../../src/analysis/habits/index.js'
 import { lossesOf, offerFor } from '../../../src/analysis/instance/offers.js'
@@ -16,7 +15,7 @@ const PLAIN = {
 }
 const windowOf = (editor) =>
   new Window(1, undefined, '0', typeof editor === 'string' ? realEditor(editor) : editor)
-const losses = (editor, habits, offer) => lossesOf(windowOf(editor), new ServerLink(habits, offer))
+const losses = (editor, habits, offer) => lossesOf(windowOf(editor).features, offer, habits)
 
 t.test("a server is offered the first window's own words, and what it does not mention", async (t) => {
   const params = realEditor('neovim')

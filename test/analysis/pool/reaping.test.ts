@@ -1,4 +1,4 @@
-import { symlinkSync } from 'node:fs'
+import { rmSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
 import { chooseEvictions } from '../../../src/analysis/pool/eviction.js'
@@ -57,4 +57,13 @@ t.test('the longest idle goes first, and no more than need to', async (t) => {
   t.same(evicted({ instance_timeout: false }), [])
   t.same(evicted({ instance_timeout: false, max_instances: 2 }), [400, 30])
   t.same(evicted({ instance_timeout: false, max_memory_mb: 300 }), [400])
+})
+
+t.test('an instance without windows ends with its folder', unixOnly(), async (t) => {
+  const [box] = await openWindows(t, 0, { 'gone/lib.rs': '' }, { config: { gc_interval: 1 } })
+  const window = await box.window({ root: join(box.root, 'gone') })
+  const { pid } = await window.server()
+  await window.request('shutdown')
+  rmSync(window.root, { recursive: true })
+  t.ok(await until(() => !isAlive(pid)))
 })

@@ -1,8 +1,4 @@
-import { join } from 'node:path'
 import t from 'tap'
-import { whyNoRoom } from '../../../src/analysis/pool/eviction.js'
-import { DEFAULTS } from '../../../src/config/schema.js'
-import { isAlive } from '../../support/processes.js'
 import { openWindows } from '../../support/sandbox.js'
 import { until } from '../../support/until.js'
 
@@ -33,11 +29,6 @@ t.test('the second window is split off a server that pushes, and new windows joi
   t.same(await sizes(box), [2, 1])
 })
 
-t.test('a split that right answers depend on goes past max_instances', async (t) => {
-  const { box } = await splitByPushes(t, { max_instances: 1 })
-  t.same(await sizes(box), [1, 1])
-})
-
 t.test(
   'a window that has been silent for instance_timeout goes back, and keeps its diagnostics',
   async (t) => {
@@ -48,34 +39,6 @@ t.test(
     t.same([first.diagnostics('lib.rs'), await first.hover('lib.rs')], [['bad 0'], 'bad 0'])
   },
 )
-
-t.test('but not before its own server has started, and has said what it has to say', async (t) => {
-  const [first, box] = await openWindows(t, 1, { 'lib.rs': 'bad\n' }, { config: BRIEF })
-  box.write({ flags: '--wait-for-go' })
-  const second = await box.window()
-  second.open('lib.rs')
-  // On a slow machine a window is split off before any edit, as the server has not yet published for the first didOpen.
-  await until(() => second.diagnostics('lib.rs').length > 0 || box.starts === 2)
-  for (const [at, window] of [first, second].entries()) window.change('lib.rs', [{ text: `bad ${at}` }])
-  await until(() => box.starts === 2)
-  // An instance whose last window leaves later also reaches its timeout later.
-  box.write({ '../other/lib.rs': '' })
-  const other = await box.window({ root: join(box.folder, 'other') })
-  const pid = await pidOf(other)
-  await other.request('shutdown')
-  await until(async () => (await first.hover('lib.rs')) && !isAlive(pid))
-  t.same(await sizes(box), [1, 1])
-  box.write({ go: '' })
-  t.ok(await until(() => second.diagnostics('lib.rs')[0] === 'bad 1'))
-})
-
-t.test('busy windows go back together once their views have been equal for as long', async (t) => {
-  const { first, second, box } = await splitByPushes(t, { ...BRIEF, instance_timeout: 2 })
-  second.change('lib.rs', [{ text: 'bad 0' }])
-  await until(async () => (await pidOf(first)) === (await pidOf(second)))
-  await untilSizes(box, 2)
-  t.ok(await until(() => second.diagnostics('lib.rs')[0] === 'bad 0'))
-})
 
 /** The person's requests are slow whenever they follow the others', until `isOver`. */
 function loseTime(person, others, isOver) {
@@ -101,18 +64,11 @@ t.test('agents that cost a person time move to one other server, once that has l
   t.match(await report(box), /was split off, as a person kept losing time/)
 })
 
-for (const config of [{ split_busy_windows: false }, { max_instances: 1 }, { max_memory_mb: 1 }]) {
-  t.test(`with ${JSON.stringify(config)} time alone splits nobody, and status says so`, async (t) => {
-    const [person, other, box] = await openWindows(t, 2, LIB, { config, lspMux: PULLED })
-    await loseTime(person, [other], async () => (await box.status()).instances[0].unsplitBecause)
-    t.match(await report(box), new RegExp(`cost each other time, but .*${Object.keys(config)[0]}`))
-    t.equal(box.starts, 1)
-  })
-}
-
-t.test('nor does it where the machine would be short of memory', async (t) => {
-  const room = (availableMb) => whyNoRoom([1500], 1500, { availableMb, totalMb: 8000 }, DEFAULTS)
-  t.same([room(2400), room(2200)], [undefined, 'another server would leave the machine short of memory'])
+t.test('where time alone splits nobody, status says so', async (t) => {
+  const [person, other, box] = await openWindows(t, 2, LIB, { config: { max_memory_mb: 1 }, lspMux: PULLED })
+  await loseTime(person, [other], async () => (await box.status()).instances[0].unsplitBecause)
+  t.match(await report(box), /cost each other time, but .*max_memory_mb/)
+  t.equal(box.starts, 1)
 })
 
 t.test("a window does not wait for the end of another's long command", async (t) => {

@@ -10,10 +10,10 @@ function beginLoad(sim) {
   sim.serverSays(STATUS, { health: 'ok', quiescent: false })
 }
 
-/** For how many whole seconds a hover waits, if the load takes so many. */
-function secondsWaited(sim, window, seconds) {
+/** For how many whole seconds a request waits, if the load takes so many. */
+function secondsWaited(sim, window, seconds, method = 'hover') {
   sim.after(seconds * 1000, () => sim.server.notify(STATUS, { health: 'ok', quiescent: true }))
-  return Math.round(sim.call(window, 'textDocument/hover', window.at('lib.rs')).took / 1000)
+  return Math.round(sim.call(window, `textDocument/${method}`, window.at('lib.rs')).took / 1000)
 }
 
 for (const name of ['rust-analyzer', 'another'])
@@ -29,14 +29,50 @@ for (const name of ['rust-analyzer', 'another'])
     })
   }
 
-t.test('an editor waits as long after a restart', async (t) => {
+function afterCrash() {
   const sim = new Simulation({ 'lib.rs': 'one' }, { name: 'rust-analyzer' })
   const editor = sim.window(['lib.rs'])
   sim.rest()
   sim.crashServer()
   sim.advance(10)
   beginLoad(sim)
-  t.equal(secondsWaited(sim, editor, 50), 50)
+  return [sim, editor]
+}
+
+for (const [method, waited] of [
+  ['hover', 0],
+  ['completion', 0],
+  ['definition', 0],
+  ['rename', 50],
+  ['codeAction', 50],
+  ['diagnostic', 50],
+])
+  t.test(`after a crash, a person's ${method} waits ${waited} s for a load of 50 s`, async (t) => {
+    t.equal(secondsWaited(...afterCrash(), 50, method), waited)
+  })
+
+t.test('a request that waits keeps no later look-up waiting, and an edit outdates it', async (t) => {
+  const [sim, editor] = afterCrash()
+  const responses = []
+  editor.ask('textDocument/codeAction', editor.at('lib.rs'), (response) => responses.push(response))
+  t.same([sim.hover(editor, 'lib.rs'), responses], ['one', []])
+  editor.type('lib.rs', 'two ')
+  t.equal(sim.hover(editor, 'lib.rs'), 'two one')
+  t.match(responses, [{ error: { code: -32801 } }])
+})
+
+t.test('a window that joins as a rebuild is due is told of a load, and of its end', async (t) => {
+  const sim = new Simulation({ 'lib.rs': 'one' }, { name: 'rust-analyzer' })
+  sim.window()
+  sim.serverSays(STATUS, { health: 'ok', quiescent: true })
+  sim.router.reload('rust-analyzer/rebuildProcMacros')
+  const editor = sim.window(['lib.rs'])
+  t.ok(sim.call(editor, 'textDocument/hover', editor.at('lib.rs')).took < 10)
+  sim.rest()
+  t.same(
+    editor.got(STATUS).map(({ quiescent }) => quiescent),
+    [false, true],
+  )
 })
 
 t.test('progress alone is waited for 30 s', async (t) => {

@@ -28,6 +28,11 @@ export const RUST_ANALYZER: Habits = {
     `${PLAIN.textOnly.source}|^textDocument/documentSymbol$|^experimental/(onEnter|joinLines|matchingBrace|moveItem)$`,
   ),
   textOptions,
+  // Its main thread answers this. It logs an error for each request that it does not know.
+  ping: {
+    method: 'experimental/matchingBrace',
+    params: { textDocument: { uri: 'untitled:ping' }, positions: [] },
+  },
   // If pull diagnostics are offered, rust-analyzer pushes only what `cargo check` finds.
   publishesChecks: true,
   ignoresLanguage: true,

@@ -1,7 +1,7 @@
 // Which of rust-analyzer's settings change what it loads, and how several windows' settings become one set.
 import { isAbsolute } from 'node:path'
 import { isDeepStrictEqual } from 'node:util'
-import { digPath, isObject, put, type JsonObject } from '../../../protocol/json.js'
+import { dig, digPath, isEmpty, isObject, put, type JsonObject } from '../../../protocol/json.js'
 import type { SettingsHabits } from '../habits.js'
 import { CHECK_GROUPS, checkSettings, withCheckSettings } from './check-settings.js'
 import { affectedRequests } from './view-settings.js'
@@ -57,6 +57,7 @@ const RENAMED: Record<string, string> = {
 
 /** Objects that are one setting's value, and no group of settings. */
 const MAPS = /^(cargo\.(extraEnv|cfgs)|procMacro\.ignored|workspace\.discoverConfig)$/
+const COMMON = /^cargo\.(features|noDefaultFeatures|target|extraArgs)$/
 const UNORDERED = /^cargo\.(features|cfgs)$/
 const PATHS =
   /^(linkedProjects|detachedFiles|files\.exclude|vfs\.extraIncludes|procMacro\.server|cargo\.(sysroot|sysrootSrc|configPath)|rustc\.source)$/
@@ -69,8 +70,13 @@ function settingsBelow(value: unknown, name: string): [string, unknown][] {
 function isDefault(name: string, value: unknown): boolean {
   // Only for `cargo.sysroot` does null mean something: no standard library.
   if (value === null) return name !== 'cargo.sysroot'
-  if (name in DEFAULTS) return isDeepStrictEqual(value, DEFAULTS[name])
-  return value === false || (typeof value === 'object' && Object.keys(value ?? {}).length === 0)
+  // No cfgs are not the default ones, and a variable whose value is null is unset.
+  const isMeant =
+    name === 'cargo.cfgs'
+      ? Array.isArray(value)
+      : name === 'cargo.extraEnv' && isObject(value) && Object.keys(value).length > 0
+  if (value === '' || (isEmpty(value) && !isMeant)) return true
+  return name in DEFAULTS ? isDeepStrictEqual(value, DEFAULTS[name]) : value === false
 }
 
 function loadSettings(options: unknown): JsonObject {
@@ -112,9 +118,14 @@ function compose(own: unknown, base: unknown, { [TARGET_DIR]: targetDir, ...chec
   const set = (options: unknown, name: string, value: unknown): unknown =>
     isDeepStrictEqual(digPath(options, name), value) ? options : put(options, name, value)
   const loading = BASE_SETTINGS.reduce((options, name) => set(options, name, digPath(base, name)), own)
+  // An empty string counts as unset, but the server would pass it on, as in `--target ""`.
+  const blanks = LOAD_SETTINGS.flatMap((name) => settingsBelow(digPath(base, name), name)).filter(
+    ([, value]) => value === '',
+  )
+  const filled = blanks.reduce((options, [name]) => put(options, name, undefined), loading)
   // Helix and rustaceanvim have the server watch files itself. A change in the base would then reach every guest's
   // view.
-  const based = digPath(loading, WATCHER) === 'server' ? put(loading, WATCHER, 'client') : loading
+  const based = digPath(filled, WATCHER) === 'server' ? put(filled, WATCHER, 'client') : filled
   const isRight = targetDir === undefined && loadSettings(based)[TARGET_DIR] === undefined
   return withCheckSettings(isRight ? based : set(based, TARGET_DIR, targetDir), check)
 }
@@ -139,5 +150,15 @@ export const SETTINGS: SettingsHabits = {
   check: checkSettings,
   affected: (a, b) => affectedRequests(a, b, [...BASE_SETTINGS, ...CHECK_GROUPS]),
   compose,
+  schema: {
+    args: ['--print-config-schema'],
+    // Newer versions print a list of groups, and older ones a single object.
+    namesIn: (output) =>
+      [output]
+        .flat()
+        .flatMap((group) => Object.keys(dig(group, 'properties') ?? group ?? {}))
+        .map((name) => name.replace(/^rust-analyzer\./, '')),
+    isCommon: (name) => name in DEFAULTS || [MAPS, PATHS, COMMON].some((names) => names.test(name)),
+  },
   appliesAtOnce: (name) => /^(cargo\.|cfg\.|linkedProjects$)/.test(name),
 }
