@@ -76,6 +76,14 @@ t.test('it ends when a file changes, unless a query has asked for it', NEEDS(), 
   t.same([isAlive(script), (await pids(box)).length], [true, 1])
 })
 
+t.test('also before the server has begun to watch', NEEDS(), async (t) => {
+  const box = await Sandbox.create(t, { files: STALLED })
+  box.script('cargo', `echo $$ > "${box.folder}/ran"; exec sleep 600`)
+  const cargo = await leaveDuringLoad(box)
+  await until(() => (box.write({ 'build.rs': 'fn main() {}\n' }), !isAlive(cargo)))
+  t.same(await pids(box), [])
+})
+
 for (const hasGuest of [false, true])
   t.test(
     `another branch is not built${hasGuest ? ', though a worktree has a window' : ''}`,

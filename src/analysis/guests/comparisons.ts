@@ -79,8 +79,9 @@ export class Comparisons {
       .catch((error: unknown): Finding => ({ why: errorText(error) }))
       .then((finding) => {
         const endedAt = systemClock.now()
-        // The guests may have left meanwhile, for a reason that no comparison shows.
-        if (!entry.finding?.holds?.()) entry.finding = finding
+        // The guests may have left meanwhile, for a reason that no comparison shows. Any reason outlasts a load.
+        const stands = entry.finding?.holds?.() || (!finding && entry.finding?.why !== undefined)
+        if (!stands) entry.finding = finding
         Object.assign(entry, { stamp, endedAt, pause: (endedAt - began) * PAUSE_FACTOR, running: undefined })
       }))
   }

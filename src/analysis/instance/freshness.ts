@@ -31,17 +31,13 @@ export class Freshness {
   constructor(
     private readonly owner: { router: Router; launch: Launch },
     private readonly files: WatchedFiles,
-    /** Someone other than a build has changed this file. */
-    onChange: (path: string) => void,
   ) {
     this.checking = new Checking({
       router: () => this.router,
       projects: () => this.roots.map((root) => this.projectAt(root)),
       isWatching: () => files.isWatching,
       changed: (path) => {
-        if (!this.router.server.habits.project?.isInput(path)) return
-        this.note(path)
-        onChange(path)
+        if (this.router.server.habits.project?.isInput(path)) this.note(path)
       },
     })
   }

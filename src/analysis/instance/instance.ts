@@ -126,6 +126,7 @@ export class Instance {
           this.changes++
           this.freshness.checking.touched(path, isWatched)
           this.worktrees.touched(path)
+          this.rest.touched(path)
         },
         failed: (reason) => {
           this.log.warn(reason)
@@ -137,7 +138,7 @@ export class Instance {
       },
       habits.worktrees !== undefined,
     )
-    this.freshness = new Freshness(this, this.files, (path) => this.rest.changed(path))
+    this.freshness = new Freshness(this, this.files)
     const isGuest = (window: Window): boolean =>
       areOfOtherWorktrees(owner.placementOf(window).launch, this.launch)
     const ownFolders = first.spelling.hasAliases ? undefined : startingFolders(first.params, undefined)
@@ -163,6 +164,7 @@ export class Instance {
         loaded: () => {
           this.changes++
           this.worktrees.loaded()
+          this.rest.stopWatching()
           owner.worked(this)
         },
         saved: () => this.freshness.saved(),
@@ -194,6 +196,7 @@ export class Instance {
       users: () => this.users,
       isGuest,
       isRunning: () => this.pid > 0,
+      unwatchedRoots: () => (this.files.isWatching ? [] : this.roots),
       stop: (reason) => void owner.stop(this, reason),
     })
     const base = {

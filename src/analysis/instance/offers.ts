@@ -36,8 +36,10 @@ export function offerServing(first: Window, others: Features[], habits: Habits):
     served.every((each) => !decisiveDifference(each, offer, habits))
   const resumed = first.resumed?.offer && offerFor(first, habits, first.resumed.offer)
   let offer = resumed && serves(resumed) ? resumed : offerFor(first, habits)
-  for (const features of others) {
-    const wider = lossesOf(features, offer, habits).length > 0 ? offerFor({ features }, habits, offer) : offer
+  // Where no other editor would miss anything, the offer is a private server's.
+  const isEnough = others.every((features) => lossesOf(features, offer, habits).length === 0)
+  for (const features of isEnough ? [] : others) {
+    const wider = offerFor({ features }, habits, offer)
     if (!serves(wider) || decisiveDifference(features, wider, habits)) continue
     served.push(features)
     offer = wider

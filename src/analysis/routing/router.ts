@@ -157,15 +157,16 @@ export class Router {
     this.run(({ driver, windows, server, running, loading }) => {
       server.detach()
       const message = 'the language server ended while working on this request'
-      const repeats = this.viewsDiffer ? CRASHES_TO_SPLIT : 1
+      const { viewsDiffer } = this
+      const repeats = viewsDiffer ? CRASHES_TO_SPLIT : 1
       running.takeBack(
         undefined,
         { code: ErrorCode.RequestFailed, message },
         ({ setbacks }) => !crashed || setbacks.crashes++ < repeats,
       )
       driver.emit('serverLost')
-      // Nobody must notice that a server has slept.
-      if (!crashed) for (const window of windows) loading.addMoved(window, 'all')
+      // Nobody must notice that the server has slept, or that another window's text has crashed it.
+      if (!crashed || viewsDiffer) for (const window of windows) loading.addMoved(window, 'all')
     })
   }
 

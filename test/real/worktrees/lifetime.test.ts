@@ -75,7 +75,8 @@ t.test('adding, stopping and deleting worktrees leaves another its answers', nee
   t.same(answers, ['u16'])
   await box.run(['stop', stayer.root])
   await until(() => !isAlive(pid))
-  t.same(await probes([base, inside]), ['i8', 'u32'], 'the windows that were stopped go on')
+  t.ok(await typedHover(base, LIB, 'probe', 'i8'), 'the windows that were stopped go on')
+  t.equal(await probe(inside), 'u32')
 })
 
 t.test('guests outlive the removal of their base', needsRust(), async (t) => {
