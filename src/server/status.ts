@@ -1,4 +1,5 @@
 import { setTimeout as pause } from 'node:timers/promises'
+import type { Window } from '../analysis/endpoints/window.js'
 import type { Instance } from '../analysis/instance/instance.js'
 import type { Pool } from '../analysis/pool/pool.js'
 import { MACHINE } from '../analysis/pool/reaper.js'
@@ -41,6 +42,22 @@ export async function collectStatus(pool: Pool): Promise<Status> {
   }
 }
 
+/** A query has a connection for each project that its files may belong to, and counts once. */
+function clientsOf(windows: Window[]): InstanceStatus['clients'] {
+  const clients = new Map<unknown, InstanceStatus['clients'][0]>()
+  for (const window of windows) {
+    const { id, buffers, editor, paths, role, params } = window
+    const key = (role === 'query' && params.processId) || window
+    const { files = [] } = clients.get(key) ?? {}
+    clients.set(key, {
+      id,
+      editor,
+      files: [...files, ...[...buffers.values()].map(({ uri }) => paths?.swapUri(uri) ?? uri)],
+    })
+  }
+  return [...clients.values()]
+}
+
 /** One row for each worktree. */
 function worktreeRows(
   instance: Instance,
@@ -63,11 +80,7 @@ function worktreeRows(
       workspaceRoot: root,
       registeredDynCapabilities: instance.router.registeredMethods,
       lastUsed: Math.floor(lastUsed / 1000),
-      clients: windows.map(({ id, buffers, editor, paths }) => ({
-        id,
-        files: [...buffers.values()].map(({ uri }) => paths?.swapUri(uri) ?? uri),
-        editor,
-      })),
+      clients: clientsOf(windows),
       workspaceRoots: root === folder ? instance.roots : [root],
       state: instance.state,
       memoryMb: at === 0 ? memoryMb : 0,

@@ -176,3 +176,16 @@ t.test('it finds a server that knows the working folder through a link', unixOnl
   })
   t.equal(box.starts, 1)
 })
+
+t.test('status counts a query once, and not as a saving', async (t) => {
+  const [box] = await openWindows(t, 0, { 'a/a.rs': '', 'b/b.rs': '', flags: '--loading --pull' })
+  await box.window()
+  const answer = query(box, 'diagnostics a/a.rs b/b.rs')
+  const { instances, savedMb, memoryMb } = await until(async () => {
+    const status = await box.status()
+    return status.instances[0].clients.flatMap(({ files }) => files).length === 2 && status
+  })
+  t.same([instances[0].clients.length, savedMb, memoryMb], [2, 0, instances[0].memoryMb])
+  box.write({ loaded: '' })
+  await answer
+})

@@ -1,4 +1,6 @@
 // Windows return to one rust-analyzer when their reason for two has gone.
+import { rmSync } from 'node:fs'
+import { join } from 'node:path'
 import t from 'tap'
 import { byCfg, cargo } from '../support/cargo.js'
 import { crate, installed, QUICK, quiescent, rustWindow, typedHover, typeOf } from '../support/real.js'
@@ -12,7 +14,9 @@ import {
   probes,
   processCount,
   repository,
+  rowOf,
   rows,
+  save,
   windowsIn,
 } from './worktrees/trees.js'
 
@@ -37,6 +41,23 @@ t.test('after a restart with a failing build script, which is then mended', need
   box.write({ 'build.rs': SOUND })
   t.match(await box.run(['restart']), { code: 0, stdout: 'Restarted' })
   t.same([await probes([stays, restarted]), await processCount(box)], [['u64', 'u64'], 1])
+})
+
+t.test('and without a restart, once a save has had the script built again', needsRust(), async (t) => {
+  const script = 'fn main() { std::fs::read("../tool").unwrap(); }\n'
+  const box = await Sandbox.create(t, {
+    files: { ...crate(byCfg('all()')), 'build.rs': script, '../tool': '' },
+  })
+  await rustWindow(box)
+  const open = () => rustWindow(box, { params: { processId: process.pid } })
+  await (await open()).request('shutdown')
+  rmSync(join(box.folder, 'tool'))
+  await cargo(box, 'clean')
+  const restarted = await open()
+  await until(async () => (await rows(box))[0].differsBy.includes('a failed load'))
+  restarted.open('build.rs')
+  save(box, restarted, 'build.rs', 'fn main() {}\n')
+  t.ok(await untilOne(box))
 })
 
 t.test("as four worktrees take a manifest's change one by one", needsRust(), async (t) => {
@@ -72,6 +93,27 @@ t.test("as four worktrees take a manifest's change one by one", needsRust(), asy
     [],
   )
 })
+
+t.test(
+  "a person who merges an agent's change keeps the server, and the agent comes back",
+  needsRust(),
+  async (t) => {
+    const box = await repository(t, { ...crate(WIDE, FEATURES), '.gitignore': 'target\nCargo.lock\n' })
+    const change = crate(WIDE, `${FEATURES}default = ["wide"]\n`)
+    const person = await rustWindow(box)
+    const [{ pid }] = await rows(box)
+    const roots = [addWorktree(box, '../ahead', change), addWorktree(box, '../behind', {})]
+    const agents = await windowsIn(box, roots, {
+      args: ['--agent', '--server-path', installed('rust-analyzer')],
+    })
+    t.same(await probes(agents), ['u64', 'u8'])
+    await until(async () => (await rows(box)).every(({ state }) => state === 'ready'))
+    box.write(change)
+    await until(async () => (await rowOf(box, roots[0])).pid === pid)
+    await typedHover(person, LIB, 'probe', 'u64')
+    t.same([await probes(agents), (await rowOf(box, box.root)).pid], [['u64', 'u8'], pid])
+  },
+)
 
 for (const isAgentFirst of [false, true])
   t.test(

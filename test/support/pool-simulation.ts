@@ -68,6 +68,7 @@ class FakeInstance {
   windows = new Set()
   log = SILENT
   rest = { left() {} }
+  suitability = this
   schema = { has: () => true }
   #rows = new Map()
   #findings = new Map()
@@ -137,7 +138,7 @@ class FakeInstance {
   join(placement) {
     this.windows.add(placement)
     this.#rows.set(placement.root, this.sim.now)
-    this.hasHadPerson ||= !placement.isAgent
+    this.hasPersonsSettings ||= !placement.isAgent
     this.activeAt = this.sim.now
     this.start()
   }
@@ -169,6 +170,7 @@ class FakeInstance {
       this.#findings.set(folder, { why: this.whyUnlike(folder) })
       done()
     })
+    return true
   }
 
   usage(root?) {

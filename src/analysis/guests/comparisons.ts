@@ -79,7 +79,7 @@ export class Comparisons {
       .catch((error: unknown): Finding => ({ why: errorText(error) }))
       .then((finding) => {
         const endedAt = systemClock.now()
-        // The guests may have left meanwhile, for a reason that no comparison shows. Any reason outlasts a load.
+        // The guests may have left meanwhile, for a reason that no comparison shows. Any reason outlasts a restart.
         const stands = entry.finding?.holds?.() || (!finding && entry.finding?.why !== undefined)
         if (!stands) entry.finding = finding
         Object.assign(entry, { stamp, endedAt, pause: (endedAt - began) * PAUSE_FACTOR, running: undefined })
@@ -98,7 +98,8 @@ export class Comparisons {
     const base = owner.launch()
     const quick = this.lookQuickly(own)
     if (quick) return { why: quick }
-    if (!base.habits.worktrees || !owner.router.activity.hasLoaded) return undefined
+    if (!base.habits.worktrees || !owner.router.server.isUp || !owner.router.activity.hasEverLoaded)
+      return undefined
     const unfit = owner.whyUnfit()
     if (unfit) return { why: unfit }
     const { options } = owner.router.settings

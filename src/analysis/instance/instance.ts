@@ -8,8 +8,11 @@ import { EDITING } from '../../protocol/methods.js'
 import { uriPath } from '../../protocol/uri.js'
 import { systemClock } from '../../util/clock.js'
 import type { Inbox } from '../calls/inbox.js'
+import { QueryJudge, type Caller } from '../checks/judge.js'
 import { prefixed, type Log, type SplitReason } from '../endpoints/ports.js'
 import type { Window } from '../endpoints/window.js'
+import { Comparisons } from '../guests/comparisons.js'
+import { Worktrees } from '../guests/worktrees.js'
 import type { Habits } from '../habits/habits.js'
 import { TextProcess } from '../process/text-process.js'
 import { Router, type Arrival } from '../routing/router.js'
@@ -22,18 +25,12 @@ import {
   withOptionsOf,
   type Launch,
 } from '../workspace/launch.js'
-import { conflictOf, Shortfalls } from './conflicts.js'
 import { disconnect } from './dismissal.js'
 import { Freshness } from './freshness.js'
-import { QueryJudge, type Caller } from '../checks/judge.js'
 import { Lifecycle } from './lifecycle.js'
 import { rehearse } from './rehearsal.js'
 import { Rest } from './rest.js'
-import { Schema } from './schema.js'
-import { Comparisons } from '../guests/comparisons.js'
-import { hasOtherLegend } from '../capabilities/providers.js'
-import type { Text } from '../../protocol/text.js'
-import { Worktrees } from '../guests/worktrees.js'
+import { Suitability } from './suitability.js'
 
 const FOLDERS_CHANGED = 'workspace/didChangeWorkspaceFolders'
 const UNWATCHED = "the daemon does not watch the server's files"
@@ -83,19 +80,16 @@ export class Instance {
   readonly rest: Rest
   readonly log: Log
   /** When a window last sent something or left, in milliseconds since 1970. */
-  lastUsed = Date.now()
+  private lastUsed = Date.now()
   /** When a window last sent a request or an edit. */
   private lastActive = Date.now()
   readonly worktrees: Worktrees
   readonly comparisons: Comparisons
-  readonly schema = new Schema(() => this.launch)
+  readonly suitability = new Suitability(this)
   /** Counts its loads, and the changes on disk in the worktrees that it serves. */
   changes = 0
-  /** Whether an editor has ever joined, so that its settings are a person's. */
-  hasHadPerson = false
   /** How many windows have ever joined. */
   private joins = 0
-  private readonly shortfalls = new Shortfalls()
   private readonly lifecycle: Lifecycle
   private readonly disk = new OpenFiles(
     () => this.roots,
@@ -336,46 +330,12 @@ export class Instance {
     return { windows, lastUsed, idleSeconds }
   }
 
-  /** What keeps it from serving the window beside these others. `own` is how the window would start a server. */
-  conflict(window: Window, own: Launch, others: Window[]): string | undefined {
-    return window.role === 'query' ? undefined : conflictOf(this, window, own, others)
-  }
-
-  /** What the window needs that only a new process could have. */
-  shortfall(window: Window): string | undefined {
-    return window.role === 'query' ? undefined : this.shortfalls.of(this, window)
-  }
-
-  /** LSP cannot send an initialized window another legend for its semantic tokens. */
-  hasOtherLegend({ features, granted }: Window): boolean {
-    return hasOtherLegend(features, granted, this.router.server.capabilities)
-  }
-
-  /** Whether all the windows of both instances have one view. */
-  hasSameView(other: Instance): boolean {
-    const [first = new Map<string, Text>(), ...rest] = [this, other].flatMap(({ windows, router }) =>
-      [...windows].map((window) => router.views.differencesOf(window)),
-    )
-    return rest.every(
-      (view) => view.size === first.size && [...view].every(([key, text]) => first.get(key)?.equals(text)),
-    )
-  }
-
   workOf(window: Window): 'tests' | 'command' | undefined {
     return this.router.workOf(window)
   }
 
   isBlocked(window: Window): boolean {
     return this.router.isBlocked(window)
-  }
-
-  /** Finds out, or brings up to date, whether it could serve a launch. `done` is called if that is news. */
-  lookAt(own: Launch, from: Instance | undefined, done: () => void): void {
-    const differsInOptions = differingParts(this.launch, own).some(
-      (part) => this.schema.has(optionOf(part) ?? '') === undefined && optionOf(part),
-    )
-    const look = differsInOptions ? this.schema.read() : this.comparisons.update(own, from?.changes)
-    void look?.then(done)
   }
 
   /** Warms the server up for a window that is about to move here. */
@@ -452,7 +412,7 @@ export class Instance {
   /** A new window, or one that moves here with its inbox. */
   join(window: Window, inbox: Inbox | undefined, arrival: Arrival): void {
     this.touch(window)
-    this.hasHadPerson ||= !window.isAgent
+    this.suitability.joined(window)
     if (this.joins++ > 0 && !window.overlay) this.freshness.joining(window)
     this.router.join(window, inbox, arrival)
     // Writing the log can wait until the window has its answer.

@@ -38,12 +38,14 @@ export function partsApart({ config }: Situation, placement: Placement, instance
   const { launch, window } = placement
   const mayVisit = config.share_worktrees && isNeighbour(launch, instance)
   const takesSettings =
-    window.hasNoSettings && (instance.hasHadPerson || !Object.keys(instance.launch.keyParts).some(optionOf))
+    window.hasNoSettings &&
+    (instance.suitability.hasPersonsSettings || !Object.keys(instance.launch.keyParts).some(optionOf))
   return differingParts(instance.launch, launch).filter((part) => {
     const option = optionOf(part)
     if (option === undefined) return part !== 'roots' || !mayVisit
     return (
-      !takesSettings && (config.split_on_options.includes(option) || instance.schema.has(option) !== false)
+      !takesSettings &&
+      (config.split_on_options.includes(option) || instance.suitability.schema.has(option) !== false)
     )
   })
 }
@@ -53,7 +55,7 @@ function byKey(situation: Situation, placement: Placement, instance: Instance): 
   const isInDoubt = (part: string): boolean => {
     const option = optionOf(part)
     if (option === undefined || situation.config.split_on_options.includes(option)) return false
-    return instance.schema.has(option) === undefined
+    return instance.suitability.schema.has(option) === undefined
   }
   return parts.length === 0
     ? undefined
@@ -83,7 +85,7 @@ export function whyUnfit(
   if (key) return key
   // Those that are to leave count too, as their move may be given up.
   const others = [...new Set([...instance.windows, ...company.map((each) => each.window)])]
-  const conflict = instance.conflict(
+  const conflict = instance.suitability.conflict(
     window,
     launch,
     others.filter((each) => each !== window),
@@ -91,14 +93,16 @@ export function whyUnfit(
   if (conflict) return { kind: 'key', why: conflict }
   const refusal = facts.refusals.get(instance)
   if (refusal && situation.now < refusal.until) return refusal
-  const shortfall = isTooOld(situation, placement, instance) ? RESTARTED : instance.shortfall(window)
+  const shortfall = isTooOld(situation, placement, instance)
+    ? RESTARTED
+    : instance.suitability.shortfall(window)
   return shortfall ? { kind: 'process', why: shortfall } : undefined
 }
 
 /** Why a window that has a working server is better off there than on `to`. */
 export function whyWorse({ window, instance: from }: Placement, to: Instance): Misfit | undefined {
   if (to.hasFailed && from?.isUp && !from.hasFailed) return { kind: 'load', why: FAILED_LOAD }
-  return to.hasOtherLegend(window) ? { kind: 'load', why: 'semantic token legend' } : undefined
+  return to.suitability.hasOtherLegend(window) ? { kind: 'load', why: 'semantic token legend' } : undefined
 }
 
 /** Why a window should not give up its server to be a guest on `to`. That takes a comparison of all files. */

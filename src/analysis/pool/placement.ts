@@ -1,7 +1,7 @@
 import type { Environment } from '../../system/system.js'
 import type { Config } from '../../config/schema.js'
 import type { Connect } from '../../protocol/lsp-mux.js'
-import { dig } from '../../protocol/json.js'
+import { dig, isEmpty } from '../../protocol/json.js'
 import type { Message } from '../../protocol/message.js'
 import { documentKey, documentUri, EXECUTE_COMMAND } from '../../protocol/methods.js'
 import { isWithin, uriPath } from '../../protocol/uri.js'
@@ -166,7 +166,8 @@ export class Placement implements Wish {
   borrow(options: unknown, launch: Launch): void {
     const habits = this.router?.server.habits.settings ?? launch.habits.settings
     if (!habits || !this.window.hasNoSettings) return
-    this.window.lentOptions = habits.compose({}, options, habits.check({}))
+    const lent = habits.compose({}, options, habits.check({}))
+    this.window.lentOptions = isEmpty(habits.load(lent)) ? undefined : lent
     this.launch = withOptionsOf(this.launch, launch)
   }
 

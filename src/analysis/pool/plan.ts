@@ -1,4 +1,5 @@
 // From the facts to where each window should be. It changes nothing, and gives the same plan for the same facts.
+import { isWithin } from '../../protocol/uri.js'
 import type { Instance } from '../instance/instance.js'
 import type { Misfit } from './facts.js'
 import {
@@ -63,6 +64,8 @@ class Planner {
   private readonly company = new Map<Instance, Placement[]>()
   /** The instances that this plan brings a window to. */
   private readonly targets = new Set<Instance>()
+  /** Those that may turn out to be, and so are not emptied the other way round meanwhile. */
+  private readonly awaited = new Set<Instance>()
   private readonly emptied = new Set<Instance>()
 
   constructor(private readonly situation: Situation) {
@@ -191,12 +194,16 @@ class Planner {
   /** Lowest for the instance that is best given up: the fewest loads are lost, and then the fewest people move. */
   private worthOf(instance: Instance): (number | boolean)[] {
     const keepers = this.keepersOf(instance)
+    const { checkout } = instance.launch
     return [
       !this.situation.facts.of(instance).outdated,
       instance.hasEverLoaded && !instance.isAsleep,
-      // A merge that has begun is not turned round by a window that becomes active.
-      !keepers.some(({ facts }) => facts.heading),
       keepers.filter(isPerson).length,
+      // A merge that has begun is not turned round by what follows.
+      !keepers.some(({ facts }) => facts.heading),
+      instance.isWarm,
+      // Other worktrees come and go, and the guests of one that goes need a load.
+      !!checkout && isWithin(checkout.top, checkout.repository),
       instance.windows.size,
       -instance.secondsSinceWork,
     ]
@@ -206,7 +213,8 @@ class Planner {
   private empty(from: Instance): void {
     const { facts } = this.situation
     const keepers = this.keepersOf(from)
-    if (this.targets.has(from) || keepers.length === 0) return
+    const isAwaited = this.awaited.has(from) && !keepers.some(({ facts }) => facts.heading)
+    if (this.targets.has(from) || isAwaited || keepers.length === 0) return
     const isStaying = (each: Instance): boolean =>
       !this.emptied.has(each) && !facts.of(each).outdated && !each.isAsleep && this.keepersOf(each).length > 0
     const others = [...facts.instances].filter((each) => areRelated(from, each) && isStaying(each))
@@ -230,6 +238,7 @@ class Planner {
     const kind = whyNoMerge(this.situation, placement, to, company)?.kind
     const isCompared = kind === 'worktree' || (!kind && isNeighbour(placement.launch, to))
     if (kind === 'unknown' || isCompared) this.result.looks.push([placement, to])
+    if ((kind === 'unknown' || kind === 'worktree') && to.isComparing) this.awaited.add(to)
     return !kind
   }
 

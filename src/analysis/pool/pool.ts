@@ -102,9 +102,8 @@ export class Pool implements InstanceOwner, PlacementOwner, World {
     this.placements.set(window, placement)
     this.editors.note(placement.launch, window)
     const restarted = this.restarts.take(placement)
-    if (restarted) askRestart(this.situation, restarted, [placement])
-    if (placement.launch.isOpaque) void this.placeAfterTrial(placement)
-    else this.place(placement)
+    if (placement.launch.isOpaque) void this.placeAfterTrial(placement, restarted)
+    else this.place(placement, restarted)
     return placement
   }
 
@@ -217,8 +216,8 @@ export class Pool implements InstanceOwner, PlacementOwner, World {
     const hasOtherLaunch = this.hasOtherLaunch(placement, 'settings')
     const others = [...instance.windows].filter((each) => each !== window)
     const { launch } = placement
-    const conflict = instance.conflict(window, launch, others)
-    if (!hasOtherLaunch && !conflict && !instance.shortfall(window)) return
+    const conflict = instance.suitability.conflict(window, launch, others)
+    if (!hasOtherLaunch && !conflict && !instance.suitability.shortfall(window)) return
     const isAlone = others.every(({ hasNoSettings }) => hasNoSettings && !window.isAgent) && !window.overlay
     const canFollow =
       launch.keyParts.roots === instance.launch.keyParts.roots && !!instance.router.settings.switched
@@ -277,7 +276,9 @@ export class Pool implements InstanceOwner, PlacementOwner, World {
     return this.reconciler.stop(instance, reason, problem)
   }
 
-  private place(placement: Placement): void {
+  /** `restarted` is an instance that the window's editor has just shut down, in order to get a new server. */
+  private place(placement: Placement, restarted: Instance | undefined): void {
+    if (restarted) askRestart(this.situation, restarted, [placement])
     this.facts.windows.add(placement)
     try {
       this.reconciler.settle(placement)
@@ -287,12 +288,12 @@ export class Pool implements InstanceOwner, PlacementOwner, World {
     }
   }
 
-  private async placeAfterTrial(placement: Placement): Promise<void> {
+  private async placeAfterTrial(placement: Placement, restarted: Instance | undefined): Promise<void> {
     const { window } = placement
     this.onTrial.add(placement)
     try {
       placement.replan(await this.trials.run(placement.launch))
-      if (placement.isPresent && !this.isClosed) this.place(placement)
+      if (placement.isPresent && !this.isClosed) this.place(placement, restarted)
     } catch (error) {
       window.send(refusal(window.initializeId, errorText(error)))
       placement.leave()

@@ -104,6 +104,7 @@ export class Reconciler {
     endFacts(this.situation)
     let next = plan(this.situation)
     while (this.carryOut(next)) next = plan(this.situation)
+    // A server counts as outdated only while its windows have somewhere to go.
     for (const instance of facts.instances)
       if (!facts.on(instance).some((each) => next.steps.has(each))) facts.of(instance).outdated = undefined
     const isWaiting = ({ instance, facts }: Placement): boolean =>
@@ -114,7 +115,10 @@ export class Reconciler {
 
   /** Takes the first step that can be taken now, and returns whether there was one. The plan is then out of date. */
   private carryOut({ steps, stops, looks }: Plan): boolean {
-    for (const [{ launch, instance: from }, to] of looks) to.lookAt(launch, from, () => this.soon())
+    if (
+      looks.some(([{ launch, instance: from }, to]) => to.suitability.lookAt(launch, from, () => this.soon()))
+    )
+      return true
     for (const placement of this.facts.windows)
       if (this.hasLostTarget(placement, steps.get(placement))) return true
     for (const [instance, why] of stops) return (void this.stop(instance, why), true)
@@ -157,8 +161,10 @@ export class Reconciler {
     const to = this.create(placement, like)
     to.log.debug?.(`${String(placement.window)} gets a new instance, as ${why}`)
     if (when === 'now') this.move(placement, to)
-    else this.head(placement, to, false).startedFor = placement.launch
-    to.start()
+    else {
+      this.head(placement, to, false).startedFor = placement.launch
+      to.start()
+    }
     return true
   }
 
@@ -166,7 +172,9 @@ export class Reconciler {
     if (!from) return false
     if (change?.of === 'base' && this.world.clock.now() < change.at + POOL_MS.comparison)
       return [...this.facts.instances].some(
-        (each) => (each === from || areRelated(from, each)) && each.isComparing,
+        (each) =>
+          (each === from || areRelated(from, each)) &&
+          (each.isComparing || this.facts.on(each).some(({ facts }) => facts.heading)),
       )
     if (change || apart?.from !== from || !isOptional(apart.reason) || apart.room === 'enough') return false
     if (apart.room === 'unasked') {
@@ -224,7 +232,11 @@ export class Reconciler {
     // The windows of a server that is being replaced follow as soon as they can. Other reasons may come back.
     const mustSettle = kind === 'merge' && !isOutdated && from.hasEverLoaded && to.hasBeenWarm
     const heading = this.head(placement, to, mustSettle)
-    if (!to.isWarm || (now < heading.notBefore && !isHurried)) return false
+    const isEarly = now < heading.notBefore
+    // An agent would be waiting for a load on its own server too.
+    if (isHurried && mustSettle && window.isAgent ? !to.isUp : !to.isWarm) return false
+    // A server that has only just seen a change is stale until it begins to load.
+    if (isEarly && (!isHurried || to.whyStale(window, placement.launch))) return false
     heading.keepsDiagnostics ||=
       kind === 'merge' && from.folder === to.folder && !!reasonBetween(this.situation, from, to)
     if (heading.keepsDiagnostics) {

@@ -96,7 +96,7 @@ export function refuse(
   const known = situation.facts.of(to)
   if (needsPlace && known.onRestarted.length === 0) known.outdated = stale
   if (!stale) return false
-  to.log.info(`cannot take ${String(window)}, as ${stale}`)
+  to.log[needsPlace ? 'info' : 'debug']?.(`cannot take ${String(window)}, as ${stale}`)
   // No server is started in the base for a guest, as that would load a worktree which perhaps nobody uses.
   const misfit: Misfit = isGuest
     ? { kind: 'worktree', why: `that server is outdated, as ${stale}` }
@@ -151,7 +151,7 @@ export function endFacts(situation: Situation): void {
     const { equalSince } = facts.of(from)
     for (const to of facts.instances) {
       if (from.folder !== to.folder || !areRelated(from, to)) continue
-      if (!from.hasSameView(to)) equalSince.delete(to)
+      if (!from.suitability.hasSameView(to)) equalSince.delete(to)
       else if (!equalSince.has(to)) equalSince.set(to, now)
     }
   }

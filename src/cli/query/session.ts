@@ -115,7 +115,7 @@ export async function inSession<Result>(
     let result: unknown
     try {
       result = await ask('initialize', {
-        processId: null,
+        processId: process.pid,
         clientInfo: { name: 'ra-multiplex query' },
         rootUri: pathUri(folder),
         workspaceFolders: [folderOf(folder)],
