@@ -16,7 +16,6 @@ import {
   repository,
   rowOf,
   rows,
-  save,
   windowsIn,
 } from './worktrees/trees.js'
 
@@ -43,7 +42,7 @@ t.test('after a restart with a failing build script, which is then mended', need
   t.same([await probes([stays, restarted]), await processCount(box)], [['u64', 'u64'], 1])
 })
 
-t.test('and without a restart, once a save has had the script built again', needsRust(), async (t) => {
+t.test('and without a restart, as soon as the script is mended', needsRust(), async (t) => {
   const script = 'fn main() { std::fs::read("../tool").unwrap(); }\n'
   const box = await Sandbox.create(t, {
     files: { ...crate(byCfg('all()')), 'build.rs': script, '../tool': '' },
@@ -53,10 +52,9 @@ t.test('and without a restart, once a save has had the script built again', need
   await (await open()).request('shutdown')
   rmSync(join(box.folder, 'tool'))
   await cargo(box, 'clean')
-  const restarted = await open()
+  await open()
   await until(async () => (await rows(box))[0].differsBy.includes('a failed load'))
-  restarted.open('build.rs')
-  save(box, restarted, 'build.rs', 'fn main() {}\n')
+  box.write({ 'build.rs': 'fn main() {}\n' })
   t.ok(await untilOne(box))
 })
 

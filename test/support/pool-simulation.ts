@@ -4,7 +4,7 @@ import { Facts, WindowFacts } from '../../src/analysis/pool/facts.js'
 import { Reaper } from '../../src/analysis/pool/reaper.js'
 import { reasonsOf } from '../../src/analysis/pool/reasons.js'
 import { Reconciler } from '../../src/analysis/pool/reconcile.js'
-import { askRestart, keepApart, loseBase } from '../../src/analysis/pool/records.js'
+import { askRestart, keepApart, loseBase, noteChange } from '../../src/analysis/pool/records.js'
 import { DEFAULTS } from '../../src/config/schema.js'
 import { SimulatedTime } from './simulated-time.js'
 
@@ -297,7 +297,7 @@ export class PoolSimulation extends SimulatedTime {
   setFeatures(placement, features) {
     const mayAdapt = placement.instance.windows.size === 1 && !placement.overlay
     Object.assign(placement, { features, launch: launchOf(placement.root, features) })
-    placement.facts.change = { of: 'settings', at: this.now, mayAdapt }
+    noteChange(this.situation, placement, { of: 'settings', mayAdapt })
     this.reconciler.settle(placement)
   }
 

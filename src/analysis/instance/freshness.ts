@@ -177,6 +177,13 @@ export class Freshness {
     this.checking.catchUp('disk')
   }
 
+  /** rust-analyzer does not run a failed build script again when it is mended, and other windows wait to come here. */
+  retryBuild(): void {
+    const { activity, windows } = this.router
+    if (activity.hasFailed && activity.hasLoaded && [...windows].some(({ overlay }) => !overlay))
+      this.rebuild('save')
+  }
+
   /**
    * Why a window whose variables differ needs its own server: a build is due, and no record tells which variables that
    * build will read. A query never does, as it uses the server's environment.

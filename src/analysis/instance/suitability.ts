@@ -62,7 +62,8 @@ export class Suitability {
 
   /** Brings up to date what it takes I/O to know about a launch. Returns whether it will call `done` with news. */
   lookAt(own: Launch, from: Instance | undefined, done: () => void): boolean {
-    const { launch, comparisons } = this.instance
+    const { launch, comparisons, freshness } = this.instance
+    freshness.retryBuild()
     const options = differingParts(launch, own).flatMap((part) => optionOf(part) ?? [])
     const isInDoubt = options.some((name) => this.schema.has(name) === undefined)
     const look =

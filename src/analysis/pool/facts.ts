@@ -53,7 +53,7 @@ export class WindowFacts {
   apart: Apart | undefined
   /** It has asked for a new server: none whose `serial` is up to `after` will do. */
   restart: { after: number; until: number } | undefined
-  /** What a close look at an instance has found against it. */
+  /** What a close look at an instance has found against it. Infinity stands for "until it is served elsewhere". */
   readonly refusals = new Map<Instance, Misfit & { until: number }>()
   heading: Heading | undefined
 }
@@ -121,8 +121,6 @@ export class Facts {
     this.windows.delete(placement)
     this.callOff(placement)
     placement.facts.change = undefined
-    for (const [other, { until }] of placement.facts.refusals)
-      if (until === Infinity) placement.facts.refusals.delete(other)
     if (!instance) return
     const { leavers } = this.of(instance)
     const root = instance.worktrees.rootOf(window)

@@ -14,7 +14,6 @@ export const SPLIT_REASONS: Record<SplitReason, string> = {
   crashes: 'the server crashed twice while windows had different text',
 }
 
-export const RESTARTED = 'it was asked to restart'
 const FAILED_LOAD = 'a failed load'
 
 export interface Situation {
@@ -92,9 +91,9 @@ export function whyUnfit(
   )
   if (conflict) return { kind: 'key', why: conflict }
   const refusal = facts.refusals.get(instance)
-  if (refusal && situation.now < refusal.until) return refusal
+  if (refusal) return refusal
   const shortfall = isTooOld(situation, placement, instance)
-    ? RESTARTED
+    ? 'a restart'
     : instance.suitability.shortfall(window)
   return shortfall ? { kind: 'process', why: shortfall } : undefined
 }

@@ -8,7 +8,6 @@ import {
   isNeighbour,
   isTooOld,
   reasonApart,
-  RESTARTED,
   SPLIT_REASONS,
   whyNoMerge,
   whyUnfit,
@@ -116,7 +115,9 @@ class Planner {
 
   private whyNot(placement: Placement, to: Instance, when: When): Misfit | undefined {
     const company = this.companyOf(to)
-    const { apart } = placement.facts
+    const { apart, change } = placement.facts
+    if (to === placement.instance && change?.of === 'base')
+      return { kind: 'worktree', why: 'it has lost its base' }
     const misfit = whyUnfit(this.situation, placement, to, company)
     if (misfit?.kind === 'unknown') this.result.looks.push([placement, to])
     if (misfit) return misfit
@@ -237,7 +238,7 @@ class Planner {
   private mayMerge(placement: Placement, to: Instance, company: Placement[]): boolean {
     const kind = whyNoMerge(this.situation, placement, to, company)?.kind
     const isCompared = kind === 'worktree' || (!kind && isNeighbour(placement.launch, to))
-    if (kind === 'unknown' || isCompared) this.result.looks.push([placement, to])
+    if (kind === 'unknown' || kind === 'load' || isCompared) this.result.looks.push([placement, to])
     if ((kind === 'unknown' || kind === 'worktree') && to.isComparing) this.awaited.add(to)
     return !kind
   }
@@ -246,7 +247,7 @@ class Planner {
     if (instance.windows.size > 0 || this.targets.has(instance) || this.keepersOf(instance).length > 0)
       return undefined
     const { outdated } = this.situation.facts.of(instance)
-    if (outdated) return outdated === RESTARTED ? outdated : `it is outdated, as ${outdated}`
+    if (outdated) return `it has been replaced, as ${outdated}`
     return instance.hasFailed ? 'its load has failed' : 'no window needs it'
   }
 }

@@ -30,7 +30,7 @@ import { Placement, type PlacementOwner } from './placement.js'
 import { planQuery, type QueryPlan } from './queries.js'
 import { MACHINE, Reaper } from './reaper.js'
 import { Reconciler, type World } from './reconcile.js'
-import { askRestart, keepApart, loseBase, noteRefusal } from './records.js'
+import { askRestart, keepApart, loseBase, noteChange, noteRefusal } from './records.js'
 import { EditorRestarts } from './restarts.js'
 
 /** Takes windows in, and records what happens to them and their instances as facts for the reconciler. */
@@ -329,7 +329,7 @@ export class Pool implements InstanceOwner, PlacementOwner, World {
   }
 
   private changed(placement: Placement, change: Omit<Change, 'at'>): void {
-    placement.facts.change = { ...change, at: this.clock.now() }
+    noteChange(this.situation, placement, change)
     this.reconciler.settle(placement)
   }
 
@@ -344,7 +344,7 @@ export class Pool implements InstanceOwner, PlacementOwner, World {
       if (!why && !freshness.variableApart(launch)) continue
       if (why) noteRefusal(this.situation, placement, instance, { kind: 'key', why })
       if (why) this.facts.of(instance).outdated = why
-      facts.change = { of: 'variables', at: this.clock.now() }
+      noteChange(this.situation, placement, { of: 'variables' })
       this.reconciler.soon()
     }
   }

@@ -9,7 +9,15 @@ import type { Facts, Heading } from './facts.js'
 import { areRelated, isNeighbour, reasonBetween, SPLIT_REASONS, whyWorse, type Situation } from './fit.js'
 import type { Placement } from './placement.js'
 import { plan, type Plan, type Step } from './plan.js'
-import { endFacts, endSeparation, giveUpMove, isOptional, refuse, turnDown } from './records.js'
+import {
+  endFacts,
+  endSeparation,
+  giveUpMove,
+  isOptional,
+  refuse,
+  refuseIfUnlike,
+  turnDown,
+} from './records.js'
 
 export interface World {
   readonly clock: Clock
@@ -158,6 +166,7 @@ export class Reconciler {
 
   private startFor(placement: Placement, { like, when, why }: Step & { kind: 'create' }): boolean {
     if (this.isWaitingToCreate(placement)) return false
+    if (like && refuseIfUnlike(this.situation, placement, like)) return true
     const to = this.create(placement, like)
     to.log.debug?.(`${String(placement.window)} gets a new instance, as ${why}`)
     if (when === 'now') this.move(placement, to)

@@ -2,8 +2,8 @@
 import type { SplitReason } from '../endpoints/ports.js'
 import type { Instance } from '../instance/instance.js'
 import { POOL_MS } from './durations.js'
-import type { Apart, Misfit } from './facts.js'
-import { areRelated, isNeighbour, isTooOld, reasonBetween, RESTARTED, type Situation } from './fit.js'
+import type { Apart, Change, Misfit } from './facts.js'
+import { areRelated, isNeighbour, isTooOld, reasonBetween, type Situation } from './fit.js'
 import type { Placement } from './placement.js'
 
 /** Whether the split only saves time, and so may be refused. */
@@ -52,29 +52,43 @@ export function turnDown({ facts, now }: Situation, apart: Apart, why: string, r
 
 /** These windows want a server that is newer than `old`, and than any other that runs now. */
 export function askRestart({ facts }: Situation, old: Instance, windows: Placement[]): void {
-  facts.of(old).outdated = RESTARTED
+  facts.of(old).outdated = 'it was asked to restart'
   for (const each of windows) each.facts.restart = { after: facts.lastSerial, until: Infinity }
+}
+
+/** The loss of a base outweighs any other change. */
+export function noteChange({ now }: Situation, { facts }: Placement, change: Omit<Change, 'at'>): void {
+  if (facts.change?.of !== 'base') facts.change = { ...change, at: now }
 }
 
 export function noteRefusal(
   { now }: Situation,
-  placement: Placement,
+  { facts }: Placement,
   instance: Instance,
   misfit: Misfit,
+  ms: number = POOL_MS.refusal,
 ): void {
-  placement.facts.refusals.set(instance, { ...misfit, until: now + POOL_MS.refusal })
-}
-
-/** It holds only until the window is served somewhere. From then on the plan goes by comparisons of all files. */
-function noteUnlike({ facts }: Placement, instance: Instance, why: string): void {
-  facts.refusals.set(instance, { kind: 'worktree', why, until: Infinity })
+  facts.refusals.set(instance, { ...misfit, until: now + ms })
 }
 
 /** The guest's server can no longer answer for it, and no other of the same base could. */
 export function loseBase(situation: Situation, guest: Placement, why: string): void {
+  const { instance: base, window, launch, facts } = guest
+  // What only a comparison of all files shows is kept until the guest is served, or it would go round in a circle.
+  const isHidden = !base?.comparisons.lookQuickly(launch)
+  for (const [other, { until }] of facts.refusals)
+    if (until === Infinity && window.overlay?.wasCompared) facts.refusals.delete(other)
   for (const each of situation.facts.instances)
-    if (each.folder === guest.instance?.folder) noteUnlike(guest, each, why)
-  guest.facts.change = { of: 'base', at: situation.now }
+    if (isHidden && each.folder === base?.folder)
+      noteRefusal(situation, guest, each, { kind: 'worktree', why }, Infinity)
+  noteChange(situation, guest, { of: 'base' })
+}
+
+/** Takes a quick look at both worktrees, if the window would be a guest. The result holds for one round of planning. */
+export function refuseIfUnlike(situation: Situation, placement: Placement, to: Instance): boolean {
+  const why = isNeighbour(placement.launch, to) ? to.comparisons.lookQuickly(placement.launch) : undefined
+  if (why) noteRefusal(situation, placement, to, { kind: 'worktree', why }, 0)
+  return why !== undefined
 }
 
 /**
@@ -89,9 +103,7 @@ export function refuse(
 ): boolean {
   const { window, launch } = placement
   const isGuest = isNeighbour(launch, to)
-  const unlike = isGuest ? to.comparisons.lookQuickly(launch) : undefined
-  if (unlike && needsPlace) noteUnlike(placement, to, unlike)
-  if (unlike) return true
+  if (refuseIfUnlike(situation, placement, to)) return true
   const stale = to.whyStale(window, launch)
   const known = situation.facts.of(to)
   if (needsPlace && known.onRestarted.length === 0) known.outdated = stale
@@ -142,8 +154,9 @@ export function endFacts(situation: Situation): void {
     (each) => each.facts.apart && hasEnded(situation, each, each.facts.apart),
   )
   for (const placement of ended) placement.facts.apart = undefined
-  for (const { instance, window, facts: own } of facts.windows) {
-    const isServed = instance && !own.change && (window.overlay?.wasCompared ?? true)
+  const leavers = [...facts.instances].flatMap((each) => facts.leaversOf(each))
+  for (const { instance, window, isPresent, facts: own } of [...facts.windows, ...leavers]) {
+    const isServed = !isPresent || (instance && !own.change && (window.overlay?.wasCompared ?? true))
     for (const [other, { until }] of own.refusals)
       if (until === Infinity ? isServed : until <= now) own.refusals.delete(other)
   }
