@@ -14,6 +14,7 @@ import type { Config } from '../config/schema.js'
 import { findProvenServer } from '../config/stand-in.js'
 import { dig } from '../protocol/json.js'
 import { errorText } from '../protocol/message.js'
+import { DOCTOR } from '../protocol/role.js'
 import { pathUri } from '../protocol/uri.js'
 import { system } from '../system/system.js'
 import { installedProgram } from '../client/program.js'
@@ -74,18 +75,14 @@ export async function runDoctor(server: string, args: string[]): Promise<boolean
         subject,
         `the first ${server} on PATH is missing or does not work, so ${executable} stands in`,
       )
-    report(
-      'ok',
-      subject,
-      `${executable}${await askServer(executable, args)} starts and answers through the daemon`,
+    const { name, status } = await askServer(executable, args, () =>
+      askDaemon<AnyStatus>(config, { method: 'status' }),
     )
-    const after = instancesAt(root.path, await askDaemon<AnyStatus>(config, { method: 'status' }))
+    report('ok', subject, `${executable}${name} starts and answers through the daemon`)
+    const after = instancesAt(root.path, status)
     for (const note of sharingNotes(after)) report('note', 'root', note)
     const hung = hangNotes([...instancesAt(root.path, before), ...after])
     for (const note of hung) report('FAIL', subject, note)
-    // An instance that only `doctor` has used would pass its empty settings on to the next editor.
-    const isNew = before.daemon && instancesAt(root.path, before).length === 0 && after.length === 1
-    if (isNew && after[0]?.clients.length === 0) await askDaemon(config, { method: 'stop', cwd: root.path })
     return !problem && hung.length === 0
   } catch (error) {
     report('FAIL', subject, errorText(error))
@@ -123,33 +120,38 @@ async function checkDaemon(config: Config): Promise<AnyStatus> {
   return status
 }
 
-/** Acts as an editor, through the real client. Returns the name and version that the server gives. */
-async function askServer(executable: string, args: string[]): Promise<string> {
+/** Acts as an editor, through the real client. Returns the server's name and version, and the status meanwhile. */
+async function askServer(
+  executable: string,
+  args: string[],
+  askStatus: () => Promise<AnyStatus>,
+): Promise<{ name: string; status: AnyStatus }> {
   const words = [installedProgram('ra-multiplex'), 'client', '--server-path', executable, '--', ...args]
   const client = spawn(process.execPath, words, { stdio: ['pipe', 'pipe', 'ignore'], windowsHide: true })
   const silent = (): Error =>
     new Error(`${executable} did not answer within ${ANSWER_LIMIT_MS / 1000} seconds`)
   const gone = 'the client ended without an answer; see `ra-multiplex logs`'
   const peer = { input: client.stdout, output: client.stdin, limit: { ms: ANSWER_LIMIT_MS, silent }, gone }
-  return converseWith(peer, converse).finally(() => client.kill())
+  return converseWith(peer, async (connection) => {
+    const outcome = { name: await greet(connection), status: await askStatus() }
+    await connection.sendRequest('shutdown')
+    return outcome
+  }).finally(() => client.kill())
 }
 
-async function converse(connection: MessageConnection): Promise<string> {
+async function greet(connection: MessageConnection): Promise<string> {
   const params = {
-    clientInfo: { name: 'ra-multiplex doctor' },
+    clientInfo: { name: DOCTOR },
     rootUri: pathUri(process.cwd()),
     capabilities: {},
   }
   const result = await connection.sendRequest('initialize', params)
   await connection.sendNotification('initialized', {})
   // The daemon may have answered `initialize` from its cache. Any answer to this shows that the server is alive.
-  await connection
-    .sendRequest('workspace/symbol', { query: 'ra-multiplex doctor' })
-    .catch((error: unknown) => {
-      if (!(error instanceof ResponseError) || /^ra-multiplex|language server ended/.test(error.message))
-        throw error
-    })
-  await connection.sendRequest('shutdown')
+  await connection.sendRequest('workspace/symbol', { query: DOCTOR }).catch((error: unknown) => {
+    if (!(error instanceof ResponseError) || /^ra-multiplex|language server ended/.test(error.message))
+      throw error
+  })
   const info = ['name', 'version'].flatMap((field) => dig(result, 'serverInfo', field) ?? [])
   return info.length > 0 ? ` (${info.join(' ')})` : ''
 }

@@ -11,3 +11,6 @@ export function roleOf({ query, agent }: Pick<Connect, 'query' | 'agent'>, param
   if (query !== undefined) return 'query'
   return (agent ?? AGENTS.includes(String(dig(params, 'clientInfo', 'name')))) ? 'agent' : 'editor'
 }
+
+/** The name of `doctor`'s window. It acts as an editor, but takes a person's settings and keeps no server alive. */
+export const DOCTOR = 'ra-multiplex doctor'

@@ -174,6 +174,12 @@ t.test('doctor', async (t) => {
       /ok +config.*ok +root +\S+work, because its Cargo.toml has \[workspace\].*one was started.*ok +server .*starts and answers/s,
   })
   t.same((await box.status()).instances, [], 'it leaves no instance behind')
+  const params = { initializationOptions: { cargo: { allFeatures: true } } }
+  await box.pipedWindow({ args: [], params })
+  const { starts } = box
+  t.notMatch((await box.run(['doctor'])).stdout, 'differs')
+  t.equal(box.starts, starts, "it takes an editor's settings, and so starts no second server")
+  await box.run(['stop'])
   const complaint = "error: Unknown binary 'rust-analyzer' in official toolchain"
   if (IS_WINDOWS) box.write({ '../bin/rust-analyzer.cmd': `@echo ${complaint} 1>&2\r\n@exit 1` })
   else box.script('rust-analyzer', `echo "${complaint}" >&2; exit 1`)

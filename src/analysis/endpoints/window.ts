@@ -15,7 +15,7 @@ import {
 import type { OpenBuffer } from '../../protocol/open-buffer.js'
 import type { OpenNotebook } from '../../protocol/open-notebook.js'
 import { registrationName, TO_CLIENT, type Resumption, type Welcome } from '../../protocol/resumption.js'
-import type { Role } from '../../protocol/role.js'
+import { DOCTOR, type Role } from '../../protocol/role.js'
 import { Features } from '../capabilities/features.js'
 import { outlineOfBody } from './outline.js'
 import type { Checker, Disk, Log, Overlay, Paths, Shedding, WindowLink } from './ports.js'
@@ -146,7 +146,7 @@ export class Window {
   /** Whether it is an agent that has stated no setting at all, and so is served under a person's. */
   get hasNoSettings(): boolean {
     const stated = [this.statedOptions, this.settingsChange?.settings, ...this.settingsAnswers.values()]
-    return this.role === 'agent' && stated.every(isEmpty)
+    return (this.role === 'agent' || this.editor === DOCTOR) && stated.every(isEmpty)
   }
 
   get editor(): string | null {

@@ -1,4 +1,5 @@
 // What is known of the windows and instances. Events only record here; `plan.ts` reads it, and `reconcile.ts` acts.
+import { DOCTOR } from '../../protocol/role.js'
 import type { SplitReason } from '../endpoints/ports.js'
 import type { Instance } from '../instance/instance.js'
 import type { Placement } from './placement.js'
@@ -121,7 +122,7 @@ export class Facts {
     this.windows.delete(placement)
     this.callOff(placement)
     placement.facts.change = undefined
-    if (!instance) return
+    if (!instance || window.editor === DOCTOR) return
     const { leavers } = this.of(instance)
     const root = instance.worktrees.rootOf(window)
     // A query has only copied the earlier one.
