@@ -34,11 +34,12 @@ export function describeStatus(status: AnyStatus): string[] {
   const lines =
     instances.length > 0 ? table(instances) : ['No instances. One starts when an editor connects.']
   const notes = [...hangNotes(instances), ...sharingNotes(instances)]
-  if (daemon) {
-    notes.push(
-      `${memoryMb ? `The servers take ${memoryMb} MB. ` : ''}${savedMb ? `Sharing saves about ${savedMb} MB. ` : ''}The daemon is process ${daemon.pid}, version ${daemon.version}.`,
-    )
-  }
+  const sentences = [
+    memoryMb && `The servers take ${memoryMb} MB.`,
+    savedMb && `Sharing saves about ${savedMb} MB.`,
+    daemon && `The daemon is process ${daemon.pid}, version ${daemon.version}.`,
+  ]
+  if (daemon) notes.push(sentences.filter(Boolean).join(' '))
   const mismatch = versionNote(status)
   return [...lines, '', ...notes, ...configNotes(daemon), ...(mismatch ? [mismatch] : [])]
 }

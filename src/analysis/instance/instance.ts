@@ -447,7 +447,7 @@ export class Instance {
     this.router.fromWindow(window, message)
   }
 
-  /** Only the reconciler calls this. It disconnects the windows and ends the server. `reason` is for the log, and `problem` for the windows. */
+  /** For the reconciler alone: disconnects the windows, telling them `problem`, and ends the server. */
   stop(reason: string, problem = reason): Promise<void> {
     if (this.ended !== undefined) return this.lifecycle.stopProcess()
     this.lifecycle.end(problem)

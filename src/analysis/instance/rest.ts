@@ -25,7 +25,7 @@ interface Owner {
 interface Departure {
   /** In milliseconds since 1970. */
   time: number
-  /** The last window was an interrupted query. The load may finish though files change, as an agent edits between its queries. */
+  /** The last window was a query. Its load outlasts a change, as an agent edits between its queries. */
   mayLoad: boolean
   isFollowedByChange: boolean
 }

@@ -4,7 +4,7 @@ import type { Launch } from '../workspace/launch.js'
 /** rust-analyzer takes 20 ms. Past this, every setting counts. */
 const LIMIT_MS = 3000
 
-/** Which settings an instance's server has. Windows may differ in one that it ignores, such as a name that it has dropped. */
+/** Which settings an instance's server has. Windows may differ in any other, such as one that it has dropped. */
 export class Schema {
   /** `unread` if the server has not told them. */
   private names: string[] | 'unread' | undefined

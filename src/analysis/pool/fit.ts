@@ -14,8 +14,6 @@ export const SPLIT_REASONS: Record<SplitReason, string> = {
   crashes: 'the server crashed twice while windows had different text',
 }
 
-const FAILED_LOAD = 'a failed load'
-
 export interface Situation {
   facts: Facts
   config: Config
@@ -100,7 +98,7 @@ export function whyUnfit(
 
 /** Why a window that has a working server is better off there than on `to`. */
 export function whyWorse({ window, instance: from }: Placement, to: Instance): Misfit | undefined {
-  if (to.hasFailed && from?.isUp && !from.hasFailed) return { kind: 'load', why: FAILED_LOAD }
+  if (to.hasFailed && from?.isUp && !from.hasFailed) return { kind: 'load', why: 'a failed load' }
   return to.suitability.hasOtherLegend(window) ? { kind: 'load', why: 'semantic token legend' } : undefined
 }
 

@@ -52,7 +52,7 @@ function rootFor(instance: Instance, path: string): string | undefined {
   return [...launch.roots, ...worktrees.roots].filter(serves).sort((a, b) => b.length - a.length)[0]
 }
 
-/** Higher is better. Being current and having loaded count most; then having only agents, so that a query delays no person. */
+/** Higher is better: current, then loaded, then with only agents, so that a query delays no person. */
 function rank({ facts }: Situation, instance: Instance): number {
   const { router, windows } = instance
   const hasOnlyAgents = windows.size > 0 && [...windows].every(({ isAgent }) => isAgent)

@@ -22,7 +22,7 @@ export class Activity extends Part {
   /** Whether a load has ended, so that the present one, if any, is a reload. */
   hasEverLoaded = false
   private wasWarm = false
-  /** The windows that are told of a load which the server has not reported: one that is due, or their worktree's comparison. */
+  /** The windows whose status says "loading" while a load is only due, or their worktree is first compared. */
   private readonly toldOfLoad = new Set<Window>()
   private upAt = 0
   private isRestart = false
