@@ -37,12 +37,11 @@ export async function askDaemon<T>(config: Config, request: Control): Promise<T>
 }
 
 async function hasExited(pid: number, knownAt: number): Promise<boolean> {
-  for (
-    const deadline = Date.now() + EXIT_LIMIT_MS;
-    system.processes.isDaemon(pid, knownAt);
-    await pause(EXIT_POLL_MS)
-  )
+  const deadline = Date.now() + EXIT_LIMIT_MS
+  while (system.processes.isDaemon(pid, knownAt)) {
     if (Date.now() > deadline) return false
+    await pause(EXIT_POLL_MS)
+  }
   return true
 }
 

@@ -1,6 +1,7 @@
 // What a running daemon leaves in the state folder, so that clients find it whatever config.toml now says.
-import { mkdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs'
+import { readFileSync, rmSync, statSync } from 'node:fs'
 import { join } from 'node:path'
+import { replacePrivately } from '../system/files.js'
 import { system } from '../system/system.js'
 import { CONFIG_FILE, STATE_FOLDER } from './paths.js'
 import { DEFAULTS, type Config } from './schema.js'
@@ -38,10 +39,7 @@ export function readDaemonRecord(): DaemonRecord | undefined {
 }
 
 export function writeDaemonRecord(record: DaemonRecord): void {
-  const draft = `${RECORD_FILE}.${process.pid}`
-  mkdirSync(STATE_FOLDER, { recursive: true, mode: 0o700 })
-  writeFileSync(draft, JSON.stringify(record), { mode: 0o600 })
-  renameSync(draft, RECORD_FILE)
+  replacePrivately(RECORD_FILE, JSON.stringify(record))
 }
 
 /** Removes this process's record, and leaves another daemon's. */

@@ -1,4 +1,13 @@
-import { readdirSync, readFileSync, realpathSync, statSync, type Stats } from 'node:fs'
+import {
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  renameSync,
+  statSync,
+  writeFileSync,
+  type Stats,
+} from 'node:fs'
 import { dirname, join } from 'node:path'
 
 /** File times are coarse, so a file that is written again this soon may keep its signature. */
@@ -54,6 +63,14 @@ export function readOrNothing(path: string): Buffer {
   } catch {
     return Buffer.alloc(0)
   }
+}
+
+/** Writes a file for this user alone, so that no reader sees a part of it. */
+export function replacePrivately(path: string, text: string): void {
+  const draft = `${path}.${process.pid}`
+  mkdirSync(dirname(path), { recursive: true, mode: 0o700 })
+  writeFileSync(draft, text, { mode: 0o600 })
+  renameSync(draft, path)
 }
 
 /** The paths of a folder's entries; none if it cannot be read. */

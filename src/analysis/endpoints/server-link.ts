@@ -11,6 +11,11 @@ import type { Log } from './ports.js'
 /** rust-analyzer never answers an id beyond 32 bits. */
 const MAX_ID = 2 ** 31 - 1
 
+/** Compares a window's capabilities with an offer, both as a server with these habits understands them. */
+export function fitOf(window: Features, offer: JsonObject, habits: Habits): Fit {
+  return new Fit(habits.perceive(new Features(offer)), habits.perceive(window))
+}
+
 /** The daemon's end of the conversation with the present server process. */
 export class ServerLink {
   /** The `initialize` result of the last process that gave one. */
@@ -34,7 +39,7 @@ export class ServerLink {
   }
 
   fit(window: Features): Fit {
-    return new Fit(this.habits.perceive(new Features(this.offer)), this.habits.perceive(window))
+    return fitOf(window, this.offer, this.habits)
   }
 
   attach(write: (body: Body) => void): void {

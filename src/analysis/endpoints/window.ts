@@ -145,8 +145,15 @@ export class Window {
 
   /** Whether it is an agent that has stated no setting at all, and so is served under a person's. */
   get hasNoSettings(): boolean {
-    const stated = [this.statedOptions, this.settingsChange?.settings, ...this.settingsAnswers.values()]
-    return (this.role === 'agent' || this.editor === DOCTOR) && stated.every(isEmpty)
+    if (this.role !== 'agent' && this.editor !== DOCTOR) return false
+    return [this.statedOptions, this.settingsChange?.settings, ...this.settingsAnswers.values()].every(
+      isEmpty,
+    )
+  }
+
+  /** Whether it is alone among these windows, or a person whose settings all the others take. */
+  decidesSettingsOf(windows: Iterable<Window>): boolean {
+    return [...windows].every((each) => each === this || (each.hasNoSettings && !this.isAgent))
   }
 
   get editor(): string | null {

@@ -1,8 +1,9 @@
 // The offer (the client capabilities in the server's `initialize`), and which windows a given offer can serve.
 import type { JsonObject } from '../../protocol/json.js'
 import { Features } from '../capabilities/features.js'
-import { Fit, mergeOffer } from '../capabilities/fit.js'
+import { mergeOffer } from '../capabilities/fit.js'
 import { firstOffer, withOverrides } from '../capabilities/offer.js'
+import { fitOf } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
 import type { Habits } from '../habits/habits.js'
 
@@ -19,7 +20,7 @@ export function offerFor(
 
 /** The client capabilities whose features a window would lose under this offer. */
 export function lossesOf(features: Features, offer: JsonObject, habits: Habits): string[] {
-  return new Fit(habits.perceive(new Features(offer)), habits.perceive(features)).losses(habits.limits)
+  return fitOf(features, offer, habits).losses(habits.limits)
 }
 
 /** Names a capability that changes the server's answers for good, and in which a window differs from the offer. */

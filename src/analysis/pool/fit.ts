@@ -1,4 +1,4 @@
-// Why a window cannot be on an instance. The plan goes by this, and `status` and `doctor` print it. It does no I/O.
+// Why a window cannot be on an instance. The plan goes by this, and `status` and `doctor` print it.
 import { DEFAULTS, type Config } from '../../config/schema.js'
 import type { SplitReason } from '../endpoints/ports.js'
 import type { Instance } from '../instance/instance.js'

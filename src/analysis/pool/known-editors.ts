@@ -1,8 +1,6 @@
-import { mkdirSync, renameSync, writeFileSync } from 'node:fs'
-import { dirname } from 'node:path'
 import { isObject, stringify } from '../../protocol/json.js'
 import { errorText } from '../../protocol/message.js'
-import { readOrNothing } from '../../system/files.js'
+import { readOrNothing, replacePrivately } from '../../system/files.js'
 import { system } from '../../system/system.js'
 import { Features } from '../capabilities/features.js'
 import { SILENT, type Log } from '../endpoints/ports.js'
@@ -53,6 +51,7 @@ export class KnownEditors {
   }
 
   note({ executable }: Launch, { role, features }: Window, ownName?: unknown): void {
+    if (role === 'query') return
     const entry = {
       server: system.programs.nameOf(executable),
       ownName,
@@ -64,7 +63,7 @@ export class KnownEditors {
     const known = this.entries.find(isSame)
     entry.ownName ??= known?.ownName
     const isKnown = known && known.ownName === entry.ownName && entry.seenAt - known.seenAt < DAY_MS
-    if (role === 'query' || isKnown || entry.capabilities.length > MAX_LENGTH) return
+    if (isKnown || entry.capabilities.length > MAX_LENGTH) return
     const others = this.entries.filter((each) => !isSame(each) && entry.seenAt - each.seenAt < KEPT_MS)
     this.entries = [entry, ...others].slice(0, MAX_ENTRIES)
     if (this.file !== undefined) this.write(this.file)
@@ -82,11 +81,8 @@ export class KnownEditors {
   }
 
   private write(file: string): void {
-    const draft = `${file}.${process.pid}`
     try {
-      mkdirSync(dirname(file), { recursive: true, mode: 0o700 })
-      writeFileSync(draft, stringify(this.entries), { mode: 0o600 })
-      renameSync(draft, file)
+      replacePrivately(file, stringify(this.entries))
     } catch (error) {
       this.log.warn(`the next daemon will not know which editors are used: ${errorText(error)}`)
     }

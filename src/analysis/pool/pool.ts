@@ -218,7 +218,7 @@ export class Pool implements InstanceOwner, PlacementOwner, World {
     const { launch } = placement
     const conflict = instance.suitability.conflict(window, launch, others)
     if (!hasOtherLaunch && !conflict && !instance.suitability.shortfall(window)) return
-    const isAlone = others.every(({ hasNoSettings }) => hasNoSettings && !window.isAgent) && !window.overlay
+    const isAlone = window.decidesSettingsOf(others) && !window.overlay
     const canFollow =
       launch.keyParts.roots === instance.launch.keyParts.roots && !!instance.router.settings.switched
     this.changed(placement, { of: 'settings', mayAdapt: isAlone && canFollow })
@@ -342,8 +342,10 @@ export class Pool implements InstanceOwner, PlacementOwner, World {
       const why = placement.isEarly ? freshness.whyRetry(window, launch) : undefined
       placement.isEarly &&= !freshness.checking.hasStartedUp
       if (!why && !freshness.variableApart(launch)) continue
-      if (why) noteRefusal(this.situation, placement, instance, { kind: 'key', why })
-      if (why) this.facts.of(instance).outdated = why
+      if (why) {
+        noteRefusal(this.situation, placement, instance, { kind: 'key', why })
+        this.facts.of(instance).outdated = why
+      }
       noteChange(this.situation, placement, { of: 'variables' })
       this.reconciler.soon()
     }

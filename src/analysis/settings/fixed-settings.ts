@@ -65,7 +65,7 @@ export class FixedSettings {
 
   beganWork(window: Window): void {
     if (window.settingsChange) return
-    if (this.change === undefined && this.isOnlyOpinion(window)) this.change = null
+    if (this.change === undefined && window.decidesSettingsOf(this.uses.windows)) this.change = null
     else this.compare(window)
   }
 
@@ -114,11 +114,7 @@ export class FixedSettings {
 
   /** Whether the settings in force are this window's own, and no other's. */
   private isLone(window: Window): boolean {
-    return this.isOnlyOpinion(window) && this.agreeing.has(window)
-  }
-
-  private isOnlyOpinion(window: Window): boolean {
-    return [...this.uses.windows].every((each) => each === window || (each.hasNoSettings && !window.isAgent))
+    return window.decidesSettingsOf(this.uses.windows) && this.agreeing.has(window)
   }
 
   private push(window: Window, change: JsonObject): void {
