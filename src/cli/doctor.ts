@@ -22,7 +22,7 @@ import { askDaemon, NoDaemon } from './ask-daemon.js'
 import { configNotes } from './config-notes.js'
 import { converseWith } from './conversation.js'
 import { print } from './output.js'
-import { hangNotes, sharingNotes, versionNote, type AnyStatus } from './status.js'
+import { troubleNotes, sharingNotes, versionNote, type AnyStatus } from './status.js'
 
 /** Generous, as a server's first start may be slow. One that does not speak LSP never answers. */
 const ANSWER_LIMIT_MS = 60_000
@@ -81,7 +81,7 @@ export async function runDoctor(server: string, args: string[]): Promise<boolean
     report('ok', subject, `${executable}${name} starts and answers through the daemon`)
     const after = instancesAt(root.path, status)
     for (const note of sharingNotes(after)) report('note', 'root', note)
-    const hung = hangNotes([...instancesAt(root.path, before), ...after])
+    const hung = troubleNotes([...instancesAt(root.path, before), ...after])
     for (const note of hung) report('FAIL', subject, note)
     return !problem && hung.length === 0
   } catch (error) {

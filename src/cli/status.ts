@@ -33,7 +33,7 @@ export function describeStatus(status: AnyStatus): string[] {
   const { instances, daemon, memoryMb, savedMb } = status
   const lines =
     instances.length > 0 ? table(instances) : ['No instances. One starts when an editor connects.']
-  const notes = [...hangNotes(instances), ...sharingNotes(instances)]
+  const notes = [...troubleNotes(instances), ...sharingNotes(instances)]
   const sentences = [
     memoryMb && `The servers take ${memoryMb} MB.`,
     savedMb && `Sharing saves about ${savedMb} MB.`,
@@ -71,11 +71,20 @@ function memory({ memoryMb, sharesProcessWith, pid, checkers = [] }: AnyInstance
   return [own, ...checkers.map((checker) => `${checker.memoryMb} MB to check`)].join(' + ')
 }
 
-export function hangNotes(instances: AnyInstance[]): string[] {
-  const pids = new Set(instances.flatMap(({ pid, state }) => (state === 'unresponsive' ? pid : [])))
-  return [...pids].map(
-    (pid) => `Process ${pid} does not answer, and does no work. It is replaced if that lasts.`,
-  )
+export function troubleNotes(instances: AnyInstance[]): string[] {
+  const notes = instances.flatMap(({ pid, state, toolProblem }) => [
+    ...(state === 'unresponsive'
+      ? [`Process ${pid} does not answer, and does no work. It is replaced if that lasts.`]
+      : []),
+    ...(toolProblem
+      ? [
+          printable(
+            `${toolProblem.replace(/\.?$/, '.')} Until it can, process ${pid} is shared only where that is sure to be right.`,
+          ),
+        ]
+      : []),
+  ])
+  return [...new Set(notes)]
 }
 
 /** Why these instances do not share one process, and which do. */

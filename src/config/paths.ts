@@ -10,4 +10,5 @@ export const STATE_FOLDER: string = folders.log
 export const LOG_FILE: string = join(STATE_FOLDER, 'daemon.log')
 export const OLD_LOG_FILE: string = `${LOG_FILE}.1`
 export const EDITORS_FILE: string = join(STATE_FOLDER, 'editors.json')
+export const TEMPORARY_FOLDER: string = join(STATE_FOLDER, 'tmp')
 export const TOKEN_FILE: string = join(STATE_FOLDER, 'token')

@@ -104,6 +104,8 @@ export interface InstanceStatus {
   couldShareWith: string[]
   /** Why this worktree is no guest, though another worktree of its repository has a server. */
   unsharedBecause: string | null
+  /** Why Cargo cannot say what the server has loaded. */
+  toolProblem: string | null
   /** The checkers: servers that only check this worktree, while the base's server answers its requests. */
   checkers: { pid: number; memoryMb: number }[]
 }

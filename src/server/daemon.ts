@@ -2,6 +2,7 @@ import { createServer, type Server, type Socket } from 'node:net'
 import type { Log } from '../analysis/endpoints/ports.js'
 import { KnownEditors } from '../analysis/pool/known-editors.js'
 import { Pool } from '../analysis/pool/pool.js'
+import { passingVariables } from '../analysis/workspace/temporary.js'
 import { reaches } from '../config/address.js'
 import { removeDaemonRecord } from '../config/daemon-record.js'
 import { LAUNCHED_VARIABLE } from '../config/executable.js'
@@ -36,6 +37,7 @@ export async function runDaemon(startedByClient: boolean): Promise<void> {
   try {
     const live = new LiveConfig()
     delete process.env[LAUNCHED_VARIABLE]
+    for (const name of startedByClient ? passingVariables(process.env) : []) delete process.env[name]
     keepHeapSmall()
     new Daemon(server, await listen(server, live.config.listen), live, startedByClient).start()
   } catch (error) {

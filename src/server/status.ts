@@ -10,14 +10,18 @@ import { VERSION } from '../config/version.js'
 import { timeoutFor } from '../config/workspaces.js'
 import type { InstanceStatus, Status } from '../protocol/lsp-mux.js'
 
-/** A comparison of very large worktrees goes on after this, and the next `status` has its result. */
+/** A comparison of very large worktrees, or a question to Cargo, goes on after this, and the next `status` has its result. */
 const COMPARISON_LIMIT_MS = 3000
 
 const sumOf = (numbers: number[]): number => numbers.reduce((sum, each) => sum + each, 0)
 
 export async function collectStatus(pool: Pool): Promise<Status> {
+  const answers = pool.instances.flatMap(({ freshness }) => freshness.loads.map(({ learning }) => learning))
   await Promise.all([
-    Promise.race([compareAll(pool.situation), pause(COMPARISON_LIMIT_MS, undefined, { ref: false })]),
+    Promise.race([
+      Promise.all([compareAll(pool.situation), ...answers]),
+      pause(COMPARISON_LIMIT_MS, undefined, { ref: false }),
+    ]),
     ...pool.instances.map((each) => each.probe()),
   ])
   const memory = await MACHINE.measure([...pool.instances, ...pool.checkers])
@@ -83,6 +87,7 @@ function worktreeRows(
       clients: clientsOf(windows),
       workspaceRoots: root === folder ? instance.roots : [root],
       state: instance.state,
+      toolProblem: instance.toolProblem ? secretHider(launch.env)(instance.toolProblem) : null,
       memoryMb: at === 0 ? memoryMb : 0,
       savedMb: memoryMb * (countAt(root) - Number(root === firstInUse)),
       idleSeconds: idleSeconds && Math.floor(idleSeconds),

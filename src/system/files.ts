@@ -82,13 +82,20 @@ export function entriesOf(folder: string): string[] {
   }
 }
 
-/** At most `limit` paths below a folder, breadth first. A path that `keeps` refuses is neither listed nor entered. */
+/**
+ * At most `limit` paths below a folder, breadth first. A path that `keeps` refuses is neither listed nor entered. No
+ * link leads into a folder twice, or into one around the first.
+ */
 export function entriesBelow(folder: string, limit: number, keeps: (path: string) => boolean): string[] {
+  if (!statOrNothing(folder)?.isDirectory()) return []
+  const entered = new Set(ancestors(realPath(folder)).slice(1))
   const all = [folder]
   for (const path of all) {
     if (all.length > limit) break
-    if (statOrNothing(path)?.isDirectory())
-      for (const entry of entriesOf(path)) if (keeps(entry)) all.push(entry)
+    const real = statOrNothing(path)?.isDirectory() && realPath(path)
+    if (!real || entered.has(real)) continue
+    entered.add(real)
+    for (const entry of entriesOf(path)) if (keeps(entry)) all.push(entry)
   }
   return all.slice(1, limit + 1)
 }

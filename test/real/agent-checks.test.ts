@@ -215,3 +215,16 @@ for (const [where, options, files] of [
     t.ok(await agent.finds('b/src/lib.rs', 'two'))
   })
 }
+
+for (const [name, files] of [
+  ['a new folder', {}],
+  ['a folder that is there', { 'editor-out/.keep': '' }],
+])
+  t.test(`an agent hears of a check that builds in ${name} of the project`, RUST, async (t) => {
+    const box = await Sandbox.create(t, { files: { ...crate(moving('first')), ...LOCK, ...files } })
+    const options = { ...CHECKING, check: { extraArgs: ['--target-dir', 'editor-out'] } }
+    const agent = await agentIn(box, { options })
+    t.ok(await agent.finds(LIB, 'first'))
+    agent.edit(LIB, moving('second'))
+    t.ok(await agent.told(LIB, 'second'))
+  })

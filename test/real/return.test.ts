@@ -86,6 +86,8 @@ const CHANGES = {
   variable: (box, isOn) => (isOn ? (box.env.WIDTH = 'wide') : delete box.env.WIDTH),
 }
 const NAMES = Object.keys(CHANGES)
+/** Only these may cost a new process. */
+const REPLACES = ["macro's input", "user's settings", 'variable']
 
 async function answers(box, more = {}) {
   const window = await rustWindow(box, { options: WITH_MACROS, file: LIB, ...more })
@@ -103,7 +105,7 @@ async function quit(box, window) {
 }
 
 t.test(
-  'after any changes, a returning window is answered as by a new server',
+  'after any changes, a returning window is answered as by a new server, and mostly by the old process',
   needs('rust-analyzer', 'cargo'),
   async (t) => {
     const files = { 'Cargo.toml': VIRTUAL('app', 'm'), [LIB]: SOURCE, '../input/other': '' }
@@ -121,6 +123,7 @@ t.test(
     t.ok(runs().length > 0, "the server's runs of Cargo are seen")
 
     const comesBack = async (names) => {
+      const pidsBefore = await pids()
       const ranBefore = runs().length
       for (const name of names) await CHANGES[name](box, !state.delete(name) && Boolean(state.add(name)))
       const left = disk()
@@ -138,6 +141,9 @@ t.test(
       if (!isDeepStrictEqual(types, own.types))
         throw new Error(JSON.stringify({ types, expected: own.types }))
       await quit(box, window)
+      const mayReplace = names.some((name) => REPLACES.includes(name))
+      const isKept = (await pids()).some((pid) => pidsBefore.includes(pid))
+      if (!isKept && !mayReplace) throw new Error(`a new process: ${box.log.slice(-2000)}`)
       const hasTurned = !isDeepStrictEqual(types, last.types)
       last = own
       return hasTurned

@@ -2,7 +2,16 @@
 import { existsSync, symlinkSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import t from 'tap'
-import { BUILT_IN, byCfg, macro, probing, VIRTUAL, WITH_MACROS } from '../support/cargo.js'
+import {
+  BUILT_IN,
+  byCfg,
+  macro,
+  probing,
+  registry,
+  useRegistry,
+  VIRTUAL,
+  WITH_MACROS,
+} from '../support/cargo.js'
 import { crate, needs, QUICK, rustWindow, typedHover, typeOf } from '../support/real.js'
 import { Sandbox } from '../support/sandbox.js'
 import { until } from '../support/until.js'
@@ -28,12 +37,39 @@ for (const [name, before, change, keepsProcess, types = ['u8', 'u64']] of [
     'rustflags are added',
     crate(byCfg('wide')),
     { '.cargo/config.toml': '[build]\nrustflags = ["--cfg", "wide"]\n' },
+    true,
+  ],
+  [
+    'a config that another includes changes',
+    { ...crate(byCfg('wide')), '.cargo/config.toml': 'include = ["../../more.toml"]\n', '../more.toml': '' },
+    { '../more.toml': 'build.rustflags = ["--cfg", "wide"]\n' },
+    true,
+  ],
+  [
+    "a package changes that only Cargo's config names",
+    {
+      ...crate(probing('use dep::T;'), '[dependencies]\ndep = "0.1"\n'),
+      ...crate(byCfg('feature = "w"').replaceAll('type', 'pub type'), '[features]\nw = []\n', '../dep'),
+      ...registry('../registry'),
+      '.cargo/config.toml': `${useRegistry('../registry')}[patch.crates-io]\ndep.path = "../dep"\n`,
+    },
+    {
+      '../dep/Cargo.toml': crate('', '[features]\nw = []\ndefault = ["w"]\n', '../dep')['../dep/Cargo.toml'],
+    },
+    true,
+  ],
+  [
+    'a project appears beside another',
+    { ...crate('', '', 'a'), [LIB]: byCfg('all()') },
+    { 'src/Cargo.toml': crate('', '[lib]\npath = "lib.rs"\n')['Cargo.toml'] },
+    false,
+    [undefined, 'u64'],
   ],
   [
     'a feature becomes a default',
     crate(byCfg('feature = "w"'), '[features]\nw = []\n'),
     { 'Cargo.toml': crate('', '[features]\nw = []\ndefault = ["w"]\n')['Cargo.toml'] },
-    'either',
+    true,
   ],
   [
     'a missing dependency is cloned',
@@ -57,7 +93,7 @@ for (const [name, before, change, keepsProcess, types = ['u8', 'u64']] of [
       [LIB]: byCfg('all()'),
     },
     { 'crates/b/Cargo.toml': crate('', '[lib]\npath = "../../src/lib.rs"\n', 'b')['b/Cargo.toml'] },
-    false,
+    true,
     [undefined, 'u64'],
   ],
   [
@@ -75,10 +111,21 @@ for (const [name, before, change, keepsProcess, types = ['u8', 'u64']] of [
     if (types[0]) t.same(await pids(box), [first], 'while nothing changes, the process stays')
     box.write(change)
     t.equal(await visit(box), types[1])
-    if (keepsProcess !== 'either') t.equal((await pids(box)).includes(first), keepsProcess === true)
+    t.equal((await pids(box)).includes(first), keepsProcess)
     t.equal((await pids(box)).length, 1)
   })
 }
+
+t.test('a package that was edited while it was out of the workspace is read anew', NEEDS, async (t) => {
+  const app = (more) => crate(probing('use dep::T;'), more)
+  const USES = '[dependencies]\ndep = { path = "../dep" }\n'
+  const box = await Sandbox.create(t, { files: { ...app(USES), ...crate('pub type T = u8;', '', '../dep') } })
+  t.equal(await visit(box), 'u8')
+  box.write(app(''))
+  t.equal(await visit(box), undefined)
+  box.write({ ...app(USES), '../dep/src/lib.rs': 'pub type T = u64;' })
+  t.equal(await visit(box), 'u64')
+})
 
 t.test('cargo check follows changes on disk, and an old result is not replayed', NEEDS, async (t) => {
   const source = (twice) =>

@@ -41,6 +41,15 @@ export function registry(folder) {
 export const useRegistry = (folder) =>
   `[source.crates-io]\nreplace-with = "local"\n[source.local]\ndirectory = "${folder}"\n`
 
+/** These crates as a registry's, for a project that depends on them by their version. */
+export function published(...crates) {
+  const files = Object.entries(Object.assign({}, ...crates)).flatMap(([path, text]) => [
+    [`../registry/${path}`, text],
+    [`../registry/${path.split(/[\\/]/)[0]}/.cargo-checksum.json`, '{"files":{}}'],
+  ])
+  return { ...Object.fromEntries(files), '../.cargo/config.toml': useRegistry('registry') }
+}
+
 export async function cargo(box, ...args) {
   const { code, stderr } = await box.run(args, { command: installed('cargo') })
   if (code !== 0) throw new Error(stderr)

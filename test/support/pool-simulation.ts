@@ -69,6 +69,7 @@ class FakeInstance {
   log = SILENT
   rest = { left() {} }
   suitability = this
+  variables = { inDoubt: () => undefined }
   schema = { has: () => true }
   #rows = new Map()
   #findings = new Map()

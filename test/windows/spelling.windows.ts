@@ -80,6 +80,7 @@ t.test('a workspace on a share is served', async (t) => {
 t.test("a worktree shares its repository's server, in its own spelling", async (t) => {
   const box = await Sandbox.create(t)
   box.fake('rust-analyzer')
+  box.command('cargo', 'test/support/fake-cargo.js')
   initRepository(box, { 'Cargo.toml': '[package]\nname = "a"\n', 'src/lib.rs': 'same', 'src/a/b.rs': 'base' })
   const root = addWorktree(box, '../a guest', { 'src/a/b.rs': 'guest' })
   await box.startDaemon()

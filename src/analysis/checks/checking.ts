@@ -11,6 +11,8 @@ interface Owner {
   projects(): Project[]
   /** Whether changes on disk are seen. */
   isWatching(): boolean
+  /** Those of the files that a build has written. `since` is when the running one began, if there is one. */
+  writtenByBuild(paths: string[], since: number | undefined): string[]
   /** Someone other than a build has changed this file. */
   changed(path: string): void
 }
@@ -26,7 +28,10 @@ export class Checking implements CheckState {
 
   constructor(private readonly owner: Owner) {
     this.writes = new Writes(
-      { isRunning: () => this.runningSince !== undefined, wrote: (paths) => this.writtenByBuild(paths) },
+      {
+        isRunning: () => this.runningSince !== undefined,
+        wrote: (paths) => owner.writtenByBuild(paths, this.runningSince),
+      },
       (writes) => this.take(writes),
     )
     this.schedule = new CheckSchedule(
@@ -130,7 +135,7 @@ export class Checking implements CheckState {
 
   worked(token: string, kind: 'begin' | 'end'): void {
     const { check, project } = this.router.server.habits
-    if (token === project?.rebuildToken) {
+    if (project?.rebuildToken.test(token)) {
       this.writes.sort()
       this.buildingSince = kind === 'begin' ? Date.now() : undefined
     } else if (check?.token.test(token) && kind === 'end') {
@@ -165,13 +170,6 @@ export class Checking implements CheckState {
   /** Without a watcher, anything may have changed. */
   private assumeChange(): void {
     if (!this.owner.isWatching() && this.router.activity.hasLoaded) this.distrust()
-  }
-
-  private writtenByBuild(paths: string[]): string[] {
-    const { project } = this.router.server.habits
-    return this.owner
-      .projects()
-      .flatMap((each) => project?.writtenByBuild(each, paths, this.runningSince) ?? [])
   }
 
   private take(writes: Write[]): void {

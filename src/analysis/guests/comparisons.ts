@@ -25,7 +25,7 @@ interface Entry {
   running?: Promise<void>
 }
 
-interface Owner extends Pick<OverlayOwner, 'router' | 'whyUnfit' | 'unbuilt'> {
+interface Owner extends Pick<OverlayOwner, 'router' | 'whyUnfit' | 'inputsOf' | 'unbuilt'> {
   launch(): Launch
   /** Counts the changes on disk and the loads that the instance has seen. */
   changes(): number
@@ -103,7 +103,12 @@ export class Comparisons {
     const unfit = owner.whyUnfit()
     if (unfit) return { why: unfit }
     const { options } = owner.router.settings
-    const likeness = new Likeness(worktreeOf(base, options), worktreeOf(own, options), base.habits.worktrees)
+    const likeness = new Likeness(
+      worktreeOf(base, options),
+      worktreeOf(own, options),
+      base.habits.worktrees,
+      owner.inputsOf,
+    )
     await likeness.survey(async () => {})
     return { why: await likeness.whyNot(owner.unbuilt()) }
   }

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs'
 import { dirname, join, relative, sep } from 'node:path'
 import { ancestors, readOrNothing, statOrNothing } from '../../system/files.js'
-import type { LoadInputs, Worktree, WorktreeHabits } from '../habits/habits.js'
+import type { Load, LoadInputs, Worktree, WorktreeHabits } from '../habits/habits.js'
 import { areEqual, findTexts } from './contents.js'
 import { differs, findDifferences, type Tops } from './differences.js'
 import { listWorktree, type Listing } from './listing.js'
@@ -13,6 +13,7 @@ const MAX_FILES = 2000
 export class Likeness {
   private differing = new Set<string>()
   private inputs: LoadInputs | undefined
+  private loads = 0
   /** By top folder, the strings that are known to occur in none of that worktree's sources. */
   private readonly absent = new Map<string, Set<string>>()
   /** By top folder, that worktree's sources. */
@@ -23,6 +24,7 @@ export class Likeness {
     private readonly base: Worktree,
     private readonly own: Worktree,
     private readonly habits: WorktreeHabits,
+    private readonly inputsOf: Load['inputsOf'],
   ) {
     this.tops = [base.top, own.top]
     for (const top of this.tops) this.absent.set(top, new Set())
@@ -59,6 +61,7 @@ export class Likeness {
   /** The base has loaded again, so the build tool's records of its inputs may have changed. */
   reloaded(): void {
     this.inputs = undefined
+    this.loads++
   }
 
   /** Notes a change in either worktree. Returns whether the result of `whyNot` may have changed. */
@@ -94,12 +97,14 @@ export class Likeness {
    * base's last build.
    */
   async whyNot(unbuilt: string[]): Promise<string | undefined> {
-    const { base, own, habits } = this
+    const { base, own, habits, loads } = this
     const gone = [base, own].find(({ root }) => !existsSync(root))
     if (gone) return `${gone.root} has been removed`
     const apart = habits.whyApart(base, own)
     if (apart) return apart
-    const inputs = (this.inputs ??= habits.inputsOf(base, own))
+    const inputs = this.inputs ?? (await this.inputsOf(base, own))
+    if (typeof inputs === 'string') return inputs
+    if (loads === this.loads) this.inputs = inputs
     if (inputs.obstacle) return inputs.obstacle
     const files = [...this.differing]
     if (files.length > MAX_FILES) return `${files.at(-1)} and over ${MAX_FILES} other files differ`

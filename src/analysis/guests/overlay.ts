@@ -8,7 +8,7 @@ import { Alarm } from '../../util/alarm.js'
 import { systemClock } from '../../util/clock.js'
 import type { Disk, Overlay, Paths } from '../endpoints/ports.js'
 import type { Window } from '../endpoints/window.js'
-import type { Worktree, WorktreeHabits } from '../habits/habits.js'
+import type { Load, Worktree, WorktreeHabits } from '../habits/habits.js'
 import type { Router } from '../routing/router.js'
 import { Likeness } from './likeness.js'
 import { OpenFiles } from '../watching/open-files.js'
@@ -29,6 +29,7 @@ export interface OverlayOwner {
   disk: Disk
   /** Why the loaded server can have no guests at all, from any worktree. */
   whyUnfit(): string | undefined
+  inputsOf: Load['inputsOf']
   /** The files that have changed since the server last built. */
   unbuilt(): string[]
   /** The worktrees have been compared, and the guests' waiting requests are about to run. */
@@ -70,7 +71,7 @@ export class WorktreeOverlay implements Overlay {
     private readonly owner: OverlayOwner,
   ) {
     this.baseKey = `${uriKey(pathUri(base.top))}/`
-    this.likeness = new Likeness(base, own, habits)
+    this.likeness = new Likeness(base, own, habits, owner.inputsOf)
     const paths = new SwappedPaths(base.top, own.top, habits)
     const swap = (key: string): string => uriKey(paths.swapUri(key))
     const files = (this.files = new OpenFiles(

@@ -38,30 +38,58 @@ export interface Project {
  */
 export type Occasion = 'return' | 'join' | 'save'
 
+/** A variable that a load or a check has read. Without `isSure`, another value may yet give the same results. */
+export interface Reading {
+  name: string
+  isSure: boolean
+}
+
 /** Tracks what one server process has read of one project. */
 export interface Load {
+  /** The build tool is being asked about the project, or the records of a build are being read. */
+  readonly learning: Promise<void> | undefined
+  /** For people: why the build tool has not answered. Nothing is then known of what a build reads. */
+  readonly problem: string | undefined
   /** The server has begun or ended the work of this progress token. */
   worked(token: string, kind: 'begin' | 'end'): void
-  /** Someone other than a build has changed this file. */
-  changed(path: string): void
+  /** A file has changed in a watched folder. */
+  touched(path: string, isNew: boolean): void
   /** The inputs of builds and checks that no watcher follows, and that have changed since the last call. */
   unwatchedChanges(): string[]
+  /**
+   * Those of the files that were written while a build ran the project's own code, and before the build compiled them.
+   * `since` is when the server began its running build or check, if there is one.
+   */
+  writtenByBuild(paths: string[], since: number | undefined): string[]
+  /** Call it as a build has ended: the sources that its scripts have written again. */
+  rebuiltFiles(): string[]
   /** What has changed that only a new server process is sure to notice. */
   whyStale(): string | undefined
-  /** Whether build targets have been added or removed, so that the server will load again when told of the changes. */
+  /** What has changed, other than the set of build targets, that the server notices if it loads again. */
+  whyReload(): string | undefined
   readonly hasOtherTargets: boolean
-  /**
-   * The first of `variables` that the load or a check has read. They are those in which `env` differs from the
-   * server's.
-   */
-  firstRead(variables: string[], env: Environment): string | undefined
-  /** Whether the records of the last build have been deleted, so that `firstRead` can no longer tell. */
-  readonly hasLostRecords: boolean
   /**
    * Whether these changes may alter the results of build scripts or macros, and the settings allow building those
    * again.
    */
   needsRebuild(changed: string[], occasion: Occasion): boolean
+  /** The first of `variables` that has been read. They are those in which `env` differs from the server's. */
+  firstRead(variables: string[], env: Environment): Reading | undefined
+  /** Builds in this environment, so that `firstRead` can be sure. */
+  tryOut(variables: string[], env: Environment, signal: AbortSignal): Promise<void>
+  /** Whether the output of the last build has been deleted, so that the next runs all code again. */
+  readonly hasLostRecords: boolean
+  /** What the load has read, for a comparison with another worktree; or why that is not known. */
+  inputsOf(base: Worktree, other: Worktree): Promise<LoadInputs | string>
+  close(): void
+}
+
+/** How a server is made to load again, besides by its `reloadMethod`. */
+export interface Reloading {
+  /** Builds scripts and macros. It must follow each reload, which may leave the server without its macros. */
+  rebuildMethod: string | undefined
+  /** By name, the settings that the server must have meanwhile. */
+  settings: JsonObject | undefined
 }
 
 /**
@@ -85,21 +113,17 @@ export interface ProjectHabits {
   /** Identifies the tools that the server would load with; undefined if the environment has none. */
   toolchain(env: Environment): string | undefined
   /** Called as a server process starts. `project` is a function because the options may change later. */
-  follow(project: () => Project): Load
+  follow(project: () => Project, learned: () => void): Load
   /** Whether a file may matter to a build or a check. */
   isInput(path: string): boolean
   /** Whether a build has written this file. */
   isOutput(path: string): boolean
-  /**
-   * Those of the files that were written while a build ran the project's own code, and before the build compiled them.
-   * `since` is when the server began its running build or check, if there is one.
-   */
-  writtenByBuild(project: Project, paths: string[], since: number | undefined): string[]
   unreadRoots(project: Project): UnreadRoots
   /** The progress token under which the server asks the build tool what the project is. */
   fetchToken: string
-  rebuildMethod: string
-  rebuildToken: string
+  /** Matches the one under which it builds. */
+  rebuildToken: RegExp
+  reloading(project: Project): Reloading
   /**
    * Recognises the diagnostic of a macro that has failed and might succeed on another try. `word` occurs in every pull
    * result that has one.
@@ -191,8 +215,6 @@ export type CheckerJob = 'checks' | 'tests'
 export interface WorktreeHabits {
   /** Why two worktrees would load differently, judging only by settings, configuration and manifests. */
   whyApart(base: Worktree, other: Worktree): string | undefined
-  /** Call only once the base has loaded. */
-  inputsOf(base: Worktree, other: Worktree): LoadInputs
   /** The `languageId` of a file that the server reads and accepts a `didOpen` for; undefined for any other file. */
   languageOf(path: string): string | undefined
   /** The local folders below which the server reads every source. */

@@ -1,45 +1,56 @@
 import { basename } from 'node:path'
+import type { FileEvent } from 'vscode-languageserver-protocol'
 import { pathUri, uriPath } from '../../protocol/uri.js'
 import { entriesBelow, statOrNothing } from '../../system/files.js'
+import { Checking } from '../checks/checking.js'
+import type { Log } from '../endpoints/ports.js'
 import type { Window } from '../endpoints/window.js'
 import type { Load, Occasion, Project } from '../habits/habits.js'
 import type { Router } from '../routing/router.js'
+import { CHANGED } from '../watching/tree.js'
 import type { WatchedFiles } from '../watching/watched-files.js'
 import { MAX_CHANGED } from '../watching/writes.js'
 import { differingVariables } from '../workspace/environment.js'
-import type { Launch } from '../workspace/launch.js'
-import { Checking } from '../checks/checking.js'
+import { areOfOtherWorktrees, type Launch } from '../workspace/launch.js'
 
 const MAX_LOOKED_AT = 5000
 
-/** Keeps a long-running server's answers equal to a new server's, by noting what has changed since it was read. */
+/**
+ * Keeps a long-running server's answers equal to a new server's. It notes what has changed since it was read, and takes
+ * the cheapest remedy: file events, a rebuild, a reload, or a new process.
+ */
 export class Freshness {
   /** A setting has changed that only a new server process would apply. */
   hasOldSettings = false
   readonly checking: Checking
   /** By root. */
-  private readonly loads = new Map<string, Load>()
+  private readonly byRoot = new Map<string, Load>()
   /** Files that changed since the last build. */
   private readonly unbuilt = new Set<string>()
   /** The excluded root files that the server has been told of. */
   private readonly introduced = new Set<string>()
-  /** The results of `variableApart` since the server last ended some work. The plan asks often. */
-  private variables = new WeakMap<Launch, string | undefined>()
   /** When the process started, and the identity of its working folder then. */
   private start = { time: 0, folder: '' }
 
   constructor(
-    private readonly owner: { router: Router; launch: Launch },
+    private readonly owner: { router: Router; launch: Launch; log: Log },
     private readonly files: WatchedFiles,
+    /** A load knows more of what its builds read. */
+    private readonly learned: () => void,
   ) {
     this.checking = new Checking({
       router: () => this.router,
       projects: () => this.roots.map((root) => this.projectAt(root)),
       isWatching: () => files.isWatching,
+      writtenByBuild: (paths, since) => this.loads.flatMap((load) => load.writtenByBuild(paths, since)),
       changed: (path) => {
         if (this.router.server.habits.project?.isInput(path)) this.note(path)
       },
     })
+  }
+
+  get loads(): Load[] {
+    return [...this.byRoot.values()]
   }
 
   get unbuiltFiles(): string[] {
@@ -49,13 +60,18 @@ export class Freshness {
 
   /** A server process is about to start. */
   reset(): void {
-    this.loads.clear()
+    this.endLoads()
     this.followRoots()
     this.checking.reset()
     this.unbuilt.clear()
     this.introduced.clear()
     this.hasOldSettings = false
     this.start = { time: Date.now(), folder: this.folderIdentity }
+  }
+
+  close(): void {
+    this.endLoads()
+    this.checking.close()
   }
 
   /** A process keeps a working folder that has been deleted, and then fails at any relative path. */
@@ -76,36 +92,27 @@ export class Freshness {
 
   /** Keeps one `Load` for each root. Call it when the roots change, and when `initialize` has revealed the habits. */
   followRoots(): void {
-    const { roots, loads } = this
+    const { roots, byRoot } = this
     const { project } = this.router.server.habits
-    this.variables = new WeakMap()
-    for (const root of loads.keys()) if (!roots.includes(root)) loads.delete(root)
+    this.endLoads(roots)
     for (const root of roots)
-      if (project && !loads.has(root))
-        loads.set(
+      if (project && !byRoot.has(root))
+        byRoot.set(
           root,
-          project.follow(() => this.projectAt(root)),
+          project.follow(() => this.projectAt(root), this.learned),
         )
+    this.learned()
   }
 
-  /** A variable that a load or check has read, and that has another value in this launch. */
-  variableApart(other: Launch): string | undefined {
-    if (!this.variables.has(other)) this.variables.set(other, this.firstRead(other))
-    return this.variables.get(other)
-  }
-
-  private firstRead({ env, toolchain }: Launch): string | undefined {
-    const { launch } = this.owner
-    // A window whose environment has no toolchain is better served by a server whose environment has one.
-    if (launch.toolchain && !toolchain) return undefined
-    const names = this.loads.size > 0 ? differingVariables(launch.env, env) : []
-    if (names.length === 0) return undefined
-    return [...this.loads.values()].map((load) => load.firstRead(names, env)).find(Boolean)
+  /** Notes a file event. With `isWatched`, the server has registered a watcher for the file. */
+  touched(path: string, isWatched: boolean, isNew: boolean): void {
+    for (const load of this.loads) load.touched(path, isNew)
+    this.checking.touched(path, isWatched)
   }
 
   /** Why a joining window needs a new server process, if it does. `newcomer` is how the window would launch one. */
   whyStale(window: Window, newcomer: Launch): string | undefined {
-    const { activity, windows, server } = this.router
+    const { windows, server } = this.router
     if (this.hasOldSettings) return 'its settings changed'
     if (this.hasLostFolder) return 'its folder has been replaced'
     if (newcomer.toolchain && !this.owner.launch.toolchain) return 'it was started without a toolchain'
@@ -115,11 +122,12 @@ export class Freshness {
     if (windows.size === 0 && this.files.hasFailed) return 'nobody has watched its files'
     const unnoticed = windows.size === 0 && this.unnoticedChange(window)
     if (unnoticed) return unnoticed
-    if (server.habits.project?.judge(activity.status) === 'stale') return 'its project changed'
     this.lookAtDisk()
-    if (this.unbuilt.size >= MAX_CHANGED) return `over ${MAX_CHANGED} files have changed`
-    const change = [...this.loads.values()].map((load) => load.whyStale()).find(Boolean)
-    return change ?? this.whyOwnEnvironment(window, newcomer)
+    const change = this.loads.map((load) => load.whyStale()).find(Boolean)
+    // A worktree that has no window is not loaded again for a guest.
+    const isUnused =
+      areOfOtherWorktrees(newcomer, this.owner.launch) && [...windows].every(({ overlay }) => overlay)
+    return change ?? (isUnused ? this.whyReload() : undefined) ?? this.whyOwnEnvironment(window, newcomer)
   }
 
   /**
@@ -136,27 +144,38 @@ export class Freshness {
 
   worked(token: string, kind: 'begin' | 'end'): void {
     this.checking.worked(token, kind)
-    if (kind === 'end') this.variables = new WeakMap()
-    for (const load of this.loads.values()) load.worked(token, kind)
+    for (const load of this.loads) load.worked(token, kind)
     const { project } = this.router.server.habits
-    if (kind === 'begin' && token === project?.rebuildToken) this.unbuilt.clear()
+    const isBuild = project?.rebuildToken.test(token)
+    if (kind === 'begin' && isBuild) this.unbuilt.clear()
+    if (kind === 'end' && isBuild) this.showOutput()
     if (kind === 'begin' && token === project?.fetchToken) this.introduceRoots()
   }
 
-  /** Tells the server of the file changes that the watcher has collected and not yet passed on. */
+  /** Tells the server of the changes that it has been spared, and has it load again if they call for that. */
   catchUp(): void {
+    const { router } = this
     const changes = this.files.take()
-    if (changes.length === 0) return
     this.checking.lookAtDisk()
-    if ([...this.loads.values()].some(({ hasOtherTargets }) => hasOtherTargets)) this.router.expectLoad()
     // A build outside the server, or `cargo clean`, may have changed the output of the server's own build.
-    const paths = this.router.windows.size === 0 ? changes.map(({ uri }) => uriPath(uri) ?? '') : []
-    const output = paths.find((path) => this.router.server.habits.project?.isOutput(path))
+    const paths = router.windows.size === 0 ? changes.map(({ uri }) => uriPath(uri) ?? '') : []
+    const output = paths.find((path) => router.server.habits.project?.isOutput(path))
     if (output) this.unbuilt.add(output)
-    this.router.catchUp(changes)
+    const hasOtherTargets = this.loads.some((load) => load.hasOtherTargets)
+    const why = router.server.isUp && (this.whyReload() ?? (hasOtherTargets && 'its targets have changed'))
+    router.together(() => {
+      router.catchUp(changes)
+      if (why) this.reload(why)
+    })
   }
 
-  /** Has the server rebuild and check what changes on disk have outdated, as a private server would at its start. */
+  reload(why: string): void {
+    this.owner.log.info(`loading again, as ${why}`)
+    this.unbuilt.clear()
+    this.load([this.router.server.habits.reloadMethod])
+  }
+
+  /** Has the server load, build and check what changes on disk have outdated, as a private server would at its start. */
   joining({ role }: Window): void {
     const { checking, router } = this
     this.catchUp()
@@ -185,13 +204,13 @@ export class Freshness {
   }
 
   /**
-   * Why a window whose variables differ needs its own server: a build is due, and no record tells which variables that
-   * build will read. A query never does, as it uses the server's environment.
+   * Why a window whose variables differ needs its own server: a build is due, and a script may read variables that it
+   * does not declare. A query never does, as it uses the server's environment.
    */
   private whyOwnEnvironment({ role }: Window, newcomer: Launch): string | undefined {
-    if (role === 'query' || this.loads.size === 0 || !this.mightBuildOtherwise(newcomer)) return undefined
+    if (role === 'query' || this.byRoot.size === 0 || !this.mightBuildOtherwise(newcomer)) return undefined
     const isUnknown =
-      [...this.loads.values()].some(({ hasLostRecords }) => hasLostRecords) ||
+      this.loads.some(({ hasLostRecords }) => hasLostRecords) ||
       (this.router.windows.size === 0 && this.needsRebuild(this.unbuiltFiles, 'return'))
     return isUnknown ? 'it would build again in another environment' : undefined
   }
@@ -220,7 +239,7 @@ export class Freshness {
   /** Takes note of all changes on disk so far, including those that cause no file event. */
   private lookAtDisk(): void {
     this.files.poll()
-    for (const load of this.router.activity.hasLoaded ? this.loads.values() : [])
+    for (const load of this.router.activity.hasLoaded ? this.loads : [])
       for (const path of load.unwatchedChanges()) {
         this.note(path)
         this.checking.distrust()
@@ -230,22 +249,52 @@ export class Freshness {
 
   private note(path: string): void {
     if (this.unbuilt.size < MAX_CHANGED) this.unbuilt.add(path)
-    for (const load of this.loads.values()) load.changed(path)
+  }
+
+  /** A load reads no file that the server already has, so it is told of a build's output before the load ends. */
+  private showOutput(): void {
+    const written = this.loads.flatMap((load) => load.rebuiltFiles())
+    const seen = this.files.isPaused ? [] : this.files.take()
+    this.router.catchUp([
+      ...seen,
+      ...written.map((path): FileEvent => ({ uri: pathUri(path), type: CHANGED })),
+    ])
+  }
+
+  private endLoads(kept: string[] = []): void {
+    for (const [root, load] of this.byRoot) if (!kept.includes(root) && this.byRoot.delete(root)) load.close()
+  }
+
+  private whyReload(): string | undefined {
+    const { server, activity } = this.router
+    const change = this.loads.map((load) => load.whyReload()).find(Boolean)
+    return (
+      change ??
+      (server.habits.project?.judge(activity.status) === 'stale' ? 'its project changed' : undefined)
+    )
+  }
+
+  /** Sends these requests, and then the one for a build. */
+  private load(methods: string[]): void {
+    const { rebuildMethod, settings } =
+      this.router.server.habits.project?.reloading(this.projectAt(this.roots[0] ?? '')) ?? {}
+    const all = [...methods, ...(rebuildMethod ? [rebuildMethod] : [])]
+    if (all.length > 0) this.router.reload(all, methods.length > 0 ? settings : undefined)
   }
 
   /** Has build scripts and macros built again, if what they read has changed. */
   private rebuild(occasion: Occasion): void {
-    const { project } = this.router.server.habits
-    if (!project || !this.router.activity.hasEverLoaded) return
+    if (this.byRoot.size === 0 || !this.router.activity.hasEverLoaded) return
     const changed = this.unbuiltFiles
     const isDue = this.needsRebuild(changed, occasion)
     // Changes that need no build now are kept if they would need one on a `return`, which counts more files as inputs.
     if (isDue || !this.needsRebuild(changed, 'return')) this.unbuilt.clear()
-    if (isDue) this.router.reload(project.rebuildMethod)
+    if (isDue) this.load([])
   }
 
   private needsRebuild(changed: string[], occasion: Occasion): boolean {
-    return [...this.loads.values()].some((load) => load.needsRebuild(changed, occasion))
+    const isTooMany = changed.length >= MAX_CHANGED && occasion !== 'save'
+    return isTooMany || this.loads.some((load) => load.needsRebuild(changed, occasion))
   }
 
   /** No other folder can get these numbers while a process has this one as its working folder. */

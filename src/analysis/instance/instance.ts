@@ -13,7 +13,7 @@ import { prefixed, type Log, type SplitReason } from '../endpoints/ports.js'
 import type { Window } from '../endpoints/window.js'
 import { Comparisons } from '../guests/comparisons.js'
 import { Worktrees } from '../guests/worktrees.js'
-import type { Habits } from '../habits/habits.js'
+import type { Habits, Worktree } from '../habits/habits.js'
 import { TextProcess } from '../process/text-process.js'
 import { Router, type Arrival } from '../routing/router.js'
 import { OpenFiles } from '../watching/open-files.js'
@@ -31,6 +31,7 @@ import { Lifecycle } from './lifecycle.js'
 import { rehearse } from './rehearsal.js'
 import { Rest } from './rest.js'
 import { Suitability } from './suitability.js'
+import { Variables } from './variables.js'
 
 const FOLDERS_CHANGED = 'workspace/didChangeWorkspaceFolders'
 const UNWATCHED = "the daemon does not watch the server's files"
@@ -46,6 +47,8 @@ export interface InstanceOwner {
   placementOf(window: Window): { launch: Launch; caller: Caller }
   /** A load or a check has ended, and may have shown that some windows need another environment. */
   worked(instance: Instance): void
+  /** More is known of which variables matter, and a window that needs another environment must move now. */
+  compareVariables(instance: Instance): void
   /** The instance can no longer answer for the guests of this worktree. */
   sharingEnded(instance: Instance, root: string, reason: string): void
   /** The instance cannot go on. `reason` is for the log, and `problem` for the windows. */
@@ -77,6 +80,7 @@ export class Instance {
   launch: Launch
   readonly router: Router
   readonly freshness: Freshness
+  readonly variables: Variables
   readonly rest: Rest
   readonly log: Log
   /** When a window last sent something or left, in milliseconds since 1970. */
@@ -94,7 +98,7 @@ export class Instance {
   private readonly disk = new OpenFiles(
     () => this.roots,
     (key) => {
-      if (!this.files.isWatching) this.freshness.checking.touched(uriPath(key) ?? '', true)
+      if (!this.files.isWatching) this.freshness.touched(uriPath(key) ?? '', true, false)
       this.router.diskChanged(key)
     },
     (bytes): string => this.router.server.habits.textOf(bytes),
@@ -116,9 +120,9 @@ export class Instance {
       () => this.roots,
       {
         changed: (changes) => this.router.filesChanged(changes),
-        touched: (path, isWatched) => {
+        touched: (path, isWatched, isNew) => {
           this.changes++
-          this.freshness.checking.touched(path, isWatched)
+          this.freshness.touched(path, isWatched, isNew)
           this.worktrees.touched(path)
           this.rest.touched(path)
         },
@@ -132,7 +136,17 @@ export class Instance {
       },
       habits.worktrees !== undefined,
     )
-    this.freshness = new Freshness(this, this.files)
+    this.freshness = new Freshness(this, this.files, () => {
+      this.variables.forget()
+      owner.worked(this)
+    })
+    this.variables = new Variables({
+      router: () => this.router,
+      launch: () => this.launch,
+      loads: () => this.freshness.loads,
+      launchOf: (window) => owner.placementOf(window).launch,
+      tried: () => owner.compareVariables(this),
+    })
     const isGuest = (window: Window): boolean =>
       areOfOtherWorktrees(owner.placementOf(window).launch, this.launch)
     const ownFolders = first.spelling.hasAliases ? undefined : startingFolders(first.params, undefined)
@@ -159,13 +173,16 @@ export class Instance {
           this.changes++
           this.worktrees.loaded()
           this.rest.stopWatching()
+          for (const window of this.windows) this.variables.vet(window, 'edits')
           owner.worked(this)
         },
+        reload: () => this.reload(this.folder),
         saved: () => this.freshness.saved(),
         worked: (token, kind) => {
           this.freshness.worked(token, kind)
-          if (kind === 'begin') this.rest.began(token)
-          else if (router.server.habits.check?.token.test(token)) owner.worked(this)
+          if (kind === 'begin') return this.rest.began(token)
+          this.variables.forget()
+          if (router.server.habits.check?.token.test(token)) owner.worked(this)
         },
         foldersChanged: (window, event) => owner.foldersChanged(window, event),
         settingsChanged: (window) => owner.settingsChanged(window),
@@ -173,6 +190,7 @@ export class Instance {
         isGuest,
         windowLeft: (window, politely) => {
           this.touch(window)
+          this.variables.left(window)
           this.worktrees.closeUnused()
           // A private server would have been told of what the window saved just before it left.
           const saved = !window.overlay && this.rest.isOn ? this.files.take() : []
@@ -196,6 +214,8 @@ export class Instance {
     const base = {
       router,
       whyUnfit: () => this.whyUnfitForGuests(),
+      inputsOf: async (own: Worktree, other: Worktree) =>
+        (await this.freshness.loads[0]?.inputsOf(own, other)) ?? 'its server has ended',
       unbuilt: () => this.freshness.unbuiltFiles,
     }
     this.comparisons = new Comparisons({ ...base, launch: () => this.launch, changes: () => this.changes })
@@ -343,6 +363,11 @@ export class Instance {
     void rehearse(this.router.server, window).then(done)
   }
 
+  /** Why the project's build tool cannot say what the server has loaded. */
+  get toolProblem(): string | undefined {
+    return this.freshness.loads.find(({ problem }) => problem)?.problem
+  }
+
   /** Resolves once `state` tells whether the server still answers. */
   probe(): Promise<void> {
     return this.lifecycle.probe()
@@ -414,6 +439,7 @@ export class Instance {
     this.touch(window)
     this.suitability.joined(window)
     if (this.joins++ > 0 && !window.overlay) this.freshness.joining(window)
+    this.variables.vet(window, arrival === 'unasked' || arrival === 'merged' ? 'all' : 'edits')
     this.router.join(window, inbox, arrival)
     // Writing the log can wait until the window has its answer.
     process.nextTick(() => this.log.info(`${String(window)} joined`))
@@ -424,6 +450,7 @@ export class Instance {
   /** Lets a window go on to another instance, and returns its inbox. */
   moveOut(window: Window): Inbox {
     const inbox = this.router.moveOut(window)
+    this.variables.left(window)
     this.worktrees.moved(window)
     this.rest.left(window)
     return inbox
@@ -433,7 +460,7 @@ export class Instance {
   reload(root: string): void {
     if (root !== this.folder && !this.roots.includes(root))
       return this.worktrees.overlayOf(root)?.endForReload()
-    this.router.reload(this.router.server.habits.reloadMethod)
+    this.freshness.reload('it was asked to')
   }
 
   receive(window: Window, message: Message): void {
@@ -455,7 +482,7 @@ export class Instance {
     for (const window of [...this.windows]) disconnect(this.router, window, problem)
     const stopped = Promise.all([this.lifecycle.stopProcess(), this.textProcess.close()]).then(() => {})
     this.router.dispose()
-    for (const part of [this.freshness.checking, this.rest, this.files, this.disk]) part.close()
+    for (const part of [this.freshness, this.rest, this.files, this.disk]) part.close()
     return stopped
   }
 

@@ -24,12 +24,12 @@ export class Suitability {
   /** What no server like this one could do for the window beside these others. `own` is how the window would start one. */
   conflict(window: Window, own: Launch, others: Window[]): string | undefined {
     if (window.role === 'query') return undefined
-    const { router, freshness } = this.instance
+    const { router, variables } = this.instance
     const capability = decisiveDifference(window.features, router.server.offer, router.server.habits)
     if (capability) return `capability ${capability}`
     const setting = this.settingConflict(window, others)
     if (setting) return `setting ${setting}`
-    const variable = freshness.variableApart(own)
+    const variable = variables.apart(own)
     return variable && `variable ${variable}`
   }
 

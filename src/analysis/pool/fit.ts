@@ -102,6 +102,16 @@ export function whyWorse({ window, instance: from }: Placement, to: Instance): M
   return to.suitability.hasOtherLegend(window) ? { kind: 'load', why: 'semantic token legend' } : undefined
 }
 
+/** A server that is up to date is not given up for one that may turn out to need another environment. */
+function whyUntried(
+  { facts }: Situation,
+  { instance: from, launch, window }: Placement,
+  to: Instance,
+): Misfit | undefined {
+  const name = from && !facts.of(from).outdated && window.role !== 'query' && to.variables.inDoubt(launch)
+  return name ? { kind: 'key', why: `variable ${name}` } : undefined
+}
+
 /** Why a window should not give up its server to be a guest on `to`. That takes a comparison of all files. */
 export function whyNoGuest({ launch, instance: from }: Placement, to: Instance): Misfit | undefined {
   if (!isNeighbour(launch, to)) return undefined
@@ -166,6 +176,7 @@ export function whyNoMerge(
   return (
     whyUnfit(situation, placement, to, company) ??
     whyWorse(placement, to) ??
+    whyUntried(situation, placement, to) ??
     (from && whyKeptApart(situation, from, to)) ??
     whyNoGuest(placement, to)
   )

@@ -15,6 +15,7 @@ import type { Arrival, Router } from '../routing/router.js'
 import { differingVariables } from '../workspace/environment.js'
 import type { Launched } from '../workspace/launcher.js'
 import { planLaunch, withOptionsOf, type Launch, type Wish } from '../workspace/launch.js'
+import { needsOwnTemporary } from '../workspace/temporary.js'
 import { WindowFacts } from './facts.js'
 
 export interface PlacementOwner {
@@ -207,7 +208,8 @@ export class Placement implements Wish {
   }
 
   private get hasOtherVariables(): boolean {
-    return differingVariables(this.instance?.launch.env ?? {}, this.launch.env).length > 0
+    const { launch } = this.instance ?? this
+    return needsOwnTemporary(launch) || differingVariables(launch.env, this.launch.env).length > 0
   }
 
   private runsCode(message: Message): boolean {

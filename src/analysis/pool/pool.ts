@@ -261,6 +261,23 @@ export class Pool implements InstanceOwner, PlacementOwner, World {
     setTimeout(() => this.compareVariables(instance), LAST_RESULTS_MS).unref()
   }
 
+  /** Which variables matter is known only once a load or a check has read them, and a window may have joined before. */
+  compareVariables(instance: Instance): void {
+    const { freshness } = instance
+    for (const placement of this.facts.on(instance)) {
+      const { window, launch, facts } = placement
+      if (facts.heading || facts.change || window.role === 'query') continue
+      const why = placement.isEarly ? freshness.whyRetry(window, launch) : undefined
+      placement.isEarly &&= !freshness.checking.hasStartedUp
+      if (!why && !instance.variables.apart(launch)) continue
+      if (why) {
+        noteRefusal(this.situation, placement, instance, { kind: 'key', why })
+        this.facts.of(instance).outdated = why
+      }
+      this.changed(placement, { of: 'variables' })
+    }
+  }
+
   sharingEnded(instance: Instance, root: string, why: string): void {
     instance.log.info(`cannot answer for ${root}, as ${why}`)
     for (const placement of instance.worktrees.windowsOf(root).map((window) => this.placementOf(window))) {
@@ -331,23 +348,5 @@ export class Pool implements InstanceOwner, PlacementOwner, World {
   private changed(placement: Placement, change: Omit<Change, 'at'>): void {
     noteChange(this.situation, placement, change)
     this.reconciler.settle(placement)
-  }
-
-  /** Which variables matter is known only once a load or a check has read them, and a window may have joined before. */
-  private compareVariables(instance: Instance): void {
-    const { freshness } = instance
-    for (const placement of this.facts.on(instance)) {
-      const { window, launch, facts } = placement
-      if (facts.heading || facts.change || window.role === 'query') continue
-      const why = placement.isEarly ? freshness.whyRetry(window, launch) : undefined
-      placement.isEarly &&= !freshness.checking.hasStartedUp
-      if (!why && !freshness.variableApart(launch)) continue
-      if (why) {
-        noteRefusal(this.situation, placement, instance, { kind: 'key', why })
-        this.facts.of(instance).outdated = why
-      }
-      noteChange(this.situation, placement, { of: 'variables' })
-      this.reconciler.soon()
-    }
   }
 }

@@ -244,7 +244,8 @@ export class Reconciler {
     const isEarly = now < heading.notBefore
     // An agent would be waiting for a load on its own server too.
     if (isHurried && mustSettle && window.isAgent ? !to.isUp : !to.isWarm) return false
-    // A server that has only just seen a change is stale until it begins to load.
+    if (to.variables.learning) return false
+    // A server that has only just seen a change may be stale until it begins to load.
     if (isEarly && (!isHurried || to.whyStale(window, placement.launch))) return false
     heading.keepsDiagnostics ||=
       kind === 'merge' && from.folder === to.folder && !!reasonBetween(this.situation, from, to)

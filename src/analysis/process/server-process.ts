@@ -1,4 +1,5 @@
 import { spawn, type ChildProcessWithoutNullStreams } from 'node:child_process'
+import { rm } from 'node:fs/promises'
 import type { Readable } from 'node:stream'
 import { markLaunched } from '../../config/executable.js'
 import { decodeFromServer } from '../../protocol/decode.js'
@@ -15,6 +16,7 @@ import { system } from '../../system/system.js'
 import type { Log } from '../endpoints/ports.js'
 import { secretHider } from '../workspace/environment.js'
 import type { Launch } from '../workspace/launch.js'
+import type { Temporary } from '../workspace/temporary.js'
 
 /** How long each step of stopping is given before the next, harsher one: `shutdown`, `exit`, SIGTERM. */
 const STEP_MS = 2000
@@ -50,11 +52,12 @@ export class ServerProcess {
     launch: Launch,
     private readonly log: Log,
     private listener: ProcessListener,
+    temporary: Temporary = { env: launch.startEnv },
   ) {
     this.hide = secretHider(launch.env)
     // Editors name roots that do not exist.
     const cwd = ancestors(launch.folder).find((folder) => statOrNothing(folder)?.isDirectory())
-    const env = { ...markLaunched(launch.startEnv, launch.executable), PWD: cwd }
+    const env = { ...markLaunched(temporary.env, launch.executable), PWD: cwd }
     const { file, args, options } = commandFor(launch.executable, launch.args, env)
     const child = (this.child = withUmask(launch.umask, () =>
       spawn(file, args, { ...options, cwd, detached: system.processes.detaches }),
@@ -82,10 +85,11 @@ export class ServerProcess {
     this.ended = Promise.race([
       exited,
       failed.then(({ message }) => `could not be started (${message})`),
-    ]).then((how) => {
+    ]).then(async (how) => {
       for (const pipe of [child.stdin, stdout, stderr]) pipe.destroy()
       this.takeStderr('\n')
       this.listener.ended(how)
+      if (temporary.folder) await rm(temporary.folder, { recursive: true, force: true }).catch(() => {})
     })
   }
 

@@ -7,7 +7,8 @@ import type { ServerLink } from '../endpoints/server-link.js'
 import type { Launch } from '../workspace/launch.js'
 import { CrashHistory } from './crash-history.js'
 import { Watchdog } from './watchdog.js'
-import { ServerProcess } from './server-process.js'
+import { withOwnTemporary } from '../workspace/temporary.js'
+import { ServerProcess, type ProcessListener } from './server-process.js'
 
 /** How long requests wait for a server that is being restarted. After that they fail, so that no editor hangs. */
 const RESTART_PATIENCE_MS = 10_000
@@ -64,7 +65,8 @@ export class Supervisor {
     clearTimeout(this.restartTimer)
     this.run = { started: performance.now(), answered: false }
     try {
-      const process: ServerProcess = new ServerProcess(this.owner.launch(), this.log, {
+      const launch = this.owner.launch()
+      const listener: ProcessListener = {
         message: (message) => {
           if (message.kind === 'response' && this.server.isUp) this.run.answered = true
           this.watchdog.heard()
@@ -72,7 +74,8 @@ export class Supervisor {
         },
         wrote: (lines) => this.owner.wrote(lines),
         ended: (how) => this.crashed(how, process.stderrTail),
-      })
+      }
+      const process = new ServerProcess(launch, this.log, listener, withOwnTemporary(launch))
       this.process = process
       this.log.info(`started as process ${process.pid}`)
       this.owner.started((body) => process.writer.write(body))

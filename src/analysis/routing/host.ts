@@ -13,6 +13,8 @@ export interface Host {
   saved(): void
   /** A load has ended. */
   loaded(): void
+  /** A window has asked the server to load its project again. */
+  reload(): void
   foldersChanged(window: Window, event: unknown): void
   /** The window's settings may belong on another instance, and it is moved if so. */
   settingsChanged(window: Window): void

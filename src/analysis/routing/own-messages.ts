@@ -8,6 +8,7 @@ import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
 import type { Agents } from './agents.js'
 import type { Checks } from './checks.js'
+import type { Host } from './host.js'
 import type { Membership } from './membership.js'
 import { notificationHandlers, type Handler, type HandlerDependencies } from './notification-handlers.js'
 
@@ -19,6 +20,7 @@ interface Dependencies extends HandlerDependencies {
   checks: Checks
   agents: Agents
   membership: Membership
+  host: Host
 }
 
 /** The messages of a window that the daemon deals with itself, when their place in the inbox has come. */
@@ -61,7 +63,11 @@ export class OwnMessages {
     else if (window.hasOldLegend && method.startsWith('textDocument/semanticTokens/'))
       call.answer(success(id, null))
     else if (window.role === 'query' && QUESTIONS.includes(method)) diagnostics.reports.request(call)
-    else return false
+    else if (method === server.habits.reloadMethod && server.habits.project && !window.overlay) {
+      // The bare request would leave the other windows without macros.
+      this.uses.host.reload()
+      call.answer(success(id, null))
+    } else return false
     return true
   }
 

@@ -1,5 +1,6 @@
 import type { FileEvent } from 'vscode-languageserver-protocol'
 import type { Body } from '../../protocol/body.js'
+import type { JsonObject } from '../../protocol/json.js'
 import { ErrorCode, MessageType, type Message } from '../../protocol/message.js'
 import { Inbox } from '../calls/inbox.js'
 import type { MacroFailures } from '../diagnostics/macro-failures.js'
@@ -8,6 +9,7 @@ import type { Overlay } from '../endpoints/ports.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
 import type { Activity } from '../server-state/activity.js'
+import type { Wait } from '../server-state/loading.js'
 import type { Settings } from '../settings/settings.js'
 import type { Views } from '../views/views.js'
 import type { Arrival } from './membership.js'
@@ -179,16 +181,14 @@ export class Router {
     this.run(({ inboxes }) => (inboxes.outage = reason))
   }
 
-  /** Sends a request that makes the server load again, and has some requests wait for that. */
-  reload(method: string): void {
-    if (!this.server.isUp) return
-    this.expectLoad()
-    this.run(({ server }) => server.ask(method, undefined, () => {}))
+  /** Sends these requests, which make the server load again, and has some others wait for that. */
+  reload(methods: string[], settings?: JsonObject): void {
+    this.run(({ reloads }) => reloads.start(methods, settings))
   }
 
-  /** The server is about to load again, and no window has caused that. */
-  expectLoad(): void {
-    if (this.server.isUp && this.server.habits.status) this.run(({ loading }) => loading.expect('edits'))
+  /** While a window is on trial, its requests wait as for a load. */
+  setOnTrial(window: Window, wait: Wait | undefined): void {
+    this.run(({ loading: { onTrial } }) => (wait ? onTrial.set(window, wait) : onTrial.delete(window)))
   }
 
   /** Marks the check's diagnostics for this file as being about an earlier text, or takes that mark away. */

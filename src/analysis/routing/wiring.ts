@@ -40,6 +40,7 @@ import { Membership } from './membership.js'
 import { Obstacles } from './obstacles.js'
 import { OutsideChanges } from './outside-changes.js'
 import { OwnMessages } from './own-messages.js'
+import { Reloads } from './reloads.js'
 import { ServerRequests } from './server-requests.js'
 import { TextCalls } from './text-calls.js'
 
@@ -73,6 +74,7 @@ export interface Parts {
   stderr: Stderr
   agents: Agents
   diskChanges: DiskChanges
+  reloads: Reloads
   membership: Membership
   fromWindow: FromWindow
   fromServer: FromServer
@@ -129,7 +131,8 @@ export function wire(options: RouterOptions): Parts {
   const outsideChanges = new OutsideChanges(sharing)
   const agents = new Agents({ ...sharing, documents })
   const diskChanges = new DiskChanges({ ...sharing, agents, outsideChanges })
-  const changes = { ...sharing, documents, outsideChanges, agents, diskChanges }
+  const reloads = new Reloads(sharing)
+  const changes = { ...sharing, documents, outsideChanges, agents, diskChanges, reloads }
 
   // Where messages come in and go out.
   const checks = new Checks(changes)

@@ -128,6 +128,13 @@ export class Activity extends Part {
     if (wasBusy && !this.isBusy) this.emit('serverIdle')
   }
 
+  /** The server has taken note of a reload, so its last status says whether that is still going on. */
+  reloadHeard(): void {
+    if (dig(this.status, 'quiescent') === true) return this.loading.end()
+    this.loading.begin('reported')
+    this.watchWarmUp()
+  }
+
   override windowReady(window: Window): void {
     for (const work of this.works.values()) this.introduce(window, work)
     const hasSaidReady = dig(this.status, 'quiescent') === true
@@ -161,8 +168,9 @@ export class Activity extends Part {
     return this.works.size === 0 ? [] : [...this.works.values()].filter(({ begin }) => begin)
   }
 
-  private isLoadingFor({ overlay }: Window): boolean {
-    return (this.loading.isOn && !this.loading.isForSwitch) || overlay?.isCompared === false
+  private isLoadingFor(window: Window): boolean {
+    const { isOn, isForSwitch, onTrial } = this.loading
+    return (isOn && !isForSwitch) || onTrial.has(window) || window.overlay?.isCompared === false
   }
 
   private endProgressFor(window: Window): void {

@@ -38,6 +38,10 @@ export class Loading extends Part {
   private sparesGuests = false
   /** The windows that had a loaded server before this one, and what waits for each. */
   private readonly moved = new Map<Window, Wait>()
+  /** The windows for which it is being found out whether the server's load is what their own would be. */
+  readonly onTrial = new Map<Window, Wait>()
+  /** How many reloads the server has yet to take note of. What it says until then is about an earlier load. */
+  private unheard = 0
 
   constructor(
     driver: Driver,
@@ -64,6 +68,7 @@ export class Loading extends Part {
 
   /** Whether all of the window's requests wait. */
   holdsBack(window: Window): boolean {
+    if (window.isAgent ? this.onTrial.has(window) : this.onTrial.get(window) === 'all') return true
     if (this.state.kind === 'idle') return false
     if (this.state.wait === 'all' || this.moved.get(window) === 'all') return true
     return window.isAgent && (this.concerns(window) || !(window.overlay && this.sparesGuests))
@@ -71,7 +76,7 @@ export class Loading extends Part {
 
   /** Whether any of them do. */
   holdsBackSome(window: Window): boolean {
-    return this.isOn && (this.concerns(window) || this.holdsBack(window))
+    return this.onTrial.has(window) || this.concerns(window) || this.holdsBack(window)
   }
 
   /** Whether the call must not be answered from what the server has loaded so far. */
@@ -86,6 +91,14 @@ export class Loading extends Part {
   expect(wait: Wait, reportMs: number = LOAD_MS.report): void {
     const load = this.state.kind === 'idle' ? this.enter('expected', reportMs) : this.state
     if (WAITS.indexOf(wait) > WAITS.indexOf(load.wait)) load.wait = wait
+  }
+
+  /** The server is being made to load again. The load does not end before the returned function has been called. */
+  expectReload(): () => void {
+    this.expect('edits')
+    if (this.state.kind !== 'idle') this.state.isForSwitch = this.sparesGuests = false
+    this.unheard++
+    return () => this.unheard--
   }
 
   /** A switch has made a file appear or vanish. With `mustWait`, answers are wrong until the server has noticed. */
@@ -107,7 +120,7 @@ export class Loading extends Part {
   }
 
   end(): void {
-    if (!this.isOn) return
+    if (!this.isOn || this.unheard > 0) return
     const { isForSwitch } = this
     this.reset()
     if (!isForSwitch) this.emit('loadEnded')
@@ -120,6 +133,7 @@ export class Loading extends Part {
 
   override windowLeft(window: Window): void {
     this.moved.delete(window)
+    this.onTrial.delete(window)
   }
 
   override serverLost(): void {

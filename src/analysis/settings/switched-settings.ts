@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util'
-import { dig, isEmpty, isObject, type JsonObject } from '../../protocol/json.js'
+import { dig, isEmpty, isObject, put, type JsonObject } from '../../protocol/json.js'
 import { lastActive, type Window } from '../endpoints/window.js'
 import type { SettingsHabits } from '../habits/habits.js'
 import { CHANGE, FETCH, type SettingsDependencies } from './ports.js'
@@ -37,6 +37,8 @@ export class SwitchedSettings {
   private isCheckDue = false
   /** The server is kept from starting a check by itself. */
   private isMuted = false
+  /** By name, the settings that a reload needs, whatever the windows have. */
+  private forced: JsonObject | undefined
 
   constructor(
     private readonly uses: SettingsDependencies,
@@ -87,6 +89,12 @@ export class SwitchedSettings {
     this.uses.server.notify(CHANGE, { settings: null })
   }
 
+  force(settings: JsonObject | undefined): void {
+    if (isDeepStrictEqual(settings, this.forced)) return
+    this.forced = settings
+    this.cue(this.options)
+  }
+
   join(window: Window): void {
     this.muteChecks(false)
     if (this.uses.windows.size === 1) this.takeOver(window)
@@ -131,7 +139,10 @@ export class SwitchedSettings {
   answer(params: unknown): unknown[] {
     const { habits } = this
     const own = this.isMuted ? this.uses.server.habits.check?.turnedOff(this.options) : this.options
-    const options = setsNothing(own) ? habits.defaults : own
+    const options = Object.entries(this.forced ?? {}).reduce(
+      (result, [name, value]) => put(result, name, value),
+      setsNothing(own) ? habits.defaults : own,
+    )
     return askedItems(params).map((item) => (dig(item, 'section') === habits.section ? options : null))
   }
 
@@ -151,6 +162,7 @@ export class SwitchedSettings {
   starting(): void {
     this.fetchesDue = 0
     this.isCheckDue = this.isMuted = false
+    this.forced = undefined
     this.started = { options: this.options }
   }
 

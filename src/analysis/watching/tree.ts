@@ -8,7 +8,7 @@ import { isOtherName } from '../../system/spelling.js'
 import { system } from '../../system/system.js'
 import { watchFolder, type Watch } from '../../system/watch.js'
 import { Queue } from '../../util/queue.js'
-import { isBuildOutput } from '../habits/tools.js'
+import { isBuildOutput, OUTPUT_MARKS } from '../habits/tools.js'
 import { isLinkedWorktree } from '../worktrees/git.js'
 
 export const CREATED = 1
@@ -336,8 +336,12 @@ export class Tree {
   private look(parent: string, name: string, renamed: boolean): void {
     const names = this.folders.get(parent)?.names
     if (!names) return
-    // Git makes a new worktree's folder a moment before the `.git` file that marks it as a worktree.
-    if (name === '.git' && parent !== this.base && isSkipped(parent, this.skipsWorktrees))
+    // Git and Cargo make a folder a moment before the file that marks it as a worktree, or as output.
+    if (
+      (name === '.git' || OUTPUT_MARKS.includes(name)) &&
+      parent !== this.base &&
+      isSkipped(parent, this.skipsWorktrees)
+    )
       return this.drop(parent)
     const path = join(parent, name)
     const known = names.has(name)

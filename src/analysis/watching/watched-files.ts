@@ -16,7 +16,7 @@ const ECHO_MS = 10_000
 interface Listener {
   changed(changes: FileEvent[]): void
   /** Called for every file in the watched folders. `isWatched` says whether the server registered for the file. */
-  touched(path: string, isWatched: boolean): void
+  touched(path: string, isWatched: boolean, isNew: boolean): void
   failed(reason: string): void
   /** Whether changes are to stay in the batch for now, and not be passed to `changed`. */
   isPaused(): boolean
@@ -62,6 +62,10 @@ export class WatchedFiles implements FileWatch {
     return this.trees.length > 0
   }
 
+  get isPaused(): boolean {
+    return this.listener.isPaused()
+  }
+
   report(changes: FileEvent[]): void {
     for (const { uri, type } of changes) this.add(uriKey(uri), serverUri(uri), type)
     // The server must know of the changes before the window's next request.
@@ -79,14 +83,13 @@ export class WatchedFiles implements FileWatch {
 
   private seen(path: string, type: ChangeType): void {
     const isWatched = this.patterns.some((pattern) => pattern.matches(path, type))
-    this.listener.touched(path, isWatched)
+    this.listener.touched(path, isWatched, type === CREATED)
     if (isWatched) this.add(pathUri(path), pathUri(path), type)
   }
 
   private add(key: string, uri: string, type: ChangeType): void {
     const earlier = this.batch.get(key)?.type
-    if (earlier === CREATED && type === DELETED && this.listener.isPaused())
-      return void this.batch.delete(key)
+    if (earlier === CREATED && type === DELETED && this.isPaused) return void this.batch.delete(key)
     const merged =
       earlier === CREATED && type === CHANGED
         ? CREATED
@@ -106,7 +109,7 @@ export class WatchedFiles implements FileWatch {
   flush(): void {
     clearTimeout(this.timer)
     this.timer = undefined
-    const changes = this.batch.size === 0 || this.listener.isPaused() ? [] : this.take()
+    const changes = this.batch.size === 0 || this.isPaused ? [] : this.take()
     if (changes.length > 0) this.listener.changed(changes)
   }
 

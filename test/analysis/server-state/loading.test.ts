@@ -65,7 +65,7 @@ t.test('a window that joins as a rebuild is due is told of a load, and of its en
   const sim = new Simulation({ 'lib.rs': 'one' }, { name: 'rust-analyzer' })
   sim.window()
   sim.serverSays(STATUS, { health: 'ok', quiescent: true })
-  sim.router.reload('rust-analyzer/rebuildProcMacros')
+  sim.router.reload(['rust-analyzer/rebuildProcMacros'])
   const editor = sim.window(['lib.rs'])
   t.ok(sim.call(editor, 'textDocument/hover', editor.at('lib.rs')).took < 10)
   sim.rest()

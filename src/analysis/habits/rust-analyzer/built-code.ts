@@ -1,92 +1,133 @@
-// Which files the code that a load builds and runs is made of, or reads. A doubtful file counts as one of them.
-import { basename, join, relative, resolve } from 'node:path'
-import { isWithin } from '../../../protocol/uri.js'
-import { ancestors } from '../../../system/files.js'
+// The local code that a load builds and runs, and the files that it is made of or reads. A doubtful file counts.
+import { basename, dirname, isAbsolute, relative, resolve } from 'node:path'
+import { ancestors, statOrNothing } from '../../../system/files.js'
 import { system } from '../../../system/system.js'
-import type { Project } from '../habits.js'
-import { buildScriptOf, recordsOf, runningPackages } from './build-scripts.js'
-import { LOCK, MANIFEST, type Manifest } from './manifests.js'
-import { manifestsOf } from './packages.js'
-import type { Records } from './records.js'
-import { isInSources, namedFiles, sourcesIn, textOf } from './sources.js'
-import { CARGO_CONFIGS } from './toolchain.js'
+import { withDependencies, type Package, type Workspace } from './cargo.js'
+import { LOCK, MANIFEST } from './manifests.js'
+import { isLibrary, isOutput, recordsOf, timesOf, unitsOf, type Records } from './records.js'
+import { codeAt, SOURCE_FOLDERS } from './sources.js'
 
-/** Code that contains none of these words is taken to read no file. */
-const READS = /\b(read\w*|open|Command|metadata|exists|is_file|is_dir)\b/
-/** A build script may leave the reading to another file or crate. */
-const DELEGATES = /\bmod\s+\w+\s*;|include!/
+/** rust-analyzer reports a build at most this long after Cargo has started it. */
+const REPORT_LAG_MS = 1000
 
-export interface Script extends Records {
-  path: string
-  /** The folder of the script's package. */
-  folder: string
+export interface Script {
+  owner: Package
+  /** Its root file comes first. */
+  sources: string[]
+  /** As the script wrote them. */
+  declared: string[]
   mayRead: boolean
+  /** Cargo takes a script that prints no `rerun-if` line to read its whole package. */
+  readsPackage: boolean
 }
 
-function scriptOf(manifest: Manifest, project: Project): Script | undefined {
-  const path = buildScriptOf(manifest)
-  if (!path) return undefined
-  const text = textOf(path)
-  const mayRead = READS.test(text) || DELEGATES.test(text) || manifest.text.includes('build-dependencies')
-  return { ...recordsOf(manifest, project), path, folder: manifest.folder, mayRead }
+function scriptOf(owner: Package, path: string, records: Records): Script {
+  const runs = records.runs.filter(({ name }) => name === owner.name)
+  const sources = records.sources.get(path)
+  const mayRead =
+    owner.dependencies.some(({ kinds }) => kinds.includes('build')) ||
+    (sources?.some((source) => codeAt(source)?.mayRead) ?? true)
+  const declared = [...new Set(runs.flatMap((run) => run.declared))]
+  return {
+    owner,
+    sources: sources ?? [path],
+    declared,
+    mayRead,
+    readsPackage: mayRead && !runs.at(-1)?.declares,
+  }
 }
 
-/** A snapshot of a project's build scripts and local macros. */
+/** As Cargo's answer and its records stand when this is made. */
 export class BuiltCode {
-  readonly manifests: Manifest[]
+  readonly records: Records
+  readonly packages: Package[]
   readonly scripts: Script[]
-  /** By folder, the sources of the packages whose code runs during a load. */
-  readonly running: Map<string, string[]>
-  /** The files and folders that this code is known to be made of or to read, wherever they are. */
-  readonly named: string[]
-  private readonly byFolder: Map<string, Manifest>
+  /** The local macros, and the local packages that they or build scripts use. */
+  readonly running: Package[]
+  /** The files and folders of which a change makes Cargo build some of this again, wherever they are. */
+  readonly inputs: Set<string>
+  private readonly byFolder: Map<string, Package>
 
-  constructor(project: Project) {
-    const { root } = project
-    const manifests = (this.manifests = manifestsOf(project))
-    this.byFolder = new Map(manifests.map((manifest) => [manifest.folder, manifest]))
-    this.scripts = manifests.flatMap((manifest) => scriptOf(manifest, project) ?? [])
-    this.running = new Map(
-      [...runningPackages(manifests)].map((each) => [each, sourcesIn(join(each, 'src'))]),
+  constructor(readonly workspaces: Workspace[]) {
+    const records = (this.records = recordsOf(workspaces))
+    const all = workspaces.flatMap(({ packages }) => packages)
+    this.packages = all.filter(({ isLocal }) => isLocal)
+    this.byFolder = new Map(this.packages.map((each) => [each.folder, each]))
+    this.scripts = this.packages.flatMap((each) => (each.script ? scriptOf(each, each.script, records) : []))
+    const used = all.flatMap(({ dependencies }) =>
+      dependencies.filter(({ kinds }) => kinds.includes('build')),
     )
-    this.named = [
-      ...CARGO_CONFIGS.flatMap((name) => namedFiles(join(root, name), root)),
-      ...[...this.running].flatMap(([folder, sources]) =>
-        sources.flatMap((each) => namedFiles(each, folder)),
-      ),
-      ...this.scripts.flatMap(({ path, folder, sources, declared }) => [
-        path,
+    const starts = [...all.filter(({ isMacro }) => isMacro), ...used.map(({ on }) => on)]
+    this.running = withDependencies(starts).filter(({ isLocal }) => isLocal)
+    const inputs = [
+      ...this.running.flatMap((each) => this.sourcesOf(each)),
+      ...this.scripts.flatMap(({ owner, sources, declared }) => [
         ...sources,
-        ...declared.map((each) => resolve(folder, each)),
-        ...namedFiles(path, folder),
+        ...declared.map((each) => resolve(owner.folder, each)),
       ]),
+      ...records.runs.flatMap(({ declared }) => declared.filter(isAbsolute).map((each) => resolve(each))),
     ]
+    this.inputs = new Set(inputs.filter((path) => !isLibrary(path) && !this.isBuilt(path)))
   }
 
-  ownerOf(path: string): Manifest | undefined {
+  /** Whether a build has run whose records are in none of the folders that Cargo and the settings name. */
+  get lacksRecords(): boolean {
+    const { units, sources } = this.records
+    const all = this.workspaces.flatMap(({ packages }) => packages)
+    if (units.length + sources.size === 0) return all.some(({ script, isMacro }) => script ?? isMacro)
+    return this.scripts.some(({ owner }) => owner.isMember && !units.some(({ name }) => name === owner.name))
+  }
+
+  /** Cargo first makes a build folder under a temporary name with six more characters. */
+  isBuilt(path: string): boolean {
+    const isIn = (folder: string): boolean =>
+      path.startsWith(folder) && /^(\w{6})?([\\/]|$)/.test(path.slice(folder.length))
+    return this.workspaces.some(({ buildFolders }) => buildFolders.some(isIn))
+  }
+
+  /** None if the package's library has not been compiled. */
+  sourcesOf({ lib }: Package): string[] {
+    return this.records.sources.get(lib ?? '') ?? []
+  }
+
+  ownerOf(path: string): Package | undefined {
     return this.byFolder.get(ancestors(path).find((folder) => this.byFolder.has(folder)) ?? '')
   }
 
-  /**
-   * Whether the file is a source or an input of this code. Without `countsSources`, a script that prints no `rerun-if`
-   * line is taken not to read its package's Rust sources.
-   */
+  /** Without `countsSources`, a script that reads its whole package is taken not to read the Rust sources. */
   isBuiltFrom(path: string, countsSources = true): boolean {
     if (basename(path) === MANIFEST || basename(path) === LOCK) return false
-    if (this.named.some((each) => isWithin(each, path))) return true
-    const folder = this.ownerOf(path)?.folder
-    if (folder === undefined) return false
-    if (
-      this.running.has(folder) &&
-      !/^(tests|examples|benches)\/|\.md$/.test(system.paths.withSlashes(relative(folder, path)))
-    )
-      return true
-    const script = this.scripts.find((each) => each.folder === folder)
-    if (!script) return false
-    // Cargo assumes that a script which prints no `rerun-if` line reads its whole package.
-    const readsAll = !script.declares && script.mayRead
-    if (!path.endsWith('.rs')) return readsAll
-    // A Rust file outside the usual source folders may be a module of the script.
-    return !isInSources(folder, path) || (readsAll && countsSources)
+    if (ancestors(path).some((each) => this.inputs.has(each))) return true
+    const owner = this.ownerOf(path)
+    if (!owner) return false
+    const name = system.paths.withSlashes(relative(owner.folder, path))
+    // Code that has failed to compile may have a module that no record names yet.
+    if (this.running.includes(owner) && /^(?!tests\/|examples\/|benches\/).*\.rs$/.test(name)) return true
+    const script = this.scripts.find((each) => each.owner === owner)
+    if (!script || !name.endsWith('.rs')) return script?.readsPackage ?? false
+    return !SOURCE_FOLDERS.includes(name.split('/')[0] ?? '') || (script.readsPackage && countsSources)
+  }
+
+  /**
+   * The files that a build script wrote as it ran. Cargo compiles a package after its script has ended, so the build
+   * includes such a file even if someone else wrote it at that time.
+   */
+  writtenByBuild(paths: string[], since = Infinity): string[] {
+    let runs: { name: string; times: number[] }[] | undefined
+    const hasScript = ({ name }: { name: string }): boolean =>
+      this.scripts.some(({ owner }) => owner.name === name)
+    return paths.filter((path) => {
+      const owner = this.ownerOf(path)
+      // The script's own inputs were read before the write, so a change to them does need a new build.
+      if (!owner?.script || basename(path) === MANIFEST || this.inputs.has(path)) return isOutput(path)
+      const time = (statOrNothing(path) ?? statOrNothing(dirname(path)))?.ctimeMs ?? NaN
+      runs ??= this.workspaces
+        .flatMap(unitsOf)
+        .filter(hasScript)
+        .map((unit) => ({ ...unit, times: timesOf(unit) }))
+      const isDuring = ([start = 0, end = 0]: number[]): boolean =>
+        start <= time && (end >= start ? time <= end : start >= since - REPORT_LAG_MS)
+      return isOutput(path) || runs.some(({ name, times }) => name === owner.name && isDuring(times))
+    })
   }
 }

@@ -1,33 +1,33 @@
-// Follows what one rust-analyzer process has read of one project, to tell whether a new one would read the same.
+// Follows what one rust-analyzer process has read of one project, and tells what it takes to make it read the present.
 import { basename, dirname, join } from 'node:path'
 import { dig, isObject } from '../../../protocol/json.js'
-import { isWithin } from '../../../protocol/uri.js'
 import { entriesBelow, signatureAt, statOrNothing } from '../../../system/files.js'
 import { system, type Environment } from '../../../system/system.js'
-import type { Load, Occasion, Project } from '../habits.js'
-import { isOutput } from './build-scripts.js'
+import type { Load, LoadInputs, Occasion, Project, Reading, Worktree } from '../habits.js'
 import { BuiltCode } from './built-code.js'
+import type { Workspace } from './cargo.js'
 import { CHECK } from './check.js'
 import {
   configurationOf,
   discoveryInputsOf,
   firstDifference,
-  signaturesOf,
-  textsOf,
+  structureOf,
   type Snapshot,
 } from './configuration.js'
-import { UNWATCHED } from './load-inputs.js'
-import { hasRegistry, MacroInputs } from './macro-inputs.js'
+import { Inquiry } from './inquiry.js'
+import { inputsOf, UNWATCHED } from './load-inputs.js'
+import { isData } from './macro-inputs.js'
 import { LOCK, MANIFEST, readToml } from './manifests.js'
-import { manifestsOf, packagesOf, targetsOf, workspaceFoldersOf } from './packages.js'
-import { allRecordsOf, scriptFoldersOf, type Records } from './records.js'
+import { manifestsOf, targetsOf, workspaceFoldersOf } from './packages.js'
+import { isLibrary, isOutput, timesOf } from './records.js'
 import { runsBuildScripts, SETTINGS } from './settings.js'
-import { textOf } from './sources.js'
+import { sourcesIn, textOf } from './sources.js'
 import { cargoConfigsOf } from './toolchain.js'
 import { userSettingsFile, withUserSettings } from './user-settings.js'
 
 export const FETCHING = 'rustAnalyzer/Fetching'
-export const BUILDING = 'rustAnalyzer/Building compile-time-deps'
+/** It has had its present name since August 2025, and none before March 2024. */
+export const BUILDING = /^rustAnalyzer\/Building( compile-time-deps| build-artifacts)?$/
 /** The most files that are tracked one by one. */
 const MAX_FILES = 2000
 /** These variables decide which versions of dependencies Cargo picks, and Cargo keeps no record of reading them. */
@@ -41,146 +41,153 @@ export function isInput(path: string): boolean {
   return !/^[.#]|[~#]$|^\d+$|^(Cargo\.lock|CACHEDIR\.TAG|target(\w{6})?)$/.test(basename(path))
 }
 
-/**
- * Whether Cargo itself may have turned one lock file into the other: it adds and drops packages, but changes no
- * version.
- */
-function completes(before: string, after: string): boolean {
-  const pins = [...before.matchAll(/^(name = .*\n)version = .*\nsource = .*\n/gm)]
-  return after !== '' && pins.every(([pin, name = '']) => after.includes(pin) || !after.includes(name))
-}
-
-/**
- * Whether a first lock file lists only local packages, and so says no more than the manifests. It does not matter who
- * wrote it, which is well: the server's own check may do so before the server has reported that check.
- */
-function isImplied(before: string, after: string): boolean {
-  return before === '' && after.includes('[[package]]') && !hasRegistry(after)
-}
-
-/** A path and everything below it, since for Cargo a folder changes when any file in it does. */
-function treeAt(path: string): string[] {
-  return [path, ...entriesBelow(path, MAX_FILES, (each) => !UNWATCHED.test(each) && isInput(each))]
-}
-
-/** What the server reads at each `cargo metadata`. */
-interface Structure {
-  manifests: Snapshot
-  locks: Snapshot
-  targets: string
-}
+const timeOf = (path: string): number => (statOrNothing(path) ?? statOrNothing(dirname(path)))?.ctimeMs ?? 0
 
 export class CargoLoad implements Load {
   private readonly startedAt = Date.now()
+  private readonly cargo: Inquiry
   private readonly configuration: Snapshot
-  private readonly macroFiles: Snapshot
   /** Taken once project discovery has ended, as the discovery command may write files. */
   private discoveryInputs: Snapshot | undefined
-  private structure: Structure
-  /** The progress tokens under which the server is running Cargo. */
-  private readonly works = new Set<string>()
+  /** What the server has read at its last `cargo metadata`. */
+  private structure: Snapshot = new Map()
+  private targets = ''
   private hasChangedSinceFetch = false
-  /** Changed files that a macro may have read. */
-  private readonly data = new Set<string>()
+  /** The manifests that have left it. The server keeps their packages' old text, and hears of no change to that. */
+  private readonly dropped = new Set<string>()
+  /** The files that have changed since macros may have read them, and whether each was new then. */
+  private readonly data = new Map<string, boolean>()
+  /** Those that macros may read outside the watched folders. They are kept so that a deleted one is missed. */
+  private readonly outsideData = new Set<string>()
   /** By path, the last state of each input that no watcher follows. */
   private readonly unwatched = new Map<string, string>()
-  /** The build scripts' folders in `target`, as the last build has left them. */
-  private scriptFolders: string[] = []
   /** Computed when first needed, and again after the server has run Cargo. */
-  private known: { code?: BuiltCode; records?: Records; unwatched?: string[] } = {}
+  private known: { code?: BuiltCode; unwatched?: string[] } = {}
 
-  constructor(private readonly given: () => Project) {
+  constructor(
+    private readonly given: () => Project,
+    learned: () => void,
+  ) {
+    this.cargo = new Inquiry(
+      () => this.project,
+      (before) => (this.takeAnswer(before), learned()),
+    )
     this.configuration = configurationOf(this.project)
-    this.macroFiles = signaturesOf(this.macros?.files ?? [])
-    this.structure = this.readStructure()
+    this.fetching()
+  }
+
+  get learning(): Promise<void> | undefined {
+    return this.cargo.learning
+  }
+
+  get problem(): string | undefined {
+    return this.cargo.problem
   }
 
   get hasOtherTargets(): boolean {
-    return this.hasChangedSinceFetch && this.readTargets() !== this.structure.targets
+    return this.hasChangedSinceFetch && this.readTargets() !== this.targets
   }
 
   get hasLostRecords(): boolean {
-    return !this.scriptFolders.every((folder) => statOrNothing(folder))
+    return this.cargo.built?.code.records.runs.some(({ printed }) => !statOrNothing(printed)) ?? false
   }
 
   worked(token: string, kind: 'begin' | 'end'): void {
-    if (token !== FETCHING && token !== BUILDING && !CHECK.token.test(token)) return
-    if (kind === 'end') {
-      this.takeLocks(completes)
-      this.works.delete(token)
+    if (token === FETCHING && kind === 'begin') {
+      this.fetching()
+      this.discoveryInputs ??= discoveryInputsOf(this.project)
+    } else if (kind === 'end' && (token === FETCHING || BUILDING.test(token) || CHECK.token.test(token))) {
       this.known = {}
-      if (token === BUILDING) this.scriptFolders = this.readScriptFolders()
-      return
+      this.cargo.learn(BUILDING.test(token))
     }
-    this.works.add(token)
-    if (token !== FETCHING) return
-    this.structure = this.readStructure()
-    this.hasChangedSinceFetch = false
-    this.discoveryInputs ??= discoveryInputsOf(this.project)
   }
 
-  changed(path: string): void {
+  touched(path: string, isNew: boolean): void {
     this.hasChangedSinceFetch = true
-    if (!path.endsWith('.rs') && this.data.size < MAX_FILES) this.data.add(path)
+    if (this.cargo.builtAt && !this.data.has(path) && this.data.size < MAX_FILES) this.data.set(path, isNew)
   }
 
   unwatchedChanges(): string[] {
     return (this.known.unwatched ??= this.findUnwatched()).filter((path) => {
-      const [before, tree] = [this.unwatched.get(path), treeAt(path)]
-      this.unwatched.set(path, tree.map(signatureAt).join())
-      if (before !== undefined) return before !== this.unwatched.get(path)
-      const timeOf = (each: string): number =>
-        (statOrNothing(each) ?? statOrNothing(dirname(each)))?.ctimeMs ?? 0
-      return tree.some((each) => timeOf(each) > this.startedAt)
+      // For Cargo a folder changes when any file in it does.
+      const tree = [path, ...entriesBelow(path, MAX_FILES, (each) => !UNWATCHED.test(each) && isInput(each))]
+      const [before, now] = [this.unwatched.get(path), tree.map(signatureAt).join()]
+      this.unwatched.set(path, now)
+      return before === undefined ? tree.some((each) => timeOf(each) > this.startedAt) : before !== now
     })
   }
 
-  whyStale(): string | undefined {
-    const { project, macros, structure, discoveryInputs } = this
-    const locks = this.takeLocks(this.works.size > 0 ? completes : isImplied)
-    const file =
-      firstDifference(this.configuration, configurationOf(project)) ??
-      firstDifference(structure.manifests, this.readManifests()) ??
-      firstDifference(structure.locks, locks) ??
-      (discoveryInputs && firstDifference(discoveryInputs, discoveryInputsOf(project))) ??
-      firstDifference(this.macroFiles, signaturesOf(macros?.files ?? [])) ??
-      macros?.firstRead([...this.data])
-    if (file) return `${file} has changed`
-    this.data.clear()
-    return this.settings['cargo.autoreload'] === false && this.hasOtherTargets
-      ? 'its targets have changed'
-      : undefined
+  rebuiltFiles(): string[] {
+    const runs = this.cargo.built?.code.records.runs ?? []
+    return runs.filter((run) => timesOf(run)[1] !== run.endedAt).flatMap(({ out }) => sourcesIn(out))
   }
 
-  firstRead(variables: string[], env: Environment): string | undefined {
-    const { project } = this
-    const [own, other] = [project.env, env].map((each) => textOf(userSettingsFile(each)))
-    if (own !== other) return variables.includes('XDG_CONFIG_HOME') ? 'XDG_CONFIG_HOME' : 'HOME'
-    const configured = workspaceFoldersOf(project)
-      .flatMap((folder) => cargoConfigsOf(folder, project.env))
-      .flatMap((file) => [dig(readToml(file), 'env')].filter(isObject).flatMap(Object.keys))
-    const read = new Set(
-      [
-        ...RESOLVER_VARIABLES,
-        ...configured,
-        ...this.records.variables,
-        ...(this.macros?.variables ?? []),
-      ].map(system.programs.variableName),
-    )
-    return variables.find((name) => read.has(name))
+  writtenByBuild(paths: string[], since: number | undefined): string[] {
+    return this.code.writtenByBuild(paths, since)
+  }
+
+  whyStale(): string | undefined {
+    const { project, discoveryInputs } = this
+    const file =
+      firstDifference(this.configuration, configurationOf(project)) ??
+      (discoveryInputs && firstDifference(discoveryInputs, discoveryInputsOf(project))) ??
+      [...this.dropped].find((path) => this.readStructure().has(path)) ??
+      this.changedData()
+    return file && `${file} has changed`
+  }
+
+  whyReload(): string | undefined {
+    const now = this.readStructure()
+    // A check writes the lock file that the server has only had a copy of.
+    for (const { folder, dueLock } of this.cargo.isCurrent && !this.learning
+      ? (this.cargo.workspaces ?? [])
+      : [])
+      if (dueLock && now.get(join(folder, LOCK)) === dueLock) this.structure.set(join(folder, LOCK), dueLock)
+    const file = firstDifference(this.structure, now)
+    return file && `${file} has changed`
   }
 
   needsRebuild(changed: string[], occasion: Occasion): boolean {
-    // With build scripts turned off, `rebuildProcMacros` would run them all the same.
     if (changed.length === 0 || !runsBuildScripts(this.project.options)) return false
     if (occasion === 'save' && this.settings['cargo.buildScripts.rebuildOnSave'] === false) return false
-    const { code, records } = this
-    return changed.some(
-      (path) =>
-        isOutput(path) ||
-        code.isBuiltFrom(path, occasion === 'return') ||
-        records.declared.some((input) => isWithin(input, path)),
-    )
+    if (this.cargo.isInDark && occasion === 'return') return true
+    return changed.some((path) => isOutput(path) || this.code.isBuiltFrom(path, occasion === 'return'))
+  }
+
+  firstRead(variables: string[], env: Environment): Reading | undefined {
+    const { project } = this
+    const { built, isInDark } = this.cargo
+    const [own, other] = [project.env, env].map((each) => textOf(userSettingsFile(each)))
+    if (own !== other)
+      return { name: variables.includes('XDG_CONFIG_HOME') ? 'XDG_CONFIG_HOME' : 'HOME', isSure: true }
+    const configured = workspaceFoldersOf(project)
+      .flatMap((folder) => cargoConfigsOf(folder, project.env))
+      .flatMap((file) => [dig(readToml(file), 'env')].filter(isObject).flatMap(Object.keys))
+    const all = [
+      RESOLVER_VARIABLES,
+      configured,
+      this.code.records.variables,
+      [...(built?.macros.variables ?? [])],
+    ]
+    const read = new Set(all.flat().map(system.programs.variableName))
+    const name = variables.find((each) => isInDark || read.has(each))
+    return name ? { name, isSure: true } : built?.results.firstRead(variables, env)
+  }
+
+  async tryOut(variables: string[], env: Environment, signal: AbortSignal): Promise<void> {
+    await this.cargo.built?.results.tryOut(variables, env, AbortSignal.any([signal, this.cargo.end.signal]))
+  }
+
+  async inputsOf(base: Worktree, other: Worktree): Promise<LoadInputs | string> {
+    const { cargo } = this
+    if (!cargo.problem) cargo.learn(false)
+    while (cargo.learning && !cargo.isInDark) await cargo.learning
+    if (cargo.isInDark) return cargo.problem ?? "Cargo's records of the build were not found"
+    return inputsOf(this.code, cargo.built?.macros, base, other)
+  }
+
+  close(): void {
+    this.cargo.end.abort()
   }
 
   private get project(): Project {
@@ -192,60 +199,60 @@ export class CargoLoad implements Load {
   }
 
   private get code(): BuiltCode {
-    return (this.known.code ??= new BuiltCode(this.project))
+    return (this.known.code ??= new BuiltCode(this.cargo.workspaces ?? []))
   }
 
-  private get records(): Records {
-    return (this.known.records ??= allRecordsOf(this.project))
+  private readStructure(): Snapshot {
+    return structureOf(this.project, this.cargo.workspaces)
   }
 
-  private get macros(): MacroInputs | undefined {
-    const { project, settings } = this
-    return settings['procMacro.enable'] === false
-      ? undefined
-      : new MacroInputs(manifestsOf(project), workspaceFoldersOf(project))
+  private fetching(): void {
+    const [structure, targets] = [this.readStructure(), this.readTargets()]
+    this.cargo.isCurrent &&= targets === this.targets && !firstDifference(this.structure, structure)
+    Object.assign(this, { structure, targets, hasChangedSinceFetch: false })
+  }
+
+  /** Only Cargo knows all local packages, such as those of a `[patch]` in its config. */
+  private takeAnswer(before: Workspace[] | undefined): void {
+    const { structure, cargo } = this
+    this.known = {}
+    for (const path of cargo.built?.macros.outsideFiles() ?? []) this.outsideData.add(path)
+    if (before === cargo.workspaces) return
+    const [old, now] = [structureOf(this.project, before), this.readStructure()]
+    for (const [path, text] of now) if (!old.has(path)) structure.set(path, text)
+    for (const path of old.keys()) if (!now.has(path) && structure.delete(path)) this.dropped.add(path)
+  }
+
+  private changedData(): string | undefined {
+    const { built, builtAt } = this.cargo
+    if (!builtAt || this.settings['procMacro.enable'] === false) return undefined
+    // A file that came and went was an editor's way to save another.
+    const paths = [...this.data].flatMap(([path, isNew]) => (isNew && !statOrNothing(path) ? [] : path))
+    const written = new Set(this.writtenByBuild(paths, undefined))
+    const changed = paths.filter((path) => !written.has(path))
+    if (!built) return changed.find((path) => isInput(path) && isData(this.project.root, path))
+    if (this.data.size >= MAX_FILES && built.macros.users.size > 0) return 'too much'
+    for (const path of built.macros.outsideFiles()) this.outsideData.add(path)
+    const file = built.macros.firstRead([
+      ...changed,
+      ...[...this.outsideData].filter((path) => timeOf(path) > builtAt),
+    ])
+    if (!file && !this.learning) this.data.clear()
+    return file
   }
 
   /** The inputs that no watcher follows. rust-analyzer registers watchers only for its packages' folders. */
   private findUnwatched(): string[] {
-    const { code, records, project } = this
+    const { code } = this
     const isWatched = (path: string): boolean =>
-      dig(code.ownerOf(path)?.toml, 'package') !== undefined && isInput(path) && !UNWATCHED.test(path)
-    const lints = workspaceFoldersOf(project).flatMap((folder) =>
+      !!code.ownerOf(path) && isInput(path) && !UNWATCHED.test(path)
+    const lints = code.workspaces.flatMap(({ folder }) =>
       ['clippy.toml', '.clippy.toml'].map((name) => join(folder, name)),
     )
-    const inputs = [...code.named, ...records.declared, ...records.sources, ...lints.filter(statOrNothing)]
-    return [...new Set(inputs)].filter(
-      (path) => !isWatched(path) && !isOutput(path) && ![LOCK, MANIFEST].includes(basename(path)),
+    const checked = [...code.records.sources].flatMap(([root, sources]) => (isLibrary(root) ? [] : sources))
+    return [...new Set([...code.inputs, ...checked, ...lints.filter(statOrNothing)])].filter(
+      (path) => !isWatched(path) && !code.isBuilt(path) && ![LOCK, MANIFEST].includes(basename(path)),
     )
-  }
-
-  /**
-   * Accepts the changes of lock files that make no difference to this server. Returns the files as they were read,
-   * since Cargo may write one before a second reading.
-   */
-  private takeLocks(isHarmless: (before: string, after: string) => boolean): Snapshot {
-    const [known, current] = [this.structure.locks, this.readLocks()]
-    for (const [path, text] of current) if (isHarmless(known.get(path) ?? '', text)) known.set(path, text)
-    return current
-  }
-
-  private readStructure(): Structure {
-    return { manifests: this.readManifests(), locks: this.readLocks(), targets: this.readTargets() }
-  }
-
-  private readManifests(): Snapshot {
-    const packages = [...packagesOf(this.project)]
-    return new Map(packages.map(([folder, manifest]) => [join(folder, MANIFEST), manifest?.text ?? '']))
-  }
-
-  private readLocks(): Snapshot {
-    return textsOf(workspaceFoldersOf(this.project).map((folder) => join(folder, LOCK)))
-  }
-
-  private readScriptFolders(): string[] {
-    const { project } = this
-    return workspaceFoldersOf(project).flatMap((folder) => scriptFoldersOf(folder, project))
   }
 
   private readTargets(): string {

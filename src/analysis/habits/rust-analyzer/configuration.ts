@@ -1,4 +1,4 @@
-// Snapshots of the files that rust-analyzer reads only once, so that only a new process notices a change in them.
+// Snapshots of the files that tell rust-analyzer what to load. It reads some at each load, and others only once.
 import { basename, dirname, join, resolve } from 'node:path'
 import { isObject } from '../../../protocol/json.js'
 import {
@@ -10,8 +10,9 @@ import {
   statOrNothing,
 } from '../../../system/files.js'
 import type { Project } from '../habits.js'
-import { MANIFEST, PROJECT_FILES, readToml } from './manifests.js'
-import { packagesOf, workspaceFoldersOf } from './packages.js'
+import type { Workspace } from './cargo.js'
+import { LOCK, MANIFEST, PROJECT_FILES, readToml } from './manifests.js'
+import { entryFoldersOf, packagesOf, workspaceFoldersOf } from './packages.js'
 import { SETTINGS } from './settings.js'
 import { cargoConfigsOf, findTool, rustupHome, TOOLCHAIN_FILES } from './toolchain.js'
 import { SETTINGS_FILE, userSettingsFile } from './user-settings.js'
@@ -28,9 +29,9 @@ function snapshot(paths: string[], stateOf: (path: string) => string): Snapshot 
   return new Map(paths.filter((path) => statOrNothing(path)?.isFile()).map((path) => [path, stateOf(path)]))
 }
 
-export const textsOf = (paths: string[]): Snapshot =>
+const textsOf = (paths: string[]): Snapshot =>
   snapshot(paths, (path) => readOrNothing(path).toString('latin1'))
-export const signaturesOf = (paths: string[]): Snapshot => snapshot(paths, signatureAt)
+const signaturesOf = (paths: string[]): Snapshot => snapshot(paths, signatureAt)
 
 export function firstDifference(a: Snapshot, b: Snapshot): string | undefined {
   return [...a.keys(), ...b.keys()].find((path) => a.get(path) !== b.get(path))
@@ -41,15 +42,33 @@ function stringsOf(value: unknown): string[] {
   return Array.isArray(value) || isObject(value) ? Object.values(value).flatMap(stringsOf) : []
 }
 
-/** What settings and Cargo's configuration may name: a target's JSON, another configuration, a command's script. */
-function namedBy(project: Project, folders: string[], configs: string[]): string[] {
-  const settings = stringsOf(SETTINGS.load(project.options))
-  return [
-    ...folders.flatMap((folder) => settings.map((name) => resolve(folder, name))),
-    ...configs.flatMap((file) =>
-      stringsOf(readToml(file)).flatMap((name) => [resolve(file, '..', name), resolve(file, '../..', name)]),
-    ),
-  ].filter((path) => basename(path) !== MANIFEST && !path.endsWith('.rs'))
+const isNamed = (path: string): boolean => basename(path) !== MANIFEST && !path.endsWith('.rs')
+
+/** Cargo's config files for these folders, and the files that they name: a target's JSON, a script, another config. */
+export function cargoConfigurationOf(folders: string[], { env }: Project): string[] {
+  const files = new Set(folders.flatMap((folder) => cargoConfigsOf(folder, env)))
+  for (const file of files)
+    for (const name of /(\.toml|config)$/.test(file) ? stringsOf(readToml(file)) : [])
+      for (const path of [resolve(file, '..', name), resolve(file, '../..', name)])
+        if (isNamed(path) && statOrNothing(path)?.isFile()) files.add(path)
+  return [...files]
+}
+
+/** What a reload reads anew. */
+export function structureOf(project: Project, workspaces: Workspace[] = []): Snapshot {
+  const folders = workspaceFoldersOf(project)
+  const local = workspaces.flatMap(({ packages }) =>
+    packages.flatMap((each) => (each.isLocal ? each.folder : [])),
+  )
+  const configs = cargoConfigurationOf([project.root, ...folders], project)
+  return new Map([
+    ...signaturesOf(configs),
+    ...textsOf([
+      ...configs.filter((path) => /(\.toml|config)$/.test(path)),
+      ...[...packagesOf(project).keys(), ...local].map((folder) => join(folder, MANIFEST)),
+      ...folders.map((folder) => join(folder, LOCK)),
+    ]),
+  ])
 }
 
 /** In a project without Cargo, another tool builds the macros, and `rust-project.json` names their libraries. */
@@ -60,19 +79,21 @@ function macroLibraries(projectFile: string): string[] {
   return [...named].map(([, path = '']) => resolve(dirname(projectFile), path))
 }
 
+/** What only a new process reads. That includes which manifests the load starts from. */
 export function configurationOf(project: Project): Snapshot {
   const { root, env } = project
   const folders = [...new Set([root, ...workspaceFoldersOf(project)])]
   const above = (names: string[]): string[] =>
     [...new Set(folders.flatMap(ancestors))].flatMap((folder) => names.map((name) => join(folder, name)))
-  const configs = [...new Set(folders.flatMap((folder) => cargoConfigsOf(folder, env)))]
-  const named = namedBy(project, folders, configs)
+  const settings = stringsOf(SETTINGS.load(project.options))
+  const named = folders.flatMap((folder) => settings.map((name) => resolve(folder, name))).filter(isNamed)
   const projectFiles = [
     ...above(PROJECT_FILES),
     ...named.filter((path) => PROJECT_FILES.includes(basename(path))),
   ]
   const toolchains = entriesOf(join(rustupHome(env), 'toolchains'))
   return new Map([
+    ...entryFoldersOf(project).map((folder) => [join(folder, MANIFEST), ''] as const),
     ...signaturesOf([
       ...named,
       ...projectFiles.flatMap(macroLibraries),
@@ -80,7 +101,6 @@ export function configurationOf(project: Project): Snapshot {
       ...toolchains.map((path) => join(path, 'lib/rustlib/components')),
     ]),
     ...textsOf([
-      ...configs,
       ...projectFiles,
       ...above(TOOLCHAIN_FILES),
       join(rustupHome(env), 'settings.toml'),

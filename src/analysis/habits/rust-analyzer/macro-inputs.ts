@@ -1,49 +1,32 @@
-// What procedural macros read besides their arguments. Cargo has no record of most such inputs, and rust-analyzer
-// expands a macro again only when its library or its arguments change. So only a new process notices a changed input.
-import { basename, dirname, join, resolve } from 'node:path'
+// What procedural macros may read besides their arguments. Nothing records that, and rust-analyzer expands a macro
+// again only when its library or its arguments change. So only a new process notices a changed input.
+import { dirname, isAbsolute, join, posix, relative } from 'node:path'
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import { dig } from '../../../protocol/json.js'
+import { isWithin } from '../../../protocol/uri.js'
 import { entriesBelow, fileCache, statOrNothing } from '../../../system/files.js'
-import { macroPackages } from './build-scripts.js'
-import { LOCK, MANIFEST, type Manifest } from './manifests.js'
-import { SOURCE_FOLDERS, sourcesIn, stringsIn, textOf } from './sources.js'
+import { system } from '../../../system/system.js'
+import type { Project } from '../habits.js'
+import type { BuiltCode } from './built-code.js'
+import { withDependencies, type Package } from './cargo.js'
+import { SETTINGS } from './settings.js'
+import { codeAt, SOURCE_FOLDERS, sourcesIn, stringsIn } from './sources.js'
 
-/** By crate, the files and folders that its macros read though no source names them. */
-const UNNAMED: Record<string, string[]> = {
-  askama: ['askama.toml', 'templates'],
-  automod: ['tests'],
-  dotenv_codegen: ['.env'],
-  dotenvy_macro: ['.env'],
-  'i18n-embed-fl': ['i18n.toml', 'i18n'],
-  migrations_macros: ['migrations'],
-  'rust-i18n': ['locales'],
-  'sqlx-macros': ['.env', '.sqlx', 'sqlx.toml', 'migrations'],
-  'tauri-macros': ['tauri.conf.json', 'capabilities'],
-  'wit-bindgen-rust-macro': ['wit'],
-}
-const UNNAMED_VARIABLES: Record<string, string[]> = {
-  'sqlx-macros': ['DATABASE_URL', 'SQLX_OFFLINE', 'SQLX_OFFLINE_DIR'],
-}
+/** These crates read no file of a project but those that they or their callers name. */
+const READS_BY_NAME = /^(proc-macro-crate|document-features|git-version-macro|jiff-static|salsa-macros)$/
+/** Notes, Rust sources, Cargo's files and those of other tools. A macro is taken to read one only if a source names it. */
+const NEEDS_NAME =
+  /\.(rs|md|markdown|txt|log|sw.)$|[~#]$|\/([A-Z_-]+|\d+|Cargo\.(toml|lock)|\.DS_Store|\.#.*)$|\/\.(git\w*|cargo|idea|vscode|zed|claude)(\/|$)/
 const MAX_ENTRIES = 2000
 
 /** A macro call or an attribute, up to the end of its statement. Rust's built-in and standard ones are left out. */
 const FOREIGN_CALL =
-  /(?:#\[(?!doc\b|path\b|cfg|should_panic|ignore\b|deprecated\b)[^\]]*|\b(?!include|concat\b|format|e?print|write|(debug_)?assert|vec\b|panic\b|matches\b|todo\b|unreachable\b)\w+!\s*[({[][^;]{0,1000})/g
+  /(?:#\[(?!doc\b|path\b|cfg|should_panic|ignore\b|deprecated\b)[^\]]*|\b(?!include(_str|_bytes)?\b|concat\b|format|e?print|write|(debug_)?assert|vec\b|panic\b|matches\b|todo\b|unreachable\b)\w+!\s*[({[][^;]{0,1000})/g
 
 /** rust-analyzer's own messages for a macro call that is malformed, or that it cannot expand yet. */
 const MALFORMED =
   /^(expected |unexpected token|no rule matches|leftover tokens|could not find binding|macro definition has|invalid |overflow |argument never used|`OUT_DIR` not set)/
 const ERROR = 1
-
-/**
- * The names of the files and folders that the macros of these packages read. `packages` is a lock file, or manifests.
- */
-export function unnamedInputs(packages: string, table = UNNAMED): string[] {
-  return Object.entries(table).flatMap(([name, inputs]) => (packages.includes(name) ? inputs : []))
-}
-
-export function hasRegistry(lock: string): boolean {
-  return /^source = /m.test(lock)
-}
 
 /** Whether a diagnostic says that a macro has failed, and might not in another environment or at another time. */
 export function isMacroFailure(diagnostic: unknown): boolean {
@@ -56,79 +39,128 @@ export function isMacroFailure(diagnostic: unknown): boolean {
   return code === undefined && dig(diagnostic, 'severity') === ERROR && isByMacro
 }
 
-const codeAt = fileCache((bytes) => {
-  const text = bytes.toString()
-  return {
-    strings: stringsIn(text),
-    readsFiles: /\bfs::|\bFile::open\b/.test(text),
-    readsEnv: /\benv::/.test(text),
-  }
-})
+const slashed = (from: string, path: string): string => `/${system.paths.withSlashes(relative(from, path))}`
+export const isData = (root: string, path: string): boolean => !NEEDS_NAME.test(slashed(root, path))
 
-const argumentsAt = fileCache((bytes) => stringsIn(bytes.toString().match(FOREIGN_CALL)?.join('\n') ?? ''))
+const argumentsAt = fileCache((bytes) => stringsIn(String(bytes).match(FOREIGN_CALL)?.join('\n') ?? ''))
+const exportsAt = fileCache(
+  (bytes) =>
+    String(bytes)
+      .match(/\bpub\s+(use|extern\s+crate)\b[^;]*/g)
+      ?.join() ?? '',
+)
 
-/** Whether a file is neither Rust source nor one of Cargo's own, and so could only be read as data. */
-const isData = (path: string): boolean => !path.endsWith('.rs') && ![MANIFEST, LOCK].includes(basename(path))
+/** The local packages that can call the macro: they depend on it, or on a crate that exports it again. */
+async function usersOf(macro: Package, all: Package[]): Promise<Package[]> {
+  const [sources, users] = [new Set([macro]), new Set<Package>()]
+  for (const source of sources)
+    for (const each of all)
+      for (const { name } of each.dependencies.filter(({ on }) => on === source)) {
+        if (each.isLocal) users.add(each)
+        const word = new RegExp(`\\b${name}\\b`)
+        const files = each.lib ? sourcesIn(dirname(each.lib)) : []
+        if (files.some((file) => word.test(exportsAt(file) ?? ''))) sources.add(each)
+        await nextTurn()
+      }
+  return [...users]
+}
+
+/** A string in a source, and the folders from which it may be a path. Only local code has such folders. */
+type Name = { name: string; from: string[]; isArgument?: true }
 
 export class MacroInputs {
-  private readonly folders: string[]
-  private readonly lock: string
-  /** By package, what the sources of local macros contain. */
-  private readonly code: { folder: string; strings: string[]; readsFiles: boolean; readsEnv: boolean }[]
+  readonly variables = new Set<string>()
+  /** The packages that can call a macro which may read files, and whether it may read any or only named ones. */
+  readonly users = new Map<Package, boolean>()
+  private readonly ownNames: Name[] = []
 
-  constructor(
-    manifests: Manifest[],
-    private readonly workspaces: string[],
-  ) {
-    this.folders = manifests.map(({ folder }) => folder)
-    this.lock = workspaces.map((folder) => textOf(join(folder, LOCK))).join('\n')
-    this.code = [...macroPackages(manifests)].map((folder) => {
-      const all = sourcesIn(join(folder, 'src')).flatMap((source) => codeAt(source) ?? [])
-      return {
-        folder,
-        strings: all.flatMap(({ strings }) => strings),
-        readsFiles: all.some(({ readsFiles }) => readsFiles),
-        readsEnv: all.some(({ readsEnv }) => readsEnv),
+  private constructor(private readonly code: BuiltCode) {}
+
+  /** Reads the sources of all macros that have been built, a file at a time. */
+  static async of(code: BuiltCode, { options }: Project): Promise<MacroInputs> {
+    const areOn = SETTINGS.load(options)['procMacro.enable'] !== false
+    const inputs = new MacroInputs(code)
+    const all = code.workspaces.flatMap(({ packages }) => packages)
+    const readers = new Set<Package>()
+    const macros = all.filter((each) => areOn && each.isMacro && code.sourcesOf(each).length > 0)
+    const names = new Map<Package, string[]>()
+    for (const each of withDependencies(macros)) {
+      const files = []
+      for (const path of code.sourcesOf(each))
+        files.push(await nextTurn(path.endsWith('.rs') ? codeAt(path) : undefined))
+      if (files.some((file) => file?.mayRead)) readers.add(each)
+      if (files.some((file) => file?.readsEnv))
+        for (const name of files.flatMap((file) => file?.strings ?? [])) inputs.variables.add(name)
+      names.set(
+        each,
+        files.flatMap((file) => (file && (each.isLocal || file.mayRead) ? file.strings : [])),
+      )
+    }
+    for (const macro of macros) {
+      const parts = withDependencies([macro])
+      const own = parts.filter((each) => readers.has(each))
+      const users = own.length > 0 ? await usersOf(macro, all) : []
+      const readsAny = own.some(({ name }) => !READS_BY_NAME.test(name))
+      for (const user of users) inputs.users.set(user, readsAny || !!inputs.users.get(user))
+      for (const each of users.length > 0 ? parts : []) {
+        const from = each.isLocal ? [each, ...users].map(({ folder }) => folder) : []
+        for (const name of names.get(each) ?? []) inputs.ownNames.push({ name, from })
       }
+    }
+    return inputs
+  }
+
+  /** The first of these files that a macro may have read. A file in no package counts for all. */
+  firstRead(paths: string[]): string | undefined {
+    const root = this.code.workspaces[0]?.folder ?? ''
+    let names: { part: string; isArgument?: true }[] | undefined
+    return paths.find((path) => {
+      if (this.users.size === 0 || this.code.isBuilt(path) || statOrNothing(path)?.isDirectory()) return false
+      const readsIt = ([{ folder }, readsAny]: [Package, boolean]): boolean =>
+        readsAny && (isWithin(folder, path) || !this.code.ownerOf(path))
+      if (isData(root, path) && [...this.users].some(readsIt)) return true
+      names ??= this.names.map(({ name, isArgument }) => ({
+        part: posix.join('/', name.replace(/^\$\{?\w+\}?|\*.*/g, ''), '/'),
+        isArgument,
+      }))
+      const isRust = path.endsWith('.rs')
+      return names.some(
+        ({ part, isArgument }) =>
+          /\w/.test(part) &&
+          (!isRust || (isArgument && /\w[./]\w/.test(part))) &&
+          `${slashed(root, path)}/`.includes(part),
+      )
     })
   }
 
-  /** The existing files that the macros themselves name. */
-  get files(): string[] {
-    const named = this.code.flatMap(({ folder, strings, readsFiles }) =>
-      (readsFiles ? strings : []).flatMap((name) => [
-        join(folder, name),
-        ...this.workspaces.flatMap((from) => [join(from, name), resolve(from, name)]),
-      ]),
-    )
-    const unnamed = unnamedInputs(this.lock)
-      .flatMap((name) => [...this.workspaces, ...this.folders].map((folder) => join(folder, name)))
-      .flatMap((path) => [path, ...entriesBelow(path, MAX_ENTRIES, () => true)])
-    return [...new Set([...named, ...unnamed])].filter(
-      (path) => isData(path) && statOrNothing(path)?.isFile(),
-    )
+  /** The files in no package that a macro may have read. No watcher follows them. */
+  outsideFiles(): string[] {
+    if (this.users.size === 0) return []
+    const roots = this.code.workspaces.map(({ folder }) => folder)
+    const isOutside = (path: string): boolean =>
+      !this.code.ownerOf(path) && !this.code.isBuilt(path) && !/[\\/](\.git|node_modules|target)$/.test(path)
+    const named = this.names.flatMap(({ name, from }) => {
+      if (from.length === 0) return []
+      const paths = [...from, ...roots].map((folder) => join(folder, name))
+      return isAbsolute(name) && statOrNothing(name)?.isFile() ? [name, ...paths] : paths
+    })
+    const tops = named.filter((path) => !roots.some((root) => isWithin(path, root)))
+    return [...new Set([...roots, ...tops])]
+      .filter(isOutside)
+      .flatMap((top) => [top, ...entriesBelow(top, MAX_ENTRIES, isOutside)])
+      .filter((path) => statOrNothing(path)?.isFile())
   }
 
-  get variables(): string[] {
-    const named = this.code.flatMap(({ strings, readsEnv }) => (readsEnv ? strings : []))
-    return [...named, ...unnamedInputs(this.lock, UNNAMED_VARIABLES)]
-  }
-
-  /**
-   * The first of these files that a macro may have read: any, if a local macro reads files; else one that a call names.
-   */
-  firstRead(paths: string[]): string | undefined {
-    const data = paths.filter(isData)
-    const mayRead = this.code.some(({ readsFiles }) => readsFiles)
-    if (data.length === 0 || !(mayRead || hasRegistry(this.lock))) return undefined
-    const any = mayRead ? data.find((path) => !path.endsWith('.md')) : undefined
-    if (any) return any
-    const named = new Set<string>()
-    for (const folder of this.folders)
-      for (const source of SOURCE_FOLDERS.flatMap((name) => sourcesIn(join(folder, name))))
-        for (const name of (argumentsAt(source) ?? []).filter((each) => /\w[./]/.test(each)))
-          for (const from of [dirname(source), folder, join(folder, 'src'), ...this.workspaces])
-            named.add(resolve(from, name.replace(/^\$\w+\//, '')))
-    return data.find((path) => named.has(path) || named.has(dirname(path)))
+  private get names(): Name[] {
+    const inCalls = [...this.users.keys()].flatMap(({ folder }) =>
+      SOURCE_FOLDERS.flatMap((name) => sourcesIn(join(folder, name))).flatMap((source) =>
+        (argumentsAt(source) ?? []).map((name): Name => ({
+          name,
+          from: [dirname(source), folder],
+          isArgument: true,
+        })),
+      ),
+    )
+    return [...this.ownNames, ...inCalls]
   }
 }

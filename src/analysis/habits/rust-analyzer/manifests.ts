@@ -1,11 +1,11 @@
 // What Cargo makes of a tree of manifests, without running it.
-import { dirname, join, resolve, sep } from 'node:path'
-import picomatch from 'picomatch'
+import { dirname, join, relative, resolve, sep } from 'node:path'
 import { parse } from 'smol-toml'
 import { decodeText } from '../../../config/encoding.js'
+import { hasWildcard, matcherOf } from '../../../protocol/glob.js'
 import { dig, isObject, isStringList } from '../../../protocol/json.js'
 import { isWithin } from '../../../protocol/uri.js'
-import { ancestors, entriesOf, fileCache, readOrNothing, statOrNothing } from '../../../system/files.js'
+import { ancestors, entriesBelow, fileCache, readOrNothing, statOrNothing } from '../../../system/files.js'
 import { system } from '../../../system/system.js'
 import type { Root } from '../habits.js'
 
@@ -73,23 +73,20 @@ function pointer({ folder, toml }: Manifest): string | undefined {
   return typeof path === 'string' ? resolve(folder, path) : undefined
 }
 
-function expand(member: string): string[] {
-  const { withSlashes } = system.paths
-  const glob = withSlashes(member)
-  const { base, isGlob } = picomatch.scan(glob)
-  if (!isGlob) return [member]
-  const matches = picomatch(glob, { dot: true })
-  const depth = glob.includes('**') ? Infinity : glob.split('/').length
-  const folders = [resolve(base)]
-  for (const folder of folders) {
-    if (folder.split(sep).length >= depth || folders.length > MAX_GLOB_FOLDERS) continue
-    folders.push(...entriesOf(folder).filter((path) => statOrNothing(path)?.isDirectory()))
-  }
-  return folders.filter((folder) => matches(withSlashes(folder)))
-}
-
-export function membersOf(workspace: Manifest): string[] {
-  return listed(workspace, 'members').flatMap(expand)
+/** Only the manifest's own words are a glob, and not the name of a folder above it. */
+export function membersOf({ folder, toml }: Manifest): string[] {
+  const members = dig(toml, 'workspace', 'members')
+  return (isStringList(members) ? members : []).flatMap((member) => {
+    const parts = system.paths.withSlashes(member).replace(/\/+$/, '').split('/')
+    const globs = parts.splice(hasWildcard(member) ? parts.findIndex(hasWildcard) : parts.length)
+    const top = resolve(folder, parts.join('/'))
+    if (globs.length === 0) return top
+    const matches = matcherOf([globs.join('/')])
+    const isNear = (path: string): boolean =>
+      (globs.includes('**') || relative(top, path).split(sep).length <= globs.length) &&
+      !!statOrNothing(path)?.isDirectory()
+    return entriesBelow(top, MAX_GLOB_FOLDERS, isNear).filter((path) => matches(relative(top, path)))
+  })
 }
 
 /** The folders in one table of dependencies. Those that say `workspace = true` are looked up in `workspace`. */

@@ -23,7 +23,7 @@ const TARGET_FOLDERS = ['src/bin', 'tests', 'examples', 'benches']
 const IN_TARGET_FOLDER = new RegExp(`^(${TARGET_FOLDERS.join('|')})/[^/]+(\\.rs|/main\\.rs)$`)
 
 /** The folders of the manifests from which rust-analyzer starts its load. */
-function entryFoldersOf({ root, options }: Project): string[] {
+export function entryFoldersOf({ root, options }: Project): string[] {
   const linked = dig(options, 'linkedProjects')
   const paths = Array.isArray(linked) ? linked.filter((path) => typeof path === 'string') : []
   if (paths.length > 0) return paths.map((path) => dirname(resolve(root, path)))
@@ -93,9 +93,13 @@ export function loadedFoldersOf(project: Project): string[] {
   ])
 }
 
-export function isTarget(manifest: Manifest, path: string): boolean {
-  const own = relative(manifest.folder, path)
-  return IN_TARGET_FOLDER.test(system.paths.withSlashes(own)) || namedTargets(manifest).includes(own)
+export function isTarget(folder: string, path: string): boolean {
+  const manifest = readManifest(folder)
+  const own = relative(folder, path)
+  return (
+    IN_TARGET_FOLDER.test(system.paths.withSlashes(own)) ||
+    (!!manifest && namedTargets(manifest).includes(own))
+  )
 }
 
 export function targetsOf(manifest: Manifest): string[] {

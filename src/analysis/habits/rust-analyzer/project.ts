@@ -5,20 +5,21 @@ import { dig, digPath, isStringList } from '../../../protocol/json.js'
 import { isWithin } from '../../../protocol/uri.js'
 import { statOrNothing } from '../../../system/files.js'
 import type { Project, ProjectHabits, Root } from '../habits.js'
-import { isOutput, writtenByBuild } from './build-scripts.js'
 import { BUILDING, CargoLoad, FETCHING, isInput } from './cargo-load.js'
 import { checkSettings } from './check-settings.js'
 import { isMacroFailure } from './macro-inputs.js'
 import { findProject, MANIFEST, ownerOf } from './manifests.js'
 import { packagesOf } from './packages.js'
-import { isLibrary } from './records.js'
-import { hasRelativePaths, SETTINGS } from './settings.js'
+import { isLibrary, isOutput } from './records.js'
+import { hasRelativePaths, runsBuildScripts, SETTINGS } from './settings.js'
 import { toolchainChoice, toolchainOf } from './toolchain.js'
 import { unreadRoots } from './unseen.js'
 import { withUserSettings } from './user-settings.js'
 
 const FAILED =
   /Failed to (run build scripts|discover workspace|read Cargo metadata with dependencies for `)|proc-macro server .* exited/
+/** While this is off, rust-analyzer does not even reload when it is asked to. */
+const AUTORELOAD = 'cargo.autoreload'
 const STALE = /manual workspace reload is required/
 
 /**
@@ -65,13 +66,19 @@ export const PROJECT: ProjectHabits = {
   },
   isLibrary,
   toolchain: toolchainOf,
-  follow: (project) => new CargoLoad(project),
+  follow: (project, learned) => new CargoLoad(project, learned),
   isInput,
   isOutput,
-  writtenByBuild,
   unreadRoots,
   fetchToken: FETCHING,
-  rebuildMethod: 'rust-analyzer/rebuildProcMacros',
+  reloading(project) {
+    const { options } = withUserSettings(project)
+    return {
+      // With build scripts turned off, this would run them all the same.
+      rebuildMethod: runsBuildScripts(options) ? 'rust-analyzer/rebuildProcMacros' : undefined,
+      settings: SETTINGS.load(options)[AUTORELOAD] === false ? { [AUTORELOAD]: true } : undefined,
+    }
+  },
   rebuildToken: BUILDING,
   macroFailure: { word: 'macro-error', matches: isMacroFailure },
   judge(status) {

@@ -1,22 +1,37 @@
-// What Cargo has noted in its target folder of the files and variables that a build has read: the `rerun-if` lines
+// What Cargo has noted in its build folders of the files and variables that a build has read: the `rerun-if` lines
 // of build scripts, and rustc's dep-info.
-import { basename, dirname, isAbsolute, join, resolve } from 'node:path'
-import { digPath } from '../../../protocol/json.js'
-import { isWithin } from '../../../protocol/uri.js'
+import { basename, dirname, join, resolve } from 'node:path'
 import { ancestors, entriesOf, fileCache, statOrNothing } from '../../../system/files.js'
 import { system } from '../../../system/system.js'
-import type { Project } from '../habits.js'
-import { readToml } from './manifests.js'
-import { workspaceFoldersOf } from './packages.js'
-import { cargoConfigsOf } from './toolchain.js'
+import type { Workspace } from './cargo.js'
 
-export interface Records {
-  /** Whether a build script has printed any `rerun-if` line, even if only for variables. */
+/** A folder in which Cargo has compiled or run something of the package with this name. */
+export interface Unit {
+  name: string
+  /** A script's `OUT_DIR`, the folder with the times of its run, and the file with what it has printed. */
+  out: string
+  log: string
+  printed: string
+  depInfo: string
+}
+
+/** A run of a build script that has succeeded. */
+export interface Run extends Unit {
+  /** Whether the script has printed any `rerun-if` line, even if only for variables. */
   declares: boolean
   /** The paths in the `rerun-if-changed` lines, as the script wrote them. */
   declared: string[]
-  /** The files that rustc has read, apart from those of libraries. */
-  sources: string[]
+  variables: string[]
+  endedAt: number
+}
+
+export interface Records {
+  units: Unit[]
+  /** The latest last. */
+  runs: Run[]
+  /** By a crate's root file, the files that rustc has read for it. */
+  sources: Map<string, string[]>
+  /** The variables that rustc has read. */
   variables: string[]
 }
 
@@ -32,106 +47,71 @@ export function isVendored(path: string): boolean {
   return ancestors(dirname(path)).some((folder) => statOrNothing(join(folder, '.cargo-checksum.json')))
 }
 
-/** The `build.target-dir` of Cargo's configuration, which is relative to the folder that contains `.cargo`. */
-function configuredTarget(workspace: string, { env }: Project): string | undefined {
-  for (const file of cargoConfigsOf(workspace, env)) {
-    const path = digPath(readToml(file), 'build.target-dir')
-    if (typeof path === 'string') return resolve(dirname(dirname(file)), path)
-  }
-  return undefined
+/** Whether the path lies in a build script's `OUT_DIR`, which rust-analyzer watches too. */
+export function isOutput(path: string): boolean {
+  return /\/build\/[^/]+[-/][\da-f]{16}\/out(\/|$)/.test(system.paths.withSlashes(path))
 }
 
-export function targetFolder(workspace: string, project: Project): string {
-  const { env, options } = project
-  const usual = resolve(
-    workspace,
-    env.CARGO_TARGET_DIR ?? env.CARGO_BUILD_TARGET_DIR ?? configuredTarget(workspace, project) ?? 'target',
-  )
-  const own = digPath(options, 'cargo.targetDir')
-  return typeof own === 'string'
-    ? resolve(workspace, own)
-    : own === true
-      ? join(usual, 'rust-analyzer')
-      : usual
-}
+/** One folder for each profile and platform. rust-analyzer never uses `--release`. */
+const profilesOf = ({ buildFolders }: Workspace): string[] =>
+  buildFolders
+    .flatMap(entriesOf)
+    .flatMap((folder) => (basename(folder) === 'release' ? [] : [folder, join(folder, 'debug')]))
 
-/**
- * The folders that Cargo builds a workspace in, for each profile and platform. rust-analyzer never uses `--release`.
- */
-export function profilesOf(workspace: string, project: Project): string[] {
-  return entriesOf(targetFolder(workspace, project))
-    .flatMap((folder) => [folder, join(folder, 'debug')])
-    .filter((folder) => basename(folder) !== 'release')
-}
-
-/** The folders in which Cargo has built or run a build script. */
-export function scriptFoldersOf(workspace: string, project: Project): string[] {
-  return profilesOf(workspace, project).flatMap((profile) => entriesOf(join(profile, 'build')))
-}
-
-/** Each source has a line of its own that ends in a colon. */
-export function sourcesInDepInfo(text: string): string[] {
-  return [...text.matchAll(/^([^#\n].*):$/gm)].map(([, source = '']) => source.replaceAll('\\ ', ' '))
-}
-
-const recordsAt = fileCache((bytes, path): Records => {
-  const text = bytes.toString()
-  const all = (pattern: RegExp): string[] => [...text.matchAll(pattern)].map(([, found = '']) => found)
-  if (!path.endsWith('.d'))
-    return {
-      declares: /^cargo::?rerun-if-/m.test(text),
-      declared: all(/^cargo::?rerun-if-changed=(.*)$/gm),
-      sources: [],
-      variables: all(/^cargo::?rerun-if-env-changed=(.*)$/gm),
-    }
-  return {
-    declares: false,
-    declared: [],
-    sources: sourcesInDepInfo(text).filter((source) => !isLibrary(source)),
-    variables: all(/^# env-dep:([^=\n]+)/gm),
-  }
-})
-
-/** The records in one folder of a profile: `deps`, or a build script's folder. */
-export function recordsIn(folder: string, workspace: string): Records[] {
-  return entriesOf(folder).flatMap((path) => {
-    const records = /\.d$|^output$/.test(basename(path)) ? recordsAt(path) : undefined
-    return records ? { ...records, sources: records.sources.map((each) => resolve(workspace, each)) } : []
+/** Cargo's older layout has `build/NAME-HASH` for scripts alone, and its newer one `build/NAME/HASH` for all. */
+function unitsAt(path: string): Unit[] {
+  const name = /^(.+)-[\da-f]{16}$/.exec(basename(path))?.[1]
+  if (name) return [{ name, out: join(path, 'out'), log: path, printed: join(path, 'output'), depInfo: path }]
+  return entriesOf(path).map((folder) => {
+    const [out, log] = [join(folder, 'out'), join(folder, 'run')]
+    return { name: basename(path), out, log, printed: join(log, 'stdout'), depInfo: out }
   })
 }
 
-export function merged(all: Records[]): Records {
-  const union = (name: 'declared' | 'sources' | 'variables'): string[] => [
-    ...new Set(all.flatMap((records) => records[name])),
-  ]
-  return {
-    declares: all.some(({ declares }) => declares),
-    declared: union('declared'),
-    sources: union('sources'),
-    variables: union('variables'),
-  }
+export const unitsOf = (workspace: Workspace): Unit[] =>
+  profilesOf(workspace).flatMap((profile) => entriesOf(join(profile, 'build')).flatMap(unitsAt))
+
+/** When a script last began and ended. Cargo notes no end for one that failed. */
+export const timesOf = ({ log }: Unit): number[] =>
+  ['invoked.timestamp', 'root-output'].map((name) => statOrNothing(join(log, name))?.mtimeMs ?? 0)
+
+const found = (text: string, pattern: RegExp): string[] =>
+  [...text.matchAll(pattern)].map(([, it = '']) => it)
+
+/** Each source has a line of its own that ends in a colon. The crate's root comes first. */
+export function sourcesInDepInfo(text: string): string[] {
+  return found(text, /^([^#\n].*):$/gm).map((source) => source.replaceAll('\\ ', ' '))
 }
 
-/**
- * The records of all packages, without build output. Relative `declared` paths are dropped, as their package is
- * unknown.
- */
-export function allRecordsOf(project: Project): Records {
-  return merged(
-    workspaceFoldersOf(project).map((workspace) => {
-      const target = targetFolder(workspace, project)
-      const isInput = (path: string): boolean =>
-        isAbsolute(path) && !isWithin(target, path) && !isLibrary(path)
-      const folders = [
-        ...profilesOf(workspace, project).map((profile) => join(profile, 'deps')),
-        ...scriptFoldersOf(workspace, project),
-      ]
-      const records = merged(folders.flatMap((folder) => recordsIn(folder, workspace)))
-      return {
-        ...records,
-        declared: records.declared.filter(isInput),
-        sources: records.sources.filter(isInput),
-      }
-    }),
-  )
+const declarationsAt = fileCache((bytes) => ({
+  declares: /^cargo::?rerun-if-/m.test(String(bytes)),
+  declared: found(String(bytes), /^cargo::?rerun-if-changed=(.*)$/gm),
+  variables: found(String(bytes), /^cargo::?rerun-if-env-changed=(.*)$/gm),
+}))
+
+const depInfoAt = fileCache((bytes) => ({
+  sources: sourcesInDepInfo(String(bytes)),
+  variables: found(String(bytes), /^# env-dep:([^=\n]+)/gm),
+}))
+
+export function recordsOf(workspaces: Workspace[]): Records {
+  const records: Records = { units: [], runs: [], sources: new Map(), variables: [] }
+  for (const workspace of workspaces) {
+    const folders = profilesOf(workspace).map((profile) => join(profile, 'deps'))
+    for (const unit of unitsOf(workspace)) {
+      const declarations = declarationsAt(unit.printed)
+      records.units.push(unit)
+      if (declarations) records.runs.push({ ...unit, ...declarations, endedAt: timesOf(unit)[1] ?? 0 })
+      else folders.push(unit.depInfo)
+    }
+    for (const file of folders.flatMap(entriesOf).filter((path) => path.endsWith('.d'))) {
+      const { sources = [], variables = [] } = depInfoAt(file) ?? {}
+      const paths = sources.map((each) => system.paths.canonical(resolve(workspace.folder, each)))
+      if (paths[0])
+        records.sources.set(paths[0], [...new Set(paths.concat(records.sources.get(paths[0]) ?? []))])
+      records.variables.push(...variables)
+    }
+  }
+  records.runs.sort((a, b) => a.endedAt - b.endedAt)
+  return records
 }

@@ -1,32 +1,39 @@
 // What can be told from the text of Rust sources about the files that their code reads.
-import { dirname, join, relative, sep } from 'node:path'
-import { entriesOf, readOrNothing, statOrNothing } from '../../../system/files.js'
+import { basename } from 'node:path'
+import { entriesBelow, fileCache, readOrNothing } from '../../../system/files.js'
 
 export const SOURCE_FOLDERS: string[] = ['src', 'tests', 'examples', 'benches']
+const MAX_ENTRIES = 20_000
 
 /** rustc reads a file with this attribute, and may then drop all of it. */
 export const INNER_CFG = /^\s*#!\[\s*cfg\s*\(/m
 
+/** Code cannot reach a file, a program or the network without one of these, unless a dependency does it. */
+const WAYS_OUT = [
+  /\bfs\s*::|::\s*fs\b|\bstd::\{[^;]*\b(fs|process)\b/,
+  /\bprocess::(?!exit|abort|id\b)|::process\s*(;|as\b)/,
+  /\b(Tcp|Udp|Unix)(Stream|Socket|Datagram)\b|\bextern\s*("[^"]*"\s*)?\{/,
+  /(\.|Path::)((try_)?exists|is_(file|dir|symlink)|read_(dir|link)|(symlink_)?metadata|canonicalize)\b(\(\)|\(&|\))/,
+]
+
 export const textOf = (path: string): string => readOrNothing(path).toString()
 
-export function sourcesIn(folder: string): string[] {
-  return entriesOf(folder).flatMap((path) => (path.endsWith('.rs') ? path : sourcesIn(path)))
-}
-
-/** Whether the file lies where a package keeps its targets' sources. */
-export function isInSources(folder: string, path: string): boolean {
-  return SOURCE_FOLDERS.includes(relative(folder, path).split(sep)[0] ?? '')
-}
+export const sourcesIn = (folder: string): string[] =>
+  entriesBelow(folder, MAX_ENTRIES, (path) => basename(path) !== '.git').filter((path) =>
+    path.endsWith('.rs'),
+  )
 
 /** The strings in a source or a configuration that could be a path, or a variable's name. */
 export function stringsIn(text: string): string[] {
   return [...new Set([...text.matchAll(/"([^"\s\\]+)"/g)].map(([, string = '']) => string))]
 }
 
-/** The files that a source's strings name, as `include!` or a read from the package's folder would find them. */
-export function namedFiles(source: string, folder: string): string[] {
-  return stringsIn(textOf(source))
-    .filter((name) => /\.\w+$/.test(name))
-    .flatMap((name) => [dirname(source), folder].map((from) => join(from, name)))
-    .filter((path) => statOrNothing(path)?.isFile())
-}
+/** The one definition of what a source's code may read, for build scripts and macros alike. */
+export const codeAt = fileCache((bytes) => {
+  const text = bytes.toString().replace(/^[ \t]*\/\/.*/gm, '')
+  return {
+    mayRead: WAYS_OUT.some((way) => way.test(text)),
+    readsEnv: /\benv::/.test(text),
+    strings: stringsIn(text),
+  }
+})

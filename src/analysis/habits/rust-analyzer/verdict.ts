@@ -1,17 +1,19 @@
 // Takes a verdict from Cargo itself, run in the caller's environment.
-import { basename } from 'node:path'
+import { basename, join, resolve } from 'node:path'
 import pMap from 'p-map'
 import { isStringList } from '../../../protocol/json.js'
 import { isWithin } from '../../../protocol/uri.js'
 import { programsNamed } from '../../../system/programs.js'
 import { runProgram } from '../../../system/run.js'
 import type { CheckOrder, Verdict } from '../habits.js'
+import { usualTargetFolder } from './cargo.js'
+import { buildFlags, commandsOf, workingFolder, type Command } from './cargo-flags.js'
 import { CargoMessages, SUMMARY } from './cargo-messages.js'
-import { checkCommand } from './check-command.js'
 import { checkSettings } from './check-settings.js'
 import { coverageOf } from './coverage.js'
 import { findProject, MANIFEST, readManifest } from './manifests.js'
 import { workspaceFoldersOf } from './packages.js'
+import { SETTINGS } from './settings.js'
 import { findTool } from './toolchain.js'
 import { withUserSettings } from './user-settings.js'
 
@@ -28,8 +30,7 @@ interface Result {
 
 async function run(command: string[], workspace: string, { project, caller }: CheckOrder): Promise<Result> {
   const messages = new CargoMessages(workspace)
-  // A member that is a root has a toolchain of its own.
-  const cwd = isWithin(workspace, project.root) ? project.root : workspace
+  const cwd = workingFolder(workspace, project)
   const env = { RUSTUP_AUTO_INSTALL: '0', ...caller.env }
   const { failure, stderr } = await runProgram(command, { ...caller, cwd, env }, (line) =>
     messages.take(line),
@@ -55,12 +56,41 @@ function buildable(
   return isOnlyFailure ? { flags: ['--bins', '--tests', '--examples'], without: 'benchmarks' } : undefined
 }
 
+/**
+ * The editor's target folder, where its own check has done most of the work; undefined if it has chosen none. A folder
+ * that other worktrees may build in is not taken: Cargo would accept their output for a file that is older than it.
+ */
+async function editorsFolder(
+  workspace: string,
+  order: CheckOrder,
+  command: Command,
+): Promise<string | undefined> {
+  const { project, caller, hasOtherWorktrees } = order
+  const isBeside = Object.values(SETTINGS.lasting(project.options)).includes(true)
+  // If Cargo cannot tell, the check says why.
+  const usual = isBeside
+    ? await usualTargetFolder({ workspace, project, signal: caller.signal }).catch(() => 'target')
+    : ''
+  const named = command.folderBeside(usual)
+  const folder = named && resolve(workspace, named)
+  return folder && hasOtherWorktrees && !isWithin(workspace, folder) ? undefined : folder
+}
+
 async function runCargo(workspace: string, order: CheckOrder): Promise<Result> {
   const cargo = findTool('cargo', order.caller.env)
   if (!cargo) throw new Error('cargo was not found on PATH')
-  const { args, taken, lints, isNarrowed } = checkCommand(workspace, order)
+  const command = commandsOf(order.project).check
+  const [taken, lints] = [buildFlags(command), command.isClippy ? command.lints : []]
+  const folder = await editorsFolder(workspace, order, command)
+  const args = [
+    command.isClippy ? 'clippy' : 'check',
+    ...['--workspace', '--keep-going', '--quiet', '--color=never', '--message-format=json'],
+    `--manifest-path=${join(workspace, MANIFEST)}`,
+    ...(folder ? [`--target-dir=${folder}`] : []),
+    ...taken,
+  ]
   const whole = await run([cargo, ...args, '--all-targets', ...lints], workspace, order)
-  const part = buildable(whole, isNarrowed)
+  const part = buildable(whole, command.isNarrowed)
   const result = part ? await run([cargo, ...args, ...part.flags, ...lints], workspace, order) : whole
   const limits = [
     ...(taken.length > 0 ? [`with ${taken.join(' ')}, as in the editor`] : []),

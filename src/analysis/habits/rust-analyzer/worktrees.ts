@@ -2,10 +2,9 @@
 import { basename, dirname, extname, join } from 'node:path'
 import { dig, digPath, isObject, put } from '../../../protocol/json.js'
 import type { WorktreeHabits } from '../habits.js'
-import { isOutput } from './build-scripts.js'
 import { CHECK } from './check.js'
-import { inputsOf } from './load-inputs.js'
 import { loadedFoldersOf } from './packages.js'
+import { isOutput } from './records.js'
 import { whyApart } from './same-load.js'
 import { runsBuildScripts } from './settings.js'
 
@@ -45,7 +44,6 @@ const withoutFiles: WorktreeHabits['withoutFiles'] = (before, path, files) => {
 
 export const WORKTREES: WorktreeHabits = {
   whyApart,
-  inputsOf,
   languageOf: (path) => LANGUAGES[extname(path)],
   foldersOf: loadedFoldersOf,
   extension: '.rs',

@@ -1,0 +1,80 @@
+// Keeps what Cargo has said of one server's project, and what that server's last build has left.
+import { errorText } from '../../../protocol/message.js'
+import type { Project } from '../habits.js'
+import { BuiltCode } from './built-code.js'
+import { describe, type Workspace } from './cargo.js'
+import { MacroInputs } from './macro-inputs.js'
+import { readManifest } from './manifests.js'
+import { workspaceFoldersOf } from './packages.js'
+import { ScriptResults } from './script-results.js'
+
+const RETRY_MS = 30_000
+
+export class Inquiry {
+  learning: Promise<void> | undefined
+  problem: string | undefined
+  /** Cargo's last good answer. */
+  workspaces: Workspace[] | undefined
+  /** Whether that answer is about the manifests that the server has read last. */
+  isCurrent = false
+  /** When the first build ended. No macro has run before. */
+  builtAt: number | undefined
+  /** Undefined until the records of a build have been read, and if they cannot be found. */
+  built: { code: BuiltCode; macros: MacroInputs; results: ScriptResults } | undefined
+  readonly end = new AbortController()
+  private retry: NodeJS.Timeout | undefined
+
+  constructor(
+    private readonly project: () => Project,
+    /** Called after each step, with the answer as it was before. */
+    private readonly learned: (before: Workspace[] | undefined) => void,
+  ) {}
+
+  /** Whether anything may have been read, for all that is known. */
+  get isInDark(): boolean {
+    if (!this.builtAt) return !this.workspaces && !!this.problem
+    return !this.built && (!this.learning || !!this.problem)
+  }
+
+  learn(isAfterBuild: boolean): void {
+    if (isAfterBuild) this.builtAt ??= Date.now()
+    if (this.end.signal.aborted || (!isAfterBuild && this.isCurrent)) return
+    const step = (this.learning = Promise.resolve(this.learning).then(async () => {
+      const before = this.workspaces
+      try {
+        // Of several steps that are due, only the last asks a Cargo that has just failed.
+        if (!this.isCurrent && (!this.problem || this.learning === step)) await this.ask()
+        if (this.builtAt && (isAfterBuild || !before)) await this.readBuild()
+      } catch (error) {
+        this.fail(errorText(error))
+      }
+      if (this.learning === step) this.learning = undefined
+      if (!this.end.signal.aborted) this.learned(before)
+    }))
+  }
+
+  private async ask(): Promise<void> {
+    const project = this.project()
+    const workspaces: Workspace[] = []
+    clearTimeout(this.retry)
+    this.isCurrent = true
+    for (const workspace of workspaceFoldersOf(project).filter(readManifest))
+      workspaces.push(await describe({ workspace, project, signal: this.end.signal }))
+    Object.assign(this, { workspaces, problem: undefined })
+  }
+
+  private async readBuild(): Promise<void> {
+    const code = this.workspaces && new BuiltCode(this.workspaces)
+    if (!code || code.lacksRecords) return (this.built = undefined)
+    const results = await ScriptResults.of(code, this.project())
+    this.built = { code, results, macros: await MacroInputs.of(code, this.project()) }
+  }
+
+  private fail(reason: string): void {
+    this.problem = `Cargo cannot describe ${this.project().root}, as ${reason}`
+    this.isCurrent = false
+    // While a manifest is broken, the server too keeps what it has loaded.
+    if (!/manifest|\.toml\b/.test(reason)) this.workspaces = this.built = undefined
+    this.retry = setTimeout(() => this.learn(false), RETRY_MS).unref()
+  }
+}
