@@ -28,6 +28,7 @@ export interface Project {
   root: string
   env: Environment
   options: unknown
+  umask?: number
 }
 
 /**

@@ -313,6 +313,7 @@ export class Freshness {
   }
 
   private projectAt(root: string): Project {
-    return { root, env: this.owner.launch.env, options: this.router.settings.options }
+    const { env, umask } = this.owner.launch
+    return { root, env, umask, options: this.router.settings.options }
   }
 }

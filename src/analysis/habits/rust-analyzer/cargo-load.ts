@@ -175,7 +175,7 @@ export class CargoLoad implements Load {
   }
 
   async tryOut(variables: string[], env: Environment, signal: AbortSignal): Promise<void> {
-    await this.cargo.built?.results.tryOut(variables, env, AbortSignal.any([signal, this.cargo.end.signal]))
+    await this.cargo.built?.results.tryOut(variables, env, signal)
   }
 
   async inputsOf(base: Worktree, other: Worktree): Promise<LoadInputs | string> {

@@ -53,6 +53,8 @@ export interface Order {
   project: Project
   signal: AbortSignal
   env?: Environment
+  /** A build may take any time. */
+  isBuild?: true
 }
 
 async function run(args: string[], order: Order, takeLine: (line: string) => void): Promise<void> {
@@ -60,9 +62,19 @@ async function run(args: string[], order: Order, takeLine: (line: string) => voi
   const env = { ...commandsOf(project).load.env, ...order.env, RUSTUP_AUTO_INSTALL: '0' }
   const cargo = findTool('cargo', env)
   if (!cargo) throw new Error('cargo was not found on PATH')
-  const how = { cwd: workingFolder(workspace, project), env, signal, umask: undefined }
-  const { failure, stderr } = await runProgram([cargo, '--color=never', ...args], how, takeLine)
-  if (failure && signal.aborted) throw new Error(`cargo gave no answer in ${LIMIT_MS / 1000} seconds`)
+  const limit = new AbortController()
+  const end = (): void => limit.abort()
+  const timer = order.isBuild ? undefined : setTimeout(end, LIMIT_MS)
+  signal.throwIfAborted()
+  signal.addEventListener('abort', end)
+  const how = { cwd: workingFolder(workspace, project), env, signal: limit.signal, umask: project.umask }
+  const { failure, stderr } = await runProgram([cargo, '--color=never', ...args], how, takeLine).finally(
+    () => {
+      clearTimeout(timer)
+      signal.removeEventListener('abort', end)
+    },
+  )
+  if (failure && limit.signal.aborted) throw new Error(`cargo gave no answer in ${LIMIT_MS / 1000} seconds`)
   const said = /^error: (.*(\n\s*--> .*)?)/m.exec(stderr)?.[1] ?? stderr
   if (failure) throw new Error(`cargo ${failure}: ${said.trim().replace(/\s+/g, ' ')}`)
 }
@@ -89,11 +101,6 @@ export async function runResolved(
     await rm(dirname(copy), { recursive: true })
   }
 }
-
-const limited = (order: Order): Order => ({
-  ...order,
-  signal: AbortSignal.any([order.signal, AbortSignal.timeout(LIMIT_MS)]),
-})
 
 /** The server downloads the dependencies of these platforms only. */
 async function platformsOf(order: Order): Promise<unknown[]> {
@@ -130,8 +137,7 @@ function packagesIn({ packages, resolve, workspace_members }: Metadata): Package
 }
 
 /** Rejects with a reason that is worded for people. */
-export async function describe(given: Order): Promise<Workspace> {
-  const order = limited(given)
+export async function describe(order: Order): Promise<Workspace> {
   const { workspace, project } = order
   const { load, check } = commandsOf(project)
   const platforms = (await platformsOf(order)).map((name) => `--filter-platform=${String(name)}`)
@@ -152,11 +158,7 @@ export async function describe(given: Order): Promise<Workspace> {
 export async function usualTargetFolder(order: Order): Promise<string> {
   let text = ''
   const manifest = `--manifest-path=${join(order.workspace, MANIFEST)}`
-  await run(
-    ['metadata', '--format-version=1', '--no-deps', manifest],
-    limited(order),
-    (line) => (text = line),
-  )
+  await run(['metadata', '--format-version=1', '--no-deps', manifest], order, (line) => (text = line))
   return (JSON.parse(text) as Metadata).target_directory
 }
 

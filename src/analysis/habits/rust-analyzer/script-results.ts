@@ -73,7 +73,7 @@ export class ScriptResults {
     for (const { folder: workspace, targetFolder } of this.code.workspaces) {
       const folder = `--target-dir=${load.folderBeside(targetFolder) ?? targetFolder}`
       const args = ['check', ...BUILD.split(' '), ...buildFlags(load), folder]
-      await runResolved(args, { workspace, project, signal, env: AS_NIGHTLY }, takeLine).catch(
+      await runResolved(args, { workspace, project, signal, env: AS_NIGHTLY, isBuild: true }, takeLine).catch(
         () => (isAlike = false),
       )
     }
