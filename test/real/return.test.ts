@@ -35,11 +35,11 @@ const SOURCE = [
 ].join('\n')
 
 const script = (isOn) => `fn main() {
-    println!("cargo:rerun-if-changed=../../input\\ncargo:rerun-if-changed=schema\\ncargo:rerun-if-env-changed=WIDTH");
+    println!("cargo:rerun-if-changed=../../input\\ncargo:rerun-if-changed=schema.txt\\ncargo:rerun-if-env-changed=WIDTH");
     ${isOn ? 'println!("cargo:rustc-cfg=by_script");' : ''}
     if std::fs::metadata("../../input/on").is_ok() { println!("cargo:rustc-cfg=by_input"); }
     if std::env::var("WIDTH").is_ok() { println!("cargo:rustc-cfg=by_variable"); }
-    let text = format!("type Generated = {};", std::fs::read_to_string("schema").unwrap());
+    let text = format!("type Generated = {};", std::fs::read_to_string("schema.txt").unwrap());
     std::fs::write(std::env::var("OUT_DIR").unwrap() + "/out.rs", text).unwrap();
 }`
 const manifest = (isOn) =>
@@ -63,7 +63,7 @@ const CHANGES = {
   target: write((isOn) => ({ [TEST]: isOn && 'fn f(x: u64) { let probe = x; }\n' })),
   'path dependency': write((isOn) => ({ '../outside/src/lib.rs': alias(isOn) })),
   'build script': write((isOn) => ({ 'app/build.rs': script(isOn) })),
-  "script's input": write((isOn) => ({ 'app/schema': type(isOn) })),
+  "script's input": write((isOn) => ({ 'app/schema.txt': type(isOn) })),
   "script's input outside": write((isOn) => ({ '../input/on': isOn && '' })),
   macro: write((isOn) => ({
     'm/src/lib.rs': macro(

@@ -25,6 +25,8 @@ export interface Command {
   env: Environment
   /** The target folder that the editor has chosen, which may lie in the one that Cargo would take. */
   folderBeside(usual: string): string | undefined
+  /** Whether the settings ask for nothing but this. */
+  isWhole: boolean
   /** The arguments after `--`. */
   lints: string[]
   isClippy: boolean
@@ -41,9 +43,8 @@ function commandOf({ env: own, options }: Project, groups: string[]): Command {
   const chosen = (name: string): unknown => all(name).findLast((value) => value !== undefined)
   const words = all('extraArgs').flatMap(listOf)
   const end = words.includes('--') ? words.indexOf('--') : words.length
-  const extra = parseArgs({ args: words.slice(0, end), options: TAKEN, strict: false, tokens: true })
-    .tokens.filter((token) => token.kind === 'option')
-    .filter(({ name }) => name in TAKEN)
+  const { tokens } = parseArgs({ args: words.slice(0, end), options: TAKEN, strict: false, tokens: true })
+  const extra = tokens.filter((token) => token.kind === 'option').filter(({ name }) => name in TAKEN)
   const given = (flag: string): string[] => extra.flatMap(({ name, value }) => listOf(name === flag && value))
   const [features, folder] = [chosen('features'), settings['cargo.targetDir']]
   const variables = Object.entries(Object.assign({}, own, ...all('extraEnv')) as Environment)
@@ -64,6 +65,7 @@ function commandOf({ env: own, options }: Project, groups: string[]): Command {
       (folder === true ? join(usual, 'rust-analyzer') : listOf(folder)[0]) ??
       env.CARGO_TARGET_DIR ??
       env.CARGO_BUILD_TARGET_DIR,
+    isWhole: extra.length === tokens.length && !('cargo.buildScripts.overrideCommand' in settings),
     lints: words.slice(end),
     isClippy: chosen('command') === 'clippy',
     isNarrowed: chosen('allTargets') === false || settings['cfg.setTest'] === false,

@@ -233,10 +233,8 @@ export class CargoLoad implements Load {
     if (!built) return changed.find((path) => isInput(path) && isData(this.project.root, path))
     if (this.data.size >= MAX_FILES && built.macros.users.size > 0) return 'too much'
     for (const path of built.macros.outsideFiles()) this.outsideData.add(path)
-    const file = built.macros.firstRead([
-      ...changed,
-      ...[...this.outsideData].filter((path) => timeOf(path) > builtAt),
-    ])
+    const outside = [...this.outsideData].filter((path) => timeOf(path) > builtAt)
+    const file = [...changed, ...outside].find(built.macros.reader())
     if (!file && !this.learning) this.data.clear()
     return file
   }

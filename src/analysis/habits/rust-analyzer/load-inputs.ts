@@ -56,6 +56,7 @@ export function inputsOf(
   ]
   const isBuiltFrom = (path: string): boolean =>
     code.isBuiltFrom(path) || (named.includes(path) && basename(path) !== MANIFEST)
+  const isReadByMacro = macros?.reader()
   const isMissed = (path: string): boolean =>
     isTarget(code.ownerOf(path)?.folder ?? base.root, path) ||
     [...code.inputs, ...named].some((each) => isWithin(path, each))
@@ -75,7 +76,7 @@ export function inputsOf(
         // A vendored crate may be a macro, and newer rust-analyzers ignore an editor's text for its files.
         isVendored(path) ||
         (!isInBoth && isMissed(path)) ||
-        macros?.firstRead([path]) !== undefined
+        !!isReadByMacro?.(path)
       )
     },
     namesOf(path) {

@@ -110,35 +110,38 @@ export class MacroInputs {
     return inputs
   }
 
-  /** The first of these files that a macro may have read. A file in no package counts for all. */
-  firstRead(paths: string[]): string | undefined {
-    const root = this.code.workspaces[0]?.folder ?? ''
+  /** Tells whether a macro may have read a file, by the sources as they are at the first need. */
+  reader(): (path: string) => boolean {
+    const { roots } = this
+    const [root = ''] = roots
     let names: { part: string; isArgument?: true }[] | undefined
-    return paths.find((path) => {
+    return (path) => {
       if (this.users.size === 0 || this.code.isBuilt(path) || statOrNothing(path)?.isDirectory()) return false
+      const isCommon = !this.code.ownerOf(path) && roots.some((each) => isWithin(each, path))
       const readsIt = ([{ folder }, readsAny]: [Package, boolean]): boolean =>
-        readsAny && (isWithin(folder, path) || !this.code.ownerOf(path))
+        readsAny && (isWithin(folder, path) || isCommon)
       if (isData(root, path) && [...this.users].some(readsIt)) return true
       names ??= this.names.map(({ name, isArgument }) => ({
         part: posix.join('/', name.replace(/^\$\{?\w+\}?|\*.*/g, ''), '/'),
         isArgument,
       }))
-      const isRust = path.endsWith('.rs')
+      const [whole, isRust] = [`${slashed(root, path)}/`, path.endsWith('.rs')]
       return names.some(
         ({ part, isArgument }) =>
-          /\w/.test(part) &&
-          (!isRust || (isArgument && /\w[./]\w/.test(part))) &&
-          `${slashed(root, path)}/`.includes(part),
+          /\w/.test(part) && (!isRust || (isArgument && /\w[./]\w/.test(part))) && whole.includes(part),
       )
-    })
+    }
   }
 
   /** The files in no package that a macro may have read. No watcher follows them. */
   outsideFiles(): string[] {
     if (this.users.size === 0) return []
-    const roots = this.code.workspaces.map(({ folder }) => folder)
+    const { roots } = this
+    const isForeign = (path: string): boolean =>
+      /[\\/](\.git|node_modules|target)$/.test(path) ||
+      (!roots.includes(path) && !!statOrNothing(join(path, '.git')))
     const isOutside = (path: string): boolean =>
-      !this.code.ownerOf(path) && !this.code.isBuilt(path) && !/[\\/](\.git|node_modules|target)$/.test(path)
+      !this.code.ownerOf(path) && !this.code.isBuilt(path) && !isForeign(path)
     const named = this.names.flatMap(({ name, from }) => {
       if (from.length === 0) return []
       const paths = [...from, ...roots].map((folder) => join(folder, name))
@@ -149,6 +152,10 @@ export class MacroInputs {
       .filter(isOutside)
       .flatMap((top) => [top, ...entriesBelow(top, MAX_ENTRIES, isOutside)])
       .filter((path) => statOrNothing(path)?.isFile())
+  }
+
+  private get roots(): string[] {
+    return this.code.workspaces.map(({ folder }) => folder)
   }
 
   private get names(): Name[] {

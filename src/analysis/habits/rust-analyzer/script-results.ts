@@ -52,8 +52,9 @@ export class ScriptResults {
   /** Undefined if no script reads one of the variables, or if that has been seen to make no difference. */
   firstRead(variables: string[], env: Environment): Reading | undefined {
     const [name] = this.readOf(variables)
-    const isAlike = name === undefined || outcomes.get(this.keyOf(variables, env))
-    return isAlike || name === undefined ? undefined : { name, isSure: isAlike === false }
+    if (name === undefined) return undefined
+    const isAlike = commandsOf(this.project).load.isWhole && outcomes.get(this.keyOf(variables, env))
+    return isAlike ? undefined : { name, isSure: isAlike === false }
   }
 
   /** Runs the scripts in this environment, as the window's own server would at its start. */
