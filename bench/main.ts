@@ -10,6 +10,7 @@ import { growth } from './growth.js'
 import { largeWorkspace } from './large.js'
 import { query } from './query.js'
 import { relay } from './relay.js'
+import { reloads, SCENARIOS as RELOAD_SCENARIOS } from './reloads.js'
 import { rustAnalyzer } from './rust-analyzer.js'
 import { SAMPLE } from './rust.js'
 import { SCENARIOS as WORKTREE_SCENARIOS, worktrees } from './worktrees.js'
@@ -31,13 +32,14 @@ const PARTS = {
   'rust-analyzer': withRust(rustAnalyzer),
   diagnostics: withRust(diagnostics),
   query: withRust(query),
+  reloads: withRust(reloads),
   clangd,
   worktrees: withRust(worktrees),
   company: (options) => withRust(company)({ ...options, workspace: 'large' }),
 }
 /** `company` downloads and builds its workspace, so it runs only when named. */
 const DEFAULT_PARTS = Object.keys(PARTS).filter((part) => part !== 'company')
-const SCENARIOS = { company: COMPANY_SCENARIOS, worktrees: WORKTREE_SCENARIOS }
+const SCENARIOS = { company: COMPANY_SCENARIOS, worktrees: WORKTREE_SCENARIOS, reloads: RELOAD_SCENARIOS }
 
 program
   .name('npm run bench --')
@@ -56,7 +58,7 @@ program
   .option('--workspace <folder>', 'a Cargo workspace for rust-analyzer in place of the sample, or "large"')
   .option('--file <path>', 'the file to open in that workspace (default: src/lib.rs, or one of ra_ap_ide)')
   .addOption(
-    new Option('--scenario <names...>', 'run only these of company or worktrees').choices([
+    new Option('--scenario <names...>', 'run only these of company, worktrees or reloads').choices([
       ...new Set(Object.values(SCENARIOS).flat()),
     ]),
   )

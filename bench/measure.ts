@@ -7,6 +7,9 @@ export function percentile(values: number[], percent: number): number {
 
 export const median = (values: number[]): number => percentile(values, 50)
 
+export const withRange = (values: number[], format: (value: number) => string): string =>
+  `${format(median(values))} (${format(Math.min(...values))} to ${format(Math.max(...values))})`
+
 /** The median, with the 10th and 90th percentiles. */
 export const withSpread = (times: number[]): string =>
   `${ms(median(times))} (${[10, 90].map((percent) => figure(percentile(times, percent))).join(' to ')})`

@@ -1,13 +1,10 @@
 // What sharing a real rust-analyzer saves, and what a switch between two views costs.
 import { builds, cleanUp, nameOf } from './contenders.js'
-import { mb, median, ms, printTable, timed, withSpread } from './measure.js'
+import { mb, ms, printTable, timed, withRange, withSpread } from './measure.js'
 import { atRest, firstHover, LOCAL, memoryOf, rustSandbox, type Workspace } from './rust.js'
 
 const WINDOWS = ['first', 'second', 'third', 'fourth']
 const ROUNDS = 3
-
-const withRange = (values: number[], format: (value: number) => string): string =>
-  `${format(median(values))} (${format(Math.min(...values))} to ${format(Math.max(...values))})`
 
 /** Opens the windows one after another. Without a build, each has a private server. */
 async function openWindows(workspace: Workspace, build?: string) {
