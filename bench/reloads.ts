@@ -9,8 +9,7 @@ import { mb, median, ms, printTable, seconds, withRange } from './measure.js'
 import { repository } from './repository.js'
 import { atRest, connect, LIMIT_MS, LOCAL, memoryOf, run, rustSandbox, type Workspace } from './rust.js'
 
-const ROUNDS = 5
-const RELOADS = 20
+const ROUNDS = 20
 const COMMITS = 20
 const MAX_FILES = 5
 
@@ -44,7 +43,7 @@ async function changes(workspace: Workspace): Promise<void> {
   const append = (file: string, text: string) => appendFileSync(join(box.root, file), text)
   const CHANGES = {
     nothing: () => {},
-    'a note is written': () => append('NOTES.md', 'More.\n'),
+    'a note is written': () => append(`NOTES-${++count}.md`, 'To do.\n'),
     'a manifest, so that nothing is built': () =>
       append('Cargo.toml', `\n[workspace.metadata.bench${++count}]\n`),
   }
@@ -54,13 +53,12 @@ async function changes(workspace: Workspace): Promise<void> {
   const pid = await pidOf(box)
   const times = new Map(Object.keys(CHANGES).map((name) => [name, []]))
   const own = []
-  for (let round = 0; round < ROUNDS; round++) {
-    for (const [name, change] of Object.entries(CHANGES))
-      times.get(name).push((change(), await visit(PROGRAM)).time)
-    if (round < 3) own.push((await visit()).time)
-  }
   let last
-  while (count < RELOADS) last = (Object.values(CHANGES).at(-1)(), await visit(PROGRAM))
+  for (const [name, change] of Object.entries(CHANGES)) {
+    own.push((await visit()).time)
+    while (times.get(name).length < ROUNDS)
+      times.get(name).push((last = (change(), await visit(PROGRAM))).time)
+  }
   if ((await pidOf(box)) !== pid) throw new Error('The server has been replaced.')
   printTable(
     `First typed hover on ${workspace.name}, by what has changed`,
@@ -73,7 +71,7 @@ async function changes(workspace: Workspace): Promise<void> {
   )
   printTable(
     'Memory',
-    ['after the first load', `after ${RELOADS} reloads`],
+    ['after the first load', `after ${ROUNDS} reloads`],
     [[mb(first.memory), mb(last.memory)]],
   )
 }

@@ -130,6 +130,27 @@ t.test("a file that a registry's macro reads unnamed is followed, and a note is 
   t.equal(await visit(box, how), 'u64')
 })
 
+t.test('a new note costs no load, and is shown once a source includes it', NEEDS(), async (t) => {
+  const source = (name) =>
+    `#[rustc_builtin_macro]\nmacro_rules! include_str { () => {} }\npub const PROBE: &str = include_str!("${name}.md");\n`
+  const box = await Sandbox.create(t, { files: crate(source('awaited')) })
+  const hover = async () => {
+    const window = await rustWindow(box)
+    const text = await window.hover(LIB, 'PROBE')
+    await window.request('shutdown')
+    return { text, hasLoaded: window.got('$/progress').some(({ token }) => /Fetching/.test(token)) }
+  }
+  await hover()
+  box.write({ 'src/later.md': 'second' })
+  t.match(await hover(), { hasLoaded: false })
+  box.write({ 'src/awaited.md': 'first' })
+  t.match(await hover(), { text: /first/ })
+  box.write({ 'src/last.md': 'third' })
+  await hover()
+  box.write({ [LIB]: source('last') })
+  t.match(await hover(), { text: /third/ })
+})
+
 t.test('members under a glob share a root, whatever the folders above are called', NEEDS(), async (t) => {
   const top = 'Sync (Personal)/{a,b} +1'
   const box = await Sandbox.create(t, {

@@ -87,8 +87,8 @@ export interface Load {
 
 /** How a server is made to load again, besides by its `reloadMethod`. */
 export interface Reloading {
-  /** Builds scripts and macros. It must follow each reload, which may leave the server without its macros. */
-  rebuildMethod: string | undefined
+  /** These build scripts and macros. They must follow each reload, which may leave the server without its macros. */
+  rebuildMethods: string[]
   /** By name, the settings that the server must have meanwhile. */
   settings: JsonObject | undefined
 }
@@ -117,6 +117,8 @@ export interface ProjectHabits {
   follow(project: () => Project, learned: () => void): Load
   /** Whether a file may matter to a build or a check. */
   isInput(path: string): boolean
+  /** Whether no answer depends on these new files, although the server watches them. */
+  areUnused(project: Project, paths: string[]): boolean
   /** Whether a build has written this file. */
   isOutput(path: string): boolean
   unreadRoots(project: Project): UnreadRoots

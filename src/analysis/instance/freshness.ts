@@ -5,7 +5,7 @@ import { entriesBelow, statOrNothing } from '../../system/files.js'
 import { Checking } from '../checks/checking.js'
 import type { Log } from '../endpoints/ports.js'
 import type { Window } from '../endpoints/window.js'
-import type { Load, Occasion, Project } from '../habits/habits.js'
+import type { Load, Occasion, Project, Reloading } from '../habits/habits.js'
 import type { Router } from '../routing/router.js'
 import { CHANGED } from '../watching/tree.js'
 import type { WatchedFiles } from '../watching/watched-files.js'
@@ -104,6 +104,11 @@ export class Freshness {
     this.learned()
   }
 
+  areUnused(paths: string[]): boolean {
+    const { project } = this.router.server.habits
+    return this.roots.every((root) => project?.areUnused(this.projectAt(root), paths))
+  }
+
   /** Notes a file event. With `isWatched`, the server has registered a watcher for the file. */
   touched(path: string, isWatched: boolean, isNew: boolean): void {
     for (const load of this.loads) load.touched(path, isNew)
@@ -161,18 +166,27 @@ export class Freshness {
     const paths = router.windows.size === 0 ? changes.map(({ uri }) => uriPath(uri) ?? '') : []
     const output = paths.find((path) => router.server.habits.project?.isOutput(path))
     if (output) this.unbuilt.add(output)
-    const hasOtherTargets = this.loads.some((load) => load.hasOtherTargets)
-    const why = router.server.isUp && (this.whyReload() ?? (hasOtherTargets && 'its targets have changed'))
+    const whyDue = (): string | undefined =>
+      this.whyReload() ??
+      (this.loads.some((load) => load.hasOtherTargets) ? 'its targets have changed' : undefined)
+    const why = router.server.isUp && whyDue()
     router.together(() => {
       router.catchUp(changes)
-      if (why) this.reload(why)
+      if (why) this.reload(why, changes.length > 0 ? () => whyDue() !== undefined : undefined)
     })
   }
 
-  reload(why: string): void {
+  /** `isStillDue` is for a reload that the server may begin by itself. */
+  reload(why: string, isStillDue?: () => boolean): void {
+    const { router } = this
+    const { rebuildMethods = [], settings } = this.reloading ?? {}
+    const methods = (): string[] => [
+      ...(isStillDue?.() === false ? [] : [router.server.habits.reloadMethod]),
+      ...rebuildMethods,
+    ]
     this.owner.log.info(`loading again, as ${why}`)
     this.unbuilt.clear()
-    this.load([this.router.server.habits.reloadMethod])
+    router.reload({ methods, settings, followsEvents: !!isStillDue })
   }
 
   /** Has the server load, build and check what changes on disk have outdated, as a private server would at its start. */
@@ -274,12 +288,8 @@ export class Freshness {
     )
   }
 
-  /** Sends these requests, and then the one for a build. */
-  private load(methods: string[]): void {
-    const { rebuildMethod, settings } =
-      this.router.server.habits.project?.reloading(this.projectAt(this.roots[0] ?? '')) ?? {}
-    const all = [...methods, ...(rebuildMethod ? [rebuildMethod] : [])]
-    if (all.length > 0) this.router.reload(all, methods.length > 0 ? settings : undefined)
+  private get reloading(): Reloading | undefined {
+    return this.router.server.habits.project?.reloading(this.projectAt(this.owner.launch.folder))
   }
 
   /** Has build scripts and macros built again, if what they read has changed. */
@@ -289,7 +299,8 @@ export class Freshness {
     const isDue = this.needsRebuild(changed, occasion)
     // Changes that need no build now are kept if they would need one on a `return`, which counts more files as inputs.
     if (isDue || !this.needsRebuild(changed, 'return')) this.unbuilt.clear()
-    if (isDue) this.load([])
+    const methods = isDue ? (this.reloading?.rebuildMethods ?? []) : []
+    if (methods.length > 0) this.router.reload({ methods: () => methods })
   }
 
   private needsRebuild(changed: string[], occasion: Occasion): boolean {

@@ -131,6 +131,7 @@ export class Instance {
           this.router.watchingFailed(reason)
           this.worktrees.endAll(UNWATCHED)
         },
+        areUnused: (paths) => this.freshness.areUnused(paths),
         // With no window in the base, changes wait: until one returns, or until they are known not to end the sharing.
         isPaused: () => this.rest.isOn && !this.worktrees.areCompared,
       },

@@ -38,6 +38,8 @@ export const LOAD_MS = {
   guessedLimit: 30_000,
   /** The daemon expects a load after a start or a reload. If none is reported by then, there is none. */
   report: 2000,
+  /** After file events, a reload is asked for only if the server has begun none by then, as it would make both. */
+  ownReload: 300,
   /** On a server that sends no status, progress that begins this soon after its start is taken for its load. */
   start: 2000,
   /** Such a server counts as loaded if it has begun nothing by then. */

@@ -1,10 +1,19 @@
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Reloading } from '../habits/habits.js'
 import type { Driver } from '../parts/driver.js'
+import { LOAD_MS } from '../parts/durations.js'
 import { Part } from '../parts/part.js'
 import type { Activity } from '../server-state/activity.js'
 import type { Loading } from '../server-state/loading.js'
 import type { Settings } from '../settings/settings.js'
+
+export interface Reload {
+  /** The requests that are still needed when their time has come. */
+  methods(): string[]
+  settings?: Reloading['settings']
+  /** The server has just been sent file events, and may begin the load by itself. */
+  followsEvents?: boolean
+}
 
 interface Dependencies {
   driver: Driver
@@ -16,26 +25,29 @@ interface Dependencies {
 
 /** Makes the server load again in the same process, and has some requests wait for the end of that. */
 export class Reloads extends Part {
-  /** Those that wait for the server to have the settings that they need. */
-  private readonly due: { methods: string[]; heard: () => void }[] = []
+  private readonly due: { reload: Reload; heard: () => void; isEarly: boolean }[] = []
 
   constructor(private readonly uses: Dependencies) {
     super(uses.driver)
   }
 
-  start(methods: string[], needed: Reloading['settings']): void {
+  start(reload: Reload): void {
     const { server, settings, loading } = this.uses
     if (!server.isUp) return
-    if (!server.habits.status) return this.send(methods)
-    if (needed) settings.switched?.force(needed)
-    this.due.push({ methods, heard: loading.expectReload() })
+    if (!server.habits.status) return this.send(reload.methods())
+    if (reload.settings) settings.switched?.force(reload.settings)
+    const entry = { reload, heard: loading.expectReload(), isEarly: reload.followsEvents === true }
+    this.due.push(entry)
+    if (entry.isEarly) this.clock.after(LOAD_MS.ownReload, () => (entry.isEarly = false))
   }
 
   override advance(): void {
     const { server, settings, activity } = this.uses
     if (this.due.length === 0 || settings.switched?.areBeingFetched) return
+    if (this.due.some(({ isEarly }) => isEarly) && !activity.reportsLoad) return
     const due = this.due.splice(0)
-    this.send([...new Set(due.flatMap(({ methods }) => methods))])
+    // A rebuild must come last, so only the last of two equal requests is sent.
+    this.send([...new Set(due.flatMap(({ reload }) => reload.methods()).reverse())].reverse())
     // The server sends its new status after its answer to a reload, and before that to the next request.
     server.ask(server.habits.ping.method, server.habits.ping.params, (response) => {
       for (const { heard } of due) heard()

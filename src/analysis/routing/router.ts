@@ -1,6 +1,5 @@
 import type { FileEvent } from 'vscode-languageserver-protocol'
 import type { Body } from '../../protocol/body.js'
-import type { JsonObject } from '../../protocol/json.js'
 import { ErrorCode, MessageType, type Message } from '../../protocol/message.js'
 import { Inbox } from '../calls/inbox.js'
 import type { MacroFailures } from '../diagnostics/macro-failures.js'
@@ -13,6 +12,7 @@ import type { Wait } from '../server-state/loading.js'
 import type { Settings } from '../settings/settings.js'
 import type { Views } from '../views/views.js'
 import type { Arrival } from './membership.js'
+import type { Reload } from './reloads.js'
 import { wire, type Parts, type RouterOptions } from './wiring.js'
 
 export type { Arrival }
@@ -181,9 +181,9 @@ export class Router {
     this.run(({ inboxes }) => (inboxes.outage = reason))
   }
 
-  /** Sends these requests, which make the server load again, and has some others wait for that. */
-  reload(methods: string[], settings?: JsonObject): void {
-    this.run(({ reloads }) => reloads.start(methods, settings))
+  /** Makes the server load again, and has some requests wait for that. */
+  reload(reload: Reload): void {
+    this.run(({ reloads }) => reloads.start(reload))
   }
 
   /** While a window is on trial, its requests wait as for a load. */

@@ -20,6 +20,8 @@ interface Listener {
   failed(reason: string): void
   /** Whether changes are to stay in the batch for now, and not be passed to `changed`. */
   isPaused(): boolean
+  /** Whether these new files may stay in the batch until something else changes. */
+  areUnused?(paths: string[]): boolean
 }
 
 /**
@@ -31,6 +33,8 @@ export class WatchedFiles implements FileWatch {
   private patterns: Pattern[] = []
   private trees: Tree[] = []
   private readonly batch = new Map<string, FileEvent>()
+  /** Whether the present batch may stay; undefined until that has been asked. */
+  private mayStay: boolean | undefined
   private timer: NodeJS.Timeout | undefined
   /** By document, oldest first, the state of the file that the server was last told of. */
   private readonly told = new Map<string, { signature: string; time: number }>()
@@ -89,6 +93,7 @@ export class WatchedFiles implements FileWatch {
 
   private add(key: string, uri: string, type: ChangeType): void {
     const earlier = this.batch.get(key)?.type
+    if (!earlier || type === DELETED) this.mayStay = undefined
     if (earlier === CREATED && type === DELETED && this.isPaused) return void this.batch.delete(key)
     const merged =
       earlier === CREATED && type === CHANGED
@@ -115,13 +120,19 @@ export class WatchedFiles implements FileWatch {
 
   /** Empties the batch, and returns the changes that are new to the server. The caller must send them. */
   take(): FileEvent[] {
+    const events = [...this.batch]
+    this.mayStay ??=
+      events.length > 0 &&
+      events.every(([, { type }]) => type === CREATED) &&
+      this.listener.areUnused?.(events.map(([key]) => uriPath(key) ?? ''))
+    if (this.mayStay) return []
     const time = performance.now()
     for (const [key, entry] of this.told) {
       if (time - entry.time < ECHO_MS) break
       this.told.delete(key)
     }
     const changes: FileEvent[] = []
-    for (const [key, event] of this.batch) {
+    for (const [key, event] of events) {
       const signature = signatureOf(statOrNothing(uriPath(key) ?? ''))
       if (this.told.get(key)?.signature === signature) continue
       this.told.delete(key)

@@ -65,7 +65,7 @@ t.test('a window that joins as a rebuild is due is told of a load, and of its en
   const sim = new Simulation({ 'lib.rs': 'one' }, { name: 'rust-analyzer' })
   sim.window()
   sim.serverSays(STATUS, { health: 'ok', quiescent: true })
-  sim.router.reload(['rust-analyzer/rebuildProcMacros'])
+  sim.router.reload({ methods: () => ['rust-analyzer/rebuildProcMacros'] })
   const editor = sim.window(['lib.rs'])
   t.ok(sim.call(editor, 'textDocument/hover', editor.at('lib.rs')).took < 10)
   sim.rest()
@@ -73,6 +73,21 @@ t.test('a window that joins as a rebuild is due is told of a load, and of its en
     editor.got(STATUS).map(({ quiescent }) => quiescent),
     [false, true],
   )
+})
+
+t.test("a reload outlasts the server's word that an earlier load has ended", async (t) => {
+  const sim = new Simulation({ 'lib.rs': 'one' }, { name: 'rust-analyzer' })
+  const agent = sim.window(['lib.rs'], PLAIN, true)
+  sim.serverSays(STATUS, { health: 'ok', quiescent: false })
+  sim.router.reload({ methods: () => ['rust-analyzer/reloadWorkspace'], followsEvents: true })
+  const responses = []
+  agent.ask('textDocument/hover', agent.at('lib.rs'), (response) => responses.push(response))
+  for (const quiescent of [true, false]) sim.serverSays(STATUS, { health: 'ok', quiescent })
+  sim.advance(5000)
+  t.same([responses, sim.serverGot('rust-analyzer/reloadWorkspace').length], [[], 1])
+  sim.serverSays(STATUS, { health: 'ok', quiescent: true })
+  sim.advance(100)
+  t.equal(responses.length, 1)
 })
 
 t.test('progress alone is waited for 30 s', async (t) => {

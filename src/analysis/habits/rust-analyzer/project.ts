@@ -3,19 +3,21 @@ import { basename, dirname, isAbsolute, join } from 'node:path'
 import type { Environment } from '../../../system/system.js'
 import { dig, digPath, isStringList } from '../../../protocol/json.js'
 import { isWithin } from '../../../protocol/uri.js'
-import { statOrNothing } from '../../../system/files.js'
+import { entriesBelow, readOrNothing, statOrNothing } from '../../../system/files.js'
 import type { Project, ProjectHabits, Root } from '../habits.js'
 import { BUILDING, CargoLoad, FETCHING, isInput } from './cargo-load.js'
 import { checkSettings } from './check-settings.js'
+import { UNWATCHED } from './load-inputs.js'
 import { isMacroFailure } from './macro-inputs.js'
 import { findProject, MANIFEST, ownerOf } from './manifests.js'
-import { packagesOf } from './packages.js'
+import { loadedFoldersOf, packagesOf } from './packages.js'
 import { isLibrary, isOutput } from './records.js'
 import { hasRelativePaths, runsBuildScripts, SETTINGS } from './settings.js'
 import { toolchainChoice, toolchainOf } from './toolchain.js'
 import { unreadRoots } from './unseen.js'
 import { withUserSettings } from './user-settings.js'
 
+const MAX_ENTRIES = 5000
 const FAILED =
   /Failed to (run build scripts|discover workspace|read Cargo metadata with dependencies for `)|proc-macro server .* exited/
 /** While this is off, rust-analyzer does not even reload when it is asked to. */
@@ -57,6 +59,18 @@ function needsOwnFolder(project: Project): boolean {
   )
 }
 
+/** rust-analyzer reads Markdown only for `include_str!`, and yet any new file makes it ask Cargo and resolve all names. */
+function areUnused(project: Project, paths: string[]): boolean {
+  if (!paths.every((path) => path.endsWith('.md'))) return false
+  const names = ['CARGO_PKG_README', ...paths.map((path) => basename(path, '.md'))]
+  const isPlain = (path: string): boolean => !UNWATCHED.test(path) && basename(path) !== 'target'
+  const all = loadedFoldersOf(project).map((folder) => entriesBelow(folder, MAX_ENTRIES, isPlain))
+  const sources = new Set(all.flat().filter((path) => path.endsWith('.rs')))
+  const isNaming = (text: Buffer): boolean => names.some((name) => text.includes(name))
+  const isWhole = all.length > 0 && all.every(({ length }) => length < MAX_ENTRIES)
+  return isWhole && ![...sources].some((source) => isNaming(readOrNothing(source)))
+}
+
 export const PROJECT: ProjectHabits = {
   find,
   needsOwnFolder,
@@ -68,6 +82,7 @@ export const PROJECT: ProjectHabits = {
   toolchain: toolchainOf,
   follow: (project, learned) => new CargoLoad(project, learned),
   isInput,
+  areUnused,
   isOutput,
   unreadRoots,
   fetchToken: FETCHING,
@@ -75,7 +90,7 @@ export const PROJECT: ProjectHabits = {
     const { options } = withUserSettings(project)
     return {
       // With build scripts turned off, this would run them all the same.
-      rebuildMethod: runsBuildScripts(options) ? 'rust-analyzer/rebuildProcMacros' : undefined,
+      rebuildMethods: runsBuildScripts(options) ? ['rust-analyzer/rebuildProcMacros'] : [],
       settings: SETTINGS.load(options)[AUTORELOAD] === false ? { [AUTORELOAD]: true } : undefined,
     }
   },
