@@ -79,6 +79,12 @@ async function run(args: string[], order: Order, takeLine: (line: string) => voi
   if (failure) throw new Error(`cargo ${failure}: ${said.trim().replace(/\s+/g, ' ')}`)
 }
 
+async function factOf(name: 'host' | 'release', order: Order): Promise<string> {
+  const lines: string[] = []
+  await run(['-vV'], order, (line) => lines.push(line))
+  return lines.find((line) => line.startsWith(`${name}: `))?.slice(name.length + 2) ?? ''
+}
+
 /** Resolves offline. Like the server, it completes a copy of an outdated lock file, and returns that copy's text. */
 export async function runResolved(
   args: string[],
@@ -94,8 +100,11 @@ export async function runResolved(
   const copy = join(await mkdtemp(join(tmpdir(), 'ra-multiplex-')), LOCK)
   try {
     await writeFile(copy, readOrNothing(join(order.workspace, LOCK)))
-    const env = { ...AS_NIGHTLY, CARGO_RESOLVER_LOCKFILE_PATH: copy }
-    await run([...command, '-Zlockfile-path'], { ...order, env }, takeLine)
+    // Cargo has had the flag from 1.82 to 1.94. With an older one, the server writes the lock file itself.
+    const hasFlag = /^1\.(8\d|9[0-4])\./.test(await factOf('release', order))
+    const env = { ...AS_NIGHTLY, ...(!hasFlag && { CARGO_RESOLVER_LOCKFILE_PATH: copy }) }
+    const flags = hasFlag ? ['-Zunstable-options', `--lockfile-path=${copy}`] : ['-Zlockfile-path']
+    await run([...command, ...flags], { ...order, env }, takeLine)
     return await readFile(copy, 'latin1')
   } finally {
     await rm(dirname(copy), { recursive: true })
@@ -106,9 +115,9 @@ export async function runResolved(
 async function platformsOf(order: Order): Promise<unknown[]> {
   const { targets, env } = commandsOf(order.project).load
   const configs = cargoConfigsOf(order.workspace, env).map((file) => digPath(readToml(file), 'build.target'))
-  let chosen = targets[0] ?? env.CARGO_BUILD_TARGET ?? configs.find(Boolean)
-  if (!chosen) await run(['-vV'], order, (line) => (chosen ??= /^host: (.*)/.exec(line)?.[1]))
-  return [chosen].flat()
+  return [
+    targets[0] ?? env.CARGO_BUILD_TARGET ?? configs.find(Boolean) ?? (await factOf('host', order)),
+  ].flat()
 }
 
 function packagesIn({ packages, resolve, workspace_members }: Metadata): Package[] {

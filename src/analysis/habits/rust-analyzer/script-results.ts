@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto'
 import { resolve } from 'node:path'
 import { setImmediate as nextTurn } from 'node:timers/promises'
-import { dig, stringify } from '../../../protocol/json.js'
+import { stringify } from '../../../protocol/json.js'
 import { entriesBelow, signatureAt } from '../../../system/files.js'
 import { system, type Environment } from '../../../system/system.js'
 import type { Project, Reading } from '../habits.js'
@@ -64,10 +64,9 @@ export class ScriptResults {
     let isAlike = true
     // Compared at once, as a check may run the script again as soon as Cargo has ended.
     const takeLine = (line: string): void => {
-      if (!line.startsWith('{"reason":"build-script-executed"')) return
-      const known = this.results.get(
-        system.paths.canonical(resolve(String(dig(JSON.parse(line), 'out_dir')))),
-      )
+      const out = /^\{"reason":"build-script-executed".*"out_dir":("(?:[^"\\]|\\.)*")/.exec(line)?.[1]
+      if (!out) return
+      const known = this.results.get(system.paths.canonical(resolve(JSON.parse(out) as string)))
       isAlike &&=
         known?.result === '' || (known?.result !== undefined && known.result === resultOf(known.run))
     }
