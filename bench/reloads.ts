@@ -5,7 +5,7 @@ import { isDeepStrictEqual } from 'node:util'
 import { installed, quiescent, typedHover } from '../test/support/real.js'
 import { PROGRAM } from '../test/support/sandbox.js'
 import { cleanUp } from './contenders.js'
-import { mb, median, ms, printTable, seconds, withRange } from './measure.js'
+import { mb, median, ms, printTable, withRange } from './measure.js'
 import { repository } from './repository.js'
 import { atRest, connect, LIMIT_MS, LOCAL, memoryOf, run, rustSandbox, type Workspace } from './rust.js'
 
@@ -107,19 +107,17 @@ async function history(workspace: Workspace): Promise<void> {
   const git = (...args: string[]) => run('git', args, box.root).split('\n').filter(Boolean)
   git('clone', '--quiet', workspace.root, '.')
   const options = { checkOnSave: false, cachePriming: { enable: false } }
-  const [kept, equal, times] = [[], [], { shared: [], own: [] }]
+  const [kept, equal] = [[], []]
   let pid
   for (const commit of git('rev-list', '--first-parent', '--reverse', `--max-count=${COMMITS + 1}`, 'HEAD')) {
     git('checkout', '--quiet', '--force', commit)
     const changed = git('diff', '--name-only', '--diff-filter=d', `${commit}^`, commit, '--', '*.rs')
     const files = [...new Set([workspace.file, ...changed])].slice(0, MAX_FILES)
     const results = []
-    for (const [kind, build] of [['shared', PROGRAM], ['own']]) {
-      const start = performance.now()
+    for (const build of [PROGRAM, undefined]) {
       const window = await open(box, build, options)
       if (!build) await quiescent(window, LIMIT_MS)
       results.push(await answers(window, files))
-      if (pid) times[kind].push(performance.now() - start)
       await quit(window)
     }
     const now = await pidOf(box)
@@ -132,8 +130,8 @@ async function history(workspace: Workspace): Promise<void> {
   const countOf = (all: boolean[]) => `${all.filter(Boolean).length} of ${all.length}`
   printTable(
     `The last ${COMMITS} commits of ${workspace.name}`,
-    ['kept the process', 'same answers', 'time to them', 'on a private server'],
-    [[countOf(kept), countOf(equal), withRange(times.shared, seconds), withRange(times.own, seconds)]],
+    ['kept the process', 'same answers'],
+    [[countOf(kept), countOf(equal)]],
   )
 }
 
