@@ -70,6 +70,11 @@ const CASES = {
   ],
   'the same without any macro': [{ 'src/a.rs': 'open("a.pest")' }, { 'src/a.pest': '' }],
   'notes beside a macro that reads files': [READING_MACRO, { ...SOURCE, 'notes.txt': '', 'README.md': '' }],
+  "a note that only the guest's source names": [
+    READING_MACRO,
+    { 'src/a.rs': 'm!("a.md");', 'a.md': '' },
+    'a.md',
+  ],
   'data beside a macro that reads nothing': [usingMacro('""'), { 'query.json': '' }],
   'a folder that a macro reads unnamed': [READING_MACRO, { '.sqlx/query.json': '' }, '.sqlx/query.json'],
   'a vendored source': [

@@ -1,5 +1,5 @@
 // What it takes to bring a rust-analyzer up to date after a change. Cargo runs, and no server.
-import { readFileSync, rmSync, symlinkSync } from 'node:fs'
+import { readFileSync, rmSync, statSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
 import { CargoLoad } from '../../../src/analysis/habits/rust-analyzer/cargo-load.js'
@@ -27,7 +27,7 @@ async function loaded(t, files, { build = BUILDING, prepare = () => {} } = {}) {
   await load.learning
   // File times are coarse.
   const now = Date.now()
-  await until(() => Date.now() > now + 20)
+  await until(() => (box.write({ '../clock': '' }), statSync(join(box.folder, 'clock')).ctimeMs > now))
   return { box, load }
 }
 

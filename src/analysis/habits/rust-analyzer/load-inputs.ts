@@ -57,6 +57,8 @@ export function inputsOf(
   const isBuiltFrom = (path: string): boolean =>
     code.isBuiltFrom(path) || (named.includes(path) && basename(path) !== MANIFEST)
   const isReadByMacro = macros?.reader()
+  const hasReader = [...(macros?.users.values() ?? [])].includes(true)
+  const readsLocally = code.running.some((each) => code.sourcesOf(each).some((path) => codeAt(path)?.mayRead))
   const isMissed = (path: string): boolean =>
     isTarget(code.ownerOf(path)?.folder ?? base.root, path) ||
     [...code.inputs, ...named].some((each) => isWithin(path, each))
@@ -80,8 +82,10 @@ export function inputsOf(
       )
     },
     namesOf(path) {
-      const mayBeRead = scripts.some(({ mayRead }) => mayRead) || (macros?.users.size ?? 0) > 0
-      if (!mayBeRead || /\.(rs|md)$/.test(path) || basename(path) === LOCK) return []
+      const mayBeRead = path.endsWith('.rs')
+        ? readsLocally
+        : readsLocally || hasReader || (!path.endsWith('.md') && scripts.some(({ mayRead }) => mayRead))
+      if (!mayBeRead || basename(path) === LOCK) return []
       const folders = [base.top, ...packages.map(({ folder }) => folder)]
       const names = ancestors(path)
         .filter((each) => !folders.some((folder) => isWithin(each, folder)))

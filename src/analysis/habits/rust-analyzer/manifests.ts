@@ -99,17 +99,13 @@ function pathsIn(table: unknown, owner: Manifest, workspace: Manifest | undefine
   })
 }
 
-export const DEPENDENCY_KINDS: string[] = ['dependencies', 'dev-dependencies', 'build-dependencies']
+const KINDS = ['dependencies', 'dev-dependencies', 'build-dependencies']
 
-/** The folders of a package's path dependencies of these kinds, for any target. */
-export function dependenciesOf(
-  manifest: Manifest,
-  workspace: Manifest | undefined,
-  kinds: string[],
-): string[] {
+/** The folders of a package's path dependencies, for any target. */
+export function dependenciesOf(manifest: Manifest, workspace: Manifest | undefined): string[] {
   const targets = dig(manifest.toml, 'target')
   const tables = [manifest.toml, ...Object.values(isObject(targets) ? targets : {})]
-  return tables.flatMap((table) => kinds.flatMap((kind) => pathsIn(dig(table, kind), manifest, workspace)))
+  return tables.flatMap((table) => KINDS.flatMap((kind) => pathsIn(dig(table, kind), manifest, workspace)))
 }
 
 export function patchesOf(manifest: Manifest): string[] {
@@ -129,7 +125,7 @@ function hasMember(workspace: Manifest, folder: string): boolean {
     if (members.has(folder)) return true
     const manifest = readManifest(member)
     if (!manifest || (member !== workspace.folder && excludes(workspace, member))) continue
-    for (const path of dependenciesOf(manifest, workspace, DEPENDENCY_KINDS)) {
+    for (const path of dependenciesOf(manifest, workspace)) {
       const dependency = readManifest(path)
       if (isWithin(workspace.folder, path) || (dependency && workspaceAbove(dependency) === workspace.folder))
         members.add(path)

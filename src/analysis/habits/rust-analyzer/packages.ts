@@ -6,7 +6,6 @@ import { ancestors, entriesOf, statOrNothing } from '../../../system/files.js'
 import { system } from '../../../system/system.js'
 import type { Project } from '../habits.js'
 import {
-  DEPENDENCY_KINDS,
   dependenciesOf,
   membersOf,
   patchesOf,
@@ -52,7 +51,7 @@ export function packagesOf(project: Project): Map<string, Manifest | undefined> 
     const workspace = workspaceOf(manifest)
     const named = [
       ...membersOf(manifest),
-      ...dependenciesOf(manifest, workspace, DEPENDENCY_KINDS),
+      ...dependenciesOf(manifest, workspace),
       ...patchesOf(manifest),
       ...(workspace ? [workspace.folder] : []),
     ]
