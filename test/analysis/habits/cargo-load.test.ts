@@ -170,6 +170,19 @@ t.test(
   },
 )
 
+for (const [how, between, isStale] of [
+  ['has left the workspace', crate('')['Cargo.toml'], true],
+  ['a broken manifest has not named', '[package', false],
+])
+  t.test(`a package that ${how} is back before Cargo has answered`, needs('cargo'), async (t) => {
+    const app = crate('', '[dependencies]\ndep = { path = "../dep" }\n')
+    const { box, load } = await loaded(t, { ...app, ...crate('', '', '../dep') })
+    box.write({ 'Cargo.toml': between })
+    load.worked(FETCHING, 'begin')
+    box.write(app)
+    t.equal(load.whyStale() !== undefined, isStale)
+  })
+
 t.test("Cargo's last good answer stands while a manifest is broken", needs('cargo'), async (t) => {
   const { box, load } = await loaded(t, crate(''))
   box.write({ 'Cargo.toml': '[package' })

@@ -53,6 +53,8 @@ export class CargoLoad implements Load {
   private structure: Snapshot = new Map()
   private targets = ''
   private hasChangedSinceFetch = false
+  /** The manifests of its packages, as far as other manifests name them. */
+  private named: string[] = []
   /** The manifests that have left it. The server keeps their packages' old text, and hears of no change to that. */
   private readonly dropped = new Set<string>()
   /** The files that have changed since macros may have read them, and whether each was new then. */
@@ -208,6 +210,13 @@ export class CargoLoad implements Load {
 
   private fetching(): void {
     const [structure, targets] = [this.readStructure(), this.readTargets()]
+    // Cargo's answer may come too late to show this. A broken manifest names no package, and the server drops none.
+    const manifests = manifestsOf(this.project)
+    if (manifests.every(({ toml }) => toml)) {
+      const named = manifests.map(({ folder }) => join(folder, MANIFEST))
+      for (const path of this.named) if (!named.includes(path) && statOrNothing(path)) this.dropped.add(path)
+      this.named = named
+    }
     this.cargo.isCurrent &&= targets === this.targets && !firstDifference(this.structure, structure)
     Object.assign(this, { structure, targets, hasChangedSinceFetch: false })
   }
