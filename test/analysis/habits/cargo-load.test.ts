@@ -183,6 +183,19 @@ for (const [how, between, isStale] of [
     t.equal(load.whyStale() !== undefined, isStale)
   })
 
+t.test('until Cargo has first answered, any change calls for a rebuild', needs('cargo'), async (t) => {
+  const box = await Sandbox.create(t, { files: crate('') })
+  const load = new CargoLoad(
+    () => ({ root: box.root, env: box.env }),
+    () => {},
+  )
+  const changed = [join(box.root, 'src/lib.rs')]
+  load.worked(BUILDING, 'end')
+  t.ok(load.needsRebuild(changed, 'join'))
+  await load.learning
+  t.notOk(load.needsRebuild(changed, 'join'))
+})
+
 t.test("Cargo's last good answer stands while a manifest is broken", needs('cargo'), async (t) => {
   const { box, load } = await loaded(t, crate(''))
   box.write({ 'Cargo.toml': '[package' })

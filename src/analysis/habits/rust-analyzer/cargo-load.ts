@@ -152,7 +152,9 @@ export class CargoLoad implements Load {
   needsRebuild(changed: string[], occasion: Occasion): boolean {
     if (changed.length === 0 || !runsBuildScripts(this.project.options)) return false
     if (occasion === 'save' && this.settings['cargo.buildScripts.rebuildOnSave'] === false) return false
-    if (this.cargo.isInDark && occasion === 'return') return true
+    const { builtAt, workspaces, isInDark } = this.cargo
+    if (isInDark && occasion === 'return') return true
+    if (builtAt && !workspaces) return occasion !== 'save'
     return changed.some((path) => isOutput(path) || this.code.isBuiltFrom(path, occasion === 'return'))
   }
 
