@@ -40,6 +40,11 @@ export function signatureAt(path: string): string {
   return signatureOf(statOrNothing(path))
 }
 
+/** When a file last changed. For one that has gone, its folder tells. */
+export function changedAt(path: string): number | undefined {
+  return (statOrNothing(path) ?? statOrNothing(dirname(path)))?.ctimeMs
+}
+
 /** The path with its links resolved, or unchanged if that fails. */
 export function realPath(path: string): string {
   try {

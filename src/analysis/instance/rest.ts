@@ -1,5 +1,4 @@
-import { dirname } from 'node:path'
-import { statOrNothing } from '../../system/files.js'
+import { changedAt } from '../../system/files.js'
 import { Alarm } from '../../util/alarm.js'
 import { systemClock } from '../../util/clock.js'
 import type { Checking } from '../checks/checking.js'
@@ -75,8 +74,7 @@ export class Rest {
     const { departure, owner } = this
     if (!departure || departure.isFollowedByChange || !this.isOn) return
     if (!owner.router.server.habits.project?.isInput(path)) return
-    const stats = statOrNothing(path) ?? statOrNothing(dirname(path))
-    departure.isFollowedByChange = (stats?.ctimeMs ?? Infinity) > departure.time
+    departure.isFollowedByChange = (changedAt(path) ?? Infinity) > departure.time
     if (departure.isFollowedByChange) this.endWorkSoon()
   }
 

@@ -1,6 +1,6 @@
 // The local code that a load builds and runs, and the files that it is made of or reads. A doubtful file counts.
-import { basename, dirname, isAbsolute, relative, resolve } from 'node:path'
-import { ancestors, statOrNothing } from '../../../system/files.js'
+import { basename, isAbsolute, relative, resolve } from 'node:path'
+import { ancestors, changedAt } from '../../../system/files.js'
 import { system } from '../../../system/system.js'
 import { withDependencies, type Package, type Workspace } from './cargo.js'
 import { LOCK, MANIFEST } from './manifests.js'
@@ -120,7 +120,7 @@ export class BuiltCode {
       const owner = this.ownerOf(path)
       // The script's own inputs were read before the write, so a change to them does need a new build.
       if (!owner?.script || basename(path) === MANIFEST || this.inputs.has(path)) return isOutput(path)
-      const time = (statOrNothing(path) ?? statOrNothing(dirname(path)))?.ctimeMs ?? NaN
+      const time = changedAt(path) ?? NaN
       runs ??= this.workspaces
         .flatMap(unitsOf)
         .filter(hasScript)

@@ -1,7 +1,7 @@
 // Follows what one rust-analyzer process has read of one project, and tells what it takes to make it read the present.
-import { basename, dirname, join } from 'node:path'
+import { basename, join } from 'node:path'
 import { dig, isObject } from '../../../protocol/json.js'
-import { entriesBelow, signatureAt, statOrNothing } from '../../../system/files.js'
+import { changedAt, entriesBelow, signatureAt, statOrNothing } from '../../../system/files.js'
 import { system, type Environment } from '../../../system/system.js'
 import type { Load, LoadInputs, Occasion, Project, Reading, Worktree } from '../habits.js'
 import { BuiltCode } from './built-code.js'
@@ -41,7 +41,7 @@ export function isInput(path: string): boolean {
   return !/^[.#]|[~#]$|^\d+$|^(Cargo\.lock|CACHEDIR\.TAG|target(\w{6})?)$/.test(basename(path))
 }
 
-const timeOf = (path: string): number => (statOrNothing(path) ?? statOrNothing(dirname(path)))?.ctimeMs ?? 0
+const timeOf = (path: string): number => changedAt(path) ?? 0
 
 export class CargoLoad implements Load {
   private readonly startedAt = Date.now()
@@ -133,7 +133,7 @@ export class CargoLoad implements Load {
     const file =
       firstDifference(this.configuration, configurationOf(project)) ??
       (discoveryInputs && firstDifference(discoveryInputs, discoveryInputsOf(project))) ??
-      [...this.dropped].find((path) => this.readStructure().has(path)) ??
+      this.returnedManifest() ??
       this.changedData()
     return file && `${file} has changed`
   }
@@ -232,6 +232,12 @@ export class CargoLoad implements Load {
     const [old, now] = [structureOf(this.project, before), this.readStructure()]
     for (const [path, text] of now) if (!old.has(path)) structure.set(path, text)
     for (const path of old.keys()) if (!now.has(path) && structure.delete(path)) this.dropped.add(path)
+  }
+
+  private returnedManifest(): string | undefined {
+    if (this.dropped.size === 0) return undefined
+    const now = this.readStructure()
+    return [...this.dropped].find((path) => now.has(path))
   }
 
   private changedData(): string | undefined {

@@ -62,10 +62,10 @@ async function run(args: string[], order: Order, takeLine: (line: string) => voi
   const env = { ...commandsOf(project).load.env, ...order.env, RUSTUP_AUTO_INSTALL: '0' }
   const cargo = findTool('cargo', env)
   if (!cargo) throw new Error('cargo was not found on PATH')
+  signal.throwIfAborted()
   const limit = new AbortController()
   const end = (): void => limit.abort()
   const timer = order.isBuild ? undefined : setTimeout(end, LIMIT_MS)
-  signal.throwIfAborted()
   signal.addEventListener('abort', end)
   const how = { cwd: workingFolder(workspace, project), env, signal: limit.signal, umask: project.umask }
   const { failure, stderr } = await runProgram([cargo, '--color=never', ...args], how, takeLine).finally(

@@ -42,13 +42,14 @@ function stringsOf(value: unknown): string[] {
   return Array.isArray(value) || isObject(value) ? Object.values(value).flatMap(stringsOf) : []
 }
 
+const isConfig = (path: string): boolean => /(\.toml|config)$/.test(path)
 const isNamed = (path: string): boolean => basename(path) !== MANIFEST && !path.endsWith('.rs')
 
 /** Cargo's config files for these folders, and the files that they name: a target's JSON, a script, another config. */
 export function cargoConfigurationOf(folders: string[], { env }: Project): string[] {
   const files = new Set(folders.flatMap((folder) => cargoConfigsOf(folder, env)))
   for (const file of files)
-    for (const name of /(\.toml|config)$/.test(file) ? stringsOf(readToml(file)) : [])
+    for (const name of isConfig(file) ? stringsOf(readToml(file)) : [])
       for (const path of [resolve(file, '..', name), resolve(file, '../..', name)])
         if (isNamed(path) && statOrNothing(path)?.isFile()) files.add(path)
   return [...files]
@@ -64,7 +65,7 @@ export function structureOf(project: Project, workspaces: Workspace[] = []): Sna
   return new Map([
     ...signaturesOf(configs),
     ...textsOf([
-      ...configs.filter((path) => /(\.toml|config)$/.test(path)),
+      ...configs.filter(isConfig),
       ...[...packagesOf(project).keys(), ...local].map((folder) => join(folder, MANIFEST)),
       ...folders.map((folder) => join(folder, LOCK)),
     ]),
