@@ -20,6 +20,7 @@ export interface Config {
   max_instances: number | false
   max_memory_mb: number | false
   share_worktrees: boolean
+  reuse_builds: boolean
   sleep_after: number | false
   split_busy_windows: boolean
   /** By absolute path, the settings for the roots at or below it. */
@@ -42,6 +43,7 @@ export const DEFAULTS: Config = {
   max_instances: false,
   max_memory_mb: false,
   share_worktrees: true,
+  reuse_builds: true,
   sleep_after: false,
   split_busy_windows: true,
   workspaces: {},
@@ -126,6 +128,7 @@ export const RULES: { [Key in Exclude<keyof Config, 'workspaces'>]: Rule<Config[
   max_instances: orFalse(wholeNumber('instances', 1), 'no limit'),
   max_memory_mb: orFalse(wholeNumber('megabytes', 1), 'no limit'),
   share_worktrees: flag,
+  reuse_builds: flag,
   sleep_after: orFalse(wholeNumber('seconds', 1), 'never'),
   split_busy_windows: flag,
 }

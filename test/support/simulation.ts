@@ -198,6 +198,8 @@ export class Simulation extends SimulatedTime {
       swap,
       disk: this.#diskOf(swap),
       isCompared: true,
+      delays: () => false,
+      admits: () => true,
       contains: (key) => key.startsWith(`file://${instance.root}/`),
       endForMissing: () => {
         overlay.isCompared = false

@@ -85,7 +85,9 @@ export class RunningCalls extends Part {
     if (!call) return false
     this.remove(call)
     if (call.isAnswered) return true
-    const isPremature = call.nature === 'pure' && loading.delays(call)
+    const isPremature =
+      call.nature === 'pure' &&
+      (loading.delays(call) || call.window.overlay?.admits(call, withId(response, id)) === false)
     const mayRetry = isGivenUp(response.error) && !call.isStale && call.nature === 'pure'
     if (isPremature || (mayRetry && call.setbacks.retries++ < MAX_RETRIES)) inboxes.addFirst(call)
     else {

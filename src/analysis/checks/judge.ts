@@ -11,6 +11,7 @@ import type { Window } from '../endpoints/window.js'
 import type { Project, QueryHabits, Verdict } from '../habits/habits.js'
 import type { Router } from '../routing/router.js'
 import type { Launch } from '../workspace/launch.js'
+import type { Reuse } from '../workspace/reuse.js'
 
 /** A query takes its launch from an editor. This is what the window itself has sent. */
 export interface Caller {
@@ -40,6 +41,7 @@ function resultFor({ paths }: Window, { diagnostics, uncompiled, doubtful, ...re
 export class QueryJudge implements Judge {
   constructor(
     private readonly instance: { router: Router },
+    private readonly reuse: Reuse,
     private readonly placementOf: (window: Window) => { launch: Launch; caller: Caller },
   ) {}
 
@@ -55,6 +57,7 @@ export class QueryJudge implements Judge {
         subject,
         paths,
         caller: { ...caller, signal },
+        prepare: (project, folder) => this.reuse.builds(launch, project, folder),
         hasOtherWorktrees:
           !!launch.checkout && entriesOf(join(launch.checkout.repository, 'worktrees')).length > 0,
       })

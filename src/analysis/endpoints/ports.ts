@@ -5,6 +5,7 @@ import type {
   FileSystemWatcher,
   TextDocumentItem,
 } from 'vscode-languageserver-protocol'
+import type { Call } from './call.js'
 import type { Body } from '../../protocol/body.js'
 import type { JsonObject } from '../../protocol/json.js'
 import type { CheckResult } from '../../protocol/lsp-mux.js'
@@ -45,6 +46,10 @@ export interface Overlay {
   contains(key: string): boolean
   /** Whether it has ever been compared. */
   readonly wasCompared: boolean
+  /** Whether the call must wait for the worktree's build scripts. */
+  delays(call: Call): boolean
+  /** False if this answer may not be the guest's own. The call is then to be sent again, once it is not delayed. */
+  admits(call: Call, answer: Body): boolean
   /** These two say why the server cannot answer for this worktree any more. The guests move after they return. */
   endForReload(): void
   /** The worktree lacks a file that one of its sources names. */

@@ -1,7 +1,7 @@
 import { errorText } from '../../protocol/message.js'
 import { systemClock } from '../../util/clock.js'
-import { worktreeOf, type Launch } from '../workspace/launch.js'
-import { Likeness } from './likeness.js'
+import { guestOf, worktreeOf, type Launch } from '../workspace/launch.js'
+import { Likeness, type Loaded } from './likeness.js'
 import type { OverlayOwner } from './overlay.js'
 
 /** Worktrees are compared again only after this many times the time that the last comparison took. */
@@ -14,6 +14,8 @@ export interface Finding {
   why: string | undefined
   /** For a reason that no comparison of files shows: whether it still holds. */
   holds?: () => boolean
+  /** It may help if the server builds again. */
+  isUnbuilt?: boolean
 }
 
 interface Entry {
@@ -25,8 +27,7 @@ interface Entry {
   running?: Promise<void>
 }
 
-interface Owner extends Pick<OverlayOwner, 'router' | 'whyUnfit' | 'inputsOf' | 'unbuilt'> {
-  launch(): Launch
+interface Owner extends Loaded, Pick<OverlayOwner, 'router' | 'whyUnfit' | 'launch'> {
   /** Counts the changes on disk and the loads that the instance has seen. */
   changes(): number
 }
@@ -34,6 +35,8 @@ interface Owner extends Pick<OverlayOwner, 'router' | 'whyUnfit' | 'inputsOf' | 
 /** Whether an instance could answer for worktrees that it does not serve now. Each is known by its root. */
 export class Comparisons {
   private readonly entries = new Map<string, Entry>()
+
+  private readonly aborter = new AbortController()
 
   constructor(private readonly owner: Owner) {}
 
@@ -46,7 +49,7 @@ export class Comparisons {
     return this.entries.get(root)?.finding
   }
 
-  /** Compares only settings, configuration and manifests. */
+  /** Compares only settings and configuration. */
   lookQuickly(own: Launch): string | undefined {
     const base = this.owner.launch()
     const { options } = this.owner.router.settings
@@ -86,30 +89,37 @@ export class Comparisons {
       }))
   }
 
+  close(): void {
+    this.aborter.abort()
+  }
+
   private entryOf(root: string): Entry {
     const entry = this.entries.get(root) ?? { endedAt: 0, pause: 0 }
     this.entries.set(root, entry)
     return entry
   }
 
-  /** Undefined if that cannot be told yet: what build scripts read is known only once they have run. */
+  /**
+   * Undefined if that cannot be told yet. It runs nothing in the other worktree, which may have no window, and goes by
+   * what its own server has built. A guest is compared again as it joins.
+   */
   private async compare(own: Launch): Promise<Finding | undefined> {
     const { owner } = this
     const base = owner.launch()
     const quick = this.lookQuickly(own)
-    if (quick) return { why: quick }
-    if (!base.habits.worktrees || !owner.router.server.isUp || !owner.router.activity.hasEverLoaded)
-      return undefined
+    const habits = base.habits.worktrees
+    if (quick || !habits) return quick === undefined ? undefined : { why: quick }
+    const { settings, server, activity } = owner.router
+    const [there, here] = [worktreeOf(base, settings.options), guestOf(own, settings.options)]
+    const likeness = new Likeness(there, here, habits, owner, this.aborter.signal)
+    const other = await likeness.whyOtherProject()
+    if (other) return { why: other }
+    if (!server.isUp || !activity.hasEverLoaded) return undefined
     const unfit = owner.whyUnfit()
     if (unfit) return { why: unfit }
-    const { options } = owner.router.settings
-    const likeness = new Likeness(
-      worktreeOf(base, options),
-      worktreeOf(own, options),
-      base.habits.worktrees,
-      owner.inputsOf,
-    )
     await likeness.survey(async () => {})
-    return { why: await likeness.whyNot(owner.unbuilt()) }
+    const judgement = await likeness.judge('earlier')
+    if (judgement.kind !== 'apart') return judgement.kind === 'alike' ? { why: undefined } : undefined
+    return judgement
   }
 }

@@ -1,43 +1,47 @@
 import { existsSync } from 'node:fs'
-import { dirname, join, relative, sep } from 'node:path'
-import { ancestors, readOrNothing, statOrNothing } from '../../system/files.js'
-import type { Load, LoadInputs, Worktree, WorktreeHabits } from '../habits/habits.js'
-import { areEqual, findTexts } from './contents.js'
+import { dirname, join, sep } from 'node:path'
+import { ancestors, statOrNothing } from '../../system/files.js'
+import type { Alike, Evidence, Judgement, Worktree, WorktreeHabits } from '../habits/habits.js'
+import { areEqual } from './contents.js'
 import { differs, findDifferences, type Tops } from './differences.js'
-import { listWorktree, type Listing } from './listing.js'
+import { listWorktree } from './listing.js'
+import { SourceSearch } from './source-search.js'
 
 /** With more, each switch of views would take longer than sharing is worth. */
 const MAX_FILES = 2000
 
+/** The instance whose server has loaded the base. */
+export interface Loaded {
+  compare(evidence: Evidence): Promise<Judgement>
+  /** The files that have changed since the server last built. */
+  unbuilt(): string[]
+  isWatched(folder: string): boolean
+}
+
+const apart = (why: string): Judgement => ({ kind: 'apart', why })
+
 /** Tracks whether a guest's worktree would load just as the base has. File paths are relative to the top folders. */
 export class Likeness {
+  /** The last judgement that found them alike. */
+  alike: Alike | undefined
+  readonly sources: SourceSearch
   private differing = new Set<string>()
-  private inputs: LoadInputs | undefined
-  private loads = 0
-  /** By top folder, the strings that are known to occur in none of that worktree's sources. */
-  private readonly absent = new Map<string, Set<string>>()
-  /** By top folder, that worktree's sources. */
-  private readonly sources = new Map<string, Set<string>>()
   private readonly tops: Tops
 
   constructor(
     private readonly base: Worktree,
     private readonly own: Worktree,
     private readonly habits: WorktreeHabits,
-    private readonly inputsOf: Load['inputsOf'],
+    private readonly loaded: Loaded,
+    private readonly signal: AbortSignal,
   ) {
     this.tops = [base.top, own.top]
-    for (const top of this.tops) this.absent.set(top, new Set())
+    this.sources = new SourceSearch(own.top)
   }
 
   /** The differing files that the server has to be shown. */
   get shownFiles(): string[] {
     return [...this.differing].filter((file) => this.habits.languageOf(file))
-  }
-
-  /** Whether some source in the guest's worktree may contain the base's path. */
-  get namesBase(): boolean {
-    return !this.absent.get(this.own.top)?.has(this.base.top)
   }
 
   /**
@@ -46,103 +50,93 @@ export class Likeness {
    */
   async survey(watch: (folders: string[]) => Promise<void>): Promise<void> {
     const { base, own, habits } = this
-    const listings = await Promise.all([this.list(base), this.list(own)])
+    const list = (each: Worktree): ReturnType<typeof listWorktree> =>
+      listWorktree(each.top, habits.foldersOf(each), habits.extension)
+    const listings = await Promise.all([list(base), list(own)])
     const unwatched = [...new Set(listings.flatMap((each) => each.unwatched))]
+    for (const file of listings[1].files) if (file.endsWith(habits.extension)) this.sources.sources.add(file)
     await watch(unwatched)
     ;[this.differing] = await Promise.all([
       findDifferences(this.tops, listings, habits.extension),
-      this.search(own.top, [base.top]),
+      this.sources.search([base.top, habits.placeWord]),
     ])
     // The server has heard of no change there, and so may have an older text than both worktrees.
     for (const file of unwatched.length > 0 ? listings[0].files : [])
       if (unwatched.some((folder) => file.startsWith(folder + sep))) this.differing.add(file)
   }
 
-  /** The base has loaded again, so the build tool's records of its inputs may have changed. */
-  reloaded(): void {
-    this.inputs = undefined
-    this.loads++
-  }
-
-  /** Notes a change in either worktree. Returns whether the result of `whyNot` may have changed. */
-  changed(top: string, path: string): boolean {
-    const { inputs, habits } = this
-    if (path.endsWith(habits.extension)) this.sources.get(top)?.add(path)
-    const absent = this.absent.get(top) ?? new Set()
-    const text = absent.size > 0 && path.endsWith(habits.extension) && readOrNothing(join(top, path))
-    const named = text ? [...absent].filter((each) => text.includes(each)) : []
-    for (const each of named) absent.delete(each)
+  /** Notes a change in either worktree, and returns what it calls for. */
+  changed(top: string, path: string): ReturnType<Alike['effectOf']> {
+    const { alike, habits, base } = this
+    const isOwnSource = top === this.own.top && path.endsWith(habits.extension)
+    const hasNewText = isOwnSource && this.sources.changed(path)
     const isInBoth = this.isInBoth(path)
-    const isInput = inputs?.isInput(join(this.base.top, path), isInBoth) ?? true
+    const effect = alike?.effectOf(join(base.top, path), isInBoth)
     const isSource = habits.languageOf(path) !== undefined
-    // A folder that only one worktree has counts as one entry, so a tool that fills it causes no search per file.
-    const folder = isInput || isSource ? undefined : this.oneSidedFolderOf(top, path)
+    // A folder that only one worktree has counts as one entry, so that a tool which fills it causes little work.
+    const folder = effect || !alike || isSource ? undefined : this.oneSidedFolderOf(top, path)
     const file = folder ?? path
+    const didDiffer = this.differing.has(file)
     if (folder !== undefined || differs(this.tops, file)) this.differing.add(file)
     else if (!this.tops.some((each) => statOrNothing(join(each, file))?.isDirectory()))
       this.differing.delete(file)
-    if (!inputs || isInput || named.length > 0) return true
-    if (!this.differing.has(file)) return false
+    if (!alike || effect === 'scripts')
+      return didDiffer || this.differing.has(file) ? 'scripts' : 'comparison'
+    const mayBeRead =
+      isOwnSource &&
+      alike.mayRead(
+        join(top, path),
+        [...this.differing].map((each) => join(base.top, each)),
+      )
     // A checkout deletes a file just before it writes it.
-    return (isSource && !isInBoth) || this.tops.some((each) => this.unsearched(each, file, inputs).length > 0)
+    const isPassing = isSource && !isInBoth && this.differing.has(file)
+    return effect ?? (hasNewText || mayBeRead || isPassing ? 'comparison' : undefined)
   }
 
-  /** Whether a change to this file, which both worktrees use, outdates what the base has built. */
-  outdates(path: string): boolean {
-    return this.inputs?.isBuiltFrom(path) ?? true
-  }
-
-  /**
-   * Why the guest's worktree would load differently, if it would. `unbuilt` has the paths that have changed since the
-   * base's last build.
-   */
-  async whyNot(unbuilt: string[]): Promise<string | undefined> {
-    const { base, own, habits, loads } = this
+  /** The part of `judge` that needs neither a survey nor a loaded server. */
+  async whyOtherProject(): Promise<string | undefined> {
+    const { base, own, habits } = this
     const gone = [base, own].find(({ root }) => !existsSync(root))
     if (gone) return `${gone.root} has been removed`
-    const apart = habits.whyApart(base, own)
-    if (apart) return apart
-    const inputs = this.inputs ?? (await this.inputsOf(base, own))
-    if (typeof inputs === 'string') return inputs
-    if (loads === this.loads) this.inputs = inputs
-    if (inputs.obstacle) return inputs.obstacle
+    return habits.whyApart(base, own) ?? (await habits.whyOtherProject(base, own, this.signal))
+  }
+
+  async judge(outputs: Evidence['outputs'], needsOutputs = false): Promise<Judgement> {
+    const { base, own, loaded, signal } = this
+    const other = await this.whyOtherProject()
+    if (other) return apart(other)
     const files = [...this.differing]
-    if (files.length > MAX_FILES) return `${files.at(-1)} and over ${MAX_FILES} other files differ`
-    const input = await this.firstDiffering(
-      files.filter((file) => inputs.isInput(join(base.top, file), this.isInBoth(file))),
-    )
-    if (input) return `${input} differs`
-    const changed = unbuilt.find((path) => inputs.isBuiltFrom(path))
-    if (changed) return `${relative(base.top, changed)} has changed since the server built with it`
-    for (const top of this.tops) {
-      const texts = new Map(files.map((file) => [file, this.unsearched(top, file, inputs)]))
-      const found = await this.search(top, [...new Set([...texts.values()].flat())])
-      const named = await this.firstDiffering(
-        files.filter((file) => texts.get(file)?.some((text) => found.includes(text))),
-      )
-      if (named) return `${named} differs, and a source names it`
-    }
-    return undefined
+    if (files.length > MAX_FILES) return apart(`${files.at(-1)} and over ${MAX_FILES} other files differ`)
+    const judgement = await loaded.compare({
+      ...{ base, own, outputs, needsOutputs, signal },
+      unbuilt: loaded.unbuilt(),
+      isWatched: (folder) => loaded.isWatched(folder),
+      firstDiffering: async (matches) => {
+        const file = await this.firstDiffering(files.filter((each) => matches(join(base.top, each))))
+        return file && join(base.top, file)
+      },
+    })
+    if (judgement.kind !== 'alike') return judgement
+    const named = await this.whyNamed(judgement, files)
+    return named ? apart(named) : (this.alike = judgement)
   }
 
-  private async list(worktree: Worktree): Promise<Listing> {
-    const { extension, foldersOf } = this.habits
-    const listing = await listWorktree(worktree.top, foldersOf(worktree), extension)
-    this.sources.set(worktree.top, new Set([...listing.files].filter((file) => file.endsWith(extension))))
-    return listing
-  }
-
-  /** Returns those of the strings that occur in the worktree's sources. */
-  private async search(top: string, texts: string[]): Promise<string[]> {
-    const absent = this.absent.get(top)
-    // Marked absent before the search, so that `changed` looks for them in a source that is written meanwhile.
-    for (const text of texts) absent?.add(text)
-    const found = await findTexts(
-      [...(this.sources.get(top) ?? [])].map((file) => join(top, file)),
-      texts,
+  /** What the guest's sources say that makes the differences matter. */
+  private async whyNamed(alike: Alike, files: string[]): Promise<string | undefined> {
+    const { sources, base, own } = this
+    const forbidden = new Map(alike.forbidden)
+    for (const file of files)
+      for (const text of alike.inclusionsOf(join(base.top, file), !existsSync(join(own.top, file))))
+        forbidden.set(text, `${file} differs, and a source names it`)
+    const found = await sources.search([...forbidden.keys(), ...alike.substitutions.map(({ base }) => base)])
+    const names = [...sources.sources].join('\n')
+    const naming = alike.substitutions.find(
+      ({ base, own = base }) => names.includes(base) || names.includes(own),
     )
-    for (const text of found) absent?.delete(text)
-    return found
+    return (
+      found.map((text) => forbidden.get(text)).find(Boolean) ??
+      (naming && `${naming.name} differs, and names a file`)
+    )
   }
 
   /** The outermost of the folders around a file that exist only in this worktree. */
@@ -163,14 +157,5 @@ export class Likeness {
 
   private isInBoth(file: string): boolean {
     return this.tops.every((top) => existsSync(join(top, file)))
-  }
-
-  /**
-   * The strings by which this worktree's sources might name a differing file, and that have not been searched for yet.
-   */
-  private unsearched(top: string, file: string, inputs: LoadInputs): string[] {
-    const path = join(this.base.top, file)
-    const texts = [...inputs.namesOf(path), ...(existsSync(join(top, file)) ? [] : inputs.inclusionsOf(path))]
-    return texts.filter((text) => !this.absent.get(top)?.has(text) && !text.includes('\n'))
   }
 }

@@ -1,6 +1,5 @@
-import { isWithin } from '../../protocol/uri.js'
 import type { Window } from '../endpoints/window.js'
-import { areOfOtherWorktrees, worktreeOf, type Launch } from '../workspace/launch.js'
+import { areOfOtherWorktrees, type Launch } from '../workspace/launch.js'
 import { WorktreeOverlay, type OverlayOwner } from './overlay.js'
 
 /** The worktrees that one instance serves: its base, and those of its guests. Each is known by its root. */
@@ -12,13 +11,10 @@ export class Worktrees {
   private readonly overlays = new Map<string, WorktreeOverlay>()
   private readonly rootsByWindow = new WeakMap<Window, string>()
 
-  constructor(
-    private readonly launch: () => Launch,
-    private readonly owner: OverlayOwner,
-  ) {}
+  constructor(private readonly owner: OverlayOwner) {}
 
   get roots(): string[] {
-    return this.lastUsed.size > 0 ? [...this.lastUsed.keys()] : [this.launch().folder]
+    return this.lastUsed.size > 0 ? [...this.lastUsed.keys()] : [this.owner.launch().folder]
   }
 
   /** Whether there are guests, and the server is known to be able to answer for all of them. */
@@ -32,7 +28,7 @@ export class Worktrees {
   }
 
   rootOf(window: Window): string {
-    return this.rootsByWindow.get(window) ?? this.launch().folder
+    return this.rootsByWindow.get(window) ?? this.owner.launch().folder
   }
 
   windowsOf(root: string): Window[] {
@@ -53,16 +49,13 @@ export class Worktrees {
    * guest.
    */
   add(window: Window, own: Launch): WorktreeOverlay | undefined {
-    const base = this.launch()
+    const base = this.owner.launch()
     const habits = areOfOtherWorktrees(base, own) ? base.habits.worktrees : undefined
     const root = habits ? own.folder : base.folder
     this.rootsByWindow.set(window, root)
     this.lastUsed.set(root, Date.now())
     if (!habits) return undefined
-    const { options } = this.owner.router.settings
-    const overlay =
-      this.overlays.get(root) ??
-      new WorktreeOverlay(worktreeOf(base, options), worktreeOf(own, options), habits, this.owner)
+    const overlay = this.overlays.get(root) ?? new WorktreeOverlay(own, habits, this.owner)
     this.overlays.set(root, overlay)
     return overlay
   }
@@ -84,7 +77,7 @@ export class Worktrees {
 
   /** Another instance serves this worktree now. A base that is the only worktree stays. */
   removeIfIdle(root: string): void {
-    const isLastBase = root === this.launch().folder && this.lastUsed.size <= 1
+    const isLastBase = root === this.owner.launch().folder && this.lastUsed.size <= 1
     if (!isLastBase && this.windowsOf(root).length === 0) this.remove(root)
   }
 
@@ -100,10 +93,13 @@ export class Worktrees {
     for (const overlay of this.overlays.values()) overlay.loaded()
   }
 
-  /** The server's watcher has seen a file change. */
+  rebuilt(): void {
+    for (const overlay of this.overlays.values()) overlay.rebuilt()
+  }
+
+  /** The server's watcher, or an editor, has seen a file change. */
   touched(path: string): void {
-    for (const overlay of this.overlays.values())
-      if (!isWithin(overlay.base.top, path)) overlay.outsideChanged(path)
+    for (const overlay of this.overlays.values()) overlay.serverHears(path)
   }
 
   endAll(reason: string): void {

@@ -1,5 +1,6 @@
 // All that the daemon may know about one language server. No code outside this folder asks which server it runs.
 import type { Diagnostic } from 'vscode-languageserver-protocol'
+import type { Batch } from '../../system/copy.js'
 import type { Run } from '../../system/run.js'
 import type { Environment } from '../../system/system.js'
 import type { JsonObject } from '../../protocol/json.js'
@@ -80,8 +81,8 @@ export interface Load {
   tryOut(variables: string[], env: Environment, signal: AbortSignal): Promise<void>
   /** Whether the output of the last build has been deleted, so that the next runs all code again. */
   readonly hasLostRecords: boolean
-  /** What the load has read, for a comparison with another worktree; or why that is not known. */
-  inputsOf(base: Worktree, other: Worktree): Promise<LoadInputs | string>
+  /** Whether another worktree would load as this one has. */
+  compare(evidence: Evidence): Promise<Judgement>
   close(): void
 }
 
@@ -146,6 +147,8 @@ export interface CheckOrder {
   caller: Omit<Run, 'cwd'>
   /** Whether the project's repository has more than one worktree. */
   hasOtherWorktrees: boolean
+  /** Awaited before a build. `folder` is the one that it is told to build in, or empty. */
+  prepare(project: Project, folder: string): Promise<void> | undefined
 }
 
 /** What the project's build tool has said. `CheckResult` explains the fields. */
@@ -198,26 +201,88 @@ export interface Worktree extends Project {
   top: string
 }
 
-/** What a load of one worktree has read. Paths are absolute, and in that worktree. */
-export interface LoadInputs {
-  /** Why another worktree's load may differ, even if its files are the same. */
-  obstacle: string | undefined
-  /** Whether a difference in this file changes the load. Without `isInBoth`, one worktree lacks the file. */
-  isInput(path: string, isInBoth: boolean): boolean
-  /** Whether the file is a source or an input of code that the load has built and run. */
-  isBuiltFrom(path: string): boolean
-  /** If a source contains one of these strings, code that the load runs may read the file. */
-  namesOf(path: string): string[]
-  /** If a source contains one of these strings, an empty file cannot replace this one in a worktree that lacks it. */
-  inclusionsOf(path: string): string[]
+/** What is known of a guest's worktree (`own`) and the base. Paths are absolute, and in the base. */
+export interface Evidence {
+  base: Worktree
+  own: Worktree
+  /** The first matching file that differs. */
+  firstDiffering(matches: (path: string) => boolean): Promise<string | undefined>
+  /** The files that have changed since the server last built. */
+  unbuilt: string[]
+  /** Whether the server watches this folder, as it does the build output that it has loaded. */
+  isWatched(folder: string): boolean
+  /** What `runScripts` has returned for the guest. With `earlier`, they may not run, and its last build counts. */
+  outputs: string[] | 'earlier' | undefined
+  /** An answer is to name a file of the guest's build output. */
+  needsOutputs: boolean
+  signal: AbortSignal
+}
+
+/** A text that the server has from the base's load, and that a guest's own server would have otherwise. */
+export interface Substitution {
+  name: string
+  base: string
+  /** Undefined if the base's text may also stand for something else. */
+  own: string | undefined
+  /** It is part of links to documentation. Any other shows only in the values of constants and macros. */
+  isLink?: true
+}
+
+export interface Alike {
+  kind: 'alike'
+  substitutions: Substitution[]
+  /** The strings that no source of the guest may contain, each with the reason why the two are apart then. */
+  forbidden: Map<string, string>
+  /** The guest's folders of generated code that stand for those which the server has read. */
+  generated: string[]
+  /**
+   * What a change to this file calls for: a new comparison, or first another run of the guest's scripts. Without
+   * `isInBoth`, one worktree lacks the file.
+   */
+  effectOf(path: string, isInBoth: boolean): 'comparison' | 'scripts' | undefined
+  /** Whether this source of the guest may have a macro read one of these files. */
+  mayRead(source: string, paths: string[]): boolean
+  /** If a source contains one of these strings, the server's text of this differing file will not do. */
+  inclusionsOf(path: string, isMissing: boolean): string[]
+}
+
+/**
+ * - `apart`: with `isUnbuilt`, it may help if the base builds again.
+ * - `scripts`: that depends on the results of the guest's build scripts, which have yet to run.
+ * - `busy`: a script is writing its results.
+ */
+export type Judgement =
+  Alike | { kind: 'apart'; why: string; isUnbuilt?: boolean } | { kind: 'scripts' | 'busy' }
+
+/** How a new worktree takes over what the build tool has made in another, the donor. */
+export interface ReuseHabits {
+  /** Where the project's lock files belong. */
+  locksOf(project: Project): string[]
+  /** The text for a lock file that git has not brought, if the donor's gives the same dependencies. */
+  lockFor(path: string, own: Worktree, donor: Worktree, signal: AbortSignal): Promise<string | undefined>
+  /** By workspace, where a build keeps its dependencies. `told` is as for `prepare`; without it, a load builds. */
+  foldersOf(project: Project, told: string | undefined, signal: AbortSignal): Promise<Map<string, string>>
+  /** The built dependencies of one of the donor's workspaces that a load or a check can use. */
+  builtIn(donor: Worktree, workspace: string, signal: AbortSignal): Promise<Batch[]>
+  /** By name, the files that mark a folder as build output. */
+  marks: Record<string, string>
 }
 
 export type CheckerJob = 'checks' | 'tests'
 
 /** For a server that can answer for another git worktree of its root, when it is shown the files that differ. */
 export interface WorktreeHabits {
-  /** Why two worktrees would load differently, judging only by settings, configuration and manifests. */
+  /** Why two worktrees would load differently, judging only by settings and configuration. */
   whyApart(base: Worktree, other: Worktree): string | undefined
+  /** The same by what the build tool says of them. */
+  whyOtherProject(base: Worktree, other: Worktree, signal: AbortSignal): Promise<string | undefined>
+  /** Runs the build scripts as a load would. Returns the folders of their output, and rejects with a reason for people. */
+  runScripts(project: Project, signal: AbortSignal): Promise<string[]>
+  reuse: ReuseHabits
+  /** The folder for a load's output, if the settings or variables name one. */
+  buildFolderOf(project: Project): string | undefined
+  /** The variables that say only that, and so may differ between worktrees. */
+  buildFolderVariables: string[]
   /** The `languageId` of a file that the server reads and accepts a `didOpen` for; undefined for any other file. */
   languageOf(path: string): string | undefined
   /** The local folders below which the server reads every source. */
@@ -226,6 +291,10 @@ export interface WorktreeHabits {
   extension: string
   /** Whether a build has written this file. */
   isOutput(path: string): boolean
+  /** Matches the end of the folder that such a file lies in, also in JSON. */
+  output: RegExp
+  /** Without this word in its sources, no constant of a project is made from the project's path. */
+  placeWord: string
   /** Matches the members of the server's own messages that contain paths, or lists or maps of paths. */
   pathMembers: RegExp
   /** Matches the requests that are answered with prose for people, which may have paths in its text. */

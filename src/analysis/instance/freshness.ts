@@ -279,7 +279,7 @@ export class Freshness {
     for (const [root, load] of this.byRoot) if (!kept.includes(root) && this.byRoot.delete(root)) load.close()
   }
 
-  private whyReload(): string | undefined {
+  whyReload(): string | undefined {
     const { server, activity } = this.router
     const change = this.loads.map((load) => load.whyReload()).find(Boolean)
     return (
@@ -292,15 +292,16 @@ export class Freshness {
     return this.router.server.habits.project?.reloading(this.projectAt(this.owner.launch.folder))
   }
 
-  /** Has build scripts and macros built again, if what they read has changed. */
-  private rebuild(occasion: Occasion): void {
-    if (this.byRoot.size === 0 || !this.router.activity.hasEverLoaded) return
+  /** Has build scripts and macros built again, if what they read has changed. Returns whether they will be. */
+  rebuild(occasion: Occasion): boolean {
+    if (this.byRoot.size === 0 || !this.router.activity.hasEverLoaded) return false
     const changed = this.unbuiltFiles
     const isDue = this.needsRebuild(changed, occasion)
     // Changes that need no build now are kept if they would need one on a `return`, which counts more files as inputs.
     if (isDue || !this.needsRebuild(changed, 'return')) this.unbuilt.clear()
     const methods = isDue ? (this.reloading?.rebuildMethods ?? []) : []
     if (methods.length > 0) this.router.reload({ methods: () => methods })
+    return methods.length > 0
   }
 
   private needsRebuild(changed: string[], occasion: Occasion): boolean {

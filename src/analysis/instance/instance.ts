@@ -13,7 +13,7 @@ import { prefixed, type Log, type SplitReason } from '../endpoints/ports.js'
 import type { Window } from '../endpoints/window.js'
 import { Comparisons } from '../guests/comparisons.js'
 import { Worktrees } from '../guests/worktrees.js'
-import type { Habits, Worktree } from '../habits/habits.js'
+import type { Evidence, Habits, Judgement } from '../habits/habits.js'
 import { TextProcess } from '../process/text-process.js'
 import { Router, type Arrival } from '../routing/router.js'
 import { OpenFiles } from '../watching/open-files.js'
@@ -24,7 +24,9 @@ import {
   optionOf,
   withOptionsOf,
   type Launch,
+  worktreeOf,
 } from '../workspace/launch.js'
+import type { Reuse } from '../workspace/reuse.js'
 import { disconnect } from './dismissal.js'
 import { Freshness } from './freshness.js'
 import { Lifecycle } from './lifecycle.js'
@@ -37,6 +39,7 @@ const FOLDERS_CHANGED = 'workspace/didChangeWorkspaceFolders'
 const UNWATCHED = "the daemon does not watch the server's files"
 
 export interface InstanceOwner {
+  readonly reuse: Reuse
   foldersChanged(window: Window, event: unknown): void
   settingsChanged(window: Window): void
   split(instance: Instance, windows: Window[], reason: SplitReason): void
@@ -119,7 +122,10 @@ export class Instance {
     this.files = new WatchedFiles(
       () => this.roots,
       {
-        changed: (changes) => this.router.filesChanged(changes),
+        changed: (changes) => {
+          for (const { uri } of changes) this.worktrees.touched(uriPath(uri) ?? '')
+          this.router.filesChanged(changes)
+        },
         touched: (path, isWatched, isNew) => {
           this.changes++
           this.freshness.touched(path, isWatched, isNew)
@@ -161,7 +167,7 @@ export class Instance {
       files: this.files,
       textServer: this.textProcess,
       checkState: this.freshness.checking,
-      judge: new QueryJudge(this, (window) => owner.placementOf(window)),
+      judge: new QueryJudge(this, owner.reuse, (window) => owner.placementOf(window)),
       log: this.log,
       host: {
         roots: () => (isDeepStrictEqual(this.roots, ownFolders) ? undefined : this.roots),
@@ -183,6 +189,7 @@ export class Instance {
           this.freshness.worked(token, kind)
           if (kind === 'begin') return this.rest.began(token)
           this.variables.forget()
+          if (router.server.habits.project?.rebuildToken.test(token)) this.worktrees.rebuilt()
           if (router.server.habits.check?.token.test(token)) owner.worked(this)
         },
         foldersChanged: (window, event) => owner.foldersChanged(window, event),
@@ -214,14 +221,18 @@ export class Instance {
     })
     const base = {
       router,
+      launch: () => this.launch,
       whyUnfit: () => this.whyUnfitForGuests(),
-      inputsOf: async (own: Worktree, other: Worktree) =>
-        (await this.freshness.loads[0]?.inputsOf(own, other)) ?? 'its server has ended',
+      compare: async (evidence: Evidence): Promise<Judgement> =>
+        (await this.freshness.loads[0]?.compare(evidence)) ?? { kind: 'apart', why: 'its server has ended' },
       unbuilt: () => this.freshness.unbuiltFiles,
+      isWatched: (folder: string) => this.files.covers(folder),
     }
-    this.comparisons = new Comparisons({ ...base, launch: () => this.launch, changes: () => this.changes })
-    this.worktrees = new Worktrees(() => this.launch, {
+    this.comparisons = new Comparisons({ ...base, changes: () => this.changes })
+    this.worktrees = new Worktrees({
       ...base,
+      reuse: owner.reuse,
+      rebuild: () => this.rebuildForGuest(),
       disk: this.disk,
       compared: () => this.freshness.catchUp(),
       touched: () => this.changes++,
@@ -232,6 +243,7 @@ export class Instance {
     })
     this.lifecycle = new Lifecycle(router, this.log, {
       launch: () => this.launch,
+      prepare: () => owner.reuse.builds(this.launch, worktreeOf(this.launch, router.settings.options)),
       spawned: () => this.freshness.reset(),
       isolate: (window) => owner.split(this, [window], 'crashes'),
       stop: (reason, problem) => void owner.stop(this, reason, problem),
@@ -464,6 +476,11 @@ export class Instance {
     this.freshness.reload('it was asked to')
   }
 
+  /** Has the server build again if its inputs have changed, unless the base has no window. Returns whether it will. */
+  rebuildForGuest(): boolean {
+    return !this.rest.isOn && this.freshness.rebuild('join')
+  }
+
   receive(window: Window, message: Message): void {
     this.touch(window)
     const isWork =
@@ -483,7 +500,7 @@ export class Instance {
     for (const window of [...this.windows]) disconnect(this.router, window, problem)
     const stopped = Promise.all([this.lifecycle.stopProcess(), this.textProcess.close()]).then(() => {})
     this.router.dispose()
-    for (const part of [this.freshness, this.rest, this.files, this.disk]) part.close()
+    for (const part of [this.freshness, this.rest, this.files, this.disk, this.comparisons]) part.close()
     return stopped
   }
 
@@ -497,6 +514,8 @@ export class Instance {
       return 'the server is too old to tell its checks from its own diagnostics'
     if (this.router.activity.hasFailed) return `the load of ${this.folder} has failed`
     if (this.freshness.hasLostFolder) return `${this.folder} has been replaced`
+    const change = this.rest.isOn && this.freshness.whyReload()
+    if (change) return `${this.folder} has no window, and ${change}`
     return this.files.isWatching ? undefined : UNWATCHED
   }
 }

@@ -2,7 +2,7 @@ import type { InstanceState } from '../../protocol/lsp-mux.js'
 import { MessageType } from '../../protocol/message.js'
 import type { Log } from '../endpoints/ports.js'
 import type { Window } from '../endpoints/window.js'
-import { Supervisor } from '../process/supervisor.js'
+import { Supervisor, type Supervised } from '../process/supervisor.js'
 import { CRASHES_TO_SPLIT, type Router } from '../routing/router.js'
 import type { Launch } from '../workspace/launch.js'
 import { dismiss } from './dismissal.js'
@@ -19,6 +19,7 @@ export type State =
 
 interface Owner {
   launch(): Launch
+  prepare: Supervised['prepare']
   /** A process has been spawned, and is about to be sent `initialize`. */
   spawned(): void
   /** Asks for an instance of its own for a window whose text may be crashing the server. */
@@ -42,6 +43,7 @@ export class Lifecycle {
   ) {
     this.supervisor = new Supervisor(router.server, log, {
       launch: () => owner.launch(),
+      prepare: () => owner.prepare(),
       isAwaited: () => router.isAwaited,
       started: (write) => {
         owner.spawned()

@@ -64,6 +64,7 @@ export class Suitability {
   lookAt(own: Launch, from: Instance | undefined, done: () => void): boolean {
     const { launch, comparisons, freshness } = this.instance
     freshness.retryBuild()
+    if (comparisons.of(own.folder)?.isUnbuilt) this.instance.rebuildForGuest()
     const options = differingParts(launch, own).flatMap((part) => optionOf(part) ?? [])
     const isInDoubt = options.some((name) => this.schema.has(name) === undefined)
     const look =

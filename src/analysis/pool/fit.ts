@@ -2,7 +2,13 @@
 import { DEFAULTS, type Config } from '../../config/schema.js'
 import type { SplitReason } from '../endpoints/ports.js'
 import type { Instance } from '../instance/instance.js'
-import { areOfOtherWorktrees, differingParts, optionOf, type Launch } from '../workspace/launch.js'
+import {
+  areOfOtherWorktrees,
+  differingParts,
+  isOfWorktree,
+  optionOf,
+  type Launch,
+} from '../workspace/launch.js'
 import type { Facts, Misfit } from './facts.js'
 import type { Placement } from './placement.js'
 
@@ -39,7 +45,7 @@ export function partsApart({ config }: Situation, placement: Placement, instance
     (instance.suitability.hasPersonsSettings || !Object.keys(instance.launch.keyParts).some(optionOf))
   return differingParts(instance.launch, launch).filter((part) => {
     const option = optionOf(part)
-    if (option === undefined) return part !== 'roots' || !mayVisit
+    if (option === undefined) return !mayVisit || !isOfWorktree(launch, part)
     return (
       !takesSettings &&
       (config.split_on_options.includes(option) || instance.suitability.schema.has(option) !== false)

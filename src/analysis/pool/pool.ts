@@ -23,6 +23,7 @@ import {
   planLaunch,
   withStandIn,
 } from '../workspace/launch.js'
+import { Reuse } from '../workspace/reuse.js'
 import { Facts, type Change } from './facts.js'
 import type { Situation } from './fit.js'
 import { KnownEditors } from './known-editors.js'
@@ -57,6 +58,14 @@ export class Pool implements InstanceOwner, PlacementOwner, World {
     private readonly log: Log,
     private readonly startedByEditor: boolean,
     private readonly editors = new KnownEditors(),
+    readonly reuse: Reuse = new Reuse(
+      {
+        isOn: () => this.config.reuse_builds,
+        servers: () =>
+          this.instances.map(({ launch, router }) => ({ launch, options: router.settings.options })),
+      },
+      log,
+    ),
   ) {
     this.configure(config)
   }
@@ -109,7 +118,13 @@ export class Pool implements InstanceOwner, PlacementOwner, World {
 
   readonly admitToChecker = (window: Window, connect: Connect, needsOwnVariables: boolean): Placement => {
     const log = prefixed(this.log, () => 'checker ')
-    this.checkerPool ??= new Pool(configForCheckers(this.config), log, this.startedByEditor)
+    this.checkerPool ??= new Pool(
+      configForCheckers(this.config),
+      log,
+      this.startedByEditor,
+      undefined,
+      this.reuse,
+    )
     return this.checkerPool.admit(window, connect, needsOwnVariables)
   }
 
@@ -153,7 +168,12 @@ export class Pool implements InstanceOwner, PlacementOwner, World {
     for (const { window, instance } of [...this.facts.windows, ...this.onTrial])
       if (instance) closeClientLink(window)
       else window.link.close()
-    await Promise.all([this.reconciler.close(), this.checkerPool?.close(), this.trials.close()])
+    await Promise.all([
+      this.reconciler.close(),
+      this.checkerPool?.close(),
+      this.trials.close(),
+      this.reuse.close(),
+    ])
   }
 
   // What the reconciler needs.

@@ -7,8 +7,15 @@ import { realPath, statOrNothing } from '../../system/files.js'
 import { system } from '../../system/system.js'
 import type { Habits } from '../habits/habits.js'
 import { habitsOf } from '../habits/index.js'
-import { differingParts, habitsOfExecutable, planLaunch, type Wish } from '../workspace/launch.js'
-import { findCheckout } from '../worktrees/git.js'
+import {
+  differingParts,
+  isOfWorktree,
+  withBuildFoldersOf,
+  habitsOfExecutable,
+  planLaunch,
+  type Wish,
+} from '../workspace/launch.js'
+import { areOfOneProject, findCheckout } from '../worktrees/git.js'
 import { hasCulprit, type Situation } from './fit.js'
 import type { Instance } from '../instance/instance.js'
 import type { Placement } from './placement.js'
@@ -106,13 +113,15 @@ export function planQuery(
   const visiting = (): QueryPlan | undefined => {
     for (const { host, model } of config.share_worktrees && habits.worktrees ? able : []) {
       const base = host.launch.checkout
-      const top = base && findCheckout(path, base.repository)?.top
+      const inner = findCheckout(path)
+      const top =
+        base && (inner && areOfOneProject(base, inner) ? inner : findCheckout(path, base.repository))?.top
       if (!top || top === base.top || !rootFor(host, join(base.top, relative(top, path)))) continue
       const folder = join(top, relative(base.top, host.folder))
-      const wish = like(model, folder)
+      const wish = { ...like(model, folder), env: withBuildFoldersOf(host.launch, model.env, own.env) }
       // What a launcher starts there is compared as the query is placed.
       const hoped = planLaunch({ ...wish, launched: model.launched && { ...model.launched, folder } }, config)
-      const hasSameKey = differingParts(host.launch, hoped).every((part) => part === 'roots')
+      const hasSameKey = differingParts(host.launch, hoped).every((part) => isOfWorktree(hoped, part))
       if (hasSameKey && !host.comparisons.lookQuickly(hoped)) return { wish, model }
     }
     return undefined

@@ -1,7 +1,7 @@
 // Why an instance runs beside others of its project, as `fit.ts` sees it now.
 import type { InstanceStatus } from '../../protocol/lsp-mux.js'
 import type { Instance } from '../instance/instance.js'
-import { differingParts } from '../workspace/launch.js'
+import { differingParts, isOfWorktree } from '../workspace/launch.js'
 import { POOL_MS } from './durations.js'
 import type { Misfit } from './facts.js'
 import {
@@ -21,8 +21,8 @@ export type Reasons = Pick<
 >
 
 /** Brings the comparisons of worktrees up to date. The plan keeps only those that it needs so. */
-export async function compareAll({ facts, config }: Situation): Promise<void> {
-  const all = config.share_worktrees ? [...facts.instances] : []
+export async function compareAll({ facts }: Situation): Promise<void> {
+  const all = [...facts.instances]
   const pairs = all.flatMap((from) =>
     facts
       .membersOf(from)
@@ -100,8 +100,8 @@ export function reasonsOf(situation: Situation, instance: Instance): Reasons {
   )
   const isAlike = (other: Instance): boolean =>
     isNeighbour(instance.launch, other) &&
-    differingParts(instance.launch, other.launch).length === 1 &&
-    !other.comparisons.lookQuickly(instance.launch)
+    differingParts(instance.launch, other.launch).every((part) => isOfWorktree(other.launch, part)) &&
+    !other.comparisons.of(instance.folder)?.why
   return {
     differsBy: [...new Set(told.flatMap(({ member, to, misfit }) => namesOf(situation, member, to, misfit)))],
     splitBecause: whySplit(situation, instance, others),

@@ -17,6 +17,8 @@ export interface Supervised {
   launch(): Launch
   /** Whether some window waits for the server, and the server for no window. */
   isAwaited(): boolean
+  /** What has to be done before a process that has been started may hear anything. */
+  prepare(): Promise<void> | undefined
   started(write: (body: Body) => void): void
   message(message: Message): void
   wrote(lines: string[]): void
@@ -78,7 +80,10 @@ export class Supervisor {
       const process = new ServerProcess(launch, this.log, listener, withOwnTemporary(launch))
       this.process = process
       this.log.info(`started as process ${process.pid}`)
-      this.owner.started((body) => process.writer.write(body))
+      const begin = (): void => {
+        if (this.process === process) this.owner.started((body) => process.writer.write(body))
+      }
+      if (!this.owner.prepare()?.then(begin)) begin()
     } catch (error) {
       this.crashed(`could not be started (${errorText(error)})`, '')
     }

@@ -34,6 +34,7 @@ export class Obstacles {
     const { window, message } = call
     if (loading.delays(call)) return LOADING
     if (window.overlay?.isCompared === false) return 'its worktree is being compared with the base'
+    if (window.overlay?.delays(call)) return "its worktree's build scripts are running"
     if (window.overlay && checks.delays(call)) return 'its checker has yet to give its fixes'
     if (registrations.isAwaited(message.method)) return 'the server has yet to register for it'
     if (settings.switched?.areBeingFetched) return FETCHING_SETTINGS

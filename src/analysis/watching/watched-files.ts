@@ -66,6 +66,11 @@ export class WatchedFiles implements FileWatch {
     return this.trees.length > 0
   }
 
+  /** Whether the server has registered a watcher for this very folder. */
+  covers(folder: string): boolean {
+    return this.patterns.some(({ base }) => base === folder)
+  }
+
   get isPaused(): boolean {
     return this.listener.isPaused()
   }

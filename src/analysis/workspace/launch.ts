@@ -5,7 +5,7 @@ import { relative, sep } from 'node:path'
 import { DEFAULT_SERVER, findServer } from '../../config/executable.js'
 import { DEFAULTS, type Config } from '../../config/schema.js'
 import { findServerOrStandIn } from '../../config/stand-in.js'
-import { dig, digPath, isObject, stringify } from '../../protocol/json.js'
+import { dig, digPath, isObject, stringify, type JsonObject } from '../../protocol/json.js'
 import type { Connect } from '../../protocol/lsp-mux.js'
 import { ownUmask, USUAL_UMASK } from '../../system/confinement.js'
 import { system, type Environment } from '../../system/system.js'
@@ -13,7 +13,7 @@ import type { Habits, Worktree } from '../habits/habits.js'
 import { habitsOf } from '../habits/index.js'
 import { SURROUNDINGS } from '../habits/surroundings.js'
 import { LOG_FLAG, UNORDERED_OPTIONS, VERSION_MANAGERS } from '../habits/tools.js'
-import { findCheckout, type Checkout } from '../worktrees/git.js'
+import { areOfOneProject, findCheckout, type Checkout } from '../worktrees/git.js'
 import { differingVariables, splittingVariables } from './environment.js'
 import { identityOfProgram, programsOf, type Launched } from './launcher.js'
 import { findRoots } from './roots.js'
@@ -52,6 +52,8 @@ export interface Launch {
   toolchain: string | undefined
   /** The git worktree that the root lies in; undefined unless there is exactly one root. */
   checkout: Checkout | undefined
+  /** The window's settings that say where a load writes its output. */
+  lasting: JsonObject
 }
 
 const OPTION = 'option '
@@ -116,6 +118,7 @@ export function planLaunch(wish: Wish, config: Config): Launch {
     keyParts,
     toolchain,
     checkout: roots.length === 1 ? findCheckout(folder) : undefined,
+    lasting: habits.settings?.lasting(options) ?? {},
   }
 }
 
@@ -127,18 +130,43 @@ export function withStandIn(wish: Wish): Wish {
   return { ...wish, connect: { ...connect, server } }
 }
 
-/** Whether the two launches are for the same folder in different worktrees of one repository. */
+/** Whether the two launches are for the same folder in different worktrees or clones of one project. */
 export function areOfOtherWorktrees(a: Launch, b: Launch): boolean {
   if (!a.checkout || !b.checkout || a.checkout.top === b.checkout.top) return false
   return (
-    a.checkout.repository === b.checkout.repository &&
-    relative(a.checkout.top, a.folder) === relative(b.checkout.top, b.folder)
+    relative(a.checkout.top, a.folder) === relative(b.checkout.top, b.folder) &&
+    areOfOneProject(a.checkout, b.checkout)
   )
 }
 
 /** Meant for a launch that has a `checkout`. */
-export function worktreeOf({ folder, checkout, env }: Launch, options: unknown): Worktree {
-  return { root: folder, top: checkout?.top ?? folder, env, options }
+export function worktreeOf({ folder, checkout, env, umask }: Launch, options: unknown): Worktree {
+  return { root: folder, top: checkout?.top ?? folder, env, umask, options }
+}
+
+/** A guest has the options of the base's server, but builds where its own say. */
+export function guestOf(launch: Launch, options: unknown): Worktree {
+  const { settings } = launch.habits
+  return worktreeOf(
+    launch,
+    settings?.compose(options, options, { ...settings.check(options), ...launch.lasting }) ?? options,
+  )
+}
+
+/** `env`, with the variables that say where to build taken from `other`. */
+export function withBuildFoldersOf({ habits }: Launch, env: Environment, other: Environment): Environment {
+  const names = habits.worktrees?.buildFolderVariables ?? []
+  if (names.every((name) => env[name] === other[name])) return env
+  const part = (of: Environment, areNamed: boolean): [string, string | undefined][] =>
+    Object.entries(of).filter(([name]) => names.includes(name) === areNamed)
+  return Object.fromEntries([...part(env, false), ...part(other, true)])
+}
+
+/** Whether this part of the key is bound to differ between worktrees, or may do so without harm. */
+export function isOfWorktree({ habits }: Launch, part: string): boolean {
+  return (
+    part === 'roots' || !!habits.worktrees?.buildFolderVariables.some((name) => part === `variable ${name}`)
+  )
 }
 
 export function habitsOfExecutable(path: string): Habits {

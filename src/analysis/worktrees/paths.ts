@@ -1,4 +1,4 @@
-import { sep } from 'node:path'
+import { relative, sep } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { bodyText, type Body } from '../../protocol/body.js'
 import { dig, isObject, parse, stringify, type JsonObject } from '../../protocol/json.js'
@@ -7,7 +7,8 @@ import { depthIn, isMisspelt, isWithin, pathUri, splitUri, uriPath } from '../..
 import { system } from '../../system/system.js'
 import { escaped } from '../../util/pattern.js'
 import type { Paths } from '../endpoints/ports.js'
-import type { WorktreeHabits } from '../habits/habits.js'
+import type { Substitution, WorktreeHabits } from '../habits/habits.js'
+import { mapProse, withOwnLinks, withOwnValues } from './values.js'
 
 /**
  * LSP's members whose value is a URI, or may be one, as a command's argument is; and those whose value is a map with
@@ -26,15 +27,29 @@ interface Top {
   uri: string
 }
 
+/** A folder of the base, and the guest's that stands for it. */
+type Pair = [base: Top, own: Top]
+
+export interface Particulars {
+  /** The folders in which the two build, where that is known. */
+  buildFolders?: [base: string | undefined, own: string | undefined]
+  /** Whether the base's path may occur in the guest's source text. */
+  isBaseWritten?(): boolean
+  substitutions?(): Substitution[]
+}
+
+/** One worktree may lie inside the other. */
+const longestFirst = (tops: Top[]): Top[] => tops.toSorted((a, b) => b.path.length - a.path.length)
+const topAt = (path: string): Top => ({ path, uri: pathToFileURL(path).href })
+
 /**
  * Translates between a guest's paths and the base's. The two are swapped, so that a file of the base which the guest
  * opens stays distinct from the guest's own. Only values known to be paths change, never source text.
  */
 export class SwappedPaths implements Paths {
-  private readonly base: Top
-  private readonly own: Top
-  /** One worktree may lie inside the other, so the longer path comes first. */
-  private readonly tops: Top[]
+  private readonly trees: Pair
+  /** For build output. */
+  private readonly builds: Pair
   /** Finds a path or URI of either worktree in prose. */
   private readonly mention: RegExp
   /** Matches every message that needs translating, so that the others are not parsed. */
@@ -44,14 +59,15 @@ export class SwappedPaths implements Paths {
     base: string,
     own: string,
     private readonly habits: WorktreeHabits,
-    /** Whether the base's path may occur in the guest's source text. */
-    private readonly namesBase = (): boolean => true,
+    private readonly particulars: Particulars = {},
   ) {
-    this.base = { path: base, uri: pathToFileURL(base).href }
-    this.own = { path: own, uri: pathToFileURL(own).href }
-    this.tops = [this.base, this.own].sort((a, b) => b.path.length - a.path.length)
+    const [built, ownBuilt] = particulars.buildFolders ?? []
+    const isUsual =
+      !built || !ownBuilt || (isWithin(base, built) && relative(base, built) === relative(own, ownBuilt))
+    this.trees = [topAt(base), topAt(own)]
+    this.builds = isUsual ? this.trees : [topAt(built), topAt(ownBuilt)]
     const { foldsNames, withSlashes } = system.paths
-    const spellings = this.tops
+    const spellings = longestFirst([...new Set([...this.trees, ...this.builds])])
       .flatMap(({ path, uri }) => [uri, pathUri(path), path, withSlashes(path)])
       .map(escaped)
     const [slash, flags] = [`[/${escaped(sep)}]`, foldsNames ? 'i' : '']
@@ -60,19 +76,35 @@ export class SwappedPaths implements Paths {
       `g${flags}`,
     )
     this.sign = new RegExp(
-      ['file:', ...[base, withSlashes(base)].map((path) => escaped(inJson(path)))].join('|'),
+      [
+        'file:',
+        ...[base, this.builds[0].path]
+          .flatMap((path) => [path, withSlashes(path)])
+          .map((path) => escaped(inJson(path))),
+      ].join('|'),
       flags,
     )
   }
 
+  get haveCommonOutput(): boolean {
+    return this.builds[0].path === this.builds[1].path
+  }
+
+  /** False for a message that surely has no path of the base. */
+  mayConcern(message: string): boolean {
+    return this.sign.test(message)
+  }
+
+  namesBase(prose: string): boolean {
+    return this.inProse(prose, true) !== prose
+  }
+
   swapUri(uri: string): string {
     const path = uriPath(uri)
-    const from = path === undefined ? undefined : this.topOf(path)
-    if (!from || path === undefined) return uri
+    const { from, to } = (path !== undefined && this.wayOf(path)) || {}
+    if (!from || !to || path === undefined) return uri
     // The server reads the file by the names below the top folder, so these are spelled as on disk.
-    return (
-      this.otherThan(from).uri + splitUri(isMisspelt(uri) ? pathUri(path) : uri, depthIn(from.path, path))[1]
-    )
+    return to.uri + splitUri(isMisspelt(uri) ? pathUri(path) : uri, depthIn(from.path, path))[1]
   }
 
   swap<Value>(value: Value): Value {
@@ -90,88 +122,74 @@ export class SwappedPaths implements Paths {
 
   toWindow(body: Body, method?: string): Body {
     const text = bodyText(body)
-    if (!this.sign.test(text)) return text
-    const message = this.walk(parse(text), '', true) as JsonObject
+    const { habits, particulars } = this
+    const substitutions = particulars.substitutions?.().filter(({ base }) => text.includes(base)) ?? []
+    if (!this.sign.test(text) && substitutions.length === 0) return text
+    const given = parse(text) as JsonObject
+    // If no source contains the base's path, the server has computed it, as from `env!("CARGO_MANIFEST_DIR")`.
+    const evaluate = (prose: string): string =>
+      withOwnValues(
+        this.namesBase(prose) && !(particulars.isBaseWritten?.() ?? true) ? this.inProse(prose, true) : prose,
+        substitutions,
+      )
+    if (habits.evaluates.test(method ?? '')) given.result = mapProse(given.result, evaluate)
+    const message = this.walk(given, '', true) as JsonObject
     const { result, error, params } = message
-    if (typeof result === 'string' && this.habits.reports.test(method ?? ''))
-      message.result = this.inProse(result)
-    // No source contains the base's path, so the server has computed it, as from `env!("CARGO_MANIFEST_DIR")`.
-    else if (
-      this.habits.evaluates.test(method ?? '') &&
-      text.includes(`"${inJson(this.base.path)}`) &&
-      !this.namesBase()
-    )
-      message.result = this.inAllProse(result)
+    if (typeof result === 'string' && habits.reports.test(method ?? ''))
+      message.result = this.withLinks(this.inProse(result))
     for (const part of [error, params, dig(params, 'value')])
       if (isObject(part) && typeof part.message === 'string') part.message = this.inProse(part.message)
     return stringify(message)
   }
 
-  /** The worktree that contains a path. Undefined outside both, and for build output, which is never swapped. */
-  private topOf(path: string): Top | undefined {
-    return this.habits.isOutput(path) ? undefined : this.tops.find((top) => isWithin(top.path, path))
-  }
-
-  private otherThan(top: Top): Top {
-    return top === this.base ? this.own : this.base
+  /** The folder that contains a path, and the one that stands for it. Undefined outside both worktrees. */
+  private wayOf(path: string): { from: Top; to: Top; isOfBase: boolean } | undefined {
+    const pair = this.builds !== this.trees && this.habits.isOutput(path) ? this.builds : this.trees
+    const from = longestFirst(pair).find((top) => isWithin(top.path, path))
+    return from && { from, to: pair[from === pair[0] ? 1 : 0], isOfBase: from === pair[0] }
   }
 
   /** Editors differ in what they percent-encode, and some know their files only by their own spelling. */
   private learnSpelling(uri: unknown): void {
-    if (typeof uri !== 'string' || this.topOf(uriPath(uri) ?? '/') !== this.own) return
-    ;[this.own.uri] = splitUri(uri, depthIn(this.own.path, uriPath(uri) ?? ''))
+    const own = this.trees[1]
+    if (typeof uri !== 'string' || this.wayOf(uriPath(uri) ?? '/')?.from !== own) return
+    ;[own.uri] = splitUri(uri, depthIn(own.path, uriPath(uri) ?? ''))
   }
 
   /** Replaces the base's paths with the guest's. The guest's own paths stay. */
-  private inProse(text: string): string {
-    return text.replace(this.mention, (found, top: string, rest: string) => {
-      if (this.topOf(uriPath(found) ?? found) !== this.base) return found
-      return (FILE_URI.test(top) ? this.own.uri : this.own.path) + rest
+  private inProse(text: string, sparesUris = false): string {
+    return text.replace(this.mention, (found, top: string) => {
+      const { from, to, isOfBase } = this.wayOf(uriPath(found) ?? found) ?? {}
+      if (!from || !to || !isOfBase) return found
+      if (FILE_URI.test(top))
+        return sparesUris ? found : to.uri + splitUri(found, depthIn(from.path, uriPath(found) ?? ''))[1]
+      return to.path + found.slice(from.path.length)
     })
   }
 
-  private inAllProse(value: unknown): unknown {
-    if (typeof value === 'string') return FILE_URI.test(value) ? value : this.inProse(value)
-    if (Array.isArray(value)) return value.map((item) => this.inAllProse(item))
-    if (!isObject(value)) return value
-    return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, this.inAllProse(item)]))
-  }
-
-  /** Whether this is the base's build output, which a guest may read and must not change. */
-  private isOutputOfBase(uri: unknown): boolean {
-    const path = typeof uri === 'string' ? uriPath(uri) : undefined
-    if (path === undefined || !this.habits.isOutput(path)) return false
-    return this.tops.find((top) => isWithin(top.path, path)) === this.base
+  private withLinks(text: string): string {
+    return withOwnLinks(text, this.particulars.substitutions?.() ?? [])
   }
 
   private walk(value: unknown, name: string, isForWindow: boolean): unknown {
     if (typeof value === 'string') {
       if (URI_MEMBER.test(name)) return this.swapUri(value)
       // Not a swap: a guest's path in such a member came from the guest's settings, and is right already.
-      return isForWindow && this.habits.pathMembers.test(name) ? this.inProse(value) : value
+      return isForWindow && this.habits.pathMembers.test(name) ? this.withLinks(this.inProse(value)) : value
     }
-    const isEdit = isForWindow && (name === 'documentChanges' || name === 'changes')
-    if (Array.isArray(value)) {
-      const isKept = (item: unknown): boolean =>
-        !isEdit ||
-        ![dig(item, 'textDocument', 'uri'), dig(item, 'uri'), dig(item, 'oldUri')].some((uri) =>
-          this.isOutputOfBase(uri),
-        )
-      return value.filter(isKept).map((item) => this.walk(item, name, isForWindow))
-    }
+    if (Array.isArray(value)) return value.map((item) => this.walk(item, name, isForWindow))
     if (!isObject(value)) return value
     if (value.kind === 'markdown' && typeof value.value === 'string') {
       const swapLink = (found: string, uri?: string): string => (uri ? `](${this.swapUri(uri)})` : found)
-      return { ...value, value: value.value.replace(LINK, swapLink) }
+      const text = value.value.replace(LINK, swapLink)
+      return { ...value, value: isForWindow ? this.withLinks(text) : text }
     }
     const isMap = URI_MAP.test(name)
     return Object.fromEntries(
-      Object.entries(value)
-        .filter(([key]) => !isEdit || !this.isOutputOfBase(key))
-        .map(([key, item]) => [
-          isMap ? this.swapUri(key) : key,
-          this.walk(item, this.habits.pathMembers.test(name) ? name : key, isForWindow),
-        ]),
+      Object.entries(value).map(([key, item]) => [
+        isMap ? this.swapUri(key) : key,
+        this.walk(item, this.habits.pathMembers.test(name) ? name : key, isForWindow),
+      ]),
     )
   }
 }

@@ -2,13 +2,15 @@
 import { basename, isAbsolute, relative, resolve } from 'node:path'
 import { ancestors, changedAt } from '../../../system/files.js'
 import { system } from '../../../system/system.js'
-import { withDependencies, type Package, type Workspace } from './cargo.js'
+import { buildDependenciesOf, withDependencies, type Package, type Workspace } from './cargo.js'
 import { LOCK, MANIFEST } from './manifests.js'
 import { isLibrary, isOutput, recordsOf, timesOf, unitsOf, type Records } from './records.js'
 import { codeAt, SOURCE_FOLDERS } from './sources.js'
 
 /** rust-analyzer reports a build at most this long after Cargo has started it. */
 const REPORT_LAG_MS = 1000
+/** Code that has failed to compile may have a module that no record names yet. */
+const IN_LIBRARY = /^(?!tests\/|examples\/|benches\/).*\.rs$/
 
 export interface Script {
   owner: Package
@@ -25,8 +27,7 @@ function scriptOf(owner: Package, path: string, records: Records): Script {
   const runs = records.runs.filter(({ name }) => name === owner.name)
   const sources = records.sources.get(path)
   const mayRead =
-    owner.dependencies.some(({ kinds }) => kinds.includes('build')) ||
-    (sources?.some((source) => codeAt(source)?.mayRead) ?? true)
+    buildDependenciesOf([owner]).length > 0 || (sources?.some((source) => codeAt(source)?.mayRead) ?? true)
   const declared = [...new Set(runs.flatMap((run) => run.declared))]
   return {
     owner,
@@ -42,7 +43,9 @@ export class BuiltCode {
   readonly records: Records
   readonly packages: Package[]
   readonly scripts: Script[]
-  /** The local macros, and the local packages that they or build scripts use. */
+  /** The local macros, and the local packages that macros use. */
+  readonly ofMacros: Package[]
+  /** Those, and the local packages that build scripts use. */
   readonly running: Package[]
   /** The files and folders of which a change makes Cargo build some of this again, wherever they are. */
   readonly inputs: Set<string>
@@ -54,11 +57,9 @@ export class BuiltCode {
     this.packages = all.filter(({ isLocal }) => isLocal)
     this.byFolder = new Map(this.packages.map((each) => [each.folder, each]))
     this.scripts = this.packages.flatMap((each) => (each.script ? scriptOf(each, each.script, records) : []))
-    const used = all.flatMap(({ dependencies }) =>
-      dependencies.filter(({ kinds }) => kinds.includes('build')),
-    )
-    const starts = [...all.filter(({ isMacro }) => isMacro), ...used.map(({ on }) => on)]
-    this.running = withDependencies(starts).filter(({ isLocal }) => isLocal)
+    this.ofMacros = withDependencies(all.filter(({ isMacro }) => isMacro)).filter(({ isLocal }) => isLocal)
+    const ofScripts = withDependencies(buildDependenciesOf(all)).filter(({ isLocal }) => isLocal)
+    this.running = [...new Set([...this.ofMacros, ...ofScripts])]
     const inputs = [
       ...this.running.flatMap((each) => this.sourcesOf(each)),
       ...this.scripts.flatMap(({ owner, sources, declared }) => [
@@ -94,6 +95,13 @@ export class BuiltCode {
     return this.byFolder.get(ancestors(path).find((folder) => this.byFolder.has(folder)) ?? '')
   }
 
+  isOfMacro(path: string): boolean {
+    const owner = this.ownerOf(path)
+    const isModule = (each: Package): boolean =>
+      each === owner && IN_LIBRARY.test(system.paths.withSlashes(relative(each.folder, path)))
+    return this.ofMacros.some((each) => isModule(each) || this.sourcesOf(each).includes(path))
+  }
+
   /** Without `countsSources`, a script that reads its whole package is taken not to read the Rust sources. */
   isBuiltFrom(path: string, countsSources = true): boolean {
     if (basename(path) === MANIFEST || basename(path) === LOCK) return false
@@ -101,8 +109,7 @@ export class BuiltCode {
     const owner = this.ownerOf(path)
     if (!owner) return false
     const name = system.paths.withSlashes(relative(owner.folder, path))
-    // Code that has failed to compile may have a module that no record names yet.
-    if (this.running.includes(owner) && /^(?!tests\/|examples\/|benches\/).*\.rs$/.test(name)) return true
+    if (this.running.includes(owner) && IN_LIBRARY.test(name)) return true
     const script = this.scripts.find((each) => each.owner === owner)
     if (!script || !name.endsWith('.rs')) return script?.readsPackage ?? false
     return !SOURCE_FOLDERS.includes(name.split('/')[0] ?? '') || (script.readsPackage && countsSources)

@@ -3,7 +3,7 @@ import { basename, join } from 'node:path'
 import { dig, isObject } from '../../../protocol/json.js'
 import { changedAt, entriesBelow, signatureAt, statOrNothing } from '../../../system/files.js'
 import { system, type Environment } from '../../../system/system.js'
-import type { Load, LoadInputs, Occasion, Project, Reading, Worktree } from '../habits.js'
+import type { Evidence, Judgement, Load, Occasion, Project, Reading } from '../habits.js'
 import { BuiltCode } from './built-code.js'
 import type { Workspace } from './cargo.js'
 import { CHECK } from './check.js'
@@ -15,13 +15,13 @@ import {
   type Snapshot,
 } from './configuration.js'
 import { Inquiry } from './inquiry.js'
-import { inputsOf, UNWATCHED } from './load-inputs.js'
 import { isData } from './macro-inputs.js'
 import { LOCK, MANIFEST, readToml } from './manifests.js'
 import { manifestsOf, targetsOf, workspaceFoldersOf } from './packages.js'
 import { isLibrary, isOutput, timesOf } from './records.js'
+import { compareLoads } from './same-load.js'
 import { runsBuildScripts, SETTINGS } from './settings.js'
-import { sourcesIn, textOf } from './sources.js'
+import { sourcesIn, textOf, UNWATCHED } from './sources.js'
 import { cargoConfigsOf } from './toolchain.js'
 import { userSettingsFile, withUserSettings } from './user-settings.js'
 
@@ -182,12 +182,13 @@ export class CargoLoad implements Load {
     await this.cargo.built?.results.tryOut(variables, env, signal)
   }
 
-  async inputsOf(base: Worktree, other: Worktree): Promise<LoadInputs | string> {
+  async compare(evidence: Evidence): Promise<Judgement> {
     const { cargo } = this
     if (!cargo.problem) cargo.learn(false)
     while (cargo.learning && !cargo.isInDark) await cargo.learning
-    if (cargo.isInDark) return cargo.problem ?? "Cargo's records of the build were not found"
-    return inputsOf(this.code, cargo.built?.macros, base, other)
+    if (cargo.isInDark)
+      return { kind: 'apart', why: cargo.problem ?? "Cargo's records of the build were not found" }
+    return compareLoads(evidence, cargo.built?.code ?? this.code, cargo.built)
   }
 
   close(): void {

@@ -2,7 +2,7 @@
 import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { dirname, join, resolve } from 'node:path'
-import { digPath } from '../../../protocol/json.js'
+import { digPath, type JsonObject } from '../../../protocol/json.js'
 import { readOrNothing } from '../../../system/files.js'
 import { runProgram } from '../../../system/run.js'
 import { system, type Environment } from '../../../system/system.js'
@@ -18,6 +18,7 @@ export const AS_NIGHTLY = { __CARGO_TEST_CHANNEL_OVERRIDE_DO_NOT_USE_THIS: 'nigh
 
 export interface Package {
   name: string
+  version: string
   folder: string
   isLocal: boolean
   isMember: boolean
@@ -27,6 +28,10 @@ export interface Package {
   script: string | undefined
   /** Each with the name that the package's code has for it. `kinds` has null for a normal dependency. */
   dependencies: { on: Package; name: string; kinds: ('dev' | 'build' | null)[] }[]
+  /** Those that are on. */
+  features: string[]
+  /** All that Cargo says of its manifest. */
+  described: Described
 }
 
 export interface Workspace {
@@ -35,18 +40,29 @@ export interface Workspace {
   /** Where the server's builds and checks may put their output. */
   buildFolders: string[]
   packages: Package[]
+  /** The table `workspace.metadata`. */
+  metadata: unknown
   /** What Cargo will write as the lock file, if that is missing or out of date. */
   dueLock: string | undefined
 }
 
 interface Metadata {
-  packages: { id: string; name: string; source: unknown; manifest_path: string; targets: Target[] }[]
-  resolve: { nodes: { id: string; deps: { pkg: string; name: string; dep_kinds: { kind: null }[] }[] }[] }
+  packages: Described[]
+  resolve: { nodes: { id: string; features: string[]; deps: Edge[] }[] }
+  metadata: unknown
   workspace_members: string[]
   target_directory: string
   build_directory?: string
 }
-type Target = { kind: string[]; src_path: string }
+type Edge = { pkg: string; name: string; dep_kinds: { kind: null }[] }
+type Described = JsonObject & {
+  id: string
+  name: string
+  version: string
+  manifest_path: string
+  dependencies: JsonObject[]
+  targets: { name: string; kind: string[]; src_path: string }[]
+}
 
 export interface Order {
   workspace: string
@@ -55,6 +71,8 @@ export interface Order {
   env?: Environment
   /** A build may take any time. */
   isBuild?: true
+  /** The text of a lock file to start from, if the workspace has none. */
+  lock?: Buffer
 }
 
 async function run(args: string[], order: Order, takeLine: (line: string) => void): Promise<void> {
@@ -99,7 +117,7 @@ export async function runResolved(
   }
   const copy = join(await mkdtemp(join(tmpdir(), 'ra-multiplex-')), LOCK)
   try {
-    await writeFile(copy, readOrNothing(join(order.workspace, LOCK)))
+    await writeFile(copy, order.lock ?? readOrNothing(join(order.workspace, LOCK)))
     // Cargo has had the flag from 1.82 to 1.94. With an older one, the server writes the lock file itself.
     const hasFlag = /^1\.(8\d|9[0-4])\./.test(await factOf('release', order))
     const env = { ...AS_NIGHTLY, ...(!hasFlag && { CARGO_RESOLVER_LOCKFILE_PATH: copy }) }
@@ -123,11 +141,13 @@ async function platformsOf(order: Order): Promise<unknown[]> {
 function packagesIn({ packages, resolve, workspace_members }: Metadata): Package[] {
   const { canonical } = system.paths
   const byId = new Map<string, Package>()
-  for (const { id, name, source, manifest_path, targets } of packages) {
+  for (const described of packages) {
+    const { id, name, version, source, manifest_path, targets } = described
     const rootOf = (kinds: RegExp): string | undefined =>
       targets.filter(({ kind }) => kinds.test(kind.join())).map(({ src_path }) => canonical(src_path))[0]
     byId.set(id, {
       name,
+      version,
       folder: canonical(dirname(manifest_path)),
       isLocal: source === null,
       isMember: workspace_members.includes(id),
@@ -135,13 +155,17 @@ function packagesIn({ packages, resolve, workspace_members }: Metadata): Package
       lib: rootOf(/lib|proc-macro/),
       script: rootOf(/custom-build/),
       dependencies: [],
+      features: [],
+      described,
     })
   }
-  for (const { id, deps } of resolve.nodes)
+  for (const { id, features, deps } of resolve.nodes) {
+    byId.get(id)?.features.push(...features)
     for (const { pkg, name, dep_kinds } of deps) {
       const on = byId.get(pkg)
       if (on) byId.get(id)?.dependencies.push({ on, name, kinds: dep_kinds.map(({ kind }) => kind) })
     }
+  }
   return [...byId.values()]
 }
 
@@ -160,16 +184,30 @@ export async function describe(order: Order): Promise<Workspace> {
     each ? system.paths.canonical(resolve(workspace, each)) : [],
   )
   const [buildFolders, packages] = [[...new Set(folders)], packagesIn(metadata)]
-  return { folder: workspace, targetFolder: usual, buildFolders, packages, dueLock }
+  return {
+    folder: workspace,
+    targetFolder: usual,
+    buildFolders,
+    packages,
+    metadata: metadata.metadata,
+    dueLock,
+  }
 }
 
-/** The target folder that Cargo takes if no flag names one. */
-export async function usualTargetFolder(order: Order): Promise<string> {
+/** Where Cargo puts its final output if no flag says, and where it puts all else. */
+export async function outputFolders(order: Order): Promise<{ target: string; build: string }> {
   let text = ''
   const manifest = `--manifest-path=${join(order.workspace, MANIFEST)}`
   await run(['metadata', '--format-version=1', '--no-deps', manifest], order, (line) => (text = line))
-  return (JSON.parse(text) as Metadata).target_directory
+  const { target_directory: target, build_directory: build = target } = JSON.parse(text) as Metadata
+  return { target, build: system.paths.canonical(build) }
 }
+
+/** What these packages' build scripts use directly. */
+export const buildDependenciesOf = (packages: Package[]): Package[] =>
+  packages.flatMap(({ dependencies }) =>
+    dependencies.flatMap(({ on, kinds }) => (kinds.includes('build') ? on : [])),
+  )
 
 /** These packages, and all that their libraries use. */
 export function withDependencies(start: Package[]): Package[] {

@@ -2,13 +2,14 @@
 import { errorText } from '../../../protocol/message.js'
 import type { Project } from '../habits.js'
 import { BuiltCode } from './built-code.js'
-import { describe, type Workspace } from './cargo.js'
+import type { Workspace } from './cargo.js'
+import { describeAnew } from './descriptions.js'
 import { MacroInputs } from './macro-inputs.js'
-import { readManifest } from './manifests.js'
-import { workspaceFoldersOf } from './packages.js'
 import { ScriptResults } from './script-results.js'
 
 const RETRY_MS = 30_000
+
+export type Built = { code: BuiltCode; macros: MacroInputs; results: ScriptResults }
 
 export class Inquiry {
   learning: Promise<void> | undefined
@@ -20,7 +21,7 @@ export class Inquiry {
   /** When the first build ended. No macro has run before. */
   builtAt: number | undefined
   /** Undefined until the records of a build have been read, and if they cannot be found. */
-  built: { code: BuiltCode; macros: MacroInputs; results: ScriptResults } | undefined
+  built: Built | undefined
   readonly end = new AbortController()
   private retry: NodeJS.Timeout | undefined
 
@@ -54,12 +55,9 @@ export class Inquiry {
   }
 
   private async ask(): Promise<void> {
-    const project = this.project()
-    const workspaces: Workspace[] = []
     clearTimeout(this.retry)
     this.isCurrent = true
-    for (const workspace of workspaceFoldersOf(project).filter(readManifest))
-      workspaces.push(await describe({ workspace, project, signal: this.end.signal }))
+    const workspaces = await describeAnew(this.project(), this.end.signal)
     Object.assign(this, { workspaces, problem: undefined })
   }
 

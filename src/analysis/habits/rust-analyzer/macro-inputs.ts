@@ -72,6 +72,8 @@ export class MacroInputs {
   readonly variables = new Set<string>()
   /** The packages that can call a macro which may read files, and whether it may read any or only named ones. */
   readonly users = new Map<Package, boolean>()
+  /** A macro in use that may ask git, and so expands otherwise in another worktree. */
+  askingGit: Package | undefined
   private readonly ownNames: Name[] = []
 
   private constructor(private readonly code: BuiltCode) {}
@@ -81,7 +83,7 @@ export class MacroInputs {
     const areOn = SETTINGS.load(options)['procMacro.enable'] !== false
     const inputs = new MacroInputs(code)
     const all = code.workspaces.flatMap(({ packages }) => packages)
-    const readers = new Set<Package>()
+    const [readers, gitUsers] = [new Set<Package>(), new Set<Package>()]
     const macros = all.filter((each) => areOn && each.isMacro && code.sourcesOf(each).length > 0)
     const names = new Map<Package, string[]>()
     for (const each of withDependencies(macros)) {
@@ -89,6 +91,7 @@ export class MacroInputs {
       for (const path of code.sourcesOf(each))
         files.push(await nextTurn(path.endsWith('.rs') ? codeAt(path) : undefined))
       if (files.some((file) => file?.mayRead)) readers.add(each)
+      if (files.some((file) => file?.asksGit)) gitUsers.add(each)
       if (files.some((file) => file?.readsEnv))
         for (const name of files.flatMap((file) => file?.strings ?? [])) inputs.variables.add(name)
       names.set(
@@ -101,6 +104,7 @@ export class MacroInputs {
       const own = parts.filter((each) => readers.has(each))
       const users = own.length > 0 ? await usersOf(macro, all) : []
       const readsAny = own.some(({ name }) => !READS_BY_NAME.test(name))
+      if (users.length > 0 && parts.some((each) => gitUsers.has(each))) inputs.askingGit = macro
       for (const user of users) inputs.users.set(user, readsAny || !!inputs.users.get(user))
       for (const each of users.length > 0 ? parts : []) {
         const from = each.isLocal ? [each, ...users].map(({ folder }) => folder) : []
@@ -110,8 +114,8 @@ export class MacroInputs {
     return inputs
   }
 
-  /** Tells whether a macro may have read a file, by the sources as they are at the first need. */
-  reader(): (path: string) => boolean {
+  /** Tells whether a macro may have read a file, by these sources as they are at the first need. */
+  reader(sources = (): string[] => this.callers()): (path: string) => boolean {
     const { roots } = this
     const [root = ''] = roots
     let names: { part: string; isArgument?: true }[] | undefined
@@ -121,7 +125,7 @@ export class MacroInputs {
       const readsIt = ([{ folder }, readsAny]: [Package, boolean]): boolean =>
         readsAny && (isWithin(folder, path) || isCommon)
       if (isData(root, path) && [...this.users].some(readsIt)) return true
-      names ??= this.names.map(({ name, isArgument }) => ({
+      names ??= [...this.ownNames, ...this.namesIn(sources())].map(({ name, isArgument }) => ({
         part: posix.join('/', name.replace(/^\$\{?\w+\}?|\*.*/g, ''), '/'),
         isArgument,
       }))
@@ -133,6 +137,13 @@ export class MacroInputs {
     }
   }
 
+  /** The sources that can call a macro which may read files. `place` gives a package's folder in another worktree. */
+  callers(place = (folder: string): string => folder): string[] {
+    return [...this.users.keys()].flatMap(({ folder }) =>
+      SOURCE_FOLDERS.flatMap((name) => sourcesIn(join(place(folder), name))),
+    )
+  }
+
   /** The files in no package that a macro may have read. No watcher follows them. */
   outsideFiles(): string[] {
     if (this.users.size === 0) return []
@@ -142,7 +153,7 @@ export class MacroInputs {
       (!roots.includes(path) && !!statOrNothing(join(path, '.git')))
     const isOutside = (path: string): boolean =>
       !this.code.ownerOf(path) && !this.code.isBuilt(path) && !isForeign(path)
-    const named = this.names.flatMap(({ name, from }) => {
+    const named = [...this.ownNames, ...this.namesIn(this.callers())].flatMap(({ name, from }) => {
       if (from.length === 0) return []
       const paths = [...from, ...roots].map((folder) => join(folder, name))
       return isAbsolute(name) && statOrNothing(name)?.isFile() ? [name, ...paths] : paths
@@ -158,16 +169,10 @@ export class MacroInputs {
     return this.code.workspaces.map(({ folder }) => folder)
   }
 
-  private get names(): Name[] {
-    const inCalls = [...this.users.keys()].flatMap(({ folder }) =>
-      SOURCE_FOLDERS.flatMap((name) => sourcesIn(join(folder, name))).flatMap((source) =>
-        (argumentsAt(source) ?? []).map((name): Name => ({
-          name,
-          from: [dirname(source), folder],
-          isArgument: true,
-        })),
-      ),
-    )
-    return [...this.ownNames, ...inCalls]
+  private namesIn(sources: string[]): Name[] {
+    return sources.flatMap((source) => {
+      const from = [dirname(source), this.code.ownerOf(source)?.folder ?? []].flat()
+      return (argumentsAt(source) ?? []).map((name): Name => ({ name, from, isArgument: true }))
+    })
   }
 }

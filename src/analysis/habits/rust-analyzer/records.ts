@@ -47,19 +47,20 @@ export function isVendored(path: string): boolean {
   return ancestors(dirname(path)).some((folder) => statOrNothing(join(folder, '.cargo-checksum.json')))
 }
 
-/** Whether the path lies in a build script's `OUT_DIR`, which rust-analyzer watches too. */
-export function isOutput(path: string): boolean {
-  return /\/build\/[^/]+[-/][\da-f]{16}\/out(\/|$)/.test(system.paths.withSlashes(path))
-}
+/** Matches the end of a build script's `OUT_DIR`: in a path, a URI or JSON. */
+export const OUTPUT = /[\\/]build[\\/]+[^\\/"]+(?:-|[\\/]+)[\da-f]{16}[\\/]+out(?![\w.-])/
+
+/** Whether the path lies in an `OUT_DIR`, which rust-analyzer watches too. */
+export const isOutput = (path: string): boolean => OUTPUT.test(path)
 
 /** One folder for each profile and platform. rust-analyzer never uses `--release`. */
-const profilesOf = ({ buildFolders }: Workspace): string[] =>
+export const profilesOf = ({ buildFolders }: Pick<Workspace, 'buildFolders'>): string[] =>
   buildFolders
     .flatMap(entriesOf)
     .flatMap((folder) => (basename(folder) === 'release' ? [] : [folder, join(folder, 'debug')]))
 
 /** Cargo's older layout has `build/NAME-HASH` for scripts alone, and its newer one `build/NAME/HASH` for all. */
-function unitsAt(path: string): Unit[] {
+export function unitsAt(path: string): Unit[] {
   const name = /^(.+)-[\da-f]{16}$/.exec(basename(path))?.[1]
   if (name) return [{ name, out: join(path, 'out'), log: path, printed: join(path, 'output'), depInfo: path }]
   return entriesOf(path).map((folder) => {
@@ -70,6 +71,12 @@ function unitsAt(path: string): Unit[] {
 
 export const unitsOf = (workspace: Workspace): Unit[] =>
   profilesOf(workspace).flatMap((profile) => entriesOf(join(profile, 'build')).flatMap(unitsAt))
+
+/** The unit that has this `OUT_DIR`. */
+export const unitOf = (out: string): Unit | undefined =>
+  unitsAt(/^[\da-f]{16}$/.test(basename(dirname(out))) ? dirname(dirname(out)) : dirname(out)).find(
+    (unit) => unit.out === out,
+  )
 
 /** When a script last began and ended. Cargo notes no end for one that failed. */
 export const timesOf = ({ log }: Unit): number[] =>

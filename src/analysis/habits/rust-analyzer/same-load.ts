@@ -1,96 +1,122 @@
-// The quick test of whether two worktrees would load alike: their settings, configuration and manifests.
-import { join, relative } from 'node:path'
-import { put } from '../../../protocol/json.js'
+// Whether another worktree would load as the base has. The steps go from the cheapest to the most costly.
+import { basename, dirname, join, relative, resolve, sep } from 'node:path'
 import { isWithin } from '../../../protocol/uri.js'
-import { ancestors, readOrNothing } from '../../../system/files.js'
-import type { Worktree } from '../habits.js'
-import { MANIFEST, PROJECT_FILES, readManifest } from './manifests.js'
-import { packagesOf } from './packages.js'
-import { hasRelativePaths, SETTINGS } from './settings.js'
-import { CARGO_CONFIGS, cargoHome, overrideOf, rustupHome, TOOLCHAIN_FILES } from './toolchain.js'
-import { SETTINGS_FILE } from './user-settings.js'
+import { readOrNothing } from '../../../system/files.js'
+import type { Alike, Evidence, Judgement } from '../habits.js'
+import type { BuiltCode } from './built-code.js'
+import { commandsOf } from './cargo-flags.js'
+import type { Built } from './inquiry.js'
+import type { MacroInputs } from './macro-inputs.js'
+import { LOCK, MANIFEST, PROJECT_FILES } from './manifests.js'
+import { isTarget } from './packages.js'
+import { isOutput, isVendored, unitOf } from './records.js'
+import { cargoFilesOf, CONFIG_FILES, counterpart, nameIn } from './same-configuration.js'
+import { pairProjects, variablesOf, type Projects } from './same-project.js'
+import { compareResults, differingVariables, hasOtherCode, type Variable } from './same-results.js'
+import { mayDependOnPlace, scriptReader } from './script-inputs.js'
+import { substitutionsFor } from './substitutions.js'
+import { withUserSettings } from './user-settings.js'
 
-/** A tool looks for each of these in a folder and above it. */
-export const CONFIG_FILES: string[] = [
-  ...CARGO_CONFIGS,
-  ...TOOLCHAIN_FILES,
-  SETTINGS_FILE,
-  'rustfmt.toml',
-  '.rustfmt.toml',
-]
-/** With one of these settings, the manifests no longer tell what a load reads. */
-const OWN_WAYS = [
-  'linkedProjects',
-  'detachedFiles',
-  'workspace.discoverConfig',
-  'cargo.buildScripts.overrideCommand',
-]
+const apart = (why: string, isUnbuilt = false): Judgement => ({ kind: 'apart', why, isUnbuilt })
 
-/** Matches, in Cargo's config, a path that may leave the worktree, and local packages that no manifest names. */
-const UNFOLLOWED = /["']\.\.\/|\bpaths?\s*=\s*[["']/
+const inclusionsOf: Alike['inclusionsOf'] = (path, isMissing) => {
+  const name = basename(path)
+  if (name === MANIFEST) return [`../${MANIFEST}")`, `"/${MANIFEST}")`]
+  return isMissing && path.endsWith('.rs')
+    ? [`include!("${name}"`, `${basename(dirname(path))}/${name}")`]
+    : []
+}
 
-/**
- * The files of this name in the root and above it, keyed by their text. A nested worktree also sees the outer one's
- * copy, which counts once if it is equal.
- */
-function filesAbove({ root }: Worktree, name: string): Map<string, string> {
-  const files = new Map<string, string>()
-  for (const folder of ancestors(root)) {
-    const text = readOrNothing(join(folder, name)).toString('latin1')
-    if (text !== '' && !files.has(text)) files.set(text, join(folder, name))
+/** A file outside the base that a macro reaches by a relative path, which leads to another from the guest. */
+function outsideDifference({ base, own }: Evidence, macros: MacroInputs): string | undefined {
+  return macros
+    .outsideFiles()
+    .filter((path) => !isWithin(base.top, path))
+    .find((path) => !readOrNothing(path).equals(readOrNothing(resolve(own.top, relative(base.top, path)))))
+}
+
+/** Why the guest's scripts cannot be run to find out what they give. */
+function whyNoRun({ own }: Evidence, projects: Projects): string | undefined {
+  if (!commandsOf(withUserSettings(own)).load.isWhole) return 'the settings give Cargo arguments of their own'
+  const taken = projects.base.flatMap(({ buildFolders }) => buildFolders)
+  const common = projects.own
+    .flatMap(({ buildFolders }) => buildFolders)
+    .find((folder) => taken.includes(folder))
+  return common && `both build in ${common}`
+}
+
+/** Returns the variables of the scripts that differ, if nothing else does. */
+async function compareScripts(
+  built: Built,
+  evidence: Evidence,
+  projects: Projects,
+  isRead: (path: string) => boolean,
+): Promise<Variable[] | Judgement> {
+  const { code, results } = built
+  const isUnbuilt = evidence.unbuilt.some((path) => !isOutput(path) && code.isBuiltFrom(path, false))
+  const mayDiffer =
+    evidence.needsOutputs ||
+    Array.isArray(evidence.outputs) ||
+    isUnbuilt ||
+    (await evidence.firstDiffering(isRead)) !== undefined ||
+    (await mayDependOnPlace(code, evidence.base)) ||
+    (await hasOtherCode(built, evidence))
+  if (results.all.size === 0 || !mayDiffer) return []
+  const obstacle = whyNoRun(evidence, projects)
+  if (obstacle) return apart(`its build scripts may give other results, and ${obstacle}`)
+  if (!evidence.outputs) return { kind: 'scripts' }
+  const found = await compareResults(built, evidence, projects)
+  return !Array.isArray(found) && found.kind === 'apart' ? { ...found, isUnbuilt } : found
+}
+
+/** `built` is undefined if the server builds nothing. */
+export async function compareLoads(
+  evidence: Evidence,
+  code: BuiltCode,
+  built: Built | undefined,
+): Promise<Judgement> {
+  const { base, own, unbuilt, outputs } = evidence
+  const macros = built?.macros
+  const projects = await pairProjects(base, own, evidence.signal)
+  if (typeof projects === 'string') return apart(projects)
+
+  const configs = [...cargoFilesOf(base), ...cargoFilesOf(own).map((path) => counterpart(path, own, base))]
+  const isReadByMacro = macros?.reader(() => macros.callers((folder) => counterpart(folder, base, own)))
+  const isDecisive = (path: string): boolean =>
+    [...CONFIG_FILES, ...PROJECT_FILES].some((name) => path.endsWith(join(sep, name))) ||
+    configs.includes(path) ||
+    // A vendored crate may be a macro, and newer rust-analyzers ignore an editor's text for its files.
+    isVendored(path) ||
+    (!!built && code.isOfMacro(path)) ||
+    (![MANIFEST, LOCK].includes(basename(path)) && !!isReadByMacro?.(path))
+  const file = (await evidence.firstDiffering(isDecisive)) ?? (macros && outsideDifference(evidence, macros))
+  if (file) return apart(`${nameIn(base, file)} differs`)
+  if (macros?.askingGit) return apart(`the macro ${macros.askingGit.name} may ask git`)
+  const changed = built && unbuilt.find((path) => code.isOfMacro(path))
+  if (changed) return apart(`${nameIn(base, changed)} has changed since the server built with it`, true)
+
+  const isReadByScript = scriptReader(code, base)
+  const ofScripts = built ? await compareScripts(built, evidence, projects, isReadByScript) : []
+  if (!Array.isArray(ofScripts)) return ofScripts
+  const ofManifests = projects.pairs.flatMap(([there, here]) =>
+    differingVariables(there, variablesOf(there), variablesOf(here), false),
+  )
+  const texts = substitutionsFor([...ofManifests, ...ofScripts], projects, code, macros)
+  if (typeof texts === 'string') return apart(texts)
+  return {
+    kind: 'alike',
+    ...texts,
+    generated: (Array.isArray(outputs) ? outputs : []).filter((out) =>
+      code.scripts.some(({ owner }) => owner.name === unitOf(out)?.name),
+    ),
+    effectOf(path, isInBoth) {
+      if (built && isReadByScript(path)) return 'scripts'
+      const isOfProject =
+        [MANIFEST, LOCK].includes(basename(path)) ||
+        (!isInBoth && isTarget(code.ownerOf(path)?.folder ?? base.root, path))
+      return isOfProject || isDecisive(path) ? 'comparison' : undefined
+    },
+    mayRead: (source, paths) => !!macros && paths.some(macros.reader(() => [source])),
+    inclusionsOf,
   }
-  return files
-}
-
-function nameIn({ top }: Worktree, path: string): string {
-  return isWithin(top, path) ? relative(top, path) : path
-}
-
-function bySettings({ options }: Worktree): string | undefined {
-  const load = SETTINGS.load(options)
-  const name = OWN_WAYS.find((each) => each in load)
-  if (name) return `the setting ${name} is in use`
-  // Relative paths under `files` do no harm, as they exclude the same folders in each worktree.
-  return hasRelativePaths(put(options, 'files', undefined)) ? 'its settings hold relative paths' : undefined
-}
-
-function byConfiguration(base: Worktree, other: Worktree): string | undefined {
-  for (const name of CONFIG_FILES) {
-    const [there, here] = [[...filesAbove(base, name)], [...filesAbove(other, name)]]
-    for (let at = 0; at < Math.max(there.length, here.length); at++) {
-      const [[text, path] = [], [ownText, ownPath] = []] = [there[at], here[at]]
-      const file = ownPath === undefined ? nameIn(base, path ?? '') : nameIn(other, ownPath)
-      if (text !== ownText) return `${file} differs`
-      if (CARGO_CONFIGS.includes(name) && path !== ownPath && UNFOLLOWED.test(text ?? ''))
-        return `${file} names folders by relative paths`
-    }
-  }
-  return overrideOf(base.root, base.env) === overrideOf(other.root, other.env)
-    ? undefined
-    : 'rustup overrides the toolchain of one of them'
-}
-
-function byPackages(base: Worktree, other: Worktree): string | undefined {
-  const own = [...packagesOf(other)]
-  for (const [at, [folder, manifest]] of [...packagesOf(base)].entries()) {
-    const [ownFolder = folder, ownManifest] = own[at] ?? []
-    const file = nameIn(other, join(ownFolder, MANIFEST))
-    if (nameIn(base, folder) !== nameIn(other, ownFolder))
-      return own.some(([each]) => !isWithin(other.top, each))
-        ? `${file} is another package than ${join(folder, MANIFEST)}`
-        : `${file} differs`
-    if (manifest?.text !== ownManifest?.text) return `${file} differs`
-  }
-  return undefined
-}
-
-export function whyApart(base: Worktree, other: Worktree): string | undefined {
-  for (const { root, top, env } of [base, other]) {
-    const projectFile = PROJECT_FILES.find((name) => readOrNothing(join(root, name)).length > 0)
-    if (projectFile) return `${projectFile} describes the project`
-    if (!readManifest(root)) return `${join(root, MANIFEST)} is missing`
-    const home = [cargoHome(env), rustupHome(env)].find((folder) => isWithin(top, folder))
-    if (home) return `${home} lies inside a worktree`
-  }
-  return bySettings(other) ?? byConfiguration(base, other) ?? byPackages(base, other)
 }

@@ -1,39 +1,26 @@
-// Whether the build scripts that read a variable give the same results under another value of it.
+// What the build scripts have given in the server's last build, and whether they give that under other variables too.
 import { createHash } from 'node:crypto'
-import { resolve } from 'node:path'
-import { setImmediate as nextTurn } from 'node:timers/promises'
+import { isDeepStrictEqual } from 'node:util'
 import { stringify } from '../../../protocol/json.js'
-import { entriesBelow, signatureAt } from '../../../system/files.js'
+import { entriesBelow, FileMemo, signatureAt, statOrNothing } from '../../../system/files.js'
 import { system, type Environment } from '../../../system/system.js'
 import type { Project, Reading } from '../habits.js'
 import type { BuiltCode } from './built-code.js'
-import { AS_NIGHTLY, runResolved } from './cargo.js'
-import { buildFlags, commandsOf } from './cargo-flags.js'
+import { commandsOf } from './cargo-flags.js'
 import type { Run } from './records.js'
-import { textOf } from './sources.js'
+import { build, resultOf, type Result } from './script-runs.js'
 
-/** A script with more output is never found to give the same. */
 const MAX_ENTRIES = 2000
 const MAX_OUTCOMES = 1000
-/** What rust-analyzer runs in a load. */
-const BUILD = '--quiet --workspace --all-targets --message-format=json -Zunstable-options --compile-time-deps'
 
 /** For all servers, so that windows which have been found alike follow each other to a new one. */
 const outcomes = new Map<string, boolean>()
-
-const below = (path: string): string[] => entriesBelow(path, MAX_ENTRIES, () => true)
-const digestOf = (value: unknown): string => createHash('sha256').update(stringify(value)).digest('base64')
-
-/** All that the server takes from a script: its instructions, and those of its files that the server reads. */
-function resultOf({ out, printed }: Run): string | undefined {
-  const files = below(out).sort()
-  const texts = files.filter((path) => /\.(rs|md|toml)$/.test(path)).map((path) => [path, textOf(path)])
-  const lines = textOf(printed).match(/^cargo:(?!:?(rerun-if-|warning=)).*/gm)
-  return files.length < MAX_ENTRIES ? digestOf([lines, texts]) : undefined
-}
+/** By the file with what a script has printed, which each run writes anew. */
+const known = new FileMemo<Result>()
 
 export class ScriptResults {
-  private readonly results = new Map<string, { run: Run; result: string | undefined }>()
+  /** By `OUT_DIR`, the latest last. They include runs that other builds have left. */
+  readonly all = new Map<string, { run: Run; result: Result }>()
 
   private constructor(
     private readonly code: BuiltCode,
@@ -44,8 +31,14 @@ export class ScriptResults {
   static async of(code: BuiltCode, project: Project): Promise<ScriptResults> {
     const own = new ScriptResults(code, project)
     const names = new Set(code.workspaces.flatMap(({ packages }) => packages.map(({ name }) => name)))
-    for (const run of code.records.runs.filter(({ name }) => names.has(name)))
-      own.results.set(run.out, { run, result: run.variables.length > 0 ? await nextTurn(resultOf(run)) : '' })
+    for (const run of code.records.runs.filter(({ name }) => names.has(name))) {
+      const [stats, now] = [statOrNothing(run.printed), Date.now()]
+      if (!stats) continue
+      const result =
+        known.get(run.printed, stats) ??
+        known.set(run.printed, stats, await resultOf(run, code.workspaces), now)
+      own.all.set(run.out, { run, result })
+    }
     return own
   }
 
@@ -59,32 +52,25 @@ export class ScriptResults {
 
   /** Runs the scripts in this environment, as the window's own server would at its start. */
   async tryOut(variables: string[], env: Environment, signal: AbortSignal): Promise<void> {
-    const [key, project] = [this.keyOf(variables, env), { ...this.project, env }]
-    const { load } = commandsOf(project)
-    let isAlike = true
-    // Compared at once, as a check may run the script again as soon as Cargo has ended.
-    const takeLine = (line: string): void => {
-      const out = /^\{"reason":"build-script-executed".*"out_dir":("(?:[^"\\]|\\.)*")/.exec(line)?.[1]
-      if (!out) return
-      const known = this.results.get(system.paths.canonical(resolve(JSON.parse(out) as string)))
-      isAlike &&=
-        known?.result === '' || (known?.result !== undefined && known.result === resultOf(known.run))
-    }
-    for (const { folder: workspace, targetFolder } of this.code.workspaces) {
-      const folder = `--target-dir=${load.folderBeside(targetFolder) ?? targetFolder}`
-      const args = ['check', ...BUILD.split(' '), ...buildFlags(load), folder]
-      await runResolved(args, { workspace, project, signal, env: AS_NIGHTLY, isBuild: true }, takeLine).catch(
-        () => (isAlike = false),
+    const [key, { workspaces }] = [this.keyOf(variables, env), this.code]
+    const isAsBefore = async (out: string): Promise<boolean> => {
+      const { run, result } = this.all.get(out) ?? {}
+      return (
+        !!run && (run.variables.length === 0 || isDeepStrictEqual(result, await resultOf(run, workspaces)))
       )
     }
+    const findings: Promise<boolean>[] = []
+    // Compared at once, as a check may run the script again as soon as Cargo has ended.
+    await build(workspaces, { ...this.project, env }, signal, (out) => findings.push(isAsBefore(out))).catch(
+      () => findings.push(Promise.resolve(false)),
+    )
+    const isAlike = (await Promise.all(findings)).every(Boolean)
     if (outcomes.size >= MAX_OUTCOMES) outcomes.clear()
     if (!signal.aborted) outcomes.set(key, isAlike)
   }
 
   private readOf(variables: string[]): string[] {
-    const read = [...this.results.values()].flatMap(({ run }) =>
-      run.variables.map(system.programs.variableName),
-    )
+    const read = [...this.all.values()].flatMap(({ run }) => run.variables.map(system.programs.variableName))
     return variables.filter((name) => read.includes(name)).sort()
   }
 
@@ -92,8 +78,15 @@ export class ScriptResults {
   private keyOf(variables: string[], env: Environment): string {
     const names = this.readOf(variables)
     const values = [this.project.env, env].map((each) => stringify(names.map((name) => [name, each[name]])))
-    const inputs = [...this.code.inputs].flatMap((path) => [path, ...below(path)]).map(signatureAt)
-    const results = [...this.results].map(([out, { result }]) => `${out} ${result}`)
-    return digestOf([values.sort(), inputs, results.sort()])
+    const inputs = [...this.code.inputs].flatMap((path) => [
+      path,
+      ...entriesBelow(path, MAX_ENTRIES, () => true),
+    ])
+    const results = [...this.all].flatMap(([out, { run, result }]) =>
+      run.variables.length > 0 ? stringify([out, result.cfgs, [...result.variables], result.code]) : out,
+    )
+    return createHash('sha256')
+      .update(stringify([values.sort(), inputs.map(signatureAt), results.sort()]))
+      .digest('base64')
   }
 }

@@ -6,7 +6,7 @@ import { isWithin } from '../../../protocol/uri.js'
 import { programsNamed } from '../../../system/programs.js'
 import { runProgram } from '../../../system/run.js'
 import type { CheckOrder, Verdict } from '../habits.js'
-import { usualTargetFolder } from './cargo.js'
+import { outputFolders } from './cargo.js'
 import { buildFlags, commandsOf, workingFolder, type Command } from './cargo-flags.js'
 import { CargoMessages, SUMMARY } from './cargo-messages.js'
 import { checkSettings } from './check-settings.js'
@@ -69,7 +69,10 @@ async function editorsFolder(
   const isBeside = Object.values(SETTINGS.lasting(project.options)).includes(true)
   // If Cargo cannot tell, the check says why.
   const usual = isBeside
-    ? await usualTargetFolder({ workspace, project, signal: caller.signal }).catch(() => 'target')
+    ? await outputFolders({ workspace, project, signal: caller.signal }).then(
+        ({ target }) => target,
+        () => 'target',
+      )
     : ''
   const named = command.folderBeside(usual)
   const folder = named && resolve(workspace, named)
@@ -82,6 +85,7 @@ async function runCargo(workspace: string, order: CheckOrder): Promise<Result> {
   const command = commandsOf(order.project).check
   const [taken, lints] = [buildFlags(command), command.isClippy ? command.lints : []]
   const folder = await editorsFolder(workspace, order, command)
+  await order.prepare({ ...order.project, root: workspace, env: order.caller.env }, folder ?? '')
   const args = [
     command.isClippy ? 'clippy' : 'check',
     ...['--workspace', '--keep-going', '--quiet', '--color=never', '--message-format=json'],

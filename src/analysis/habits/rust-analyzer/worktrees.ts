@@ -4,11 +4,16 @@ import { dig, digPath, isObject, put } from '../../../protocol/json.js'
 import type { WorktreeHabits } from '../habits.js'
 import { CHECK } from './check.js'
 import { loadedFoldersOf } from './packages.js'
-import { isOutput } from './records.js'
-import { whyApart } from './same-load.js'
+import { isOutput, OUTPUT } from './records.js'
+import { REUSE } from './reuse.js'
+import { buildFolderOf, BUILD_FOLDER_VARIABLES, whyApart } from './same-configuration.js'
+import { whyOtherProject } from './same-project.js'
+import { runScripts } from './script-runs.js'
 import { runsBuildScripts } from './settings.js'
 
-const LANGUAGES: Record<string, string> = { '.rs': 'rust', '.md': 'markdown' }
+const LANGUAGES: Record<string, string> = { '.rs': 'rust', '.md': 'markdown', '.toml': 'toml' }
+/** Another text for one of these would make the server load again. */
+const SETTINGS_FILES = /[\\/](Cargo|rust-analyzer|rust-toolchain|\.cargo[\\/]config)\.toml$/
 
 /**
  * With these settings rust-analyzer analyses nothing unasked. It drops a check's results for files that it has not
@@ -44,11 +49,18 @@ const withoutFiles: WorktreeHabits['withoutFiles'] = (before, path, files) => {
 
 export const WORKTREES: WorktreeHabits = {
   whyApart,
-  languageOf: (path) => LANGUAGES[extname(path)],
+  whyOtherProject,
+  runScripts,
+  reuse: REUSE,
+  buildFolderOf,
+  buildFolderVariables: BUILD_FOLDER_VARIABLES,
+  languageOf: (path) => (SETTINGS_FILES.test(`/${path}`) ? undefined : LANGUAGES[extname(path)]),
   foldersOf: loadedFoldersOf,
   extension: '.rs',
   isOutput,
-  pathMembers: /^(cwd|workspaceRoot|cargoArgs|environment|path|local)$/,
+  output: OUTPUT,
+  placeWord: 'env!',
+  pathMembers: /^(cwd|workspaceRoot|cargoArgs|environment|path|local|web|message)$/,
   reports: /^(rust-analyzer\/analyzerStatus|experimental\/externalDocs)$/,
   evaluates: /^(textDocument\/hover|rust-analyzer\/(expandMacro|interpretFunction))$/,
   reloads: /^rust-analyzer\/(reloadWorkspace|rebuildProcMacros)$/,
