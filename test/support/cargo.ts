@@ -63,3 +63,7 @@ export function watchCargo(box) {
   box.script('cargo', `echo "$1" >> "${log}"\nexec "${installed('cargo')}" "$@"`)
   return () => (existsSync(log) ? readFileSync(log, 'utf8').trim().split('\n') : [])
 }
+
+/** A Rust expression for the hash of the commit that is checked out. */
+export const ASKS_GIT =
+  'String::from_utf8(std::process::Command::new("git").args(["rev-parse", "HEAD"]).output().unwrap().stdout).unwrap().trim()'

@@ -15,7 +15,7 @@ t.test('a swap undoes itself, wherever the two lie', async (t) => {
     const paths = new SwappedPaths(base, own, WORKTREES)
     t.equal(paths.swapUri(`file://${own}/src/lib.rs`), `file://${base}/src/lib.rs`)
     t.equal(paths.swapUri(`file://${base}/src/lib.rs`), `file://${own}/src/lib.rs`)
-    for (const uri of ['file:///w-22/lib.rs', 'file:///dep/lib.rs', 'untitled:1', OUTPUT])
+    for (const uri of ['file:///w-22/lib.rs', 'file:///dep/lib.rs', 'untitled:1'])
       t.equal(paths.swapUri(uri), uri)
   }
 })
@@ -43,12 +43,11 @@ t.test('links, runnables and reports are translated, and code is not', async (t)
   t.equal(answer(paths, 'Loaded "/w".', 'rust-analyzer/viewFileText'), 'Loaded "/w".')
 })
 
-t.test("no edit names the base's build output", async (t) => {
-  const paths = new SwappedPaths('/w', '/tree', WORKTREES)
-  t.same(answer(paths, { changes: { [OUTPUT]: [], 'file:///w/a.rs': [] } }), {
-    changes: { 'file:///tree/a.rs': [] },
-  })
-  t.same(answer(paths, { documentChanges: [{ textDocument: { uri: OUTPUT }, edits: [] }] }), {
-    documentChanges: [],
-  })
+t.test("generated code is the guest's own, wherever each builds", async (t) => {
+  const inFolder = (folder) => OUTPUT.replace('/w/target', folder)
+  const usual = new SwappedPaths('/w', '/tree', WORKTREES)
+  t.same(answer(usual, { changes: { [OUTPUT]: [] } }), { changes: { [inFolder('/tree/target')]: [] } })
+  const named = new SwappedPaths('/w', '/tree', WORKTREES, { buildFolders: ['/builds/a', '/builds/b'] })
+  t.same(answer(named, { uri: inFolder('/builds/a') }), { uri: inFolder('/builds/b') })
+  t.equal(named.swapUri(inFolder('/builds/b')), inFolder('/builds/a'))
 })

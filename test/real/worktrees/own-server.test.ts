@@ -22,20 +22,18 @@ import {
   windowsIn,
 } from './trees.js'
 
-const lock = (version) => `version = ${version}\n\n[[package]]\nname = "app"\nversion = "0.1.0"\n`
 const manifest = (more) => crate('', more)['Cargo.toml']
 
 const PLAIN = {
   ...APP,
   '.gitignore': 'target\n',
-  'Cargo.lock': lock(4),
+  'Cargo.lock': 'version = 4\n\n[[package]]\nname = "app"\nversion = "0.1.0"\n',
   [KIND]: `#[cfg(not(any(wide, feature = "wide")))]\n${kind('u8')[KIND]}#[cfg(any(wide, feature = "wide"))]\n${kind('u64')[KIND]}`,
 }
 
 /** For a file, the text that makes the load differ, and the type that a private server then gives. */
 const DIFFERENCES = {
   'Cargo.toml': [manifest('[features]\nwide = []\ndefault = ["wide"]\n'), 'u64'],
-  'Cargo.lock': [lock(3), 'u8'],
   'tests/x.rs': ['', 'u8'],
   'src/bin/x.rs': ['fn main() {}\n', 'u8'],
   '.cargo/config.toml': ['[build]\nrustflags = ["--cfg", "wide"]\n', 'u64'],
@@ -148,7 +146,7 @@ t.test('a relative dependency outside the worktree must be the same folder', nee
 })
 
 t.test(
-  'a missing lock file is a difference if the other pins a package of a registry',
+  'with reuse_builds = false, a missing lock file is a difference if the other pins a package of a registry',
   needsRust(),
   async (t) => {
     const box = await repository(t, {
@@ -159,7 +157,7 @@ t.test(
       '../vendor/dep/.cargo-checksum.json': '{"files":{}}',
       '../.cargo/config.toml':
         '[source.crates-io]\nreplace-with = "vendor"\n[source.vendor]\ndirectory = "vendor"\n',
-    })
+    }, { reuse_builds: false })
     // Git ignores it, so the guest has none.
     await box.run(['generate-lockfile'], { command: installed('cargo') })
     const [base, guest] = await windowsIn(box, [box.root, addWorktree(box, '../guest', {})])
@@ -169,7 +167,7 @@ t.test(
   },
 )
 
-t.test('a large folder that only the base has matters once a source names it', needsRust(), async (t) => {
+t.test('a large folder that only the base has matters once a script reads it', needsRust(), async (t) => {
   const box = await repository(t, {
     ...PLAIN,
     '.gitignore': 'target\nvenv\n',
@@ -181,8 +179,10 @@ t.test('a large folder that only the base has matters once a source names it', n
   t.equal(await probe(guest), 'u8')
   const [{ pid }] = await rows(box)
   t.equal(await processCount(box), 1)
-  writeIn(box, guest.root, { [KIND]: `${PLAIN[KIND]}pub const PATH: &str = "venv/lib";\n` })
-  await assertApart(t, box, guest.root, pid, 'venv')
+  const looking = script('if std::path::Path::new("venv/lib").exists() { "narrow" } else { "wide" }')
+  for (const root of [box.root, guest.root]) writeIn(box, root, { 'build.rs': looking })
+  await typedHover(guest, LIB, 'probe', 'u64')
+  await assertApart(t, box, guest.root, pid, 'build.rs sets other cfgs')
 })
 
 t.test('a guest moves if it lacks a file that it includes, or asks for a reload', needsRust(), async (t) => {
@@ -208,7 +208,7 @@ const script = (cfg) => `fn main() {
 }
 `
 
-t.test('a build script must be the same, with what it reads', needsRust(), async (t) => {
+t.test('a build script must give the same', needsRust(), async (t) => {
   const box = await repository(t, {
     ...PLAIN,
     'build.rs': script('std::fs::read_to_string("flag.txt").unwrap()'),
@@ -219,7 +219,7 @@ t.test('a build script must be the same, with what it reads', needsRust(), async
   for (const [file, text] of Object.entries({ 'build.rs': script('"wide"'), 'flag.txt': 'wide' })) {
     const root = addWorktree(box, folderFor(file), { [file]: text })
     t.equal(await probe(await rustWindow(box, { root })), 'u64', file)
-    await assertApart(t, box, root, pid, file)
+    await assertApart(t, box, root, pid, 'build.rs sets other cfgs')
   }
   const root = addWorktree(box, '../same', { 'notes.txt': 'To do.\n' })
   t.same(await probes([base, await rustWindow(box, { root })]), ['u8', 'u8'])
