@@ -8,7 +8,13 @@ function orderIn(t, more = {}) {
   const folder = t.testdir({ from: { a: { one: '1' }, b: '22', c: {} }, aside: {} })
   const batches = ['a', 'b', 'c'].map((path) => ({ from: join(folder, 'from'), paths: [path] }))
   const { signal } = new AbortController()
-  const order = { batches, to: join(folder, 'deep/to'), marks: { TAG: '' }, aside: join(folder, 'aside'), signal }
+  const order = {
+    batches,
+    to: join(folder, 'deep/to'),
+    marks: { TAG: '' },
+    aside: join(folder, 'aside'),
+    signal,
+  }
   const left = () => [...readdirSync(order.aside), ...readdirSync(folder).sort()]
   return { folder, left, order: { ...order, ...more } }
 }

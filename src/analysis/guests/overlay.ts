@@ -76,7 +76,7 @@ export class WorktreeOverlay implements Overlay {
   private readonly needingOutput = new WeakSet<Call>()
   private readonly aborter = new AbortController()
   private readonly paths: SwappedPaths
-  private readonly buildFolders: Particulars['buildFolders']
+  private readonly outputFolders: Particulars['outputFolders']
   private readonly trees: Tree[] = []
   private readonly files: OpenFiles
   private readonly baseKey: string
@@ -100,9 +100,9 @@ export class WorktreeOverlay implements Overlay {
       async () => (await owner.reuse.builds(launch, own), habits.runScripts(own, signal)),
       () => this.attempt(() => this.review()),
     )
-    this.buildFolders = [habits.buildFolderOf(base), habits.buildFolderOf(own)]
+    this.outputFolders = [habits.outputFoldersOf(base), habits.outputFoldersOf(own)]
     const paths = (this.paths = new SwappedPaths(base.top, own.top, habits, {
-      buildFolders: this.buildFolders,
+      outputFolders: this.outputFolders,
     }))
     // Generated code is the same in both, and the guest may not have its own yet.
     const swap = (key: string): string => (habits.isOutput(key) ? key : uriKey(paths.swapUri(key)))
@@ -133,7 +133,7 @@ export class WorktreeOverlay implements Overlay {
 
   pathsFor(window: Window): Paths {
     return new SwappedPaths(this.base.top, this.own.top, this.habits, {
-      buildFolders: this.buildFolders,
+      outputFolders: this.outputFolders,
       isBaseWritten: () => this.isWritten(window, this.base.top),
       substitutions: () => this.likeness.alike?.substitutions ?? [],
     })

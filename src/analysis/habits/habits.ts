@@ -270,6 +270,13 @@ export interface ReuseHabits {
 
 export type CheckerJob = 'checks' | 'tests'
 
+export interface OutputFolders {
+  /** Has what a load generates. */
+  builds: string
+  /** Links to local documentation lead here. */
+  documentation: string
+}
+
 /** For a server that can answer for another git worktree of its root, when it is shown the files that differ. */
 export interface WorktreeHabits {
   /** Why two worktrees would load differently, judging only by settings and configuration. */
@@ -279,8 +286,8 @@ export interface WorktreeHabits {
   /** Runs the build scripts as a load would. Returns the folders of their output, and rejects with a reason for people. */
   runScripts(project: Project, signal: AbortSignal): Promise<string[]>
   reuse: ReuseHabits
-  /** The folder for a load's output, if the settings or variables name one. */
-  buildFolderOf(project: Project): string | undefined
+  /** As far as the settings and variables say. */
+  outputFoldersOf(project: Project): OutputFolders | undefined
   /** The variables that say only that, and so may differ between worktrees. */
   buildFolderVariables: string[]
   /** The `languageId` of a file that the server reads and accepts a `didOpen` for; undefined for any other file. */

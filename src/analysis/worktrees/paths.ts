@@ -7,7 +7,7 @@ import { depthIn, isMisspelt, isWithin, pathUri, splitUri, uriPath } from '../..
 import { system } from '../../system/system.js'
 import { escaped } from '../../util/pattern.js'
 import type { Paths } from '../endpoints/ports.js'
-import type { Substitution, WorktreeHabits } from '../habits/habits.js'
+import type { OutputFolders, Substitution, WorktreeHabits } from '../habits/habits.js'
 import { mapProse, withOwnLinks, withOwnValues } from './values.js'
 
 /**
@@ -31,8 +31,7 @@ interface Top {
 type Pair = [base: Top, own: Top]
 
 export interface Particulars {
-  /** The folders in which the two build, where that is known. */
-  buildFolders?: [base: string | undefined, own: string | undefined]
+  outputFolders?: [base: OutputFolders | undefined, own: OutputFolders | undefined]
   /** Whether the base's path may occur in the guest's source text. */
   isBaseWritten?(): boolean
   substitutions?(): Substitution[]
@@ -50,6 +49,7 @@ export class SwappedPaths implements Paths {
   private readonly trees: Pair
   /** For build output. */
   private readonly builds: Pair
+  private readonly documentation: Pair
   /** Finds a path or URI of either worktree in prose. */
   private readonly mention: RegExp
   /** Matches every message that needs translating, so that the others are not parsed. */
@@ -61,13 +61,16 @@ export class SwappedPaths implements Paths {
     private readonly habits: WorktreeHabits,
     private readonly particulars: Particulars = {},
   ) {
-    const [built, ownBuilt] = particulars.buildFolders ?? []
-    const isUsual =
-      !built || !ownBuilt || (isWithin(base, built) && relative(base, built) === relative(own, ownBuilt))
     this.trees = [topAt(base), topAt(own)]
-    this.builds = isUsual ? this.trees : [topAt(built), topAt(ownBuilt)]
+    const pairOf = (kind: keyof OutputFolders): Pair => {
+      const [its, ours] = particulars.outputFolders?.map((folders) => folders?.[kind]) ?? []
+      const isUsual = !its || !ours || (isWithin(base, its) && relative(base, its) === relative(own, ours))
+      return isUsual ? this.trees : [topAt(its), topAt(ours)]
+    }
+    this.builds = pairOf('builds')
+    this.documentation = pairOf('documentation')
     const { foldsNames, withSlashes } = system.paths
-    const spellings = longestFirst([...new Set([...this.trees, ...this.builds])])
+    const spellings = longestFirst([...new Set([...this.trees, ...this.builds, ...this.documentation])])
       .flatMap(({ path, uri }) => [uri, pathUri(path), path, withSlashes(path)])
       .map(escaped)
     const [slash, flags] = [`[/${escaped(sep)}]`, foldsNames ? 'i' : '']
@@ -144,7 +147,13 @@ export class SwappedPaths implements Paths {
 
   /** The folder that contains a path, and the one that stands for it. Undefined outside both worktrees. */
   private wayOf(path: string): { from: Top; to: Top; isOfBase: boolean } | undefined {
-    const pair = this.builds !== this.trees && this.habits.isOutput(path) ? this.builds : this.trees
+    const { trees, builds, documentation } = this
+    const isDocumentation = documentation !== trees && documentation.some((top) => isWithin(top.path, path))
+    const pair = isDocumentation
+      ? documentation
+      : builds !== trees && this.habits.isOutput(path)
+        ? builds
+        : trees
     const from = longestFirst(pair).find((top) => isWithin(top.path, path))
     return from && { from, to: pair[from === pair[0] ? 1 : 0], isOfBase: from === pair[0] }
   }

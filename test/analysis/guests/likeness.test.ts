@@ -77,7 +77,11 @@ async function likenessOf(t, common, own) {
 
 /** Each case: the files of both worktrees, those that differ in the guest's, and the outcome. */
 const CASES = {
-  'a source, notes and a readme': [usingMacro('""'), { ...SOURCE, 'notes.txt': '', 'README.md': '' }, AT_ONCE],
+  'a source, notes and a readme': [
+    usingMacro('""'),
+    { ...SOURCE, 'notes.txt': '', 'README.md': '' },
+    AT_ONCE,
+  ],
 
   'a version': [{}, VERSION, AT_ONCE],
   'lints, a description and a comment': [
@@ -100,7 +104,11 @@ const CASES = {
     { 'Cargo.toml': READING_MACRO['Cargo.toml'].replace('0.1.0', '0.2.0') },
     /CARGO_PKG_VERSION of app differs, and a macro reads it/,
   ],
-  'an edition': [{}, { 'Cargo.toml': crate('')['Cargo.toml'].replace('2021', '2018') }, /^Cargo.toml differs/],
+  'an edition': [
+    {},
+    { 'Cargo.toml': crate('')['Cargo.toml'].replace('2021', '2018') },
+    /^Cargo.toml differs/,
+  ],
   'a profile': [{}, manifest('[profile.dev]\ndebug-assertions = false\n'), /^Cargo.toml differs/],
   'a new target': [{}, { 'examples/new/main.rs': '' }, /^examples\/new\/main.rs is a target in only one/],
   'a pinned version': [
@@ -147,7 +155,11 @@ const CASES = {
     AFTER_RUN,
   ],
   'a patched build dependency': [patched('Cargo.toml'), OTHER_HELPER, /^build.rs sets other cfgs/],
-  "one that Cargo's config patches": [patched('.cargo/config.toml'), OTHER_HELPER, /^build.rs sets other cfgs/],
+  "one that Cargo's config patches": [
+    patched('.cargo/config.toml'),
+    OTHER_HELPER,
+    /^build.rs sets other cfgs/,
+  ],
 
   'a local macro': [localMacro('proc-macro = true'), OTHER_MACRO, /^m\/src\/lib.rs differs/],
   'a macro in the older spelling': [localMacro('proc_macro = true'), OTHER_MACRO, /^m\/src\/lib.rs differs/],

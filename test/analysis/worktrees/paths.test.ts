@@ -47,7 +47,14 @@ t.test("generated code is the guest's own, wherever each builds", async (t) => {
   const inFolder = (folder) => OUTPUT.replace('/w/target', folder)
   const usual = new SwappedPaths('/w', '/tree', WORKTREES)
   t.same(answer(usual, { changes: { [OUTPUT]: [] } }), { changes: { [inFolder('/tree/target')]: [] } })
-  const named = new SwappedPaths('/w', '/tree', WORKTREES, { buildFolders: ['/builds/a', '/builds/b'] })
+  const outputFolders = ['/builds/a', '/builds/b'].map((builds) => ({
+    builds,
+    documentation: `${builds}/doc`,
+  }))
+  const named = new SwappedPaths('/w', '/tree', WORKTREES, { outputFolders })
   t.same(answer(named, { uri: inFolder('/builds/a') }), { uri: inFolder('/builds/b') })
+  t.same(answer(named, { local: 'file:///builds/a/doc/app/index.html' }), {
+    local: 'file:///builds/b/doc/app/index.html',
+  })
   t.equal(named.swapUri(inFolder('/builds/b')), inFolder('/builds/a'))
 })

@@ -49,6 +49,7 @@ const PROJECT = {
   '.gitignore': 'target\nCargo.lock\n',
 }
 const manifest = (change) => ({ 'Cargo.toml': change(OWN['Cargo.toml']) })
+const version = (number) => manifest((text) => text.replace('0.1.0', number))
 
 async function answers(window) {
   const all = []
@@ -67,7 +68,7 @@ const privateWindow = (box, how) => rustWindow(box, { ...how, command: installed
 const CASES = {
   'git ignores the lock file': {},
   'the script asks git for the commit': { common: script(ASKS_GIT) },
-  'the version differs': { own: manifest((text) => text.replace('0.1.0', '0.2.0')) },
+  'the version differs': { common: version('1.2.3'), own: version('1.3.0') },
   'the lints differ': { own: manifest((text) => `${text}[lints.rust]\nunused = "deny"\n`) },
   'a changelog lies beside a script that declares nothing': {
     common: script(undefined, ''),
@@ -80,7 +81,9 @@ const CASES = {
     common: script(ASKS_GIT),
     env: () => ({ RUSTC_BOOTSTRAP: '1', CARGO_UNSTABLE_BUILD_DIR_NEW_LAYOUT: 'true' }),
   },
-  'git recurses into submodules': { before: (box) => git(box, box.root, 'config', 'submodule.recurse', 'true') },
+  'git recurses into submodules': {
+    before: (box) => git(box, box.root, 'config', 'submodule.recurse', 'true'),
+  },
   'it is a second clone': {
     add: (box) => (git(box, box.folder, 'clone', box.root, 'second'), join(box.folder, 'second')),
   },
@@ -114,14 +117,24 @@ for (const [name, { common, own, env, before, add, folder = '' }] of Object.entr
   })
 }
 
-t.test('nothing runs in an unchanged worktree until an answer names generated code', needsRust(), async (t) => {
+t.test('a version that a dependency has too is never swapped', needsRust(), async (t) => {
   const box = await repository(t, PROJECT)
-  const [, guest] = await windowsIn(box, [box.root, addWorktree(box, '../guest', {})])
-  t.equal(await probe(guest), 'u8')
-  t.notOk(existsSync(join(guest.root, 'target')))
-  t.match(await askAt(guest, 'textDocument/definition', 'Made'), [{ targetUri: '/guest/target/' }])
-  t.equal(await processCount(box), 1)
+  const [, guest] = await windowsIn(box, [box.root, addWorktree(box, '../guest', version('0.2.0'))])
+  t.same(await answers(guest), await answers(await privateWindow(box, { root: guest.root })))
 })
+
+t.test(
+  'nothing runs in an unchanged worktree until an answer names generated code',
+  needsRust(),
+  async (t) => {
+    const box = await repository(t, PROJECT)
+    const [, guest] = await windowsIn(box, [box.root, addWorktree(box, '../guest', {})])
+    t.equal(await probe(guest), 'u8')
+    t.notOk(existsSync(join(guest.root, 'target')))
+    t.match(await askAt(guest, 'textDocument/definition', 'Made'), [{ targetUri: '/guest/target/' }])
+    t.equal(await processCount(box), 1)
+  },
+)
 
 t.test("a guest's hash follows its commits", needsRust(), async (t) => {
   const box = await repository(t, { ...PROJECT, ...script(ASKS_GIT, '') })

@@ -149,15 +149,19 @@ t.test(
   'with reuse_builds = false, a missing lock file is a difference if the other pins a package of a registry',
   needsRust(),
   async (t) => {
-    const box = await repository(t, {
-      ...APP,
-      ...crate(SOURCE, '[dependencies]\ndep = "0.1"\n'),
-      [KIND]: 'pub use dep::VALUE;\n',
-      ...crate(kind('u8')[KIND], '', '../vendor/dep'),
-      '../vendor/dep/.cargo-checksum.json': '{"files":{}}',
-      '../.cargo/config.toml':
-        '[source.crates-io]\nreplace-with = "vendor"\n[source.vendor]\ndirectory = "vendor"\n',
-    }, { reuse_builds: false })
+    const box = await repository(
+      t,
+      {
+        ...APP,
+        ...crate(SOURCE, '[dependencies]\ndep = "0.1"\n'),
+        [KIND]: 'pub use dep::VALUE;\n',
+        ...crate(kind('u8')[KIND], '', '../vendor/dep'),
+        '../vendor/dep/.cargo-checksum.json': '{"files":{}}',
+        '../.cargo/config.toml':
+          '[source.crates-io]\nreplace-with = "vendor"\n[source.vendor]\ndirectory = "vendor"\n',
+      },
+      { reuse_builds: false },
+    )
     // Git ignores it, so the guest has none.
     await box.run(['generate-lockfile'], { command: installed('cargo') })
     const [base, guest] = await windowsIn(box, [box.root, addWorktree(box, '../guest', {})])

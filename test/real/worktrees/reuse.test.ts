@@ -75,7 +75,10 @@ t.test("a worktree's error is found in a file that is older than the build", nee
 
 t.test('what its user deletes or has built in a worktree stays so', needsRust(), async (t) => {
   const box = await built(t)
-  const [cleaned, begun] = [addWorktree(box, '../cleaned', {}), addWorktree(box, '../begun', { 'target/own': '' })]
+  const [cleaned, begun] = [
+    addWorktree(box, '../cleaned', {}),
+    addWorktree(box, '../begun', { 'target/own': '' }),
+  ]
   t.match(await check(box, cleaned), { code: 0 })
   rmSync(join(cleaned, 'target'), { recursive: true })
   for (const root of [cleaned, begun]) t.match(await check(box, root), { code: 0 })

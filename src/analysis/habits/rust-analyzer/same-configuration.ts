@@ -4,7 +4,7 @@ import { put } from '../../../protocol/json.js'
 import { isWithin } from '../../../protocol/uri.js'
 import { ancestors, readOrNothing } from '../../../system/files.js'
 import { system } from '../../../system/system.js'
-import type { Project, Worktree } from '../habits.js'
+import type { OutputFolders, Project, Worktree } from '../habits.js'
 import { commandsOf } from './cargo-flags.js'
 import { cargoConfigurationOf } from './configuration.js'
 import { MANIFEST, PROJECT_FILES, readManifest } from './manifests.js'
@@ -49,12 +49,14 @@ export function counterpart(path: string, from: Worktree, to: Worktree): string 
   return isWithin(from.top, path) ? join(to.top, relative(from.top, path)) : path
 }
 
-export function buildFolderOf(project: Project): string | undefined {
+export function outputFoldersOf(project: Project): OutputFolders | undefined {
   const { load } = commandsOf(withUserSettings(project))
   const usual = load.env.CARGO_TARGET_DIR ?? load.env.CARGO_BUILD_TARGET_DIR ?? 'target'
   const named = load.env.CARGO_BUILD_BUILD_DIR ?? load.folderBeside(usual) ?? usual
   const [workspace, second] = workspaceFoldersOf(project)
-  return workspace && !second ? system.paths.canonical(resolve(workspace, named)) : undefined
+  if (!workspace || second) return undefined
+  const placeOf = (folder: string): string => system.paths.canonical(resolve(workspace, folder))
+  return { builds: placeOf(named), documentation: join(placeOf(usual), 'doc') }
 }
 
 /** By text. A nested worktree also sees the outer one's copy of a file, which counts once if it is equal. */

@@ -6,7 +6,7 @@ import { CHECK } from './check.js'
 import { loadedFoldersOf } from './packages.js'
 import { isOutput, OUTPUT } from './records.js'
 import { REUSE } from './reuse.js'
-import { buildFolderOf, BUILD_FOLDER_VARIABLES, whyApart } from './same-configuration.js'
+import { BUILD_FOLDER_VARIABLES, outputFoldersOf, whyApart } from './same-configuration.js'
 import { whyOtherProject } from './same-project.js'
 import { runScripts } from './script-runs.js'
 import { runsBuildScripts } from './settings.js'
@@ -52,7 +52,7 @@ export const WORKTREES: WorktreeHabits = {
   whyOtherProject,
   runScripts,
   reuse: REUSE,
-  buildFolderOf,
+  outputFoldersOf,
   buildFolderVariables: BUILD_FOLDER_VARIABLES,
   languageOf: (path) => (SETTINGS_FILES.test(`/${path}`) ? undefined : LANGUAGES[extname(path)]),
   foldersOf: loadedFoldersOf,
