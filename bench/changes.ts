@@ -36,8 +36,7 @@ function crateOf(path: string, packages) {
 }
 
 /** The crate of the workspace's file, and the one that gains a module, with the name that the file has for it. */
-function cratesOf({ root, file, widelyUsed }: Workspace) {
-  const { packages } = JSON.parse(run('cargo', ['metadata', '--no-deps', '--format-version=1'], root))
+function cratesOf({ root, file, widelyUsed }: Workspace, packages) {
   const barred = runAtBuildTime(packages)
   const own = crateOf(join(root, file), packages)
   if (!own || barred.has(own.owner.name) || !existsSync(join(root, file)))
@@ -56,6 +55,28 @@ function modulesOf(crateRoot: string): string[] {
     .filter(existsSync)
 }
 
+/** Changes that Cargo notices: the build script to edit, a new test file, and the arguments of a `cargo add`. */
+function loadChangesFor(root: string, owner, all) {
+  const findsTests = ({ source, manifest_path }) =>
+    !source && !/^autotests *= *false/m.test(readFileSync(manifest_path, 'utf8'))
+  const tests = relative(root, join(dirname([owner, ...all].find(findsTests).manifest_path), 'tests'))
+  const script = owner.targets.find(({ kind }) => kind.includes('custom-build'))
+  // One that is downloaded already.
+  const unused = all.find(
+    ({ source, name }) => source && !owner.dependencies.some((each) => each.name === name),
+  )
+  let count = 0
+  return {
+    script: script && relative(root, script.src_path),
+    newTest: () => ({ [join(tests, `bench_added_${++count}.rs`)]: '#[test]\nfn added() {}\n' }),
+    newDependency: unused && [
+      `--package=${owner.name}`,
+      '--no-default-features',
+      `${unused.name}@${unused.version}`,
+    ],
+  }
+}
+
 /**
  * `probed` is the workspace's file with the probe, to be committed. `changed(n)` gives the nth tree's files,
  * and the type that its probe then has. Only a new module names that type, and no other tree has it, so the
@@ -63,7 +84,11 @@ function modulesOf(crateRoot: string): string[] {
  */
 export function changesFor(workspace: Workspace) {
   const { root, file } = workspace
-  const { own, extended, path } = cratesOf(workspace)
+  const all = JSON.parse(
+    run('cargo', ['metadata', '--format-version=1', '--filter-platform=host-tuple'], root),
+  ).packages
+  const packages = all.filter(({ source }) => !source)
+  const { own, extended, path } = cratesOf(workspace, packages)
   const crateRoot = relative(root, extended.src_path)
   const modules = modulesOf(extended.src_path).map((module) => relative(root, module))
   const edited = [...new Set([file, crateRoot, ...modules])].slice(0, CHANGED_FILES - 1)
@@ -86,5 +111,6 @@ export function changesFor(workspace: Workspace) {
     }
     return { files, type: `Option<${type}>` }
   }
-  return { probed: { [file]: originals[0][1] + PROBE }, changed, crate: identifier(own.name) }
+  const probed = { [file]: originals[0][1] + PROBE }
+  return { probed, changed, crate: identifier(own.name), ...loadChangesFor(root, own.owner, all) }
 }

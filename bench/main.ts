@@ -7,10 +7,11 @@ import { company, SCENARIOS as COMPANY_SCENARIOS } from './company.js'
 import { cleanUp } from './contenders.js'
 import { clangd, diagnostics } from './diagnostics.js'
 import { growth } from './growth.js'
+import { history, SCENARIOS as HISTORY_SCENARIOS } from './history.js'
 import { largeWorkspace } from './large.js'
 import { query } from './query.js'
 import { relay } from './relay.js'
-import { reloads, SCENARIOS as RELOAD_SCENARIOS } from './reloads.js'
+import { reloads } from './reloads.js'
 import { rustAnalyzer } from './rust-analyzer.js'
 import { SAMPLE } from './rust.js'
 import { SCENARIOS as WORKTREE_SCENARIOS, worktrees } from './worktrees.js'
@@ -33,13 +34,14 @@ const PARTS = {
   diagnostics: withRust(diagnostics),
   query: withRust(query),
   reloads: withRust(reloads),
+  history: withRust(history),
   clangd,
   worktrees: withRust(worktrees),
   company: (options) => withRust(company)({ ...options, workspace: 'large' }),
 }
 /** `company` downloads and builds its workspace, so it runs only when named. */
 const DEFAULT_PARTS = Object.keys(PARTS).filter((part) => part !== 'company')
-const SCENARIOS = { company: COMPANY_SCENARIOS, worktrees: WORKTREE_SCENARIOS, reloads: RELOAD_SCENARIOS }
+const SCENARIOS = { company: COMPANY_SCENARIOS, worktrees: WORKTREE_SCENARIOS, history: HISTORY_SCENARIOS }
 
 program
   .name('npm run bench --')
@@ -58,7 +60,7 @@ program
   .option('--workspace <folder>', 'a Cargo workspace for rust-analyzer in place of the sample, or "large"')
   .option('--file <path>', 'the file to open in that workspace (default: src/lib.rs, or one of ra_ap_ide)')
   .addOption(
-    new Option('--scenario <names...>', 'run only these of company, worktrees or reloads').choices([
+    new Option('--scenario <names...>', 'run only these of company, worktrees or history').choices([
       ...new Set(Object.values(SCENARIOS).flat()),
     ]),
   )

@@ -20,10 +20,10 @@ export async function repository(workspace: Workspace, build?: string, config = 
   const box = await rustSandbox(workspace, build, { share_worktrees: true, ...config })
   if (workspace.root) copy(realpathSync(workspace.root), box.root)
   const main: Tree = { ...workspace, root: box.root, type: LOCAL.type }
-  // A lock file that only the loaded tree has would keep the others from sharing its server.
+  // So that private servers resolve nothing either.
   if (!existsSync(join(box.root, 'Cargo.lock'))) run('cargo', ['generate-lockfile', '--quiet'], box.root)
   appendFileSync(join(box.root, '.gitignore'), '\n/target/\n!/Cargo.lock\n')
-  const { probed, changed, crate } = changesFor(main)
+  const { probed, changed, crate, ...more } = changesFor(main)
   initRepository(box, probed)
 
   let count = 0
@@ -35,6 +35,8 @@ export async function repository(workspace: Workspace, build?: string, config = 
   return {
     box,
     main,
+    ...more,
+    addWith: (files) => add({ files, type: main.type }),
     addUnchanged: () => add({ files: {}, type: main.type }),
     addChanged: () => add(changed(count + 1)),
     changeMain(): Tree {

@@ -85,3 +85,11 @@ export async function processesServing(box, windows): Promise<ProcessInfo[]> {
 }
 
 export const memoryOf = (box, windows): Promise<number> => processesServing(box, windows).then(memoryMb)
+
+/** Through the daemon it is an agent, whose first answer has waited for the load. */
+export function openAgent(box, root: string, build: string | undefined, initializationOptions = {}) {
+  const window = connect(box, installed('rust-analyzer'), root, build, build ? ['--agent'] : [])
+  return window.initialize({ initializationOptions })
+}
+
+export const pidOf = async (box): Promise<number> => (await box.status()).instances[0].pid

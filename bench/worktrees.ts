@@ -1,10 +1,9 @@
 // What git worktrees that were never built cost on the main tree's rust-analyzer, beside the targets.
-import { readFileSync } from 'node:fs'
-import { setTimeout as pause } from 'node:timers/promises'
-import { typedHover } from '../test/support/real.js'
-import { until } from '../test/support/until.js'
+import { agentIn, answered, idle, WORKTREES } from './agents.js'
 import { builds, cleanUp, nameOf } from './contenders.js'
-import { cpuMs, mb, median, ms, percentile, printTable, seconds } from './measure.js'
+import { day } from './day.js'
+import { FIRST_ANSWERS } from './first-answers.js'
+import { mb, median, ms, percentile, printTable, seconds } from './measure.js'
 import {
   AGENT,
   BUSY_EVERY_MS,
@@ -21,59 +20,19 @@ import {
   WAIT_TARGET_MS,
   waitsDuring,
 } from './person.js'
-import { repository, type Tree } from './repository.js'
-import { LIMIT_MS, LOCAL, memoryOf, processesServing, type Workspace } from './rust.js'
+import { repository } from './repository.js'
+import { LOCAL, memoryOf, type Workspace } from './rust.js'
+import { shareOfPrivate, within, type Row } from './targets.js'
 
-const WORKTREES = 3
-const UNCHANGED_TARGET_MS = 1000
 const SERVERS_TARGET = 2
-/** These three are shares of what private servers take. */
-const CHANGED_TARGET = 0.2
+/** These are shares of what private servers take. */
 const MEMORY_TARGET = 0.35
 const CHECKERS_TARGET = 0.4
 
-/** Processes are idle when together they use less than this share of a core for this long. */
-const IDLE_SHARE = 0.03
-const IDLE_MS = 3000
 /** A worktree has left only when it is reaped. */
 const QUICK_REAPING = { instance_timeout: 1, gc_interval: 1 }
 
-interface Row {
-  what: string
-  shared: string
-  own?: string
-  target: string
-  isMet: boolean
-  details?: string
-}
-
-const answered = (window, { file, type }: Tree) => typedHover(window, file, LOCAL.name, type, LIMIT_MS)
 const eachOf = <T>(make: () => T): T[] => Array.from({ length: WORKTREES }, make)
-
-/** Takes the time from the start of an agent's process to the hover that names its tree's type. */
-async function agentIn(box, tree: Tree, build?: string, options = OPTIONS) {
-  const start = performance.now()
-  const window = await openWindow(box, tree, build, { ...AGENT, options })
-  await answered(window, tree)
-  return { window, time: performance.now() - start }
-}
-
-/** Waits until loads and checks have ended. An agent hears of neither, so this looks at the processes. */
-async function idle(box, windows): Promise<void> {
-  const usedMs = async () => {
-    const pids = (await processesServing(box, windows)).map(({ pid }) => pid)
-    // cargo may be waiting for a lock or the network.
-    if (pids.some((pid) => readFileSync(`/proc/${pid}/comm`, 'utf8') === 'cargo\n')) return NaN
-    return pids.reduce((sum, pid) => sum + cpuMs(pid), 0)
-  }
-  // A process may end as it is read.
-  const sample = () => usedMs().catch(() => NaN)
-  await until(async () => {
-    const before = await sample()
-    await pause(IDLE_MS)
-    return Math.abs((await sample()) - before) < IDLE_SHARE * IDLE_MS
-  }, LIMIT_MS)
-}
 
 /** Agents join one after another: in the main tree and in each worktree, all changed. */
 async function agentInEach(workspace: Workspace, build?: string, options = OPTIONS) {
@@ -105,56 +64,6 @@ function privateServers(workspace: Workspace) {
     agents: () => (agents ??= agentInEach(workspace).finally(cleanUp)),
     typing: () => (typing ??= alone().finally(cleanUp)),
   }
-}
-
-/** Agents come and go, each in a new worktree, and each finds the server on the main tree's view. */
-async function firstHovers(workspace: Workspace, build: string, add: 'addChanged' | 'addUnchanged') {
-  const { box, main, [add]: addTree } = await repository(workspace, build)
-  const { person } = await personAtWork(box, main, build)
-  const times = []
-  while (times.length < WORKTREES) {
-    await answered(person, main)
-    await idle(box, [person])
-    const { window, time } = await agentIn(box, addTree(), build)
-    times.push(time)
-    await closeWindow(window)
-  }
-  return times
-}
-
-const listed = (times: number[]): string => times.map(ms).join(', ')
-
-function shareOfPrivate(shared: number, own: number, target: number, format: (value: number) => string) {
-  return {
-    shared: `${format(shared)} (${(shared / own).toFixed(2)})`,
-    own: format(own),
-    target: `${format(target * own)} (${target})`,
-    isMet: shared <= target * own,
-  }
-}
-
-const within = (time: number, target: number) => ({
-  shared: ms(time),
-  target: ms(target),
-  isMet: time <= target,
-})
-
-async function unchanged(workspace: Workspace, build: string): Promise<Row[]> {
-  const times = await firstHovers(workspace, build, 'addUnchanged')
-  const what = 'first typed hover in a new, unchanged worktree'
-  return [{ what, ...within(median(times), UNCHANGED_TARGET_MS), details: `median of ${listed(times)}` }]
-}
-
-async function changed(workspace: Workspace, build: string, own): Promise<Row[]> {
-  const { worktreeTimes } = await own.agents()
-  const times = await firstHovers(workspace, build, 'addChanged')
-  return [
-    {
-      what: 'first typed hover in a new worktree with four changed files',
-      ...shareOfPrivate(median(times), median(worktreeTimes), CHANGED_TARGET, ms),
-      details: `median of ${listed(times)}; private: of ${listed(worktreeTimes)}`,
-    },
-  ]
 }
 
 async function joining(workspace: Workspace, build: string): Promise<Row[]> {
@@ -225,12 +134,12 @@ async function typing(workspace: Workspace, build: string, own): Promise<Row[]> 
 }
 
 const MEASUREMENTS = {
-  unchanged,
-  changed,
+  ...FIRST_ANSWERS,
   joining,
   memory: memory(false, MEMORY_TARGET),
   checkers: memory(true, CHECKERS_TARGET),
   typing,
+  day,
 }
 
 export const SCENARIOS = Object.keys(MEASUREMENTS)

@@ -1,0 +1,69 @@
+// How many servers four worktrees need as their branches part and come together again.
+import { setTimeout as pause } from 'node:timers/promises'
+import { commitAll, git, writeIn } from '../test/support/worktrees.js'
+import { agentIn, answered, idle, WORKTREES } from './agents.js'
+import { seconds, timed } from './measure.js'
+import { personAtWork, processesOf, untilStatus } from './person.js'
+import { repository, type Tree } from './repository.js'
+import { run, type Workspace } from './rust.js'
+import type { Row } from './targets.js'
+
+const SERVERS_TARGET = 3
+const RETURN_TARGET_MS = 60_000
+const COUNT_EVERY_MS = 500
+
+export async function day(workspace: Workspace, build: string): Promise<Row[]> {
+  const { box, main, addUnchanged, newTest, newDependency } = await repository(workspace, build)
+  if (!newDependency) return []
+  const others = Array.from({ length: WORKTREES }, addUnchanged)
+  const windows = [(await personAtWork(box, main, build)).person]
+  for (const tree of others) windows.push((await agentIn(box, tree, build)).window)
+  const head = ({ root }: Tree) => run('git', ['rev-parse', 'HEAD'], root).trim()
+  const merge = (tree: Tree) => () => git(box, main.root, 'merge', '--no-edit', head(tree))
+  const rebase = () => others.forEach(({ root }) => git(box, root, 'rebase', head(main)))
+  const [first, second] = others
+  const steps = [
+    () => (writeIn(box, first.root, newTest()), commitAll(box, first.root)),
+    () => (
+      run('cargo', ['add', '--quiet', '--offline', ...newDependency], second.root),
+      commitAll(box, second.root)
+    ),
+    merge(first),
+    rebase,
+    merge(second),
+  ]
+  const allAnswered = () => Promise.all([main, ...others].map((tree, at) => answered(windows[at], tree)))
+
+  let [most, isOver] = [0, false]
+  const count = async () => {
+    for (; !isOver; await pause(COUNT_EVERY_MS)) most = Math.max(most, processesOf(await box.status()).length)
+  }
+  const counts = []
+  const work = async () => {
+    for (const step of steps) {
+      step()
+      await allAnswered()
+      await idle(box, windows)
+      counts.push(processesOf(await box.status()).length)
+    }
+    rebase()
+    const isOne = (status) => processesOf(status).length === 1
+    return timed(async () => (await untilStatus(box, isOne, 'there are several servers'), allAnswered()))
+  }
+  const [took] = await Promise.all([work().finally(() => (isOver = true)), count()])
+  return [
+    {
+      what: 'most analysing servers in a day of four worktrees',
+      shared: String(most),
+      target: String(SERVERS_TARGET),
+      isMet: most <= SERVERS_TARGET,
+      details: `at rest after each step: ${counts.join(', ')}`,
+    },
+    {
+      what: 'from its last rebase until one server answers all',
+      shared: seconds(took),
+      target: seconds(RETURN_TARGET_MS),
+      isMet: took <= RETURN_TARGET_MS,
+    },
+  ]
+}
