@@ -80,8 +80,11 @@ export class Likeness {
     if (folder !== undefined || differs(this.tops, file)) this.differing.add(file)
     else if (!this.tops.some((each) => statOrNothing(join(each, file))?.isDirectory()))
       this.differing.delete(file)
-    if (!alike || effect === 'scripts')
-      return didDiffer || this.differing.has(file) ? 'scripts' : 'comparison'
+    if (!alike || effect === 'scripts') {
+      // An equal file may have changed in both, which the base's event stands for. The guest's may be of a mere rewrite.
+      const mayBeNew = top === base.top ? !this.differing.has(file) : didDiffer || this.differing.has(file)
+      return mayBeNew ? 'scripts' : 'comparison'
+    }
     const mayBeRead =
       isOwnSource &&
       alike.mayRead(

@@ -346,7 +346,7 @@ export class WorktreeOverlay implements Overlay {
     this.owner.touched()
     if (this.state === 'surveying') this.early.push([top, file])
     const effect = this.state === 'surveying' ? undefined : this.likeness.changed(top, file)
-    if (effect === 'scripts' && top === this.own.top) this.scripts.outdate(join(top, file))
+    if (effect === 'scripts') this.scripts.outdate(join(this.own.top, file))
     if (effect) this.doubt()
     if (!this.habits.languageOf(file)) return
     const key = this.keyOf(file)

@@ -56,6 +56,9 @@ function sortedBy<Item>(items: Item[], measure: (item: Item) => (number | boolea
 }
 
 const isPerson = ({ window }: Placement): boolean => !window.isAgent
+/** Other worktrees are made from the main one, and come and go. The guests of one that goes need a load. */
+const isInMainWorktree = ({ launch: { checkout } }: Instance): boolean =>
+  !!checkout && isWithin(checkout.top, checkout.repository)
 
 class Planner {
   private readonly result: Plan = { steps: new Map(), stops: new Map(), looks: [] }
@@ -153,6 +156,7 @@ class Planner {
         !own.apart && company.some(({ facts }) => facts.apart),
         window.hasNoSettings && !company.some(isPerson),
         !each.worktrees.roots.includes(launch.folder),
+        !isInMainWorktree(each),
         company.length === 0,
         -facts.of(each).serial,
       ]
@@ -195,7 +199,6 @@ class Planner {
   /** Lowest for the instance that is best given up: the fewest loads are lost, and then the fewest people move. */
   private worthOf(instance: Instance): (number | boolean)[] {
     const keepers = this.keepersOf(instance)
-    const { checkout } = instance.launch
     return [
       !this.situation.facts.of(instance).outdated,
       instance.hasEverLoaded && !instance.isAsleep,
@@ -203,8 +206,7 @@ class Planner {
       // A merge that has begun is not turned round by what follows.
       !keepers.some(({ facts }) => facts.heading),
       instance.isWarm,
-      // Other worktrees come and go, and the guests of one that goes need a load.
-      !!checkout && isWithin(checkout.top, checkout.repository),
+      isInMainWorktree(instance),
       instance.windows.size,
       -instance.secondsSinceWork,
     ]

@@ -51,9 +51,11 @@ const PROJECT = {
 const manifest = (change) => ({ 'Cargo.toml': change(OWN['Cargo.toml']) })
 const version = (number) => manifest((text) => text.replace('0.1.0', number))
 
-async function answers(window) {
+const WORDS = ['probe', 'RELEASE', 'PLACE', 'REVISION', 'Thing', 'Part']
+
+async function answers(window, words = [...WORDS, 'Made']) {
   const all = []
-  for (const word of ['probe', 'RELEASE', 'PLACE', 'REVISION', 'Thing', 'Part', 'Made'])
+  for (const word of words)
     for (const method of ['textDocument/hover', 'textDocument/definition', 'experimental/externalDocs'])
       all.push([word, method, await askAt(window, method, word)])
   const { textDocument } = window.at(LIB)
@@ -68,7 +70,6 @@ const privateWindow = (box, how) => rustWindow(box, { ...how, command: installed
 const CASES = {
   'git ignores the lock file': {},
   'the script asks git for the commit': { common: script(ASKS_GIT) },
-  'the version differs': { common: version('1.2.3'), own: version('1.3.0') },
   'the lints differ': { own: manifest((text) => `${text}[lints.rust]\nunused = "deny"\n`) },
   'a changelog lies beside a script that declares nothing': {
     common: script(undefined, ''),
@@ -116,6 +117,21 @@ for (const [name, { common, own, env, before, add, folder = '' }] of Object.entr
     t.same(await answers(base), ofBase)
   })
 }
+
+t.test(
+  'worktrees share if the version differs, until an answer names generated code',
+  needsRust(),
+  async (t) => {
+    const box = await repository(t, { ...PROJECT, ...version('1.2.3') })
+    const [, guest] = await windowsIn(box, [box.root, addWorktree(box, '../guest', version('1.3.0'))])
+    const shared = await answers(guest, WORDS)
+    t.equal(await processCount(box), 1)
+    // The version is part of the name of its OUT_DIR.
+    const generated = await answers(guest, ['Made'])
+    const own = await privateWindow(box, { root: guest.root })
+    t.same([shared, generated], [await answers(own, WORDS), await answers(own, ['Made'])])
+  },
+)
 
 t.test('a version that a dependency has too is never swapped', needsRust(), async (t) => {
   const box = await repository(t, PROJECT)

@@ -223,8 +223,9 @@ t.test('a build script must give the same', needsRust(), async (t) => {
   for (const [file, text] of Object.entries({ 'build.rs': script('"wide"'), 'flag.txt': 'wide' })) {
     const root = addWorktree(box, folderFor(file), { [file]: text })
     t.equal(await probe(await rustWindow(box, { root })), 'u64', file)
-    await assertApart(t, box, root, pid, 'build.rs sets other cfgs')
   }
+  await assertApart(t, box, join(box.root, folderFor('build.rs')), pid, 'build.rs sets other cfgs')
+  t.equal(await processCount(box), 2, 'the two that give the same share')
   const root = addWorktree(box, '../same', { 'notes.txt': 'To do.\n' })
   t.same(await probes([base, await rustWindow(box, { root })]), ['u8', 'u8'])
   t.equal((await rowOf(box, root)).pid, pid)

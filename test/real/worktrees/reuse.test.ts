@@ -40,6 +40,9 @@ function madeIn(target) {
     .sort()
 }
 
+/** Without Cargo's cache of rustc's version, which any of its commands rewrites. */
+const mainFiles = (box) => filesIn(box.root).filter((line) => !line.includes('.rustc_info.json'))
+
 const CASES = {
   'that shares': {},
   'with a server of its own': { own: { 'tests/new.rs': '' } },
@@ -49,16 +52,17 @@ const CASES = {
 for (const [name, { own = {}, both, target = 'target' }] of Object.entries(CASES)) {
   t.test(`a new worktree ${name} builds no dependency again`, needsRust(), async (t) => {
     const box = await built(t, {}, both)
-    t.match(await check(box, box.root), { code: 0 })
-    const [before, root] = [filesIn(box.root), addWorktree(box, '../tree', own)]
+    t.equal(await probe(await rustWindow(box)), 'u8')
+    const [before, root] = [mainFiles(box), addWorktree(box, '../tree', own)]
     const env = target === 'target' ? {} : { CARGO_TARGET_DIR: join(root, target) }
     t.match(await check(box, root, env), { code: 0 })
     t.equal(madeIn(join(box.root, 'target')).length, 3)
     t.same(madeIn(join(root, target)), madeIn(join(box.root, 'target')))
     t.same(readFileSync(join(root, 'Cargo.lock')), readFileSync(join(box.root, 'Cargo.lock')))
+    t.equal(await probe(await rustWindow(box, { root, env })), 'u8')
     t.equal(await processCount(box), 'tests/new.rs' in own ? 2 : 1)
     t.match(box.log, /copied \d+ builds of dependencies \(\d+ MB\) from \S+work to \S+/)
-    t.same(filesIn(box.root), before, 'nothing is written in the main tree')
+    t.same(mainFiles(box), before, 'nothing is written in the main tree')
   })
 }
 
@@ -80,6 +84,8 @@ t.test('what its user deletes or has built in a worktree stays so', needsRust(),
     addWorktree(box, '../begun', { 'target/own': '' }),
   ]
   t.match(await check(box, cleaned), { code: 0 })
+  // Its server has ended its own build.
+  await rustWindow(box, { root: cleaned })
   rmSync(join(cleaned, 'target'), { recursive: true })
   for (const root of [cleaned, begun]) t.match(await check(box, root), { code: 0 })
   t.equal(box.log.match(/copied \d+ builds/g).length, 1)
