@@ -24,13 +24,12 @@ function runAtBuildTime(packages): Set<string> {
   return names
 }
 
-/** The library or binary under `src/` whose root is nearest to the file. Cargo lists a library first. */
+/** The library or binary whose root is nearest to the file. Cargo lists a library first. */
 function crateOf(path: string, packages) {
   const nearness = ({ src_path }) => (src_path === path ? Infinity : dirname(src_path).length)
   return packages
     .flatMap((owner) => owner.targets.map((target) => ({ ...target, owner })))
     .filter((crate) => isLibrary(crate) || crate.kind.includes('bin'))
-    .filter(({ src_path, owner }) => isInside(src_path, join(dirname(owner.manifest_path), 'src')))
     .filter(({ src_path }) => isInside(path, dirname(src_path)))
     .sort((a, b) => nearness(b) - nearness(a))[0]
 }
@@ -41,7 +40,7 @@ function cratesOf({ root, file, widelyUsed }: Workspace, packages) {
   const own = crateOf(join(root, file), packages)
   if (!own || barred.has(own.owner.name) || !existsSync(join(root, file)))
     throw new Error(
-      `${file} must be a file under src/ of a package that is no macro or build dependency. Name one with --file.`,
+      `${file} must be a source of a package that is no macro or build dependency. Name one with --file.`,
     )
   const used = own.owner.dependencies.find(({ name, kind }) => name === widelyUsed && !kind)
   if (!used) return { own, extended: own, path: 'crate' }

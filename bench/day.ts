@@ -1,5 +1,7 @@
 // How many servers four worktrees need as their branches part and come together again.
 import { setTimeout as pause } from 'node:timers/promises'
+import { readOrNothing } from '../src/system/files.js'
+import { system } from '../src/system/system.js'
 import { commitAll, git, writeIn } from '../test/support/worktrees.js'
 import { agentIn, answered, idle, WORKTREES } from './agents.js'
 import { seconds, timed } from './measure.js'
@@ -11,6 +13,13 @@ import type { Row } from './targets.js'
 const SERVERS_TARGET = 3
 const RETURN_TARGET_MS = 60_000
 const COUNT_EVERY_MS = 500
+
+/** `status` would keep the daemon from ever being idle. */
+async function serverCount({ daemon }): Promise<number> {
+  const all = await system.processes.list()
+  const isServer = (pid: number) => String(readOrNothing(`/proc/${pid}/comm`)) === 'rust-analyzer\n'
+  return all.filter(({ pid, parent }) => parent === daemon.pid && isServer(pid)).length
+}
 
 export async function day(workspace: Workspace, build: string): Promise<Row[]> {
   const { box, main, addUnchanged, newTest, newDependency } = await repository(workspace, build)
@@ -36,7 +45,7 @@ export async function day(workspace: Workspace, build: string): Promise<Row[]> {
 
   let [most, isOver] = [0, false]
   const count = async () => {
-    for (; !isOver; await pause(COUNT_EVERY_MS)) most = Math.max(most, processesOf(await box.status()).length)
+    for (; !isOver; await pause(COUNT_EVERY_MS)) most = Math.max(most, await serverCount(box))
   }
   const counts = []
   const work = async () => {
@@ -44,7 +53,7 @@ export async function day(workspace: Workspace, build: string): Promise<Row[]> {
       step()
       await allAnswered()
       await idle(box, windows)
-      counts.push(processesOf(await box.status()).length)
+      counts.push(await serverCount(box))
     }
     rebase()
     const isOne = (status) => processesOf(status).length === 1

@@ -1,11 +1,12 @@
 // How soon a new worktree has its first answers, beside a main tree in which a person works.
 import { existsSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { installed } from '../test/support/real.js'
 import { agentIn, answered, idle, WORKTREES } from './agents.js'
 import { median, ms, timed } from './measure.js'
 import { closeWindow, personAtWork, processesOf } from './person.js'
 import { repository, type Tree } from './repository.js'
-import { run, type Workspace } from './rust.js'
+import type { Workspace } from './rust.js'
 import { listed, shareOfPrivate, within, type Row } from './targets.js'
 
 const UNCHANGED_TARGET_MS = 1000
@@ -16,7 +17,7 @@ const OWN_SERVER_TARGET = 0.6
 const CHECK_TARGET = 0.25
 
 /** What rust-analyzer runs by default. */
-const CHECK = ['check', '--quiet', '--workspace', '--all-targets', '--keep-going', '--message-format=json']
+const CHECK = ['check', '--quiet', '--workspace', '--all-targets', '--keep-going']
 
 type Repository = Awaited<ReturnType<typeof repository>>
 
@@ -77,7 +78,7 @@ async function check(workspace: Workspace, build: string): Promise<Row[]> {
     await idle(box, [person])
     times.push(await timed(() => query(tree)))
     await idle(box, [person])
-    colds.push(await timed(async () => run('cargo', CHECK, cold.root)))
+    colds.push(await timed(() => box.run(CHECK, { command: installed('cargo'), cwd: cold.root })))
   }
   return [
     {
