@@ -43,9 +43,10 @@ export async function day(workspace: Workspace, build: string): Promise<Row[]> {
   ]
   const allAnswered = () => Promise.all([main, ...others].map((tree, at) => answered(windows[at], tree)))
 
-  let [most, isOver] = [0, false]
+  const samples: number[] = []
+  let isOver = false
   const count = async () => {
-    for (; !isOver; await pause(COUNT_EVERY_MS)) most = Math.max(most, await serverCount(box))
+    for (; !isOver; await pause(COUNT_EVERY_MS)) samples.push(await serverCount(box))
   }
   const counts = []
   const work = async () => {
@@ -60,13 +61,15 @@ export async function day(workspace: Workspace, build: string): Promise<Row[]> {
     return timed(async () => (await untilStatus(box, isOne, 'there are several servers'), allAnswered()))
   }
   const [took] = await Promise.all([work().finally(() => (isOver = true)), count()])
+  const most = Math.max(...samples)
+  const over = samples.filter((each) => each > SERVERS_TARGET).length * COUNT_EVERY_MS
   return [
     {
       what: 'most analysing servers in a day of four worktrees',
       shared: String(most),
       target: String(SERVERS_TARGET),
       isMet: most <= SERVERS_TARGET,
-      details: `at rest after each step: ${counts.join(', ')}`,
+      details: `at rest after each step: ${counts.join(', ')}; above the target for ${seconds(over)}`,
     },
     {
       what: 'from its last rebase until one server answers all',
