@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs'
-import { dirname, join, sep } from 'node:path'
-import { ancestors, statOrNothing } from '../../system/files.js'
+import { dirname, join, relative, sep } from 'node:path'
+import { ancestors, readOrNothing, statOrNothing } from '../../system/files.js'
 import type { Alike, Evidence, Judgement, Worktree, WorktreeHabits } from '../habits/habits.js'
 import { areEqual } from './contents.js'
 import { differs, findDifferences, type Tops } from './differences.js'
@@ -85,15 +85,17 @@ export class Likeness {
       const mayBeNew = top === base.top ? !this.differing.has(file) : didDiffer || this.differing.has(file)
       return mayBeNew ? 'scripts' : 'comparison'
     }
-    const mayBeRead =
-      isOwnSource &&
-      alike.mayRead(
-        join(top, path),
-        [...this.differing].map((each) => join(base.top, each)),
-      )
+    const mayBeRead = isOwnSource && this.firstRead(String(readOrNothing(join(top, path)))) !== undefined
     // A checkout deletes a file just before it writes it.
     const isPassing = isSource && !isInBoth && this.differing.has(file)
     return effect ?? (hasNewText || mayBeRead || isPassing ? 'comparison' : undefined)
+  }
+
+  /** Why the server cannot answer for a source with this unsaved text. */
+  whyUnfit(text: string): string | undefined {
+    const [, why] = [...(this.alike?.forbidden ?? [])].find(([each]) => text.includes(each)) ?? []
+    const file = this.firstRead(text)
+    return why ?? (file && `${relative(this.base.top, file)} differs, and a macro call names it`)
   }
 
   /** The part of `judge` that needs neither a survey nor a loaded server. */
@@ -139,6 +141,13 @@ export class Likeness {
     return (
       found.map((text) => forbidden.get(text)).find(Boolean) ??
       (naming && `${naming.name} differs, and names a file`)
+    )
+  }
+
+  private firstRead(text: string): string | undefined {
+    return this.alike?.firstRead(
+      text,
+      [...this.differing].map((each) => join(this.base.top, each)),
     )
   }
 

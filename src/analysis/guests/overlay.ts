@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs'
 import { join, relative } from 'node:path'
-import type { FileEvent } from 'vscode-languageserver-protocol'
 import { bodyText, type Body } from '../../protocol/body.js'
 import { errorText } from '../../protocol/message.js'
+import type { OpenBuffer } from '../../protocol/open-buffer.js'
 import { isWithin, pathUri, uriKey, uriPath } from '../../protocol/uri.js'
 import { system } from '../../system/system.js'
 import { Alarm } from '../../util/alarm.js'
@@ -12,12 +12,11 @@ import type { Disk, Overlay, Paths } from '../endpoints/ports.js'
 import type { Window } from '../endpoints/window.js'
 import type { Judgement, Worktree, WorktreeHabits } from '../habits/habits.js'
 import type { Router } from '../routing/router.js'
+import { GuestDisk } from './disk.js'
 import { Likeness, type Loaded } from './likeness.js'
 import { GuestScripts } from './scripts.js'
-import { lacksOutput, unsureValueIn } from './vouching.js'
-import { OpenFiles } from '../watching/open-files.js'
+import { isInBuffers, lacksOutput, unsureValueIn } from './vouching.js'
 import { DELETED, Tree, type ChangeType } from '../watching/tree.js'
-import { BATCH_MS } from '../watching/watched-files.js'
 import type { Reuse } from '../workspace/reuse.js'
 import { worktreeOf, guestOf, type Launch } from '../workspace/launch.js'
 import { SwappedPaths, type Particulars } from '../worktrees/paths.js'
@@ -52,7 +51,7 @@ export interface OverlayOwner extends Loaded {
  * gives the guests their files, and ends the sharing when the two would load differently.
  */
 export class WorktreeOverlay implements Overlay {
-  readonly disk: Disk
+  readonly disk: GuestDisk
   readonly base: Worktree
   readonly own: Worktree
   private state: 'surveying' | 'doubtful' | 'compared' | 'ended' = 'surveying'
@@ -63,7 +62,6 @@ export class WorktreeOverlay implements Overlay {
   private hasOtherResults = false
   /** Changes that arrive during the first comparison of all files (`survey`). */
   private readonly early: [top: string, file: string][] = []
-  private readonly batch = new Map<string, FileEvent>()
   /** From the start of a run of its build scripts until their results have been compared. */
   private isUnsettled = false
   /** Whether the router has been told of the differing files. */
@@ -78,10 +76,8 @@ export class WorktreeOverlay implements Overlay {
   private readonly paths: SwappedPaths
   private readonly outputFolders: Particulars['outputFolders']
   private readonly trees: Tree[] = []
-  private readonly files: OpenFiles
   private readonly baseKey: string
   private readonly reviewAlarm = new Alarm(systemClock, () => this.attempt(() => this.review()))
-  private readonly batchAlarm = new Alarm(systemClock, () => this.flush())
 
   constructor(
     private readonly launch: Launch,
@@ -106,20 +102,7 @@ export class WorktreeOverlay implements Overlay {
     }))
     // Generated code is the same in both, and the guest may not have its own yet.
     const swap = (key: string): string => (habits.isOutput(key) ? key : uriKey(paths.swapUri(key)))
-    const files = (this.files = new OpenFiles(
-      () => [own.top],
-      (key) => owner.router.diskChanged(swap(key), this),
-      (bytes) => owner.router.server.habits.textOf(bytes),
-    ))
-    /** Caches the guest's key for each of the base's, as every switch of views reads many files. */
-    const ownKeys = new Map<string, string>()
-    this.disk = {
-      read: (key) => files.read(ownKeys.get(key) ?? ownKeys.set(key, swap(key)).get(key) ?? key),
-      forget: (key) => (ownKeys.delete(key), files.forget(swap(key))),
-      check: (key) => files.check(swap(key)),
-      stamp: (key) => files.stamp(swap(key)),
-      age: (key) => files.age(swap(key)),
-    }
+    this.disk = new GuestDisk(own.top, swap, owner.router, this)
     this.attempt(() => this.survey())
   }
 
@@ -148,16 +131,11 @@ export class WorktreeOverlay implements Overlay {
     if (this.hasOtherResults && !this.isCompared) return false
     const { habits, paths, scripts, likeness } = this
     const isWritten = (text: string): boolean => this.isWritten(call.window, text)
-    const guest = {
-      habits,
-      paths,
-      isWritten,
-      top: this.base.top,
-      substitutions: likeness.alike?.substitutions ?? [],
-    }
+    const guest = { habits, paths, isWritten, top: this.base.top, alike: likeness.alike }
     const answer = bodyText(body)
     const unsure = unsureValueIn(answer, call, guest)
-    if (unsure) this.endForAWhile(`an answer depends on ${unsure}, which differs`)
+    const why = unsure ? `an answer depends on ${unsure}, which differs` : this.whyUnsaved(call.window)
+    if (why) this.endForAWhile(why)
     else if (!lacksOutput(answer, call, guest, scripts.outputs ?? [])) return true
     else if (this.needingOutput.has(call) && scripts.outputs)
       this.endForAWhile('an answer names generated code, which it keeps in another place')
@@ -210,13 +188,14 @@ export class WorktreeOverlay implements Overlay {
 
   close(): void {
     this.stop()
-    this.files.close()
+    this.disk.close()
   }
 
   private stop(): void {
     this.state = 'ended'
     this.aborter.abort()
-    for (const part of [this.reviewAlarm, this.batchAlarm]) part.cancel()
+    this.reviewAlarm.cancel()
+    this.disk.stop()
     for (const tree of this.trees) tree.close()
   }
 
@@ -225,11 +204,18 @@ export class WorktreeOverlay implements Overlay {
     this.end(reason, () => systemClock.now() < until)
   }
 
-  private isWritten({ buffers }: Window, text: string): boolean {
-    return (
-      this.likeness.sources.mayContain(text) ||
-      [...buffers.values()].some((each) => each.text.toString().includes(text))
-    )
+  private isWritten(window: Window, text: string): boolean {
+    return this.likeness.sources.mayContain(text) || isInBuffers(window, text)
+  }
+
+  /** A comparison sees only what is on disk. */
+  private whyUnsaved({ buffers }: Window): string | undefined {
+    const isUnsaved = ([key, { text }]: [string, OpenBuffer]): boolean =>
+      this.contains(key) && key.endsWith(this.habits.extension) && !text.is(this.disk.read(key))
+    return [...buffers]
+      .filter(isUnsaved)
+      .map(([, { text }]) => this.likeness.whyUnfit(text.toString()))
+      .find(Boolean)
   }
 
   private attempt(step: () => Promise<void>): void {
@@ -350,17 +336,8 @@ export class WorktreeOverlay implements Overlay {
     if (effect) this.doubt()
     if (!this.habits.languageOf(file)) return
     const key = this.keyOf(file)
-    const isOwn = top === this.own.top
-    ;(isOwn ? this.disk : this.owner.disk).check(key)
-    this.owner.router.diskChanged(key, isOwn ? this : undefined)
-    if (!isOwn) return
-    this.batch.set(key, { uri: key, type })
-    this.batchAlarm.ringBy(systemClock.now() + BATCH_MS)
-  }
-
-  private flush(): void {
-    const changes = [...this.batch.values()]
-    this.batch.clear()
-    this.owner.router.filesChanged(changes, this)
+    if (top === this.own.top) return this.disk.changed(key, type)
+    this.owner.disk.check(key)
+    this.owner.router.diskChanged(key, undefined)
   }
 }

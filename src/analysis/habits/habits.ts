@@ -240,8 +240,10 @@ export interface Alike {
    * `isInBoth`, one worktree lacks the file.
    */
   effectOf(path: string, isInBoth: boolean): 'comparison' | 'scripts' | undefined
-  /** Whether this source of the guest may have a macro read one of these files. */
-  mayRead(source: string, paths: string[]): boolean
+  /** The string literals in an evaluation's prose that a macro may have from the base's git. */
+  stringsFromGit(prose: string): string[]
+  /** The first of these files that a source with this text may have a macro read. */
+  firstRead(text: string, paths: string[]): string | undefined
   /** If a source contains one of these strings, the server's text of this differing file will not do. */
   inclusionsOf(path: string, isMissing: boolean): string[]
 }

@@ -93,11 +93,6 @@ export class SwappedPaths implements Paths {
     return this.builds[0].path === this.builds[1].path
   }
 
-  /** False for a message that surely has no path of the base. */
-  mayConcern(message: string): boolean {
-    return this.sign.test(message)
-  }
-
   namesBase(prose: string): boolean {
     return this.inProse(prose, true) !== prose
   }

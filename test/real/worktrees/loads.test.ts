@@ -3,7 +3,7 @@ import { existsSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import t from 'tap'
-import { ASKS_GIT, BUILT_IN, cargo, published } from '../../support/cargo.js'
+import { ASKS_GIT, BUILT_IN, cargo, macro, probing, published, WITH_MACROS } from '../../support/cargo.js'
 import { crate, installed, rustWindow, typedHover } from '../../support/real.js'
 import { until } from '../../support/until.js'
 import { addWorktree, commitAll, git, writeIn } from '../../support/worktrees.js'
@@ -161,6 +161,29 @@ t.test("a guest's hash follows its commits", needsRust(), async (t) => {
   t.ok(await typedHover(guest, LIB, 'REVISION', stdout.trim()))
   t.equal(await processCount(box), 1)
 })
+
+t.test(
+  'a string that git-version gives parts the two only when an answer may show it',
+  needsRust(),
+  async (t) => {
+    const box = await repository(t, {
+      ...crate(
+        `m::make!();\nconst PLAIN: &str = "text";\n${probing('type T = u8;')}fn g() { ASKED; }\n`,
+        '[dependencies]\nm = { package = "git-version-macro", version = "0.1" }\n',
+      ),
+      ...published(macro('git-version-macro', `format!("const ASKED: &str = {:?};", ${ASKS_GIT})`)),
+      '.gitignore': 'target\nCargo.lock\n',
+    })
+    const root = addWorktree(box, '../guest', { AHEAD: '' })
+    commitAll(box, root)
+    const [, guest] = await windowsIn(box, [box.root, root], { options: WITH_MACROS })
+    t.equal(await probe(guest), 'u8')
+    t.match(await guest.hover(LIB, 'PLAIN'), '"text"')
+    t.equal(await processCount(box), 1)
+    const { stdout } = await box.run(['rev-parse', 'HEAD'], { command: installed('git'), cwd: root })
+    t.match(await guest.hover(LIB, 'ASKED'), stdout.trim())
+  },
+)
 
 t.test("cargo clean in the base leaves a guest's generated code known", needsRust(), async (t) => {
   const box = await repository(t, PROJECT)

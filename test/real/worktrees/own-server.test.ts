@@ -261,6 +261,11 @@ t.test(
     const same = addWorktree(box, '../same', { 'notes.txt': 'To do.\n' })
     t.equal(await probe(await rustWindow(box, { ...how, root: same })), 'u8')
     t.equal((await rowOf(box, same)).pid, pid)
+    const noted = await rustWindow(box, { ...how, root: addWorktree(box, '../noted', { 'note.txt': 'u32' }) })
+    t.equal((await rowOf(box, noted.root)).pid, pid)
+    noted.open(KIND)
+    noted.replace(KIND, 'type.txt', 'note.txt')
+    t.equal(await probe(noted), 'u32', 'a file that only unsaved text names')
     for (const [file, text, type] of [
       ['type.txt', 'u16', 'u16'],
       [MACRO, macro('"u64"'), 'u64'],

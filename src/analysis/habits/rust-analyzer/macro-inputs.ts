@@ -14,6 +14,8 @@ import { codeAt, SOURCE_FOLDERS, sourcesIn, stringsIn } from './sources.js'
 
 /** These crates read no file of a project but those that they or their callers name. */
 const READS_BY_NAME = /^(proc-macro-crate|document-features|git-version-macro|jiff-static|salsa-macros)$/
+/** These ask git, and make nothing but a string of its answer. */
+const GIVES_STRING = /^git-version-macro$/
 /** Notes, Rust sources, Cargo's files and those of other tools. A macro is taken to read one only if a source names it. */
 const NEEDS_NAME =
   /\.(rs|md|markdown|txt|log|sw.)$|[~#]$|\/([A-Z_-]+|\d+|Cargo\.(toml|lock)|\.DS_Store|\.#.*)$|\/\.(git\w*|cargo|idea|vscode|zed|claude)(\/|$)/
@@ -42,7 +44,8 @@ export function isMacroFailure(diagnostic: unknown): boolean {
 const slashed = (from: string, path: string): string => `/${system.paths.withSlashes(relative(from, path))}`
 export const isData = (root: string, path: string): boolean => !NEEDS_NAME.test(slashed(root, path))
 
-const argumentsAt = fileCache((bytes) => stringsIn(String(bytes).match(FOREIGN_CALL)?.join('\n') ?? ''))
+const argumentsIn = (text: string): string[] => stringsIn(text.match(FOREIGN_CALL)?.join('\n') ?? '')
+const argumentsAt = fileCache((bytes) => argumentsIn(String(bytes)))
 const exportsAt = fileCache(
   (bytes) =>
     String(bytes)
@@ -74,6 +77,8 @@ export class MacroInputs {
   readonly users = new Map<Package, boolean>()
   /** A macro in use that may ask git, and so expands otherwise in another worktree. */
   askingGit: Package | undefined
+  /** One that does so too, but differs only in a string. */
+  quotingGit: Package | undefined
   private readonly ownNames: Name[] = []
 
   private constructor(private readonly code: BuiltCode) {}
@@ -104,7 +109,8 @@ export class MacroInputs {
       const own = parts.filter((each) => readers.has(each))
       const users = own.length > 0 ? await usersOf(macro, all) : []
       const readsAny = own.some(({ name }) => !READS_BY_NAME.test(name))
-      if (users.length > 0 && parts.some((each) => gitUsers.has(each))) inputs.askingGit = macro
+      if (users.length > 0 && parts.some((each) => gitUsers.has(each)))
+        inputs[GIVES_STRING.test(macro.name) ? 'quotingGit' : 'askingGit'] = macro
       for (const user of users) inputs.users.set(user, readsAny || !!inputs.users.get(user))
       for (const each of users.length > 0 ? parts : []) {
         const from = each.isLocal ? [each, ...users].map(({ folder }) => folder) : []
@@ -118,23 +124,21 @@ export class MacroInputs {
   reader(sources = (): string[] => this.callers()): (path: string) => boolean {
     const { roots } = this
     const [root = ''] = roots
-    let names: { part: string; isArgument?: true }[] | undefined
+    let isNamed: ((path: string) => boolean) | undefined
     return (path) => {
       if (this.users.size === 0 || this.code.isBuilt(path) || statOrNothing(path)?.isDirectory()) return false
       const isCommon = !this.code.ownerOf(path) && roots.some((each) => isWithin(each, path))
       const readsIt = ([{ folder }, readsAny]: [Package, boolean]): boolean =>
         readsAny && (isWithin(folder, path) || isCommon)
       if (isData(root, path) && [...this.users].some(readsIt)) return true
-      names ??= [...this.ownNames, ...this.namesIn(sources())].map(({ name, isArgument }) => ({
-        part: posix.join('/', name.replace(/^\$\{?\w+\}?|\*.*/g, ''), '/'),
-        isArgument,
-      }))
-      const [whole, isRust] = [`${slashed(root, path)}/`, path.endsWith('.rs')]
-      return names.some(
-        ({ part, isArgument }) =>
-          /\w/.test(part) && (!isRust || (isArgument && /\w[./]\w/.test(part))) && whole.includes(part),
-      )
+      return (isNamed ??= this.matcher([...this.ownNames, ...this.namesIn(sources())]))(path)
     }
+  }
+
+  /** The first of these files that a macro call in this source text may name. */
+  firstNamed(text: string, paths: string[]): string | undefined {
+    if (this.users.size === 0) return undefined
+    return paths.find(this.matcher(argumentsIn(text).map((name) => ({ name, from: [], isArgument: true }))))
   }
 
   /** The sources that can call a macro which may read files. `place` gives a package's folder in another worktree. */
@@ -167,6 +171,21 @@ export class MacroInputs {
 
   private get roots(): string[] {
     return this.code.workspaces.map(({ folder }) => folder)
+  }
+
+  private matcher(names: Name[]): (path: string) => boolean {
+    const [root = ''] = this.roots
+    const parts = names.map(({ name, isArgument }) => ({
+      part: posix.join('/', name.replace(/^\$\{?\w+\}?|\*.*/g, ''), '/'),
+      isArgument,
+    }))
+    return (path) => {
+      const [whole, isRust] = [`${slashed(root, path)}/`, path.endsWith('.rs')]
+      return parts.some(
+        ({ part, isArgument }) =>
+          /\w/.test(part) && (!isRust || (isArgument && /\w[./]\w/.test(part))) && whole.includes(part),
+      )
+    }
   }
 
   private namesIn(sources: string[]): Name[] {

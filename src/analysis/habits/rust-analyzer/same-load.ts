@@ -14,7 +14,7 @@ import { cargoFilesOf, CONFIG_FILES, counterpart, nameIn } from './same-configur
 import { pairProjects, variablesOf, type Projects } from './same-project.js'
 import { compareResults, differingVariables, hasOtherCode, type Variable } from './same-results.js'
 import { mayDependOnPlace, scriptReader } from './script-inputs.js'
-import { substitutionsFor } from './substitutions.js'
+import { evaluatedStrings, substitutionsFor } from './substitutions.js'
 import { withUserSettings } from './user-settings.js'
 
 const apart = (why: string, isUnbuilt = false): Judgement => ({ kind: 'apart', why, isUnbuilt })
@@ -116,7 +116,8 @@ export async function compareLoads(
         (!isInBoth && isTarget(code.ownerOf(path)?.folder ?? base.root, path))
       return isOfProject || isDecisive(path) ? 'comparison' : undefined
     },
-    mayRead: (source, paths) => !!macros && paths.some(macros.reader(() => [source])),
+    stringsFromGit: (prose) => (macros?.quotingGit ? evaluatedStrings(prose) : []),
+    firstRead: (text, paths) => macros?.firstNamed(text, paths),
     inclusionsOf,
   }
 }

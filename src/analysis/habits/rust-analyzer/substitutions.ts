@@ -11,6 +11,12 @@ const VERSION = 'CARGO_PKG_VERSION'
 const TRACEABLE = /^[ !#-[\]-~]{5,}$/
 const PATH = /[\\/]|\.(rs|md|toml)$/
 
+/** All string literals of an expansion, or those of the constant in a hover. */
+export function evaluatedStrings(prose: string): string[] {
+  const code = prose.includes('```') ? prose.match(/^.*\b(const|static) .* = [^`]*/gm)?.join('\n') : prose
+  return code?.match(/"(?:[^"\\\n]|\\.)+"/g) ?? []
+}
+
 /** rust-analyzer links a local crate's items to docs.rs, under its version. */
 function linksOf({ owner, base = '', own = '' }: Variable): Substitution[] {
   const names = new Set(owner.described.targets.flatMap(({ name }) => [name, name.replaceAll('-', '_')]))
