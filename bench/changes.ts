@@ -58,7 +58,8 @@ function modulesOf(crateRoot: string): string[] {
 function loadChangesFor(root: string, owner, all) {
   const findsTests = ({ source, manifest_path }) =>
     !source && !/^autotests *= *false/m.test(readFileSync(manifest_path, 'utf8'))
-  const tests = relative(root, join(dirname([owner, ...all].find(findsTests).manifest_path), 'tests'))
+  const tested = [owner, ...all].find(findsTests)
+  const tests = tested && relative(root, join(dirname(tested.manifest_path), 'tests'))
   const script = owner.targets.find(({ kind }) => kind.includes('custom-build'))
   // One that is downloaded already.
   const unused = all.find(
@@ -67,7 +68,7 @@ function loadChangesFor(root: string, owner, all) {
   let count = 0
   return {
     script: script && relative(root, script.src_path),
-    newTest: () => ({ [join(tests, `bench_added_${++count}.rs`)]: '#[test]\nfn added() {}\n' }),
+    newTest: tests && (() => ({ [join(tests, `bench_added_${++count}.rs`)]: '#[test]\nfn added() {}\n' })),
     newDependency: unused && [
       `--package=${owner.name}`,
       '--no-default-features',

@@ -23,7 +23,7 @@ async function serverCount({ daemon }): Promise<number> {
 
 export async function day(workspace: Workspace, build: string): Promise<Row[]> {
   const { box, main, addUnchanged, newTest, newDependency } = await repository(workspace, build)
-  if (!newDependency) return []
+  if (!newTest || !newDependency) return []
   const others = Array.from({ length: WORKTREES }, addUnchanged)
   const windows = [(await personAtWork(box, main, build)).person]
   for (const tree of others) windows.push((await agentIn(box, tree, build)).window)

@@ -101,9 +101,7 @@ export const FIRST_ANSWERS = {
   'own-server': besidePrivate(
     'with a new test file',
     OWN_SERVER_TARGET,
-    ({ newTest, addWith }) =>
-      () =>
-        addWith(newTest()),
+    ({ newTest, addWith }) => newTest && (() => addWith(newTest())),
   ),
   check,
 }
