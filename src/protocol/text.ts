@@ -1,26 +1,12 @@
 import type { Position, TextDocumentContentChangeEvent } from 'vscode-languageserver-protocol'
-
-/** Lines keep their endings; the last has none and may be empty. */
-function splitLines(text: string): string[] {
-  const lines: string[] = []
-  const ending = /\r\n|\r|\n/g
-  let start = 0
-  while (ending.test(text)) lines.push(text.slice(start, (start = ending.lastIndex)))
-  lines.push(text.slice(start))
-  return lines
-}
-
-function splitsPair(line: string, at: number): boolean {
-  return (line.charCodeAt(at) & 0xfc00) === 0xdc00
-}
+import { codeAt, lineEnd, lineStart, replaced, ropeOf, textIn, type Rope } from './rope.js'
 
 /**
- * A buffer's text. It is kept as lines once edited, so that a keystroke costs one line;
- * vscode-languageserver-textdocument copies the whole file each time.
+ * A buffer's text. It is kept as a rope once edited; vscode-languageserver-textdocument copies the whole file each time.
  */
 export class Text {
   private whole: string | undefined
-  private lines: string[] | undefined
+  private rope: Rope | undefined
   length: number
 
   constructor(text: string) {
@@ -29,7 +15,7 @@ export class Text {
   }
 
   toString(): string {
-    return (this.whole ??= this.lines?.join('') ?? '')
+    return (this.whole ??= this.rope ? textIn(this.rope) : '')
   }
 
   is(text: string | undefined): boolean {
@@ -50,39 +36,33 @@ export class Text {
   apply(change: TextDocumentContentChangeEvent): boolean {
     if (!('range' in change) || !change.range) {
       this.whole = change.text
-      this.lines = undefined
+      this.rope = undefined
       this.length = change.text.length
       return true
     }
-    const lines = (this.lines ??= splitLines(this.toString()))
+    const rope = this.rope ?? ropeOf(this.toString())
     const { start, end } = change.range
-    const reversed = start.line > end.line || (start.line === end.line && start.character > end.character)
-    const from = clamp(lines, reversed ? end : start)
-    const to = clamp(lines, reversed ? start : end)
-    let head = (lines[from.line] ?? '').slice(0, from.character)
-    let first = from.line
-    // A CR that ends the line above may be about to gain its LF.
-    if (head === '' && lines[first - 1]?.endsWith('\r')) head = lines[--first] ?? ''
-    const edited = (head + change.text + (lines[to.line] ?? '').slice(to.character)).toWellFormed()
-    const exact = from === start && to === end
-    const whole =
-      !splitsPair(lines[from.line] ?? '', from.character) && !splitsPair(lines[to.line] ?? '', to.character)
-    const added = splitLines(edited)
-    if (to.line < lines.length - 1) added.pop()
-    this.length += edited.length
-    for (let line = first; line <= to.line; line++) this.length -= lines[line]?.length ?? 0
-    // Spreading a long list into `splice` would overflow the stack.
-    if (added.length > 1000) this.lines = lines.slice(0, first).concat(added, lines.slice(to.line + 1))
-    else lines.splice(first, to.line - first + 1, ...added)
+    const first = locate(rope, start)
+    const second = start.line === end.line && start.character === end.character ? first : locate(rope, end)
+    const [from, to] = [Math.min(first.at, second.at), Math.max(first.at, second.at)]
+    // What is left of a surrogate pair becomes U+FFFD, as it would on its way to the server.
+    const head = splitsPair(rope, from) ? String.fromCharCode(codeAt(rope, from - 1)) : ''
+    const tail = splitsPair(rope, to) ? String.fromCharCode(codeAt(rope, to)) : ''
+    this.rope = replaced(rope, from - head.length, to + tail.length, (head + change.text + tail).toWellFormed())
+    this.length = this.rope.length
     this.whole = undefined
-    return exact && whole
+    return first.isExact && second.isExact && first.at === from && !head && !tail
   }
 }
 
-/** Returns the same object if the position lies within the text. */
-function clamp(lines: string[], position: Position): Position {
-  const line = Math.min(position.line, lines.length - 1)
-  const text = lines[line] ?? ''
-  const width = text.length - (text.endsWith('\r\n') ? 2 : text.endsWith('\n') || text.endsWith('\r') ? 1 : 0)
-  return line === position.line && position.character <= width ? position : { line, character: width }
+function splitsPair(rope: Rope, at: number): boolean {
+  return at > 0 && (codeAt(rope, at) & 0xfc00) === 0xdc00
+}
+
+/** The offset of the nearest place in the text. */
+function locate(rope: Rope, { line, character }: Position): { at: number; isExact: boolean } {
+  if (line > rope.breaks) return { at: rope.length, isExact: false }
+  const wanted = lineStart(rope, line) + character
+  const at = character === 0 ? wanted : Math.min(wanted, lineEnd(rope, line))
+  return { at, isExact: at === wanted }
 }
