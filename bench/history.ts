@@ -37,6 +37,12 @@ async function answers(window, files: string[]) {
   return all
 }
 
+function firstDifference(shared, own, path = ''): string {
+  if (!Array.isArray(shared) || !Array.isArray(own)) return `${path}: ${JSON.stringify([shared, own])}`
+  const at = [...shared, undefined].findIndex((each, n) => !isDeepStrictEqual(each, own[n]))
+  return firstDifference(shared[at], own[at], `${path}[${at}]`)
+}
+
 async function visit(box, root: string, files: string[], build?: string, options: object = OPTIONS) {
   const window = await openAgent(box, root, build, options)
   if (!build) await quiescent(window, LIMIT_MS)
@@ -49,12 +55,8 @@ async function visit(box, root: string, files: string[], build?: string, options
 async function checkout({ box, git, commit, files }) {
   const pid = await pidOf(box)
   git('checkout', '--quiet', '--force', commit)
-  const isSame = isDeepStrictEqual(
-    await visit(box, box.root, files, PROGRAM),
-    await visit(box, box.root, files),
-  )
   return {
-    isSame,
+    both: [await visit(box, box.root, files, PROGRAM), await visit(box, box.root, files)],
     why: pid === (await pidOf(box)) ? undefined : String(box.log.match(/cannot take .*/g)?.at(-1)),
   }
 }
@@ -75,7 +77,7 @@ async function ahead({ box, git, commit, files }, { file }: Workspace) {
   const own = await visit(box, root, files, undefined, { ...OPTIONS, cargo: { targetDir: `${root}-builds` } })
   git('worktree', 'remove', '--force', root)
   return {
-    isSame: isDeepStrictEqual(shared, own),
+    both: [shared, own],
     why: processesOf(status).length === 1 ? undefined : String(reason),
   }
 }
@@ -94,9 +96,10 @@ async function walk(workspace: Workspace, [step, title]: (typeof WALKS)[keyof ty
   for (const commit of commits) {
     const changed = git('diff', '--name-only', '--diff-filter=d', `${commit}^`, commit, '--', '*.rs')
     const files = [...new Set([workspace.file, ...changed])].slice(0, MAX_FILES)
-    const { isSame, why } = await step({ box, git, commit, files }, workspace)
+    const { both, why } = await step({ box, git, commit, files }, workspace)
     if (why) console.error(`${commit}: ${why}`)
-    if (!isSame) console.error(`${commit}: the answers differ`)
+    const isSame = isDeepStrictEqual(...both)
+    if (!isSame) console.error(`${commit}: the answers differ: ${firstDifference(...both)}`)
     results.push([!why, isSame])
   }
   const counts = [0, 1].map((at) => `${results.filter((each) => each[at]).length} of ${results.length}`)
