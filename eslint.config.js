@@ -37,12 +37,17 @@ const ANALYSIS_ORDER = [
 const barredFor = (folder) =>
   ['cli', ...Object.keys(LAYERS)].filter((name) => name !== folder && !LAYERS[folder].includes(name))
 
+const PACED = 'It would keep all windows waiting. See "The daemon\'s thread" in docs/architecture.md.'
+const noSync = (name) => ({ regex: `^(node:)?${name}$`, importNamePattern: 'Sync$', message: PACED })
+
+/** All but `cli` and `client` runs in the daemon, and `analysis` is what works on a project's files. */
 function barring(folder, barred) {
-  const pattern = { regex: `^(\\.\\./)+(${barred.join('|')})/`, message: 'See docs/architecture.md.' }
-  return {
-    files: [`src/${folder}/**`],
-    rules: { 'no-restricted-imports': ['error', { patterns: [pattern] }] },
-  }
+  const patterns = [
+    { regex: `^(\\.\\./)+(${barred.join('|')})/`, message: 'See docs/architecture.md.' },
+    ...(folder === 'client' ? [] : [noSync('child_process')]),
+    ...(folder.startsWith('analysis') ? [noSync('fs')] : []),
+  ]
+  return { files: [`src/${folder}/**`], rules: { 'no-restricted-imports': ['error', { patterns }] } }
 }
 
 const layerRules = [
@@ -79,6 +84,18 @@ export default tseslint.config(
           property,
           message: 'Ask src/system/system.ts.',
         })),
+      ],
+    },
+  },
+  {
+    files: ['src/{analysis,server}/**', 'src/system/copy.ts'],
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        ...[
+          'Identifier[name=/^(entriesOf|listFolder)$/]:not(ImportSpecifier > *, :function[async=true] *, :function[generator=true] *)',
+          'MemberExpression[property.name=/^isDaemon$|[a-z]Sync$/]',
+        ].map((selector) => ({ selector, message: PACED })),
       ],
     },
   },

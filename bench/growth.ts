@@ -1,6 +1,9 @@
-// Whether idle windows, untouched files and long files make a keystroke or a request dearer.
-import { builds, contender, leanEditor, nameOf, sourceOf, typist } from './contenders.js'
+// Whether idle windows, untouched files and long files make a keystroke or a request dearer; then bursts and crowds.
+import { bursts, SCENARIOS as BURSTS } from './bursts.js'
+import { builds, cleanUp, contender, leanEditor, nameOf, sourceOf, typist } from './contenders.js'
+import { crowd, SCENARIOS as CROWDS } from './crowd.js'
 import { interleaved, printTable, timed, withSpread } from './measure.js'
+import type { Workspace } from './rust.js'
 
 const FILE = 'big.rs'
 const CASES = [
@@ -13,7 +16,15 @@ const CASES = [
   [100, 500, 50_000],
 ]
 
-export async function growth(baseline?: string): Promise<void> {
+export const SCENARIOS = ['idle', ...BURSTS, ...CROWDS]
+
+export async function growth(workspace: Workspace, baseline?: string, chosen = SCENARIOS): Promise<void> {
+  if (chosen.includes('idle')) await idleCosts(baseline).finally(cleanUp)
+  await bursts(baseline, chosen)
+  await crowd(workspace, baseline, chosen)
+}
+
+async function idleCosts(baseline?: string): Promise<void> {
   const cases = CASES.flatMap((sizes) => builds(baseline).map((build) => ({ sizes, build })))
   const all = []
   for (const { sizes, build } of cases) {

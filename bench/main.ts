@@ -6,7 +6,7 @@ import { installed } from '../test/support/real.js'
 import { company, SCENARIOS as COMPANY_SCENARIOS } from './company.js'
 import { cleanUp } from './contenders.js'
 import { clangd, diagnostics } from './diagnostics.js'
-import { growth } from './growth.js'
+import { growth, SCENARIOS as GROWTH_SCENARIOS } from './growth.js'
 import { history, SCENARIOS as HISTORY_SCENARIOS } from './history.js'
 import { largeWorkspace } from './large.js'
 import { query } from './query.js'
@@ -29,7 +29,7 @@ const withRust = (part) => (options) =>
 
 const PARTS = {
   relay: ({ peer, baseline }) => relay(peer, baseline),
-  growth: ({ baseline }) => growth(baseline),
+  growth: withRust(growth),
   'rust-analyzer': withRust(rustAnalyzer),
   diagnostics: withRust(diagnostics),
   query: withRust(query),
@@ -41,7 +41,12 @@ const PARTS = {
 }
 /** `company` downloads and builds its workspace, so it runs only when named. */
 const DEFAULT_PARTS = Object.keys(PARTS).filter((part) => part !== 'company')
-const SCENARIOS = { company: COMPANY_SCENARIOS, worktrees: WORKTREE_SCENARIOS, history: HISTORY_SCENARIOS }
+const SCENARIOS = {
+  company: COMPANY_SCENARIOS,
+  worktrees: WORKTREE_SCENARIOS,
+  history: HISTORY_SCENARIOS,
+  growth: GROWTH_SCENARIOS,
+}
 
 program
   .name('npm run bench --')
@@ -60,7 +65,7 @@ program
   .option('--workspace <folder>', 'a Cargo workspace for rust-analyzer in place of the sample, or "large"')
   .option('--file <path>', 'the file to open in that workspace (default: src/lib.rs, or one of ra_ap_ide)')
   .addOption(
-    new Option('--scenario <names...>', 'run only these of company, worktrees or history').choices([
+    new Option('--scenario <names...>', 'run only these of company, worktrees, history or growth').choices([
       ...new Set(Object.values(SCENARIOS).flat()),
     ]),
   )

@@ -68,7 +68,7 @@ export async function runDoctor(server: string, args: string[]): Promise<boolean
     subject = 'daemon'
     const before = await checkDaemon(config)
     subject = 'server'
-    const executable = findProvenServer(server, process.env, process.cwd())
+    const executable = await findProvenServer(server, process.env, process.cwd())
     if (executable !== serverOrNothing(server, process.env, process.cwd()))
       report(
         'note',

@@ -57,7 +57,8 @@ export class Approach {
     if (wish.server === '') throw new Error('--server-path needs the name or path of a language server')
     // A query may join a server that is not on its own PATH.
     const server = (this.named =
-      this.proven ?? (wish.query ? wish.server : findServerOrStandIn(wish.server, env, wish.cwd ?? '/')))
+      this.proven ??
+      (wish.query ? wish.server : await findServerOrStandIn(wish.server, env, wish.cwd ?? '/')))
     const { socket, token } = await (this.whyPrivate ? this.reachOwn(onread) : reach(onread, isPatient))
     const identities = this.identities(folders)
     const connect: Connect = {
@@ -80,7 +81,7 @@ export class Approach {
   }
 
   /** Takes the daemon's error for `initialize`, and returns whether another try may succeed. May throw `NoServer`. */
-  learn({ data }: Failure): boolean {
+  async learn({ data }: Failure): Promise<boolean> {
     const confinedBy = dig(data, 'confinedBy')
     if (typeof confinedBy === 'string') {
       if (dig(data, 'givesWay') !== true || ++this.displaced > MAX_DISPLACED)
@@ -96,7 +97,7 @@ export class Approach {
       return true
     }
     if (this.wish.server !== DEFAULT_SERVER || this.proven) return false
-    this.proven = findWorkingServer(this.env, this.wish.cwd ?? '/')
+    this.proven = await findWorkingServer(this.env, this.wish.cwd ?? '/')
     return this.proven !== this.named
   }
 

@@ -15,7 +15,7 @@ export async function runDirectly(
   probe: boolean,
   read: Buffer,
 ): Promise<number> {
-  const path = findProvenServer(server, process.env, process.cwd())
+  const path = await findProvenServer(server, process.env, process.cwd())
   const command = commandFor(path, args, markLaunched(process.env, path))
   // coc.nvim gives up on a server whose --version writes to stderr, as rustup's proxy may.
   const child = spawn(command.file, command.args, {

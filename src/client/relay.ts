@@ -304,7 +304,7 @@ export class Relay {
   private answered(response: Response, { bytes }: Piece): void {
     const { approach, isResuming } = this
     this.openingId = undefined
-    if (response.error) return this.refused(response.error)
+    if (response.error) return void this.refused(response.error)
     if (isResuming && this.state === 'joining') return this.giveUp(TOO_OLD)
     const { whyPrivate } = approach
     if (!isResuming) write(process.stdout, bytes, this.socket)
@@ -323,11 +323,11 @@ export class Relay {
     this.open()
   }
 
-  private refused(error: NonNullable<Response['error']>): void {
+  private async refused(error: NonNullable<Response['error']>): Promise<void> {
     this.socket?.destroy()
     this.socket = undefined
     try {
-      if (this.approach.learn(error)) return void this.join()
+      if (await this.approach.learn(error)) return void this.join()
     } catch (noServer) {
       return this.giveUp(noServer)
     }

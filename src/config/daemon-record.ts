@@ -25,10 +25,12 @@ function checksum(text: string): string {
   return sum.toString(16)
 }
 
+const recorded = (): DaemonRecord => JSON.parse(readFileSync(RECORD_FILE, 'utf8')) as DaemonRecord
+
 /** Nothing if there is no record, if it is damaged, or if its daemon has died. */
 export function readDaemonRecord(): DaemonRecord | undefined {
   try {
-    const record = JSON.parse(readFileSync(RECORD_FILE, 'utf8')) as DaemonRecord
+    const record = recorded()
     const { pid, version, config } = record
     const isWhole = typeof version === 'string' && ('path' in config.connect || 'port' in config.connect)
     const isAlive = isWhole && pid > 0 && system.processes.isDaemon(pid, statSync(RECORD_FILE).mtimeMs)
@@ -45,7 +47,7 @@ export function writeDaemonRecord(record: DaemonRecord): void {
 /** Removes this process's record, and leaves another daemon's. */
 export function removeDaemonRecord(): void {
   try {
-    if (readDaemonRecord()?.pid === process.pid) rmSync(RECORD_FILE)
+    if (recorded().pid === process.pid) rmSync(RECORD_FILE)
   } catch {
     // Readers ignore the record once this process has exited.
   }

@@ -1,13 +1,15 @@
 // Where PATH has no working rust-analyzer, finds one that an editor has installed for itself.
-import { spawnSync } from 'node:child_process'
+import { spawn } from 'node:child_process'
+import { once } from 'node:events'
 import { basename, join } from 'node:path'
 import { entriesOf, statOrNothing } from '../system/files.js'
 import { commandFor, programAt } from '../system/programs.js'
-import { system, type Command, type Environment } from '../system/system.js'
+import { system, type Environment } from '../system/system.js'
 import {
   DEFAULT_SERVER,
   findServer,
   INSTALL_DEFAULT_SERVER,
+  LAUNCHED_VARIABLE,
   markLaunched,
   serverOrNothing,
   serversNamed,
@@ -15,6 +17,7 @@ import {
 
 /** A program whose `--version` takes longer counts as broken, so that a hung one does not stall the editor. */
 const PROBE_LIMIT_MS = 5000
+const MAX_OUTPUT = 4096
 const EXTENSION = /^(rust-lang|matklad)\.rust-analyzer-\d/
 
 /** No rust-analyzer works. The message tells the user how to get one. */
@@ -28,22 +31,41 @@ interface Build {
   installedAt: number
 }
 
-/** Without RUSTUP_AUTO_INSTALL=0, rustup's proxy would download the toolchain that the working folder asks for. */
-export function versionCommand(path: string, env: Environment): Command {
-  return commandFor(path, ['--version'], { ...markLaunched(env, path), RUSTUP_AUTO_INSTALL: '0' })
-}
-
-function probe(path: string, env: Environment, cwd: string): { version?: string; complaint: string } {
-  const { file, args, options } = versionCommand(path, env)
-  const { status, stdout, stderr, error } = spawnSync(file, args, {
+/** Runs a server's `--version`. Without `version`, it does not work. */
+export async function probe(
+  path: string,
+  env: Environment,
+  cwd: string,
+  limitMs: number = PROBE_LIMIT_MS,
+): Promise<{ version?: string; complaint?: string; isSlow?: true }> {
+  // Without RUSTUP_AUTO_INSTALL=0, rustup's proxy would download the toolchain that the working folder asks for.
+  const { file, args, options } = commandFor(path, ['--version'], {
+    ...markLaunched(env, path),
+    RUSTUP_AUTO_INSTALL: '0',
+  })
+  const child = spawn(file, args, {
     ...options,
     cwd: statOrNothing(cwd) ? cwd : undefined,
     stdio: ['ignore', 'pipe', 'pipe'],
-    encoding: 'utf8',
-    timeout: PROBE_LIMIT_MS,
+    // A process group lets the time limit end a wrapper's children too. If a wrapper ran us, we are in such a group.
+    detached: system.processes.detaches && !process.env[LAUNCHED_VARIABLE],
   })
-  const complaint = error?.message ?? (stderr.trim().split('\n')[0] || `it exits with code ${status}`)
-  return { version: status === 0 ? stdout : undefined, complaint }
+  const output = { stdout: '', stderr: '' }
+  for (const name of ['stdout', 'stderr'] as const)
+    child[name]
+      .setEncoding('utf8')
+      .on('data', (text: string) => (output[name] = (output[name] + text).slice(0, MAX_OUTPUT)))
+  const signal = AbortSignal.timeout(limitMs)
+  try {
+    const [code] = (await once(child, 'close', { signal })) as [number | null]
+    if (code === 0) return { version: output.stdout }
+    return { complaint: output.stderr.trim().split('\n')[0] || `it exits with code ${code}` }
+  } catch (error) {
+    for (const stream of [child.stdout, child.stderr]) stream.destroy()
+    if (!signal.aborted) return { complaint: (error as Error).message }
+    system.processes.contain(child)('SIGKILL')
+    return { complaint: `it gives no version within ${limitMs / 1000} seconds`, isSlow: true }
+  }
 }
 
 /** The copies that Zed and VS Code have installed. Each fork of VS Code has a hidden folder of its own name. */
@@ -79,18 +101,19 @@ function describe(path: string, version: string): Build {
 }
 
 /** The first rust-analyzer on PATH that runs, or else the newest that an editor has installed. Throws `NoServer`. */
-export function findWorkingServer(env: Environment, cwd: string): string {
+export async function findWorkingServer(env: Environment, cwd: string): Promise<string> {
   let fault: string | undefined
   for (const path of new Set(serversNamed(DEFAULT_SERVER, env, cwd))) {
-    const { version, complaint } = probe(path, env, cwd)
+    const { version, complaint } = await probe(path, env, cwd)
     if (version !== undefined) return path
     fault ??= `${path} does not work (${complaint})`
   }
-  const [newest] = installedByEditors(env)
-    .flatMap((path) => {
-      const { version } = probe(path, env, cwd)
-      return version === undefined ? [] : describe(path, version)
-    })
+  const builds = installedByEditors(env).map(async (path) => {
+    const { version } = await probe(path, env, cwd)
+    return version === undefined ? [] : describe(path, version)
+  })
+  const [newest] = (await Promise.all(builds))
+    .flat()
     .sort((a, b) => b.release - a.release || b.day - a.day || b.installedAt - a.installedAt)
   if (newest) return newest.path
   throw new NoServer(
@@ -100,12 +123,12 @@ export function findWorkingServer(env: Environment, cwd: string): string {
 }
 
 /** Like `findServer`, but falls back on an editor's rust-analyzer. A server on PATH is trusted without running it. */
-export function findServerOrStandIn(name: string, env: Environment, cwd: string): string {
+export async function findServerOrStandIn(name: string, env: Environment, cwd: string): Promise<string> {
   if (name !== DEFAULT_SERVER) return findServer(name, env, cwd)
   return serverOrNothing(name, env, cwd) ?? findWorkingServer(env, cwd)
 }
 
 /** Like `findServer`, but rust-analyzer is first seen to run: for a command that has no second try. */
-export function findProvenServer(name: string, env: Environment, cwd: string): string {
+export async function findProvenServer(name: string, env: Environment, cwd: string): Promise<string> {
   return name === DEFAULT_SERVER ? findWorkingServer(env, cwd) : findServer(name, env, cwd)
 }

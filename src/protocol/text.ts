@@ -48,7 +48,12 @@ export class Text {
     // What is left of a surrogate pair becomes U+FFFD, as it would on its way to the server.
     const head = splitsPair(rope, from) ? String.fromCharCode(codeAt(rope, from - 1)) : ''
     const tail = splitsPair(rope, to) ? String.fromCharCode(codeAt(rope, to)) : ''
-    this.rope = replaced(rope, from - head.length, to + tail.length, (head + change.text + tail).toWellFormed())
+    this.rope = replaced(
+      rope,
+      from - head.length,
+      to + tail.length,
+      (head + change.text + tail).toWellFormed(),
+    )
     this.length = this.rope.length
     this.whole = undefined
     return first.isExact && second.isExact && first.at === from && !head && !tail

@@ -54,6 +54,8 @@ export class Connection implements WindowLink {
   private readonly reader: FrameReader
   private stage: 'opening' | 'control' | 'window' | 'closed' = 'opening'
   private placement: Placement | Seats | undefined
+  /** The window's messages while the pool works out what it needs. */
+  private early: Message[] | undefined
   private timer: NodeJS.Timeout
   /** Bytes read since the window's inbox was last empty. */
   private unprocessed = 0
@@ -141,7 +143,7 @@ export class Connection implements WindowLink {
   }
 
   private isBackedUp(): boolean {
-    if (!this.placement?.hasQueued) this.unprocessed = 0
+    if (!this.early && !this.placement?.hasQueued) this.unprocessed = 0
     return this.unprocessed + (this.placement?.backlog ?? 0) > MAX_BACKLOG_BYTES
   }
 
@@ -172,6 +174,7 @@ export class Connection implements WindowLink {
   private relay(message: Message): void {
     if (message.kind === 'notification' && message.method === FOLDERS)
       return this.checkFolders(message.params)
+    if (this.early) return void this.early.push(message)
     if (this.placement?.receive(message) !== false) return
     if (message.kind === 'request') this.send(failure(message.id, SHUT_DOWN))
     else if (message.kind === 'notification' && message.method === 'exit') this.close()
@@ -213,11 +216,21 @@ export class Connection implements WindowLink {
       const window = new Window(nextWindowId(), this, id, own, roleOf(request, own))
       window.hasClient = request.resumes === true
       if (request.resume) window.resume(request.resume)
-      const placement = pool.admit(window, request)
-      this.placement = window.role === 'agent' ? new Seats(placement, pool) : placement
+      this.admit(window, request).catch((error: unknown) => this.refuse(id, errorText(error)))
     } catch (error) {
       this.refuse(id, errorText(error))
     }
+  }
+
+  private async admit(window: Window, request: Connect): Promise<void> {
+    const { pool } = this.services
+    const early: Message[] = (this.early = [])
+    const plan = await pool.planFor(window, request)
+    if (this.stage === 'closed' || (pool.isClosed && request.resumes)) return this.close()
+    const placement = pool.admit(window, request, plan)
+    this.placement = window.role === 'agent' ? new Seats(placement, pool) : placement
+    this.early = undefined
+    this.guarded(() => early.every((message) => (this.relay(message), this.stage !== 'closed')))
   }
 
   private refuse(id: string, reason: string): void {

@@ -20,6 +20,7 @@ import { listen, type Listening } from './listen.js'
 import { LiveConfig } from './live-config.js'
 import { LogFile } from './log-file.js'
 import { Logs } from './log.js'
+import { SlowTurns } from './slow-turns.js'
 import { Sockets } from './sockets.js'
 import { Upgrade } from './upgrade.js'
 import { Whereabouts } from './whereabouts.js'
@@ -53,6 +54,7 @@ export async function runDaemon(startedByClient: boolean): Promise<void> {
 class Daemon {
   private readonly logs: Logs
   private readonly log: Log
+  private readonly slowTurns: SlowTurns
   private readonly pool: Pool
   private readonly gate: Gate
   private readonly whereabouts: Whereabouts
@@ -69,6 +71,7 @@ class Daemon {
   ) {
     this.logs = new Logs(live.config.log_filters, !startedByClient)
     this.log = this.logs.of('server')
+    this.slowTurns = new SlowTurns(this.log)
     const editors = new KnownEditors(EDITORS_FILE, this.log)
     this.pool = new Pool(live.config, this.logs.of('analysis'), startedByClient, editors)
     this.gate = new Gate(listening.isUnixSocket, this.log)
@@ -101,6 +104,7 @@ class Daemon {
   private configure(): void {
     const { config } = this.live
     this.logs.setFilters(config.log_filters)
+    this.slowTurns.configure()
     this.pool.configure(config)
     this.gate.configure(config.check_user, this.sockets.all)
     this.whereabouts.publish(config)

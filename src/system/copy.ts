@@ -103,7 +103,7 @@ async function placeFor({ to, aside }: CopyOrder): Promise<string> {
   const place = statOrNothing(near)?.dev === statOrNothing(aside)?.dev ? aside : near
   for (const path of entriesOf(place)) {
     const pid = Number(DRAFT.exec(basename(path))?.[1])
-    if (pid && pid !== process.pid && !system.processes.isDaemon(pid, statOrNothing(path)?.mtimeMs ?? 0))
+    if (pid && pid !== process.pid && !(await system.processes.list()).some((each) => each.pid === pid))
       await rm(path, { recursive: true, force: true })
   }
   return place

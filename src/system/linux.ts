@@ -2,6 +2,7 @@ import { promises, readdirSync, readFileSync, readlinkSync } from 'node:fs'
 import { freemem, totalmem } from 'node:os'
 import { join } from 'node:path'
 import { entriesOf, readOrNothing } from './files.js'
+import { mapPaced } from './pace.js'
 import type { Memory, ProcessImage, ProcessInfo, System } from './system.js'
 import {
   DAEMON_TITLE,
@@ -14,6 +15,9 @@ import {
 } from './unix.js'
 
 const LIMITS: Record<string, string> = { ENOSPC: 'max_user_watches', EMFILE: 'max_user_instances' }
+
+/** Where it cannot be read, the least that is usual. */
+const inotifyLimit = (name: string): number => Number(readOrNothing(`/proc/sys/fs/inotify/${name}`)) || 8192
 
 /** A process that has exited but is not yet reaped counts as gone. */
 function fromProc(pid: number): (ProcessInfo & { name: string }) | undefined {
@@ -109,7 +113,9 @@ export const LINUX: System = {
   processes: {
     ...UNIX_PROCESSES,
     list: async () =>
-      readdirSync('/proc').flatMap((name) => (/^\d+$/.test(name) && fromProc(Number(name))) || []),
+      (
+        await mapPaced(readdirSync('/proc'), (name) => (/^\d+$/.test(name) && fromProc(Number(name))) || [])
+      ).flat(),
     // The proportional set size, which splits a shared page among its processes.
     async memoryKb({ pid, residentKb }) {
       const rollup = await promises.readFile(`/proc/${pid}/smaps_rollup`, 'latin1').catch(() => '')
@@ -126,6 +132,8 @@ export const LINUX: System = {
   sockets: { maxPath: 107, tellsOwners: true, writesAtOnce: true, privateAddress },
   watching: {
     isRecursive: false,
+    hasOneStream: false,
+    limits: () => ({ watches: inotifyLimit('max_user_watches'), events: inotifyLimit('max_queued_events') }),
     cure: (code) => LIMITS[code] && `Raise the sysctl fs.inotify.${LIMITS[code]}`,
   },
 }

@@ -1,3 +1,4 @@
+// eslint-disable-next-line no-restricted-imports -- For `isDaemon`, which the daemon may not call.
 import { execFile, spawnSync } from 'node:child_process'
 import { freemem, totalmem } from 'node:os'
 import { posix } from 'node:path'
@@ -97,5 +98,10 @@ export const MACOS: System = {
     serviceManager: 'launchd',
   },
   sockets: { maxPath: 103, tellsOwners: false, writesAtOnce: true, privateAddress },
-  watching: { isRecursive: true, cure: () => undefined },
+  watching: {
+    isRecursive: true,
+    hasOneStream: true,
+    limits: () => ({ watches: Infinity, events: Infinity }),
+    cure: () => undefined,
+  },
 }

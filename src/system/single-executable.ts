@@ -1,4 +1,5 @@
 // Makes a Windows program of a script: a copy of this Node with the script among its resources.
+// eslint-disable-next-line no-restricted-imports -- Only a command uses this file.
 import { execFileSync } from 'node:child_process'
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'

@@ -124,6 +124,10 @@ export interface Sockets {
 export interface Watching {
   /** Whether one watch serves a whole tree, and one for each folder would fail or lock the folders. */
   isRecursive: boolean
+  /** Whether all watches are one stream of events, which starts anew from "now" whenever a watch starts or ends. */
+  hasOneStream: boolean
+  /** How many watches a user may have, and how many events may wait before the system drops some unannounced. */
+  limits(): { watches: number; events: number }
   /** Tells the user how to raise the limit that causes this error code. */
   cure(code: string): string | undefined
 }

@@ -142,5 +142,10 @@ export const WINDOWS: System = {
     // Other users may open a pipe only for reading.
     privateAddress: () => ({ path: `\\\\.\\pipe\\ra-multiplex-${crypto.randomUUID()}`, remove() {} }),
   },
-  watching: { isRecursive: true, cure: () => undefined },
+  watching: {
+    isRecursive: true,
+    hasOneStream: false,
+    limits: () => ({ watches: Infinity, events: Infinity }),
+    cure: () => undefined,
+  },
 }

@@ -185,6 +185,7 @@ class FakeInstance {
       ? 'setting check.command'
       : undefined
   shortfall = ({ editor }) => (this.offer.has(editor) ? undefined : `capability ${editor}`)
+  look = () => undefined
   whyStale = () => (this.manifest === this.sim.manifestOf(this.folder) ? undefined : 'Cargo.toml has changed')
   hasSameView = (other) => new Set([...this.windows, ...other.windows].map(({ text }) => text)).size <= 1
   hasOtherLegend = () => false

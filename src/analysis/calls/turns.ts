@@ -12,6 +12,7 @@ import type { Views } from '../views/views.js'
 import type { Inboxes } from './inboxes.js'
 import type { LostTime } from './lost-time.js'
 import type { RunningCalls } from './running-calls.js'
+import type { Shifts } from './shifts.js'
 
 export const FETCHING_SETTINGS = 'the server has yet to fetch the settings'
 
@@ -21,6 +22,7 @@ interface Dependencies {
   settings: Settings
   running: RunningCalls
   lostTime: LostTime
+  shifts: Shifts
   log: Log
   split: Splitter<Window>
   inboxes: Inboxes
@@ -55,9 +57,9 @@ function historyOf(call: Call): History {
 
 /** Decides when the server may be shown another window's view. */
 export class Turns extends Part {
-  /** Windows whose next message waits, and since when. */
-  private readonly waiting = new Map<Window, number>()
-  /** Those of the waiting windows that wait for the end of a request with effects. */
+  /** Windows whose next message waits: since when, and when it came. */
+  private readonly waiting = new Map<Window, { since: number; askedAt: number }>()
+  /** Those of the waiting windows that wait for the end of a request that cannot be interrupted. */
   private readonly blocked = new Set<Window>()
   /** Long polls that the server had kept open. Each is sent again once its view is shown for another reason. */
   private readonly parked = new Set<Call>()
@@ -73,28 +75,31 @@ export class Turns extends Part {
     return this.blocked.has(window)
   }
 
-  /**
-   * Shows the window's text, and its settings as far as they matter to a request of this method. Returns false if
-   * the window has to wait.
-   */
-  take(window: Window, method?: string): boolean {
-    const { views, settings, lostTime, pushes } = this.uses
+  /** Shows the window's text, and its settings as far as they matter to this call. Returns false if it has to wait. */
+  take(window: Window, call?: Call): boolean {
+    const { views, settings, lostTime, pushes, shifts } = this.uses
+    const method = call?.message.method
     const needsText = !views.isShown(window)
     const needsSettings = method !== undefined && settings.differFor(window, method)
     if (needsText || needsSettings || method === EXECUTE_COMMAND) {
       const rivals = this.rivalsOf(window, method, needsText, needsSettings)
-      if (rivals.some(({ nature }) => nature !== 'pure')) return this.block(window)
+      if (rivals.some(({ nature }) => nature !== 'pure'))
+        return this.block(window, this.waitingSince(window, call) + TURN_MS.blocked)
       this.blocked.delete(window)
       if (needsText && !pushes.mayShow(window)) return (pushes.refused(window), false)
-      const since = Math.max(this.waitingSince(window), lostTime.lastSwitch)
-      if (this.waitsUntil(Math.max(0, ...rivals.map((call) => this.deadlineOf(call, since))))) return false
-      for (const call of rivals.reverse()) this.interrupt(call)
+      const since = Math.max(this.waitingSince(window, call), lostTime.lastSwitch)
+      if (window.isAgent && rivals.some((each) => each.window.isAgent && !each.isLongPoll))
+        return this.block(window, since + TURN_MS.queued)
+      if (window.isAgent && (this.isBehind(window) || this.waitsUntil(shifts.keptUntil))) return false
+      if (this.waitsUntil(Math.max(0, ...rivals.map((each) => this.deadlineOf(each, since))))) return false
+      for (const each of rivals.reverse()) this.interrupt(each)
       if (needsText) this.show(window, method)
-    }
+    } else if (this.waiting.size > 0 && call && this.isLate(call)) return false
     this.stopWaiting(window)
     if (!needsSettings) return true
     this.uses.log.debug?.(`switching to the settings of ${String(window)}, for its ${method}`)
     lostTime.switched(window)
+    shifts.switched()
     settings.show(window)
     return false
   }
@@ -102,7 +107,7 @@ export class Turns extends Part {
   /** Why `take` has just returned false. */
   whyWaiting(window: Window): string {
     const { views, pushes } = this.uses
-    if (this.blocked.has(window)) return "another window's request is running, and cannot be sent twice"
+    if (this.blocked.has(window)) return "another window's request is running, and may not be interrupted"
     if (!views.isShown(window) && !pushes.mayShow(window))
       return "the server may still push diagnostics about another window's text"
     return this.waiting.has(window) ? "another window's request is given time to end" : FETCHING_SETTINGS
@@ -131,7 +136,8 @@ export class Turns extends Part {
 
   stopWaiting(window: Window): void {
     if (this.waiting.size === 0) return
-    this.waiting.delete(window)
+    // Those behind it may have been passed over in this round.
+    if (this.waiting.delete(window) && this.waiting.size > 0) this.alarm.ringBy(this.clock.now())
     this.blocked.delete(window)
   }
 
@@ -178,9 +184,23 @@ export class Turns extends Part {
     return running.ofOthersThan(window).filter(isRival)
   }
 
-  private block(window: Window): false {
+  /** Whether an agent must let another window go first: a person, or one that has asked earlier. */
+  private isBehind(window: Window): boolean {
+    const own = this.waiting.get(window)?.askedAt ?? Infinity
+    return [...this.waiting].some(([other, { askedAt }]) => !other.isAgent || askedAt < own)
+  }
+
+  /** Whether an agent's call has come too late for its view's shift, and so queues for the next. */
+  private isLate(call: Call): boolean {
+    const { window } = call
+    if (!window.isAgent || this.uses.shifts.admits(call) || histories.get(call)?.wasPrepared) return false
+    this.waitingSince(window, call)
+    return this.isBehind(window)
+  }
+
+  private block(window: Window, limit: number): false {
     this.blocked.add(window)
-    if (!this.waitsUntil(this.waitingSince(window) + TURN_MS.blocked)) this.uses.split([window], 'blocked')
+    if (!this.waitsUntil(limit)) this.uses.split([window], 'blocked')
     return false
   }
 
@@ -190,6 +210,7 @@ export class Turns extends Part {
     views.show(window)
     if (views.lastSwitch === lastSwitch) return
     log.debug?.(`switched to the text of ${String(window)}, for its ${method ?? 'edits or diagnostics'}`)
+    this.uses.shifts.switched()
     lostTime.switched(window)
   }
 
@@ -230,10 +251,11 @@ export class Turns extends Part {
     inboxes.addFirst(call)
   }
 
-  private waitingSince(window: Window): number {
-    const since = this.waiting.get(window) ?? this.clock.now()
-    this.waiting.set(window, since)
-    return since
+  private waitingSince(window: Window, call: Call | undefined): number {
+    const now = this.clock.now()
+    const entry = this.waiting.get(window) ?? { since: now, askedAt: call?.askedAt ?? now }
+    this.waiting.set(window, entry)
+    return entry.since
   }
 
   private waitsUntil(at: number): boolean {

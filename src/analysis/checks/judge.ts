@@ -4,7 +4,7 @@ import type { Diagnostic } from 'vscode-languageserver-protocol'
 import type { CheckResult } from '../../protocol/lsp-mux.js'
 import { errorText } from '../../protocol/message.js'
 import { isWithin, pathUri, uriPath } from '../../protocol/uri.js'
-import { entriesOf } from '../../system/files.js'
+import { exists } from '../../system/files.js'
 import type { Environment } from '../../system/system.js'
 import type { Judge } from '../endpoints/ports.js'
 import type { Window } from '../endpoints/window.js'
@@ -58,17 +58,17 @@ export class QueryJudge implements Judge {
         paths,
         caller: { ...caller, signal },
         prepare: (project, folder) => this.reuse.builds(launch, project, folder),
-        hasOtherWorktrees:
-          !!launch.checkout && entriesOf(join(launch.checkout.repository, 'worktrees')).length > 0,
+        hasOtherWorktrees: !!launch.checkout && exists(join(launch.checkout.repository, 'worktrees')),
       })
       .catch((error: unknown): Verdict => ({ ...FAILED, problems: [errorText(error)] }))
       .then((verdict) => signal.aborted || done(resultFor(window, verdict)))
     return () => aborter.abort()
   }
 
-  whyUnseen(window: Window, key: string, diagnostics: Diagnostic[]): string | undefined {
+  whyUnseen(window: Window, key: string, list: Diagnostic[], take: (why: string | undefined) => void): void {
     const path = pathFor(window, key)
-    return this.habits?.whyUnseen(this.projectOf(window, path), path, diagnostics)
+    if (!this.habits) return take(undefined)
+    void this.habits.whyUnseen(this.projectOf(window, path), path, list).catch(errorText).then(take)
   }
 
   narrowing(window: Window): string | undefined {

@@ -46,6 +46,8 @@ interface Question {
   withdraw?: () => void
   /** Whether the server looks at the files that it is asked about. */
   attention?: 'asked' | 'looks' | 'mute'
+  /** Only the look at the project's files is left. */
+  isEnding?: boolean
 }
 
 function problemOf({ hasSucceeded, problems, uncompiled }: CheckResult): string | undefined {
@@ -89,7 +91,7 @@ export class Reports extends Part {
     if (this.questions.size === 0) return
     const now = this.clock.now()
     for (const [call, question] of this.questions) {
-      if (!call.isAnswered && question.check !== 'running') this.answer(call, question)
+      if (!call.isAnswered && question.check !== 'running' && !question.isEnding) this.answer(call, question)
       if (call.isAnswered) this.forget(call)
       else this.wakeFor(call, now)
     }
@@ -139,13 +141,17 @@ export class Reports extends Part {
     const own = parse(briefings.ownList(window, key)) as Diagnostic[]
     const checked = typeof check === 'object' ? check : undefined
     const ofCheck = (checked?.diagnostics ?? []).filter(({ uri }) => uriKey(uri) === key)
-    const report: Report = {
-      diagnostics: [...own, ...ofCheck.map((each) => ({ ...each, uri: undefined }))],
-      problem:
-        (checked && problemOf(checked)) ??
-        (progress === 'silent' ? 'the server has said nothing of it' : this.whyUnseen(window, question, own)),
+    const diagnostics = [...own, ...ofCheck.map((each) => ({ ...each, uri: undefined }))]
+    const report = (problem: string | undefined): void => {
+      if (this.questions.get(call) === question)
+        call.answer(success(call.message.id, { diagnostics, problem } satisfies Report))
     }
-    call.answer(success(call.message.id, report))
+    const problem =
+      (checked && problemOf(checked)) ??
+      (progress === 'silent' ? 'the server has said nothing of it' : this.whyUnseen(window, question))
+    question.isEnding = true
+    if (problem === undefined) this.uses.outside.whyUnseen(window, key, own, report)
+    else report(problem)
   }
 
   private testAttention(question: Question): void {
@@ -155,8 +161,8 @@ export class Reports extends Part {
     })
   }
 
-  private whyUnseen(window: Window, { key, attention }: Question, own: Diagnostic[]): string | undefined {
-    const { activity, judge, pushes, pulling } = this.uses
+  private whyUnseen(window: Window, { key, attention }: Question): string | undefined {
+    const { activity, pushes, pulling } = this.uses
     const buffer = window.bufferOf(key)
     if (activity.hasFailed) return 'the server could not load all of the workspace'
     if (attention === 'mute')
@@ -167,6 +173,6 @@ export class Reports extends Part {
       !pulling.providers.some(({ selects }) => buffer && selects(buffer))
     )
       return 'the server does not report on such a file'
-    return judge.whyUnseen(window, key, own)
+    return undefined
   }
 }

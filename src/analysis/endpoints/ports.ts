@@ -30,8 +30,8 @@ export interface FileWatch {
   watch(watchers: FileSystemWatcher[]): void
   /** Takes an editor's own events, and reports to the router those that are news. */
   report(changes: FileEvent[]): void
-  /** Calls back once all that has happened on disk so far has been reported. */
-  afterEvents(call: () => void): void
+  /** Calls back once all that has happened on disk so far has been reported, also in this guest's worktree. */
+  afterEvents(call: () => void, overlay: Overlay | undefined): void
 }
 
 /**
@@ -42,6 +42,8 @@ export interface Overlay {
   disk: Disk
   /** False while it is not known that the server can answer for this worktree. */
   readonly isCompared: boolean
+  /** Resolves once all that has happened in both worktrees so far has been reported. */
+  catchUp(): Promise<void>
   /** Whether each worktree has its own file under this key. */
   contains(key: string): boolean
   /** Whether it has ever been compared. */
@@ -104,7 +106,7 @@ export interface Judge {
   /** Runs the project's check in the query's environment. Returns a function that ends the check and cancels the call. */
   check(window: Window, keys: string[], done: (result: CheckResult) => void): () => void
   /** Why these diagnostics, which are all that the server has for the file, say nothing of its code. */
-  whyUnseen(window: Window, key: string, diagnostics: Diagnostic[]): string | undefined
+  whyUnseen(window: Window, key: string, list: Diagnostic[], take: (why: string | undefined) => void): void
   /** For people: what the query has to take from the running load, and that may hide a result. */
   narrowing(window: Window): string | undefined
 }

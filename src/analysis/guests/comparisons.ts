@@ -115,7 +115,7 @@ export class Comparisons {
     const other = await likeness.whyOtherProject()
     if (other) return { why: other }
     if (!server.isUp || !activity.hasEverLoaded) return undefined
-    const unfit = owner.whyUnfit()
+    const unfit = await owner.whyUnfit()
     if (unfit) return { why: unfit }
     await likeness.survey(async () => {})
     const judgement = await likeness.judge('earlier')

@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto'
 import fs, { createReadStream, type Stats } from 'node:fs'
 import { promisify } from 'node:util'
 import pMap from 'p-map'
-import { FileMemo } from '../../system/files.js'
+import { asMissing, FileMemo } from '../../system/files.js'
 import { escaped } from '../../util/pattern.js'
 
 // For small files, these take much less time than those of `node:fs/promises`.
@@ -17,12 +17,6 @@ export const SMALL_BYTES = 1024 * 1024
 
 /** For all worktrees, so that a base is read once however many guests it gets. */
 const digests = new FileMemo<string>()
-
-/** For a `catch`: what has gone, or may not be read, is missing for the server too. Any other error is thrown on. */
-export function asMissing(error: NodeJS.ErrnoException): undefined {
-  if (['ENOENT', 'ENOTDIR', 'EISDIR', 'ELOOP', 'EACCES', 'EPERM'].includes(error.code ?? '')) return undefined
-  throw error
-}
 
 async function digestOf(path: string, stats: Stats): Promise<string> {
   const known = digests.get(path, stats)

@@ -2,7 +2,8 @@
 // and its index changes under a reader.
 import { dirname, join } from 'node:path'
 import pMap from 'p-map'
-import { ancestors, readOrNothing, statOrNothing } from '../../system/files.js'
+import { ancestors, readOrNothing, realPath, statOrNothing } from '../../system/files.js'
+import { filterPaced, pause } from '../../system/pace.js'
 import { areEqual, AT_ONCE, SMALL_BYTES } from './contents.js'
 import type { Listing } from './listing.js'
 
@@ -24,14 +25,20 @@ export function differs(tops: Tops, file: string): boolean {
   return size > SMALL_BYTES || !readOrNothing(a).equals(readOrNothing(b))
 }
 
+/** For a link that is not followed. */
+export function leadsElsewhere(tops: Tops, link: string): boolean {
+  return realPath(join(tops[0], link)) !== realPath(join(tops[1], link))
+}
+
 /**
  * A large folder that only one worktree has, such as a Python environment, is listed as one entry, plus the sources in
  * it (the files with `extension`).
  */
-function onlyIn({ files }: Listing, other: Listing, extension: string): string[] {
+async function onlyIn({ files }: Listing, other: Listing, extension: string): Promise<string[]> {
   const byFolder = new Map<string, string[]>()
   for (const file of files) {
     if (other.files.has(file)) continue
+    await pause()
     const folder =
       ancestors(dirname(file)).findLast((each) => each !== '.' && !other.folders.has(each)) ?? file
     if (!byFolder.get(folder)?.push(file)) byFolder.set(folder, [file])
@@ -54,7 +61,8 @@ export async function findDifferences(
   )
   return new Set([
     ...inBoth.filter((_, at) => !equal[at]),
-    ...onlyIn(base, own, extension),
-    ...onlyIn(own, base, extension),
+    ...(await onlyIn(base, own, extension)),
+    ...(await onlyIn(own, base, extension)),
+    ...(await filterPaced([...base.links, ...own.links], (link) => leadsElsewhere(tops, link))),
   ])
 }

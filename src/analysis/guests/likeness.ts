@@ -1,10 +1,12 @@
-import { existsSync } from 'node:fs'
 import { dirname, join, relative, sep } from 'node:path'
-import { ancestors, readOrNothing, statOrNothing } from '../../system/files.js'
+import { isWithin } from '../../protocol/uri.js'
+import { ancestors, exists, isLink, readOrNothing, statOrNothing } from '../../system/files.js'
+import { filterPaced, pause } from '../../system/pace.js'
 import type { Alike, Evidence, Judgement, Worktree, WorktreeHabits } from '../habits/habits.js'
+import { unfollowedOf } from '../watching/skipping.js'
 import { areEqual } from './contents.js'
-import { differs, findDifferences, type Tops } from './differences.js'
-import { listWorktree } from './listing.js'
+import { differs, findDifferences, leadsElsewhere, type Tops } from './differences.js'
+import { listWorktree, type Reach } from './listing.js'
 import { SourceSearch } from './source-search.js'
 
 /** With more, each switch of views would take longer than sharing is worth. */
@@ -26,6 +28,7 @@ export class Likeness {
   alike: Alike | undefined
   readonly sources: SourceSearch
   private differing = new Set<string>()
+  private reaches: [Reach, Reach] | undefined
   private readonly tops: Tops
 
   constructor(
@@ -44,15 +47,31 @@ export class Likeness {
     return [...this.differing].filter((file) => this.habits.languageOf(file))
   }
 
+  /** Finds out how far `survey` reaches, and a watcher should. */
+  async prepare(): Promise<[Reach, Reach]> {
+    const reachOf = async (each: Worktree): Promise<Reach> => {
+      const loaded = await this.habits.foldersOf(each)
+      return { loaded, unfollowed: unfollowedOf(this.habits.excluded(each), loaded) }
+    }
+    return (this.reaches ??= [await reachOf(this.base), await reachOf(this.own)])
+  }
+
+  /** The folders of both worktrees whose links are not followed. */
+  get unfollowed(): string[] {
+    return this.reaches?.flatMap((each) => each.unfollowed) ?? []
+  }
+
   /**
    * Compares all files. `watch` is awaited first, with the folders that have sources and lie where a `Tree` of the
    * worktree does not look.
    */
   async survey(watch: (folders: string[]) => Promise<void>): Promise<void> {
     const { base, own, habits } = this
-    const list = (each: Worktree): ReturnType<typeof listWorktree> =>
-      listWorktree(each.top, habits.foldersOf(each), habits.extension)
-    const listings = await Promise.all([list(base), list(own)])
+    const [there, here] = await this.prepare()
+    const listings = await Promise.all([
+      listWorktree(base.top, there, habits.extension),
+      listWorktree(own.top, here, habits.extension),
+    ])
     const unwatched = [...new Set(listings.flatMap((each) => each.unwatched))]
     for (const file of listings[1].files) if (file.endsWith(habits.extension)) this.sources.sources.add(file)
     await watch(unwatched)
@@ -77,7 +96,9 @@ export class Likeness {
     const folder = effect || !alike || isSource ? undefined : this.oneSidedFolderOf(top, path)
     const file = folder ?? path
     const didDiffer = this.differing.has(file)
-    if (folder !== undefined || differs(this.tops, file)) this.differing.add(file)
+    const isStub = this.unfollowed.some((each) => isWithin(each, join(top, file))) && isLink(join(top, file))
+    if (folder !== undefined || differs(this.tops, file) || (isStub && leadsElsewhere(this.tops, file)))
+      this.differing.add(file)
     else if (!this.tops.some((each) => statOrNothing(join(each, file))?.isDirectory()))
       this.differing.delete(file)
     if (!alike || effect === 'scripts') {
@@ -101,7 +122,7 @@ export class Likeness {
   /** The part of `judge` that needs neither a survey nor a loaded server. */
   async whyOtherProject(): Promise<string | undefined> {
     const { base, own, habits } = this
-    const gone = [base, own].find(({ root }) => !existsSync(root))
+    const gone = [base, own].find(({ root }) => !exists(root))
     if (gone) return `${gone.root} has been removed`
     return habits.whyApart(base, own) ?? (await habits.whyOtherProject(base, own, this.signal))
   }
@@ -117,7 +138,9 @@ export class Likeness {
       unbuilt: loaded.unbuilt(),
       isWatched: (folder) => loaded.isWatched(folder),
       firstDiffering: async (matches) => {
-        const file = await this.firstDiffering(files.filter((each) => matches(join(base.top, each))))
+        const file = await this.firstDiffering(
+          await filterPaced(files, (each) => matches(join(base.top, each))),
+        )
         return file && join(base.top, file)
       },
     })
@@ -130,9 +153,11 @@ export class Likeness {
   private async whyNamed(alike: Alike, files: string[]): Promise<string | undefined> {
     const { sources, base, own } = this
     const forbidden = new Map(alike.forbidden)
-    for (const file of files)
-      for (const text of alike.inclusionsOf(join(base.top, file), !existsSync(join(own.top, file))))
+    for (const file of files) {
+      await pause()
+      for (const text of alike.inclusionsOf(join(base.top, file), !exists(join(own.top, file))))
         forbidden.set(text, `${file} differs, and a source names it`)
+    }
     const found = await sources.search([...forbidden.keys(), ...alike.substitutions.map(({ base }) => base)])
     const names = [...sources.sources].join('\n')
     const naming = alike.substitutions.find(
@@ -145,16 +170,13 @@ export class Likeness {
   }
 
   private firstRead(text: string): string | undefined {
-    return this.alike?.firstRead(
-      text,
-      [...this.differing].map((each) => join(this.base.top, each)),
-    )
+    return this.alike?.firstRead(text, () => [...this.differing].map((each) => join(this.base.top, each)))
   }
 
   /** The outermost of the folders around a file that exist only in this worktree. */
   private oneSidedFolderOf(top: string, file: string): string | undefined {
     const folders = ancestors(dirname(file)).filter((folder) => folder !== '.')
-    return folders.findLast((folder) => existsSync(join(top, folder)) && !this.isInBoth(folder))
+    return folders.findLast((folder) => exists(join(top, folder)) && !this.isInBoth(folder))
   }
 
   /**
@@ -168,6 +190,6 @@ export class Likeness {
   }
 
   private isInBoth(file: string): boolean {
-    return this.tops.every((top) => existsSync(join(top, file)))
+    return this.tops.every((top) => exists(join(top, file)))
   }
 }

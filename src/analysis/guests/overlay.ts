@@ -1,9 +1,9 @@
-import { existsSync } from 'node:fs'
 import { join, relative } from 'node:path'
 import { bodyText, type Body } from '../../protocol/body.js'
 import { errorText } from '../../protocol/message.js'
 import type { OpenBuffer } from '../../protocol/open-buffer.js'
 import { isWithin, pathUri, uriKey, uriPath } from '../../protocol/uri.js'
+import { exists } from '../../system/files.js'
 import { system } from '../../system/system.js'
 import { Alarm } from '../../util/alarm.js'
 import { systemClock } from '../../util/clock.js'
@@ -37,7 +37,7 @@ export interface OverlayOwner extends Loaded {
   /** The base's open files. */
   disk: Disk
   /** Why the loaded server can have no guests at all, from any worktree. */
-  whyUnfit(): string | undefined
+  whyUnfit(): Promise<string | undefined>
   /** The worktrees have been compared, and the guests' waiting requests are about to run. */
   compared(): void
   /** A file has changed in either worktree. */
@@ -147,6 +147,10 @@ export class WorktreeOverlay implements Overlay {
     return false
   }
 
+  catchUp(): Promise<void> {
+    return Tree.catchUp(this.trees)
+  }
+
   contains(key: string): boolean {
     return key.startsWith(this.baseKey) && !this.habits.isOutput(key)
   }
@@ -163,8 +167,7 @@ export class WorktreeOverlay implements Overlay {
 
   endForMissing(key: string): void {
     const file = relative(this.base.top, uriPath(key) ?? '')
-    const isMissing = (): boolean =>
-      existsSync(join(this.base.top, file)) && !existsSync(join(this.own.top, file))
+    const isMissing = (): boolean => exists(join(this.base.top, file)) && !exists(join(this.own.top, file))
     this.end(`${system.paths.withSlashes(file)} is missing, and a source still names it`, isMissing)
   }
 
@@ -229,12 +232,16 @@ export class WorktreeOverlay implements Overlay {
     const failed = (error: Error): void => this.end(`its files cannot be watched: ${error.message}`)
     for (const folder of folders) {
       if (this.hasEnded || this.trees.some(({ base }) => base === folder)) continue
-      const tree = new Tree(folder, true, { changed, failed }, true)
+      const tree = new Tree(
+        folder,
+        true,
+        { changed, failed },
+        { skipsWorktrees: true, unfollowed: this.likeness.unfollowed },
+      )
       this.trees.push(tree)
       tree.start()
     }
-    while (!this.hasEnded && !this.trees.every(({ isWhole }) => isWhole))
-      await Promise.all(this.trees.map((tree) => tree.whenWhole()))
+    await Promise.all(this.trees.map((tree) => tree.whenWhole()))
   }
 
   private async watchBoth(folders: string[]): Promise<void> {
@@ -248,6 +255,7 @@ export class WorktreeOverlay implements Overlay {
 
   private async survey(): Promise<void> {
     const { likeness } = this
+    await likeness.prepare()
     await this.watchBoth([''])
     // A worktree that is another project waits neither for the survey nor for the base's load.
     const quick = async (): Promise<void> => {
@@ -268,7 +276,7 @@ export class WorktreeOverlay implements Overlay {
     // What build scripts read and give is known only once they have run.
     if ((!this.wasCompared || this.hasOtherResults) && !owner.router.activity.hasLoaded)
       return { kind: 'busy' }
-    const why = owner.whyUnfit() ?? scripts.failure
+    const why = (await owner.whyUnfit()) ?? scripts.failure
     if (why) return { kind: 'apart', why }
     await owner.reuse.lock(this.launch, this.own)
     const judgement = await this.likeness.judge(scripts.outputs, scripts.areNeeded)

@@ -1,8 +1,8 @@
 // Whether a server's answer can be turned into the one that a guest's own server would give.
-import { existsSync } from 'node:fs'
 import { dig, parse } from '../../protocol/json.js'
 import { documentUri } from '../../protocol/methods.js'
 import { pathUri, uriPath } from '../../protocol/uri.js'
+import { exists } from '../../system/files.js'
 import type { Call } from '../endpoints/call.js'
 import type { Window } from '../endpoints/window.js'
 import type { Alike, WorktreeHabits } from '../habits/habits.js'
@@ -51,7 +51,7 @@ export function lacksOutput(
   if (named.size === 0 || paths.haveCommonOutput) return false
   const hasTwin = (folder: string): boolean => {
     const twin = uriPath(paths.swapUri(pathUri(folder))) ?? folder
-    return twin !== folder && existsSync(twin) && existsSync(folder)
+    return twin !== folder && exists(twin) && exists(folder)
   }
   return [...named].some((end) => !outputs.some((folder) => endsIn(folder).includes(end) && hasTwin(folder)))
 }

@@ -56,19 +56,26 @@ export interface Load {
   worked(token: string, kind: 'begin' | 'end'): void
   /** A file has changed in a watched folder. */
   touched(path: string, isNew: boolean): void
-  /** The inputs of builds and checks that no watcher follows, and that have changed since the last call. */
-  unwatchedChanges(): string[]
+  /** The manifests, or the records of a build or check, are being read. */
+  readonly reading: Promise<void> | undefined
+  /** Brings `whyReload` and `hasOtherTargets` up to date. */
+  lookAtProject(): Promise<void>
+  /**
+   * Brings `whyStale`, `hasLostRecords` and `firstRead` up to date. With `hasLoaded`, it returns the inputs of builds and
+   * checks that no watcher follows, and that have changed since the last such call.
+   */
+  lookClosely(hasLoaded: boolean): Promise<string[]>
   /**
    * Those of the files that were written while a build ran the project's own code, and before the build compiled them.
    * `since` is when the server began its running build or check, if there is one.
    */
   writtenByBuild(paths: string[], since: number | undefined): string[]
   /** Call it as a build has ended: the sources that its scripts have written again. */
-  rebuiltFiles(): string[]
+  rebuiltFiles(): Promise<string[]>
   /** What has changed that only a new server process is sure to notice. */
-  whyStale(): string | undefined
+  readonly whyStale: string | undefined
   /** What has changed, other than the set of build targets, that the server notices if it loads again. */
-  whyReload(): string | undefined
+  readonly whyReload: string | undefined
   readonly hasOtherTargets: boolean
   /**
    * Whether these changes may alter the results of build scripts or macros, and the settings allow building those
@@ -109,7 +116,9 @@ export interface ProjectHabits {
   /** Whether the project's settings would mean something else if a folder above it became the root. */
   needsOwnFolder(project: Project): boolean
   /** Whether a load of the project reads this file, which lies in its root. */
-  covers(project: Project, path: string): boolean
+  covers(project: Project, path: string): Promise<boolean>
+  /** The folders that its settings keep from a load. */
+  excluded(project: Project): string[]
   /** Whether a file belongs to a dependency, and so to every project that uses the dependency. */
   isLibrary(path: string): boolean
   /** Identifies the tools that the server would load with; undefined if the environment has none. */
@@ -119,10 +128,10 @@ export interface ProjectHabits {
   /** Whether a file may matter to a build or a check. */
   isInput(path: string): boolean
   /** Whether no answer depends on these new files, although the server watches them. */
-  areUnused(project: Project, paths: string[]): boolean
+  areUnused(project: Project, paths: string[]): Promise<boolean>
   /** Whether a build has written this file. */
   isOutput(path: string): boolean
-  unreadRoots(project: Project): UnreadRoots
+  unreadRoots(project: Project): Promise<UnreadRoots>
   /** The progress token under which the server asks the build tool what the project is. */
   fetchToken: string
   /** Matches the one under which it builds. */
@@ -166,7 +175,7 @@ export interface QueryHabits {
   /** Runs the build tool's check of the whole project. Rejects if it cannot. */
   check(order: CheckOrder): Promise<Verdict>
   /** Why these diagnostics, which are all that the server has for the file, say nothing of its code. */
-  whyUnseen(project: Project, path: string, diagnostics: Diagnostic[]): string | undefined
+  whyUnseen(project: Project, path: string, diagnostics: Diagnostic[]): Promise<string | undefined>
   /** For people: those of a load's settings and variables that may hide a result from this caller. */
   narrowing(project: Project, callersEnv: Environment): string | undefined
 }
@@ -243,7 +252,7 @@ export interface Alike {
   /** The string literals in an evaluation's prose that a macro may have from the base's git. */
   stringsFromGit(prose: string): string[]
   /** The first of these files that a source with this text may have a macro read. */
-  firstRead(text: string, paths: string[]): string | undefined
+  firstRead(text: string, paths: () => string[]): string | undefined
   /** If a source contains one of these strings, the server's text of this differing file will not do. */
   inclusionsOf(path: string, isMissing: boolean): string[]
 }
@@ -295,7 +304,8 @@ export interface WorktreeHabits {
   /** The `languageId` of a file that the server reads and accepts a `didOpen` for; undefined for any other file. */
   languageOf(path: string): string | undefined
   /** The local folders below which the server reads every source. */
-  foldersOf(project: Project): string[]
+  foldersOf(project: Project): Promise<string[]>
+  excluded: ProjectHabits['excluded']
   /** The extension of the sources that may name other files. */
   extension: string
   /** Whether a build has written this file. */

@@ -2,6 +2,7 @@ import { basename } from 'node:path'
 import type { FileEvent } from 'vscode-languageserver-protocol'
 import { pathUri, uriPath } from '../../protocol/uri.js'
 import { entriesBelow, statOrNothing } from '../../system/files.js'
+import { findPaced, mapPaced } from '../../system/pace.js'
 import { Checking } from '../checks/checking.js'
 import type { Log } from '../endpoints/ports.js'
 import type { Window } from '../endpoints/window.js'
@@ -14,6 +15,7 @@ import { differingVariables } from '../workspace/environment.js'
 import { areOfOtherWorktrees, type Launch } from '../workspace/launch.js'
 
 const MAX_LOOKED_AT = 5000
+const TOO_MANY = 'too many files may have changed'
 
 /**
  * Keeps a long-running server's answers equal to a new server's. It notes what has changed since it was read, and takes
@@ -31,6 +33,8 @@ export class Freshness {
   private readonly introduced = new Set<string>()
   /** When the process started, and the identity of its working folder then. */
   private start = { time: 0, folder: '' }
+  /** What the last `look` has found for a server without a watcher. */
+  private unnoticed: string | undefined
 
   constructor(
     private readonly owner: { router: Router; launch: Launch; log: Log },
@@ -80,10 +84,10 @@ export class Freshness {
   }
 
   /** Call it as a load begins, before the server has made its crate graph. */
-  introduceRoots(): void {
+  async introduceRoots(): Promise<void> {
     const { project } = this.router.server.habits
     if (!project) return
-    const all = this.roots.map((root) => project.unreadRoots(this.projectAt(root)))
+    const all = await mapPaced(this.roots, (root) => project.unreadRoots(this.projectAt(root)))
     const excluded = all.flatMap((each) => each.excluded).filter((path) => !this.introduced.has(path))
     for (const path of excluded) this.introduced.add(path)
     const keysOf = (paths: string[]): string[] => paths.map((path) => pathUri(path))
@@ -104,9 +108,36 @@ export class Freshness {
     this.learned()
   }
 
-  areUnused(paths: string[]): boolean {
+  get excluded(): string[] {
+    return this.roots.flatMap(
+      (root) => this.router.server.habits.project?.excluded(this.projectAt(root)) ?? [],
+    )
+  }
+
+  async areUnused(paths: string[]): Promise<boolean> {
     const { project } = this.router.server.habits
-    return this.roots.every((root) => project?.areUnused(this.projectAt(root), paths))
+    return (await mapPaced(this.roots, (root) => project?.areUnused(this.projectAt(root), paths))).every(
+      Boolean,
+    )
+  }
+
+  /** Reads what `whyReload` and `catchUp` go by. */
+  async lookAtProject(): Promise<void> {
+    for (const load of this.loads) await load.lookAtProject()
+  }
+
+  /** Takes note of all changes on disk so far, including those that cause no file event. `whyStale` goes by this. */
+  async look(): Promise<void> {
+    const { activity, windows } = this.router
+    await this.files.catchUp()
+    this.unnoticed = windows.size === 0 ? await this.unnoticedChange() : undefined
+    for (const load of this.loads)
+      for (const path of await load.lookClosely(activity.hasLoaded)) {
+        this.note(path)
+        this.checking.distrust()
+      }
+    await this.lookAtProject()
+    this.learned()
   }
 
   /** Notes a file event. With `isWatched`, the server has registered a watcher for the file. */
@@ -125,10 +156,9 @@ export class Freshness {
     // A server that is not running will read everything anew when it starts.
     if (failure || !server.isUp) return failure
     if (windows.size === 0 && this.files.hasFailed) return 'nobody has watched its files'
-    const unnoticed = windows.size === 0 && this.unnoticedChange(window)
-    if (unnoticed) return unnoticed
-    this.lookAtDisk()
-    const change = this.loads.map((load) => load.whyStale()).find(Boolean)
+    // A new server for each query would never finish its index.
+    if (this.unnoticed && (this.unnoticed !== TOO_MANY || window.role !== 'query')) return this.unnoticed
+    const change = this.loads.map((load) => load.whyStale).find(Boolean)
     // A worktree that has no window is not loaded again for a guest.
     const isUnused =
       areOfOtherWorktrees(newcomer, this.owner.launch) && [...windows].every(({ overlay }) => overlay)
@@ -153,8 +183,8 @@ export class Freshness {
     const { project } = this.router.server.habits
     const isBuild = project?.rebuildToken.test(token)
     if (kind === 'begin' && isBuild) this.unbuilt.clear()
-    if (kind === 'end' && isBuild) this.showOutput()
-    if (kind === 'begin' && token === project?.fetchToken) this.introduceRoots()
+    if (kind === 'end' && isBuild) void this.showOutput()
+    if (kind === 'begin' && token === project?.fetchToken) void this.introduceRoots()
   }
 
   /** Tells the server of the changes that it has been spared, and has it load again if they call for that. */
@@ -203,7 +233,13 @@ export class Freshness {
   }
 
   /** Files have changed on disk. Agents write files directly, so for them this counts as a save. */
-  saved(): void {
+  async saved(): Promise<void> {
+    const release = this.router.hold(undefined, 'the records of the last build are being read')
+    await Promise.all(this.loads.map(({ reading }) => reading))
+    this.router.together(() => (release(), this.takeSave()))
+  }
+
+  private takeSave(): void {
     this.checking.lookAtDisk()
     if (this.checking.mayBeLooping) return
     if (this.router.activity.hasLoaded) this.rebuild('save')
@@ -230,17 +266,16 @@ export class Freshness {
   }
 
   /** For a server without a watcher: a change of a file that it has read once, since it started. */
-  private unnoticedChange({ role }: Window): string | undefined {
+  private async unnoticedChange(): Promise<string | undefined> {
     const { readsOnce } = this.router.server.habits
     if (!readsOnce) return undefined
     const isSeen = (path: string): boolean => !/^\.(git|cache)$/.test(basename(path))
-    const paths = this.roots.flatMap((root) => entriesBelow(root, MAX_LOOKED_AT, isSeen))
-    const changed = paths.find(
+    const paths = (await mapPaced(this.roots, (root) => entriesBelow(root, MAX_LOOKED_AT, isSeen))).flat()
+    const changed = await findPaced(
+      paths,
       (path) => readsOnce.test(path) && (statOrNothing(path)?.ctimeMs ?? 0) > this.start.time,
     )
-    if (changed) return `${changed} has changed`
-    // A new server for each query would never finish its index.
-    return paths.length >= MAX_LOOKED_AT && role !== 'query' ? 'too many files may have changed' : undefined
+    return changed ? `${changed} has changed` : paths.length >= MAX_LOOKED_AT ? TOO_MANY : undefined
   }
 
   /** Whether this launch differs in a variable, and does not lack a toolchain that the server has. */
@@ -250,29 +285,17 @@ export class Freshness {
     return isAsAble && differingVariables(launch.env, env).length > 0
   }
 
-  /** Takes note of all changes on disk so far, including those that cause no file event. */
-  private lookAtDisk(): void {
-    this.files.poll()
-    for (const load of this.router.activity.hasLoaded ? this.loads : [])
-      for (const path of load.unwatchedChanges()) {
-        this.note(path)
-        this.checking.distrust()
-      }
-    this.checking.lookAtDisk()
-  }
-
   private note(path: string): void {
     if (this.unbuilt.size < MAX_CHANGED) this.unbuilt.add(path)
   }
 
   /** A load reads no file that the server already has, so it is told of a build's output before the load ends. */
-  private showOutput(): void {
-    const written = this.loads.flatMap((load) => load.rebuiltFiles())
+  private async showOutput(): Promise<void> {
+    const release = this.router.hold(undefined, "the build's output is being looked at")
+    const written = await Promise.all(this.loads.map((load) => load.rebuiltFiles()))
     const seen = this.files.isPaused ? [] : this.files.take()
-    this.router.catchUp([
-      ...seen,
-      ...written.map((path): FileEvent => ({ uri: pathUri(path), type: CHANGED })),
-    ])
+    const changes = written.flat().map((path): FileEvent => ({ uri: pathUri(path), type: CHANGED }))
+    this.router.together(() => (release(), this.router.catchUp([...seen, ...changes])))
   }
 
   private endLoads(kept: string[] = []): void {
@@ -281,7 +304,7 @@ export class Freshness {
 
   whyReload(): string | undefined {
     const { server, activity } = this.router
-    const change = this.loads.map((load) => load.whyReload()).find(Boolean)
+    const change = this.loads.map((load) => load.whyReload).find(Boolean)
     return (
       change ??
       (server.habits.project?.judge(activity.status) === 'stale' ? 'its project changed' : undefined)

@@ -132,11 +132,13 @@ export class Instance {
           this.worktrees.touched(path)
           this.rest.touched(path)
         },
-        failed: (reason) => {
+        impaired: (reason) => {
           this.log.warn(reason)
           this.router.watchingFailed(reason)
-          this.worktrees.endAll(UNWATCHED)
+          if (this.files.hasFailed) this.worktrees.endAll(UNWATCHED)
         },
+        hold: () => this.router.hold(undefined, 'new files are being looked at'),
+        excluded: () => this.freshness.excluded,
         areUnused: (paths) => this.freshness.areUnused(paths),
         // With no window in the base, changes wait: until one returns, or until they are known not to end the sharing.
         isPaused: () => this.rest.isOn && !this.worktrees.areCompared,
@@ -173,7 +175,7 @@ export class Instance {
         roots: () => (isDeepStrictEqual(this.roots, ownFolders) ? undefined : this.roots),
         initialized: (refused) => {
           this.freshness.followRoots()
-          if (refused === undefined) this.freshness.introduceRoots()
+          if (refused === undefined) void this.freshness.introduceRoots()
           this.lifecycle.initialized(refused)
         },
         loaded: () => {
@@ -184,7 +186,7 @@ export class Instance {
           owner.worked(this)
         },
         reload: () => this.reload(this.folder),
-        saved: () => this.freshness.saved(),
+        saved: () => void this.freshness.saved(),
         worked: (token, kind) => {
           this.freshness.worked(token, kind)
           if (kind === 'begin') return this.rest.began(token)
@@ -222,7 +224,7 @@ export class Instance {
     const base = {
       router,
       launch: () => this.launch,
-      whyUnfit: () => this.whyUnfitForGuests(),
+      whyUnfit: () => this.freshness.lookAtProject().then(() => this.whyUnfitForGuests()),
       compare: async (evidence: Evidence): Promise<Judgement> =>
         (await this.freshness.loads[0]?.compare(evidence)) ?? { kind: 'apart', why: 'its server has ended' },
       unbuilt: () => this.freshness.unbuiltFiles,
@@ -384,6 +386,16 @@ export class Instance {
   /** Resolves once `state` tells whether the server still answers. */
   probe(): Promise<void> {
     return this.lifecycle.probe()
+  }
+
+  /** Reads what `whyStale` and `join` need of the disk. Undefined if they need nothing. */
+  look(): Promise<void> | undefined {
+    return this.isUp ? this.freshness.look() : undefined
+  }
+
+  /** Has the window's requests wait until the returned function is called. */
+  hold(window: Window): () => void {
+    return this.router.hold(window, 'it is about to move')
   }
 
   /** Why a joining window needs a new server, if it does. `launch` is how the window would start one. */

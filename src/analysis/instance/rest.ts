@@ -99,7 +99,9 @@ export class Rest {
       },
     }
     this.stopWatching()
-    this.trees = this.owner.unwatchedRoots().map((root) => new Tree(root, true, listener, true))
+    this.trees = this.owner
+      .unwatchedRoots()
+      .map((root) => new Tree(root, true, listener, { skipsWorktrees: true }))
     for (const tree of this.trees) tree.start()
   }
 

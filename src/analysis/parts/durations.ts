@@ -14,6 +14,16 @@ export const TURN_MS = {
   pollPatience: 50,
   /** A window that has waited this long behind a request that cannot be interrupted asks for another instance. */
   blocked: 1000,
+  /** So does an agent that has waited this long behind one request of another, which may never end. */
+  queued: 10_000,
+} as const
+
+/** Agents whose views differ queue among themselves. */
+export const SHIFT_MS = {
+  /** From its first answer on, a view takes further requests for this long while others wait. */
+  length: 500,
+  /** The longest wait for an agent's next request. */
+  pause: 50,
 } as const
 
 /** When switches between views cost a person enough to split the windows. */
@@ -96,6 +106,8 @@ export const AGENT_MS = {
   saveGap: 300,
   /** Writes that never pause still count as a save after this long. */
   saveLimit: 3000,
+  /** After this long without a message from any agent, a change on disk is no save until the next one. */
+  idle: 30_000,
   /** By then a server has read a changed file by itself, and need not be sent its text. */
   reading: 2000,
   /** How long an agent's `didOpen` may be under way, while the file is written again. */

@@ -1,8 +1,8 @@
-import type { TextDocumentItem } from 'vscode-languageserver-protocol'
+import type { Diagnostic, TextDocumentItem } from 'vscode-languageserver-protocol'
 import type { JsonObject } from '../../protocol/json.js'
 import type { CheckResult } from '../../protocol/lsp-mux.js'
 import type { Request, Response } from '../../protocol/message.js'
-import type { Checker, Ports } from '../endpoints/ports.js'
+import type { Checker, Overlay, Ports } from '../endpoints/ports.js'
 import type { Window } from '../endpoints/window.js'
 import type { Driver } from './driver.js'
 
@@ -13,8 +13,12 @@ export class Outside {
     private readonly driver: Driver,
   ) {}
 
-  afterFileEvents(then: () => void): void {
-    this.ports.files.afterEvents(this.driven(then))
+  afterFileEvents(overlay: Overlay | undefined, then: () => void): void {
+    this.ports.files.afterEvents(this.driven(then), overlay)
+  }
+
+  whyUnseen(window: Window, key: string, list: Diagnostic[], take: (why: string | undefined) => void): void {
+    this.ports.judge.whyUnseen(window, key, list, this.driven(take))
   }
 
   runCheck(window: Window, keys: string[], done: (result: CheckResult) => void): () => void {

@@ -57,6 +57,8 @@ export class WindowFacts {
   /** What a close look at an instance has found against it. Infinity stands for "until it is served elsewhere". */
   readonly refusals = new Map<Instance, Misfit & { until: number }>()
   heading: Heading | undefined
+  /** A look at the disk for a move to this instance. Once it has ended, it serves one round of planning. */
+  look: { at: Instance; hasEnded: boolean } | undefined
 }
 
 export class InstanceFacts {

@@ -22,6 +22,7 @@ import {
   optionOf,
   planLaunch,
   withStandIn,
+  type Wish,
 } from '../workspace/launch.js'
 import { Reuse } from '../workspace/reuse.js'
 import { Facts, type Change } from './facts.js'
@@ -94,20 +95,28 @@ export class Pool implements InstanceOwner, PlacementOwner, World {
     return this.facts.windows.size + this.onTrial.size
   }
 
-  /** Gives a window to the instance that it belongs on. Throws an error whose text is meant for the user. */
-  admit(window: Window, connect: Connect, needsOwnVariables = false): Placement {
-    if (this.isClosed) throw new Error('the daemon is stopping. Start the language server again.')
-    const env = launchEnvironment(connect, this.env, this.startedByEditor, this.config.pass_environment)
-    const folders = startingFolders(window.params, connect.cwd)
-    const own = { connect, env, folders, options: window.statedOptions, needsOwnVariables }
-    const { wish, model }: QueryPlan =
+  /** Works out what `admit` needs for a window from outside, which may be a query or may have no server on its PATH. */
+  async planFor(window: Window, connect: Connect): Promise<QueryPlan> {
+    const own = this.wishOf(window, connect)
+    const plan =
       connect.query === undefined
         ? { wish: own }
-        : planQuery(own, connect.query, this.situation, (each) => this.modelOf(each))
+        : await planQuery(own, connect.query, this.situation, (each) => this.modelOf(each))
+    return { ...plan, callersEnv: own.env, wish: await withStandIn(plan.wish) }
+  }
+
+  /** Gives a window to the instance that it belongs on. Throws an error whose text is meant for the user. */
+  admit(
+    window: Window,
+    connect: Connect,
+    plan: QueryPlan = { wish: this.wishOf(window, connect) },
+  ): Placement {
+    if (this.isClosed) throw new Error('the daemon is stopping. Start the language server again.')
+    const { wish, model, callersEnv: env = wish.env } = plan
     window.statedOptions = wish.options
     window.settingsChange = model?.window.settingsChange
     const caller = { env, umask: connect.confinement?.umask, subject: connect.query ?? '' }
-    const placement = new Placement(window, withStandIn(wish), caller, this)
+    const placement = new Placement(window, wish, caller, this)
     this.placements.set(window, placement)
     this.editors.note(placement.launch, window)
     const restarted = this.restarts.take(placement)
@@ -125,7 +134,9 @@ export class Pool implements InstanceOwner, PlacementOwner, World {
       undefined,
       this.reuse,
     )
-    return this.checkerPool.admit(window, connect, needsOwnVariables)
+    return this.checkerPool.admit(window, connect, {
+      wish: { ...this.wishOf(window, connect), needsOwnVariables },
+    })
   }
 
   /** Gives the windows of these instances new servers, and resolves once the old ones have ended. */
@@ -311,6 +322,11 @@ export class Pool implements InstanceOwner, PlacementOwner, World {
 
   stop(instance: Instance, reason: string, problem?: string): Promise<void> {
     return this.reconciler.stop(instance, reason, problem)
+  }
+
+  private wishOf({ params, statedOptions: options }: Window, connect: Connect): Wish {
+    const env = launchEnvironment(connect, this.env, this.startedByEditor, this.config.pass_environment)
+    return { connect, env, folders: startingFolders(params, connect.cwd), options }
   }
 
   /** `restarted` is an instance that the window's editor has just shut down, in order to get a new server. */

@@ -4,6 +4,7 @@ import { basename, dirname, join, relative } from 'node:path'
 import { findServer, serverOrNothing } from '../../config/executable.js'
 import { isWithin } from '../../protocol/uri.js'
 import { realPath, statOrNothing } from '../../system/files.js'
+import { findPaced, mapPaced } from '../../system/pace.js'
 import { system } from '../../system/system.js'
 import type { Habits } from '../habits/habits.js'
 import { habitsOf } from '../habits/index.js'
@@ -24,6 +25,8 @@ export interface QueryPlan {
   wish: Wish
   /** The window that `wish` was copied from. */
   model?: Placement
+  /** The query's own variables. */
+  callersEnv?: Wish['env']
 }
 
 /** Undefined if a bare name is not on the shell's PATH. An editor may still be running a server of that name. */
@@ -46,17 +49,20 @@ function runsServer({ launch, router }: Instance, name: string, executable: stri
 }
 
 /** The instance's longest root whose load reads the file. A git worktree nested in a root is no part of that root. */
-function rootFor(instance: Instance, path: string): string | undefined {
+async function rootFor(instance: Instance, path: string): Promise<string | undefined> {
   const { launch, router, worktrees } = instance
   const checkout = findCheckout(path)
-  const serves = (root: string): boolean => {
+  const serves = (root: string): Promise<boolean> | boolean => {
     if (!isWithin(root, path)) return false
     const own = findCheckout(root)
     if (own?.repository === checkout?.repository && own?.top !== checkout?.top) return false
     const project = { root, env: launch.env, options: router.settings.options }
     return router.server.habits.project?.covers(project, path) ?? true
   }
-  return [...launch.roots, ...worktrees.roots].filter(serves).sort((a, b) => b.length - a.length)[0]
+  return findPaced(
+    [...launch.roots, ...worktrees.roots].sort((a, b) => b.length - a.length),
+    serves,
+  )
 }
 
 /** Higher is better: current, then loaded, then with only agents, so that a query delays no person. */
@@ -83,12 +89,12 @@ function like({ connect, env, window, folders, launch, launched, isPresent }: Pl
 }
 
 /** `own` is the query's own environment and options, and `named` the file or folder that the query is about. */
-export function planQuery(
+export async function planQuery(
   own: Wish,
   named: string,
   situation: Situation,
   modelOf: (instance: Instance) => Placement | undefined,
-): QueryPlan {
+): Promise<QueryPlan> {
   const { facts, config } = situation
   const { server, cwd = dirname(named) } = own.connect
   const executable = executableOf(own)
@@ -102,21 +108,21 @@ export function planQuery(
       const model = modelOf(host)
       return model ? { host, model } : []
     })
-  const serving = (file: string): QueryPlan | undefined => {
-    const found = able.flatMap((each) => {
-      const root = rootFor(each.host, file)
+  const serving = async (file: string): Promise<QueryPlan | undefined> => {
+    const found = await mapPaced(able, async (each) => {
+      const root = await rootFor(each.host, file)
       return root ? { ...each, root } : []
     })
-    const [best] = found.sort((a, b) => b.root.length - a.root.length)
+    const [best] = found.flat().sort((a, b) => b.root.length - a.root.length)
     return best && { model: best.model, wish: like(best.model, best.root) }
   }
-  const visiting = (): QueryPlan | undefined => {
+  const visiting = async (): Promise<QueryPlan | undefined> => {
     for (const { host, model } of config.share_worktrees && habits.worktrees ? able : []) {
       const base = host.launch.checkout
       const inner = findCheckout(path)
       const top =
         base && (inner && areOfOneProject(base, inner) ? inner : findCheckout(path, base.repository))?.top
-      if (!top || top === base.top || !rootFor(host, join(base.top, relative(top, path)))) continue
+      if (!top || top === base.top || !(await rootFor(host, join(base.top, relative(top, path))))) continue
       const folder = join(top, relative(base.top, host.folder))
       const wish = { ...like(model, folder), env: withBuildFoldersOf(host.launch, model.env, own.env) }
       // What a launcher starts there is compared as the query is placed.
@@ -128,6 +134,7 @@ export function planQuery(
   }
   const root = habits.project?.find(dirname(path), own.env)?.path
   // A file that is in no project goes to the instance of the query's working folder.
-  const plan = serving(path) ?? visiting() ?? (root ? undefined : serving(join(cwd, '_')))
+  const plan =
+    (await serving(path)) ?? (await visiting()) ?? (root ? undefined : await serving(join(cwd, '_')))
   return plan ?? { wish: { ...own, folders: [root ?? cwd] } }
 }

@@ -1,6 +1,6 @@
-import { existsSync } from 'node:fs'
 import type { Config } from '../../config/schema.js'
 import { timeoutFor } from '../../config/workspaces.js'
+import { exists } from '../../system/files.js'
 import { memoryMb, treeOf } from '../../system/process-tree.js'
 import { system, type Memory } from '../../system/system.js'
 import { Alarm } from '../../util/alarm.js'
@@ -26,7 +26,7 @@ export const MACHINE: Machine = {
     const sizes = instances.map(async (each) => [each, await memoryMb(treeOf(each.pid, all))] as const)
     return new Map(await Promise.all(sizes))
   },
-  exists: existsSync,
+  exists: exists,
 }
 
 /** Has the instances and worktrees that nobody uses ended, and puts the silent ones to sleep. */

@@ -53,7 +53,7 @@ export class Reconciler {
     this.ringIn(0)
   }
 
-  /** Like `soon`, but this window's own step is taken now, so that its next message goes to the right server. */
+  /** Like `soon`, but this window's own step is begun now, so that its next request goes to the right server. */
   settle(placement: Placement): void {
     this.soon()
     for (let hasActed = !this.isClosed; hasActed;) {
@@ -216,7 +216,7 @@ export class Reconciler {
       !from ||
       (isMerge ? window.phase === 'waiting' || !placement.isPresent : step.when === 'now') ||
       this.isReady(placement, from, step, isHurried)
-    if (!isDue) return false
+    if (!isDue || !this.hasLooked(placement, to, !isMerge && step.when === 'now')) return false
     // A newer server of the same folder has read all that this one has.
     const isNewer = from?.folder === to.folder && this.facts.of(to).serial > this.facts.of(from).serial
     if (!(isNewer && (isMerge || step.when === 'warm')) && refuse(this.situation, placement, to, !isMerge))
@@ -233,6 +233,25 @@ export class Reconciler {
     return true
   }
 
+  /** Whether the instance has just looked at the disk; if not, it begins to. With `mustWait`, the window's requests do. */
+  private hasLooked({ facts, instance: from, window }: Placement, to: Instance, mustWait: boolean): boolean {
+    if (facts.look?.at === to) return facts.look.hasEnded
+    const looking = to.look()
+    if (!looking) return true
+    const look = (facts.look = { at: to, hasEnded: false as boolean })
+    const release = mustWait ? from?.hold(window) : undefined
+    void looking.finally(() => {
+      look.hasEnded = true
+      try {
+        if (!this.isClosed) this.run()
+      } finally {
+        if (facts.look === look) facts.look = undefined
+        release?.()
+      }
+    })
+    return false
+  }
+
   /** Whether a window that has a working server may move now. */
   private isReady(placement: Placement, from: Instance, { kind, to }: Move, isHurried: boolean): boolean {
     const { window } = placement
@@ -246,7 +265,8 @@ export class Reconciler {
     if (isHurried && mustSettle && window.isAgent ? !to.isUp : !to.isWarm) return false
     if (to.variables.learning) return false
     // A server that has only just seen a change may be stale until it begins to load.
-    if (isEarly && (!isHurried || to.whyStale(window, placement.launch))) return false
+    if (isEarly && (!isHurried || !this.hasLooked(placement, to, false))) return false
+    if (isEarly && to.whyStale(window, placement.launch)) return false
     heading.keepsDiagnostics ||=
       kind === 'merge' && from.folder === to.folder && !!reasonBetween(this.situation, from, to)
     if (heading.keepsDiagnostics) {

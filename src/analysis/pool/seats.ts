@@ -1,4 +1,3 @@
-import { existsSync } from 'node:fs'
 import { join, relative } from 'node:path'
 import { bodyText, type Body } from '../../protocol/body.js'
 import { rootParams } from '../../protocol/folders.js'
@@ -14,7 +13,7 @@ import {
 import { documentUri } from '../../protocol/methods.js'
 import type { OpenBuffer } from '../../protocol/open-buffer.js'
 import { uriKey, uriPath } from '../../protocol/uri.js'
-import { readOrNothing } from '../../system/files.js'
+import { exists, readOrNothing } from '../../system/files.js'
 import type { Shedding } from '../endpoints/ports.js'
 import { nextWindowId, Window } from '../endpoints/window.js'
 import { CHANGE } from '../settings/ports.js'
@@ -179,7 +178,7 @@ export class Seats {
     const timeout = this.pool.config.instance_timeout
     for (const [top, { placement, lastUsed }] of this.others) {
       const isIdle = timeout !== false && Date.now() - lastUsed >= timeout * 1000 && !placement.isBusy
-      if (isIdle || !existsSync(top)) this.drop(top)
+      if (isIdle || !exists(top)) this.drop(top)
     }
   }
 
@@ -194,7 +193,7 @@ export class Seats {
     this.others.delete(top)
     if (this.last === placement) this.last = this.first
     placement.leave()
-    for (const key of existsSync(top) ? new Set([...buffers.keys(), ...agentFiles.keys()]) : []) {
+    for (const key of exists(top) ? new Set([...buffers.keys(), ...agentFiles.keys()]) : []) {
       const buffer = agentFiles.get(key)?.own ?? buffers.get(key)
       if (!buffer) continue
       buffer.uri = paths?.swapUri(buffer.uri) ?? buffer.uri

@@ -11,7 +11,6 @@ import { ancestors, statOrNothing } from '../../system/files.js'
 import { noteRead } from '../../system/heap.js'
 import { killSurvivors, treeOf } from '../../system/process-tree.js'
 import { commandFor } from '../../system/programs.js'
-import { readPipe } from '../../system/read-pipe.js'
 import { system } from '../../system/system.js'
 import type { Log } from '../endpoints/ports.js'
 import { secretHider } from '../workspace/environment.js'
@@ -156,7 +155,8 @@ export class ServerProcess {
       },
       MAX_SERVER_FRAME_BYTES,
     )
-    const stdout = readPipe(this.child.stdout, (chunk) => {
+    const { stdout } = this.child
+    stdout.on('data', (chunk: Buffer) => {
       noteRead(chunk.length)
       try {
         reader.push(chunk)

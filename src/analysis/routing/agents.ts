@@ -19,6 +19,7 @@ import { Part } from '../parts/part.js'
 import type { Views } from '../views/views.js'
 import type { Documents } from './documents.js'
 import type { Host } from './host.js'
+import type { Unread } from './unread.js'
 
 /** Any one such change ends an agent's listening, so there is no need to keep them all. */
 const MAX_FOREIGN_CHANGES = 100
@@ -38,6 +39,7 @@ interface Dependencies {
   disk: Disk
   outside: Outside
   host: Host
+  unread: Unread
 }
 
 /** Coding agents write files without a `didChange` or `didSave`. The daemon sends those in their place. */
@@ -45,11 +47,12 @@ export class Agents extends Part {
   /** The file's stamp when an agent's `didOpen` or `didChange` arrived, as that may then wait in the inbox. */
   private readonly stamps = new WeakMap<Notification, string>()
   private readonly joinedAt = new WeakMap<Window, number>()
-  /** The files that the server may not have read since they changed on disk, and when they did. */
-  private readonly unread = new Map<string, number>()
   /** The changed files for which the daemon has yet to send a save, and since when. */
   private readonly unsaved = new Set<string>()
   private firstUnsaved = 0
+  private lastHeard = -Infinity
+  /** Files have changed while all agents were idle. Cargo would have taken its lock from the user for nobody. */
+  private isSaveOwed = false
   private readonly saveAlarm: Alarm
 
   constructor(private readonly uses: Dependencies) {
@@ -83,9 +86,11 @@ export class Agents extends Part {
   listen(window: Window, call?: Call): void {
     const { windows, outside, diskLooks, diagnostics, checkState } = this.uses
     const endLook = diskLooks.begin(window, call)
-    outside.afterFileEvents(() => {
+    if (window.role === 'agent' && !window.overlay) this.lastHeard = this.clock.now()
+    outside.afterFileEvents(window.overlay, () => {
       if (windows.has(window)) this.sync(window)
       if (windows.has(window) && window.role === 'agent') {
+        if (!window.overlay && this.isSaveOwed) this.tellHost()
         if (window.checker) window.checker.listen()
         else checkState.want()
       }
@@ -127,13 +132,8 @@ export class Agents extends Part {
   filesChanged(changes: FileEvent[], overlay: Overlay | undefined): void {
     const { windows, checkState } = this.uses
     const agents = [...windows].filter(({ isAgent }) => isAgent)
-    // Changes are noted even without an agent, as one may join before the server has read them.
-    for (const [key, time] of this.unread)
-      if (this.clock.now() - time >= AGENT_MS.reading) this.unread.delete(key)
-    for (const { uri } of changes) {
+    for (const { uri } of agents.length > 0 ? changes : []) {
       const key = uriKey(uri)
-      if (!overlay) this.unread.set(key, this.clock.now())
-      if (agents.length === 0) continue
       const isByBuild = !overlay && checkState.isByBuild(key)
       // A guest's checker watches its worktree itself, and an overlay has reported each file at once.
       const isSave = !overlay && !isByBuild
@@ -168,13 +168,8 @@ export class Agents extends Part {
 
   /** Makes the server see the disk as it is now. */
   private sync(window: Window): void {
-    const { server, views } = this.uses
     for (const key of [...window.agentFiles.keys()]) this.followIfNewer(window, key)
-    for (const [key, time] of this.unread) {
-      const languageId = server.habits.readsLate?.(key)
-      if (languageId && this.clock.now() - time < AGENT_MS.reading) views.showFromDisk(key, languageId)
-    }
-    this.unread.clear()
+    this.uses.unread.show()
   }
 
   followIfNewer(window: Window, key: string): void {
@@ -226,7 +221,7 @@ export class Agents extends Part {
   }
 
   private save(): void {
-    const { windows, server, inboxes, checkState, host } = this.uses
+    const { windows, server, inboxes, checkState } = this.uses
     const agents = [...windows].filter(
       ({ role, phase, overlay }) => role === 'agent' && phase === 'ready' && !overlay,
     )
@@ -241,7 +236,13 @@ export class Agents extends Part {
       }
       inboxes.addLast(window, notificationOf('textDocument/didSave', params))
     }
-    if (agents.length > 0 && [...this.unsaved].some((key) => !checkState.isByBuild(key))) host.saved()
+    this.isSaveOwed ||= agents.length > 0 && [...this.unsaved].some((key) => !checkState.isByBuild(key))
     this.unsaved.clear()
+    if (this.isSaveOwed && this.clock.now() - this.lastHeard < AGENT_MS.idle) this.tellHost()
+  }
+
+  private tellHost(): void {
+    this.isSaveOwed = false
+    this.uses.host.saved()
   }
 }

@@ -11,6 +11,7 @@ import type { Refreshes } from '../server-state/refreshes.js'
 import type { Views } from '../views/views.js'
 import type { Agents } from './agents.js'
 import type { OutsideChanges } from './outside-changes.js'
+import type { Unread } from './unread.js'
 
 interface Dependencies {
   windows: ReadonlySet<Window>
@@ -22,6 +23,7 @@ interface Dependencies {
   refreshes: Refreshes
   agents: Agents
   outsideChanges: OutsideChanges
+  unread: Unread
 }
 
 /** Takes a change on disk to the views that it is part of. With an overlay, the change is in that worktree. */
@@ -43,6 +45,8 @@ export class DiskChanges {
     for (const key of laidOver) this.note(key, overlay)
     if (laidOver.length < keys.length) this.uses.loading.inputChanged()
     if (!overlay) server.notify('workspace/didChangeWatchedFiles', { changes })
+    // Also without an agent, as one may join before the server has read them.
+    if (!overlay) this.uses.unread.note(keys)
     agents.filesChanged(changes, overlay)
     this.uses.outsideChanges.filesChanged(keys, overlay)
     // The server does not read a file that it has open, and so asks nobody to refresh.
@@ -54,12 +58,8 @@ export class DiskChanges {
 
   /** A batch that a request follows at once, so that the server is also sent the texts that it would read late. */
   catchUp(changes: FileEvent[]): void {
-    const { server, views } = this.uses
     this.filesChanged(changes, undefined)
-    for (const key of server.isUp ? changes.map(({ uri }) => uriKey(uri)) : []) {
-      const languageId = server.habits.readsLate?.(key)
-      if (languageId) views.showFromDisk(key, languageId)
-    }
+    this.uses.unread.show()
   }
 
   private note(key: string, overlay: Overlay | undefined): void {

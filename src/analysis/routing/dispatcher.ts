@@ -120,7 +120,7 @@ export class Dispatcher extends Part {
 
   private takeTurn(window: Window, item: Call | Notification): boolean {
     const { turns, log } = this.uses
-    if (turns.take(window, item.kind === 'call' ? item.message.method : undefined)) return true
+    if (turns.take(window, item.kind === 'call' ? item : undefined)) return true
     return log.debug ? this.holdBack(window, item, turns.whyWaiting(window)) : false
   }
 

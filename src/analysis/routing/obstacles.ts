@@ -1,5 +1,6 @@
 import type { DiskLooks } from '../calls/disk-looks.js'
 import type { EmptyFiles } from '../calls/empty-files.js'
+import type { Holds } from '../calls/holds.js'
 import type { Menus } from '../calls/menus.js'
 import { FETCHING_SETTINGS } from '../calls/turns.js'
 import type { Diagnostics } from '../diagnostics/diagnostics.js'
@@ -18,6 +19,7 @@ interface Dependencies {
   registrations: Registrations
   settings: Settings
   menus: Menus
+  holds: Holds
   diskLooks: DiskLooks
   emptyFiles: EmptyFiles
   diagnostics: Diagnostics
@@ -40,7 +42,7 @@ export class Obstacles {
     if (settings.switched?.areBeingFetched) return FETCHING_SETTINGS
     if (window.isAgent && diskLooks.delays(call)) return 'earlier changes on disk have yet to be seen'
     if (window.role === 'query' && activity.reportsLoad) return LOADING
-    return menus.isRepeating(call) ? 'its menu is being asked for again' : undefined
+    return menus.isRepeating(call) ? 'its menu is being asked for again' : this.uses.holds.whyHeld(window)
   }
 
   /** Why a call whose view is on show must wait for the server to catch up. It may ask the server something first. */

@@ -191,6 +191,12 @@ export class Router {
     this.run(({ loading: { onTrial } }) => (wait ? onTrial.set(window, wait) : onTrial.delete(window)))
   }
 
+  /** Has the requests of one window, or of all, wait until the returned function is called. */
+  hold(window: Window | undefined, why: string): () => void {
+    const release = this.parts.holds.add(window, why)
+    return () => this.run(release)
+  }
+
   /** Marks the check's diagnostics for this file as being about an earlier text, or takes that mark away. */
   setOutdated(key: string, isOutdated: boolean): void {
     this.run(({ diagnostics }) => diagnostics.fromDisk.setOutdated(key, isOutdated))

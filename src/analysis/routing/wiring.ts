@@ -4,12 +4,14 @@ import type { JsonObject } from '../../protocol/json.js'
 import { Answers } from '../calls/answers.js'
 import { DiskLooks } from '../calls/disk-looks.js'
 import { EmptyFiles } from '../calls/empty-files.js'
+import { Holds } from '../calls/holds.js'
 import { Inboxes } from '../calls/inboxes.js'
 import { LostTime } from '../calls/lost-time.js'
 import { Menus } from '../calls/menus.js'
 import { Postponed } from '../calls/postponed.js'
 import { ResultIds } from '../calls/result-ids.js'
 import { RunningCalls } from '../calls/running-calls.js'
+import { Shifts } from '../calls/shifts.js'
 import { TestRuns } from '../calls/test-runs.js'
 import { Turns } from '../calls/turns.js'
 import { Diagnostics } from '../diagnostics/diagnostics.js'
@@ -43,6 +45,7 @@ import { OwnMessages } from './own-messages.js'
 import { Reloads } from './reloads.js'
 import { ServerRequests } from './server-requests.js'
 import { TextCalls } from './text-calls.js'
+import { Unread } from './unread.js'
 
 export interface RouterOptions extends Ports {
   host: Host
@@ -72,6 +75,7 @@ export interface Parts {
   handshake: Handshake
   serverRequests: ServerRequests
   stderr: Stderr
+  holds: Holds
   agents: Agents
   diskChanges: DiskChanges
   reloads: Reloads
@@ -120,7 +124,7 @@ export function wire(options: RouterOptions): Parts {
   // What windows are told unasked, and when their views may be shown.
   const diagnostics = new Diagnostics(calls)
   const refreshes = new Refreshes(driver, server, views, loading, (window) => diagnostics.refresh(window))
-  const turns = new Turns({ ...calls, pushes: diagnostics.pushes })
+  const turns = new Turns({ ...calls, shifts: new Shifts(driver), pushes: diagnostics.pushes })
   const handshake = new Handshake(calls)
   const serverRequests = new ServerRequests(calls)
   const stderr = new Stderr(driver, windows)
@@ -129,10 +133,12 @@ export function wire(options: RouterOptions): Parts {
   // Changes to views.
   const documents = new Documents(sharing)
   const outsideChanges = new OutsideChanges(sharing)
-  const agents = new Agents({ ...sharing, documents })
-  const diskChanges = new DiskChanges({ ...sharing, agents, outsideChanges })
+  const holds = new Holds()
+  const unread = new Unread(driver, server, views, holds)
+  const agents = new Agents({ ...sharing, documents, unread })
+  const diskChanges = new DiskChanges({ ...sharing, agents, outsideChanges, unread })
   const reloads = new Reloads(sharing)
-  const changes = { ...sharing, documents, outsideChanges, agents, diskChanges, reloads }
+  const changes = { ...sharing, documents, outsideChanges, holds, agents, diskChanges, reloads }
 
   // Where messages come in and go out.
   const checks = new Checks(changes)

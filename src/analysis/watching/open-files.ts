@@ -1,10 +1,18 @@
-import { readFileSync } from 'node:fs'
 import { basename, dirname } from 'node:path'
 import { MAX_FRAME_BYTES } from '../../protocol/framing.js'
 import { isWithin, uriPath } from '../../protocol/uri.js'
 import type { Disk } from '../endpoints/ports.js'
-import { realPath, signatureAt, signatureOf, statOrNothing } from '../../system/files.js'
+import {
+  isSettled,
+  readIfAble,
+  realPath,
+  signatureAt,
+  signatureOf,
+  statOrNothing,
+} from '../../system/files.js'
+import { pause } from '../../system/pace.js'
 import { watchFolder, type Watch } from '../../system/watch.js'
+import { Backlog } from '../../util/backlog.js'
 
 /**
  * How often all files are looked at, as watches miss some changes: on network file systems, past the system's limit of
@@ -16,8 +24,11 @@ interface File {
   key: string
   path: string
   signature: string
+  /** Whether the next write is sure to change the signature. Times are too coarse for two quick ones. */
+  isSettled: boolean
   text: string | undefined
-  folders: Folder[]
+  /** Where it is watched, under which name: at its path, and where a link leads. */
+  places: [Folder, string][]
 }
 
 interface Folder {
@@ -34,6 +45,9 @@ export class OpenFiles implements Disk {
   private readonly files = new Map<string, File>()
   private readonly folders = new Map<string, Folder>()
   private sweep: NodeJS.Timeout | undefined
+  /** By key, the files that wait to be looked at, and whether an event has named each. */
+  private readonly due = new Backlog<boolean>()
+  private working: Promise<void> | undefined
 
   constructor(
     /** The folders that most of the files lie in. */
@@ -47,11 +61,11 @@ export class OpenFiles implements Disk {
     if (known) return known.text
     const path = uriPath(key)
     if (path === undefined) return undefined
-    const file: File = { key, path, signature: '', text: undefined, folders: [] }
+    const file: File = { key, path, signature: '', isSettled: false, text: undefined, places: [] }
     this.files.set(key, file)
-    this.sweep ??= setInterval(() => this.files.forEach((each) => this.look(each, false)), SWEEP_MS)
+    this.sweep ??= setInterval(() => this.working ?? this.lookSoon(this.files.values(), false), SWEEP_MS)
     this.follow(file)
-    this.load(file, true)
+    this.load(file)
     return file.text
   }
 
@@ -81,15 +95,29 @@ export class OpenFiles implements Disk {
     for (const key of this.files.keys()) this.forget(key)
   }
 
-  /**
-   * With `written`, the file is read even if its timestamps are unchanged: they are too coarse for two quick writes.
-   */
-  private look(file: File, written: boolean): void {
+  private lookSoon(files: Iterable<File>, isNamed: boolean): void {
+    const { due } = this
+    for (const { key } of files) due.set(key, isNamed || due.get(key) === true)
+    this.working ??= (async () => {
+      for (await pause(); due.size > 0; await pause()) {
+        const [key = '', wasNamed = false] = due.take() ?? []
+        const file = this.files.get(key)
+        if (file) this.look(file, wasNamed)
+      }
+      this.working = undefined
+    })().catch((error: unknown) => {
+      this.working = undefined
+      throw error
+    })
+  }
+
+  private look(file: File, isNamed: boolean): void {
     const before = file.text
-    if (!this.load(file, written) || file.text === before) return
-    if (!written) {
+    this.load(file)
+    if (file.text === before) return
+    if (!isNamed) {
       // No event told of this change, so the watches may be on folders that are gone.
-      for (const folder of [...file.folders]) this.renew(folder)
+      for (const [folder] of file.places) this.renew(folder)
       this.unfollow(file)
       this.follow(file)
     }
@@ -98,17 +126,20 @@ export class OpenFiles implements Disk {
 
   private follow(file: File): void {
     for (const path of new Set([file.path, realPath(file.path)])) {
-      const folder = this.folders.get(dirname(path)) ?? this.addFolder(dirname(path))
+      const [folder, name] = [
+        this.folders.get(dirname(path)) ?? this.addFolder(dirname(path)),
+        basename(path),
+      ]
       if (!folder) continue
-      folder.files.set(basename(path), (folder.files.get(basename(path)) ?? new Set<File>()).add(file))
-      file.folders.push(folder)
+      folder.files.set(name, (folder.files.get(name) ?? new Set<File>()).add(file))
+      file.places.push([folder, name])
     }
   }
 
   private unfollow(file: File): void {
-    for (const folder of file.folders.splice(0)) {
-      for (const [name, files] of folder.files)
-        if (files.delete(file) && files.size === 0) folder.files.delete(name)
+    for (const [folder, name] of file.places.splice(0)) {
+      const files = folder.files.get(name)
+      if (files?.delete(file) && files.size === 0) folder.files.delete(name)
       if (folder.files.size > 0) continue
       folder.watcher.close()
       this.folders.delete(folder.path)
@@ -132,8 +163,10 @@ export class OpenFiles implements Disk {
       const top = this.roots().find((root) => isWithin(root, path))
       return watchFolder(path, top, {
         event: (name) => {
-          for (const file of [...(this.folders.get(path)?.files.get(name) ?? [])]) this.look(file, true)
+          const files = this.folders.get(path)?.files.get(name)
+          if (files) this.lookSoon(files, true)
         },
+        // The periodic sweep makes up for what is lost.
         missed() {},
         failed() {},
       })
@@ -143,18 +176,14 @@ export class OpenFiles implements Disk {
     }
   }
 
-  /** Reads the file's text. Returns false if it was not read, because it seems unchanged. */
-  private load(file: File, always: boolean): boolean {
-    const stats = statOrNothing(file.path)
+  private load(file: File): void {
+    const [now, stats] = [Date.now(), statOrNothing(file.path)]
     const signature = signatureOf(stats)
-    if (!always && signature === file.signature) return false
-    file.signature = signature
-    try {
-      const isText = stats?.isFile() && stats.size <= MAX_FRAME_BYTES
-      file.text = isText ? this.textOf(readFileSync(file.path)) : undefined
-    } catch {
-      file.text = undefined
-    }
-    return true
+    if (file.isSettled && signature === file.signature) return
+    const bytes = stats?.isFile() && stats.size <= MAX_FRAME_BYTES ? readIfAble(file.path) : undefined
+    const text = bytes && this.textOf(bytes)
+    // An equal text keeps its string, which others compare at once.
+    if (text !== file.text) file.text = text
+    Object.assign(file, { signature, isSettled: !stats || (!!bytes && isSettled(stats, now)) })
   }
 }

@@ -3,8 +3,10 @@ import type { FileSystemWatcher } from 'vscode-languageserver-protocol'
 import { dig } from '../../protocol/json.js'
 import { isWithin, uriPath } from '../../protocol/uri.js'
 import { alternativesOf, hasWildcard, matcherOf } from '../../protocol/glob.js'
+import { isLink } from '../../system/files.js'
 import { system } from '../../system/system.js'
-import { isLink, isSkipped, type ChangeType } from './tree.js'
+import { isSkipped } from './skipping.js'
+import type { ChangeType } from './tree.js'
 
 /** LSP's `WatchKind` has one bit for each type of change. */
 const EVERY_KIND = 7

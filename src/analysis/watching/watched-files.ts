@@ -1,11 +1,12 @@
+import { join, relative } from 'node:path'
 import type { FileEvent, FileSystemWatcher } from 'vscode-languageserver-protocol'
-import { pathUri, uriKey, uriPath } from '../../protocol/uri.js'
-import { signatureOf, statOrNothing } from '../../system/files.js'
+import { isWithin, pathUri, uriKey, uriPath } from '../../protocol/uri.js'
+import { realPath, signatureOf, statOrNothing } from '../../system/files.js'
 import { system } from '../../system/system.js'
-import { afterEvents } from '../../system/watch.js'
-import type { FileWatch } from '../endpoints/ports.js'
+import type { FileWatch, Overlay } from '../endpoints/ports.js'
 import { serverUri } from '../endpoints/spelling.js'
 import { outermost, patternsOf, type Pattern } from './patterns.js'
+import { unfollowedOf } from './skipping.js'
 import { CHANGED, CREATED, DELETED, Tree, type ChangeType } from './tree.js'
 
 /** Events are collected for this long, as one save is several: truncate and write, or write and rename. */
@@ -17,11 +18,16 @@ interface Listener {
   changed(changes: FileEvent[]): void
   /** Called for every file in the watched folders. `isWatched` says whether the server registered for the file. */
   touched(path: string, isWatched: boolean, isNew: boolean): void
-  failed(reason: string): void
+  /** Some or all changes are seen late or never, so editors should watch too. `reason` is for people. */
+  impaired(reason: string): void
+  /** The folders that the server's settings exclude. */
+  excluded(): string[]
+  /** Has all requests wait until the returned function is called. */
+  hold(): () => void
   /** Whether changes are to stay in the batch for now, and not be passed to `changed`. */
   isPaused(): boolean
   /** Whether these new files may stay in the batch until something else changes. */
-  areUnused?(paths: string[]): boolean
+  areUnused(paths: string[]): Promise<boolean>
 }
 
 /**
@@ -33,8 +39,9 @@ export class WatchedFiles implements FileWatch {
   private patterns: Pattern[] = []
   private trees: Tree[] = []
   private readonly batch = new Map<string, FileEvent>()
-  /** Whether the present batch may stay; undefined until that has been asked. */
-  private mayStay: boolean | undefined
+  /** Whether the present batch may stay; undefined until that has been asked, and a promise until it is known. */
+  private mayStay: boolean | Promise<void> | undefined
+  private wasRefused = false
   private timer: NodeJS.Timeout | undefined
   /** By document, oldest first, the state of the file that the server was last told of. */
   private readonly told = new Map<string, { signature: string; time: number }>()
@@ -52,11 +59,19 @@ export class WatchedFiles implements FileWatch {
     this.watchers = watchers
     this.patterns = watchers.flatMap((watcher) => patternsOf(watcher, this.roots()))
     const before = this.trees
-    const listener = { changed: this.seen.bind(this), failed: this.fail.bind(this) }
-    this.trees = outermost(this.patterns, this.skipsWorktrees).map(
+    const { skipsWorktrees } = this
+    const listener = {
+      changed: this.seen.bind(this),
+      failed: this.fail.bind(this),
+      refused: this.refused.bind(this),
+    }
+    const bases = this.patterns.map(({ base }) => base)
+    const unfollowed = unfollowedOf(this.listener.excluded(), bases)
+    const old = new Map(before.map((tree) => [`${tree.deep} ${tree.base}`, tree]))
+    this.trees = outermost(this.patterns, skipsWorktrees).map(
       ({ base, deep }) =>
-        before.find((tree) => tree.base === base && tree.deep === deep) ??
-        new Tree(base, deep, listener, this.skipsWorktrees),
+        old.get(`${deep} ${base}`) ??
+        new Tree(base, deep, listener, { skipsWorktrees, unfollowed, top: this.topOf(base) }),
     )
     for (const tree of this.trees) if (!this.hasFailed) tree.start()
     for (const tree of before) if (!this.trees.includes(tree)) tree.close()
@@ -78,16 +93,43 @@ export class WatchedFiles implements FileWatch {
   report(changes: FileEvent[]): void {
     for (const { uri, type } of changes) this.add(uriKey(uri), serverUri(uri), type)
     // The server must know of the changes before the window's next request.
-    this.flush()
+    if (this.isPaused || changes.some(({ type }) => type !== CREATED)) return this.flush()
+    const release = this.listener.hold()
+    void this.weigh().finally(() => (this.flush(), release()))
   }
 
-  afterEvents(call: () => void): void {
-    afterEvents(() => (this.flush(), call()))
+  afterEvents(call: () => void, overlay: Overlay | undefined): void {
+    void Promise.all([this.catchUp(), overlay?.catchUp()]).finally(() => (this.flush(), call()))
+  }
+
+  /** Resolves once all that has happened on disk so far is in the batch, and it is known whether that may stay. */
+  async catchUp(): Promise<void> {
+    await Tree.catchUp(this.trees)
+    await this.weigh()
   }
 
   close(): void {
     clearTimeout(this.timer)
     this.closeTrees()
+  }
+
+  /** On a system that watches recursively, one watch on the root serves all its packages. */
+  private topOf(base: string): string | undefined {
+    const root = system.watching.isRecursive ? this.roots().find((each) => isWithin(each, base)) : undefined
+    return root && realPath(base) === join(realPath(root), relative(root, base)) ? root : undefined
+  }
+
+  /** Finds out whether the batch may stay. */
+  private async weigh(): Promise<void> {
+    if (this.mayStay === undefined) {
+      const paths = [...this.batch].map(([key, { type }]) => (type === CREATED && uriPath(key)) || '')
+      if (paths.length === 0 || paths.includes('')) return
+      const asking: Promise<void> = this.listener
+        .areUnused(paths)
+        .then((areUnused) => void (this.mayStay === asking && (this.mayStay = areUnused)))
+      this.mayStay = asking
+    }
+    await this.mayStay
   }
 
   private seen(path: string, type: ChangeType): void {
@@ -107,12 +149,7 @@ export class WatchedFiles implements FileWatch {
           ? CHANGED
           : type
     this.batch.set(key, { uri, type: merged })
-    this.timer ??= setTimeout(() => this.flush(), BATCH_MS)
-  }
-
-  /** Looks now for the changes that cause no event. */
-  poll(): void {
-    for (const tree of this.trees) tree.checkUnwatched()
+    this.timer ??= setTimeout(() => void this.weigh().finally(() => this.flush()), BATCH_MS)
   }
 
   /** Passes the collected changes on now, unless the listener has paused that. */
@@ -125,19 +162,14 @@ export class WatchedFiles implements FileWatch {
 
   /** Empties the batch, and returns the changes that are new to the server. The caller must send them. */
   take(): FileEvent[] {
-    const events = [...this.batch]
-    this.mayStay ??=
-      events.length > 0 &&
-      events.every(([, { type }]) => type === CREATED) &&
-      this.listener.areUnused?.(events.map(([key]) => uriPath(key) ?? ''))
-    if (this.mayStay) return []
+    if (this.mayStay === true) return []
     const time = performance.now()
     for (const [key, entry] of this.told) {
       if (time - entry.time < ECHO_MS) break
       this.told.delete(key)
     }
     const changes: FileEvent[] = []
-    for (const [key, event] of events) {
+    for (const [key, event] of this.batch) {
       const signature = signatureOf(statOrNothing(uriPath(key) ?? ''))
       if (this.told.get(key)?.signature === signature) continue
       this.told.delete(key)
@@ -145,6 +177,7 @@ export class WatchedFiles implements FileWatch {
       changes.push(event)
     }
     this.batch.clear()
+    this.mayStay = undefined
     return changes
   }
 
@@ -152,10 +185,18 @@ export class WatchedFiles implements FileWatch {
     if (this.hasFailed) return
     this.hasFailed = true
     this.closeTrees()
+    this.listener.impaired(
+      `cannot watch files (${error.message}), so changes on disk now reach the server only through editors that watch.`,
+    )
+  }
+
+  private refused(error: Error): void {
+    if (this.wasRefused) return
+    this.wasRefused = true
     const cure = system.watching.cure((error as NodeJS.ErrnoException).code ?? '')
-    this.listener.failed(
-      `cannot watch files (${error.message}), so changes on disk now reach the server only through editors that watch.` +
-        (cure ? ` ${cure}, then run \`ra-multiplex stop\`.` : ''),
+    this.listener.impaired(
+      `cannot watch files (${error.message}), so the daemon looks for changes on disk, which takes longer.` +
+        (cure ? ` ${cure}.` : ''),
     )
   }
 

@@ -1,6 +1,5 @@
 // Works out how to start a window's server, and the sharing key: the part of that in which windows must agree to share.
 import { createHash } from 'node:crypto'
-import { realpathSync } from 'node:fs'
 import { relative, sep } from 'node:path'
 import { DEFAULT_SERVER, findServer } from '../../config/executable.js'
 import { DEFAULTS, type Config } from '../../config/schema.js'
@@ -8,6 +7,7 @@ import { findServerOrStandIn } from '../../config/stand-in.js'
 import { dig, digPath, isObject, stringify, type JsonObject } from '../../protocol/json.js'
 import type { Connect } from '../../protocol/lsp-mux.js'
 import { ownUmask, USUAL_UMASK } from '../../system/confinement.js'
+import { realPath } from '../../system/files.js'
 import { system, type Environment } from '../../system/system.js'
 import type { Habits, Worktree } from '../habits/habits.js'
 import { habitsOf } from '../habits/index.js'
@@ -123,10 +123,10 @@ export function planLaunch(wish: Wish, config: Config): Launch {
 }
 
 /** Finds the default server beyond PATH. The client normally does so, but a window that connects directly has none. */
-export function withStandIn(wish: Wish): Wish {
+export async function withStandIn(wish: Wish): Promise<Wish> {
   const { connect, env, folders } = wish
   if (connect.server !== DEFAULT_SERVER) return wish
-  const server = findServerOrStandIn(connect.server, env, connect.cwd ?? folders[0] ?? sep)
+  const server = await findServerOrStandIn(connect.server, env, connect.cwd ?? folders[0] ?? sep)
   return { ...wish, connect: { ...connect, server } }
 }
 
@@ -171,7 +171,7 @@ export function isOfWorktree({ habits }: Launch, part: string): boolean {
 
 export function habitsOfExecutable(path: string): Habits {
   const { nameOf } = system.programs
-  return habitsOf(nameOf(path), habitsOf(nameOf(realpathSync.native(path))))
+  return habitsOf(nameOf(path), habitsOf(nameOf(realPath(path))))
 }
 
 /** The names of the parts that keep two launches from sharing an instance. */
@@ -204,7 +204,7 @@ function digestOf(env: Environment): string {
 /** The name that a version manager was called by, which decides what it runs. Empty for any other executable. */
 function dispatchName(executable: string): string {
   const { nameOf } = system.programs
-  const isManager = VERSION_MANAGERS.test(nameOf(realpathSync.native(executable)))
+  const isManager = VERSION_MANAGERS.test(nameOf(realPath(executable)))
   return isManager ? nameOf(executable) : ''
 }
 

@@ -1,9 +1,8 @@
 // A *launcher* is a script or a shim that stands in a server's place. It may choose another program and other
 // variables in each folder, and at each start. This tells, without running anything, when an executable is none.
-import { closeSync, openSync, readSync } from 'node:fs'
 import { isAbsolute } from 'node:path'
 import { isOurs } from '../../config/executable.js'
-import { realPath, signatureAt } from '../../system/files.js'
+import { headOf, realPath, signatureAt } from '../../system/files.js'
 import { commandFor } from '../../system/programs.js'
 import { system, type Environment } from '../../system/system.js'
 import { habitsOf } from '../habits/index.js'
@@ -35,26 +34,12 @@ export function noteServer(path: string): void {
   servers.add(identityOfProgram(path))
 }
 
-function headOf(path: string): string {
-  const head = Buffer.alloc(HEAD_BYTES)
-  try {
-    const file = openSync(path, 'r')
-    try {
-      return head.toString('utf8', 0, readSync(file, head))
-    } finally {
-      closeSync(file)
-    }
-  } catch {
-    return ''
-  }
-}
-
 /** The command that an executable comes down to, through scripts that only pass their arguments on. */
 function commandBehind(executable: string, env: Environment): string[] {
   const { file, args } = commandFor(executable, [], env)
   let words = [file, ...args]
   for (let depth = 0; depth < MAX_FORWARDS; depth++) {
-    const written = FORWARDER.exec(headOf(words[0] ?? ''))?.[1]?.match(/"[^"]*"|\S+/g) ?? []
+    const written = FORWARDER.exec(headOf(words[0] ?? '', HEAD_BYTES))?.[1]?.match(/"[^"]*"|\S+/g) ?? []
     const next = written.map((word) => word.replaceAll('"', ''))
     if (!isAbsolute(next[0] ?? '')) break
     words = [...next, ...words.slice(1)]
@@ -74,7 +59,7 @@ export function programsOf(executable: string, env: Environment): string[] | und
     // rust-analyzer's habits follow all that rustup chooses by.
     name === 'rustup' ||
     real.includes('/node_modules/') ||
-    (habitsOf(name) !== PLAIN && !real.includes('/shims/') && !headOf(real).startsWith('#!')) ||
+    (habitsOf(name) !== PLAIN && !real.includes('/shims/') && !headOf(real, HEAD_BYTES).startsWith('#!')) ||
     servers.has(identityOfProgram(executable))
   return isServer ? [program] : undefined
 }

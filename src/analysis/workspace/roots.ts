@@ -1,7 +1,6 @@
-import { existsSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import type { Environment } from '../../system/system.js'
-import { ancestors, statOrNothing } from '../../system/files.js'
+import { ancestors, exists, statOrNothing } from '../../system/files.js'
 import type { Habits, Root } from '../habits/habits.js'
 
 const MARKER_FILE = '.ra-multiplex-workspace-root'
@@ -35,7 +34,7 @@ export function findRoot(start: string, rules: RootRules): Root {
 }
 
 function detectRoot(folder: string, { habits: { project }, env, options }: RootRules): Root | undefined {
-  const marked = ancestors(folder).find((path) => existsSync(join(path, MARKER_FILE)))
+  const marked = ancestors(folder).find((path) => exists(join(path, MARKER_FILE)))
   if (marked) return { path: marked, reason: `it holds ${MARKER_FILE}` }
   return project?.needsOwnFolder({ root: folder, env, options }) ? undefined : project?.find(folder, env)
 }

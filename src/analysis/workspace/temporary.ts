@@ -1,7 +1,6 @@
 // A shell may set `TMPDIR` to a folder of its own and remove that as it ends, as Nix's do. A server outlives it.
-import { mkdirSync, mkdtempSync } from 'node:fs'
-import { join } from 'node:path'
 import { TEMPORARY_FOLDER } from '../../config/paths.js'
+import { newFolderIn } from '../../system/files.js'
 import type { Environment } from '../../system/system.js'
 import type { Launch } from './launch.js'
 
@@ -30,8 +29,7 @@ export function withOwnTemporary(launch: Launch): Temporary {
   const env = launch.startEnv
   if (!needsOwnTemporary(launch)) return { env }
   try {
-    mkdirSync(TEMPORARY_FOLDER, { recursive: true, mode: 0o700 })
-    const folder = mkdtempSync(join(TEMPORARY_FOLDER, 's'))
+    const folder = newFolderIn(TEMPORARY_FOLDER)
     return {
       env: { ...env, ...Object.fromEntries(passingVariables(env).map((name) => [name, folder])) },
       folder,

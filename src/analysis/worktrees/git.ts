@@ -1,5 +1,4 @@
 // Finds git's worktrees and clones, from the files that git keeps of them.
-import { realpathSync } from 'node:fs'
 import { dirname, join, resolve } from 'node:path'
 import { ancestors, fileCache, readOrNothing, realPath, statOrNothing } from '../../system/files.js'
 import { programsNamed } from '../../system/programs.js'
@@ -25,7 +24,7 @@ export function findCheckout(path: string, repository?: string): Checkout | unde
   for (const top of ancestors(path)) {
     if (!statOrNothing(join(top, '.git'))) continue
     const common = resolve(gitFolder(top), line(join(gitFolder(top), 'commondir')))
-    const found = statOrNothing(common)?.isDirectory() ? realpathSync.native(common) : undefined
+    const found = statOrNothing(common)?.isDirectory() ? realPath(common) : undefined
     if (found && (repository ?? found) === found) return { top, repository: found }
   }
   return undefined

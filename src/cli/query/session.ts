@@ -102,7 +102,7 @@ export async function inSession<Result>(
   const converse = async (
     connection: MessageConnection,
     lspMux: JsonObject,
-  ): Promise<{ result: Result } | undefined> => {
+  ): Promise<{ result: Result } | { refusal: ResponseError }> => {
     const ask: Ask = <Answer>(method: string, params: unknown) =>
       connection.sendRequest<Answer>(method, params).catch((error: unknown) => {
         throw explain(error, method, server)
@@ -123,7 +123,7 @@ export async function inSession<Result>(
         initializationOptions: { lspMux },
       })
     } catch (error) {
-      if (error instanceof ResponseError && approach.learn(error)) return undefined
+      if (error instanceof ResponseError) return { refusal: error }
       throw error
     }
     approach.succeeded()
@@ -147,7 +147,8 @@ export async function inSession<Result>(
         { input: socket, output: socket, signal: hang.signal, gone: GONE },
         (connection) => converse(connection, options),
       )
-      if (outcome) return outcome.result
+      if ('result' in outcome) return outcome.result
+      if (!(await approach.learn(outcome.refusal))) throw outcome.refusal
     }
   } finally {
     await approach.close()

@@ -11,6 +11,12 @@ import { until } from '../../support/until.js'
 const FETCHING = 'rustAnalyzer/Fetching'
 const BUILDING = 'rustAnalyzer/Building compile-time-deps'
 
+async function learned(load) {
+  while (load.learning) await load.learning
+}
+const whyStale = (load) => load.lookClosely(false).then(() => load.whyStale)
+const whyReload = (load) => load.lookAtProject().then(() => load.whyReload)
+
 /** With `build`, as after the server's first load. */
 async function loaded(t, files, { build = BUILDING, prepare = () => {} } = {}) {
   const box = await Sandbox.create(t, { files })
@@ -24,7 +30,7 @@ async function loaded(t, files, { build = BUILDING, prepare = () => {} } = {}) {
   load.worked(FETCHING, 'begin')
   load.worked(FETCHING, 'end')
   if (build) load.worked(build, 'end')
-  await load.learning
+  await learned(load)
   // File times are coarse.
   const now = Date.now()
   await until(() => (box.write({ '../clock': '' }), statSync(join(box.folder, 'clock')).ctimeMs > now))
@@ -35,8 +41,8 @@ async function remedyFor({ box, load }, files) {
   box.write(files)
   const paths = Object.keys(files).map((name) => join(box.root, name))
   for (const path of paths) if (!path.includes('unwatched')) load.touched(path, false)
-  if (load.whyStale()) return 'process'
-  return load.whyReload() ? 'reload' : load.needsRebuild(paths, 'return') ? 'rebuild' : 'nothing'
+  if (await whyStale(load)) return 'process'
+  return (await whyReload(load)) ? 'reload' : load.needsRebuild(paths, 'return') ? 'rebuild' : 'nothing'
 }
 
 const READS = 'std::fs::read_to_string(input.to_string()).unwrap_or_default()'
@@ -131,9 +137,9 @@ t.test(
   async (t) => {
     const { box, load } = await loaded(t, { ...WORKSPACE, ...using('m'), ...published(macro('m', READS)) })
     load.touched(join(box.root, 'app/src/lib.rs.tmp.1'), true)
-    t.equal(load.whyStale(), undefined)
+    t.equal(await whyStale(load), undefined)
     load.touched(join(box.root, 'app/gone.json'), false)
-    t.match(load.whyStale(), 'gone.json has changed')
+    t.match(await whyStale(load), 'gone.json has changed')
   },
 )
 
@@ -164,9 +170,9 @@ t.test(
     )
     t.throws(() => rmSync(join(box.root, 'Cargo.lock')), 'asking Cargo has written none')
     await cargo(box, 'check')
-    t.equal(load.whyReload(), undefined)
+    t.equal(await whyReload(load), undefined)
     box.write({ 'Cargo.lock': readFileSync(join(box.root, 'Cargo.lock'), 'utf8').replace('1.1.0', '1.0.0') })
-    t.match(load.whyReload(), 'Cargo.lock has changed')
+    t.match(await whyReload(load), 'Cargo.lock has changed')
   },
 )
 
@@ -179,8 +185,9 @@ for (const [how, between, isStale] of [
     const { box, load } = await loaded(t, { ...app, ...crate('', '', '../dep') })
     box.write({ 'Cargo.toml': between })
     load.worked(FETCHING, 'begin')
+    await load.reading
     box.write(app)
-    t.equal(load.whyStale() !== undefined, isStale)
+    t.equal((await whyStale(load)) !== undefined, isStale)
   })
 
 t.test('until Cargo has first answered, any change calls for a rebuild', needs('cargo'), async (t) => {
@@ -192,7 +199,7 @@ t.test('until Cargo has first answered, any change calls for a rebuild', needs('
   const changed = [join(box.root, 'src/lib.rs')]
   load.worked(BUILDING, 'end')
   t.ok(load.needsRebuild(changed, 'join'))
-  await load.learning
+  await learned(load)
   t.notOk(load.needsRebuild(changed, 'join'))
 })
 
@@ -201,7 +208,7 @@ t.test("Cargo's last good answer stands while a manifest is broken", needs('carg
   box.write({ 'Cargo.toml': '[package' })
   load.worked(FETCHING, 'begin')
   load.worked(FETCHING, 'end')
-  await load.learning
+  await learned(load)
   t.match(load.problem, /^Cargo cannot describe .*, as cargo exited with code 101: \w/)
   t.equal(load.firstRead(['OTHER'], box.env), undefined)
 })

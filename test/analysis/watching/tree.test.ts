@@ -23,7 +23,7 @@ async function watched(t, files, links = {}, prepare = (box) => box) {
   })
   t.teardown(() => tree.close())
   tree.start()
-  await until(() => tree.isWhole)
+  await tree.whenWhole()
   /** Makes a change, waits for these events, and returns all that came. */
   const expect = async (change, ...wanted) => {
     events.length = 0

@@ -1,10 +1,11 @@
 // The local code that a load builds and runs, and the files that it is made of or reads. A doubtful file counts.
 import { basename, isAbsolute, relative, resolve } from 'node:path'
 import { ancestors, changedAt } from '../../../system/files.js'
+import { mapPaced } from '../../../system/pace.js'
 import { system } from '../../../system/system.js'
 import { buildDependenciesOf, withDependencies, type Package, type Workspace } from './cargo.js'
 import { LOCK, MANIFEST } from './manifests.js'
-import { isLibrary, isOutput, recordsOf, timesOf, unitsOf, type Records } from './records.js'
+import { isLibrary, isOutput, recordsOf, timesOf, unitsNamed, type Records } from './records.js'
 import { codeAt, SOURCE_FOLDERS } from './sources.js'
 
 /** rust-analyzer reports a build at most this long after Cargo has started it. */
@@ -40,9 +41,7 @@ function scriptOf(owner: Package, path: string, records: Records): Script {
 
 /** As Cargo's answer and its records stand when this is made. */
 export class BuiltCode {
-  readonly records: Records
   readonly packages: Package[]
-  readonly scripts: Script[]
   /** The local macros, and the local packages that macros use. */
   readonly ofMacros: Package[]
   /** Those, and the local packages that build scripts use. */
@@ -51,12 +50,29 @@ export class BuiltCode {
   readonly inputs: Set<string>
   private readonly byFolder: Map<string, Package>
 
-  constructor(readonly workspaces: Workspace[]) {
-    const records = (this.records = recordsOf(workspaces))
+  static readonly NONE: BuiltCode = new BuiltCode(
+    [],
+    { units: [], runs: [], sources: new Map(), variables: [] },
+    [],
+  )
+
+  static async of(workspaces: Workspace[]): Promise<BuiltCode> {
+    const records = await recordsOf(workspaces)
+    const scripts = await mapPaced(
+      workspaces.flatMap(({ packages }) => packages),
+      (each) => (each.isLocal && each.script ? scriptOf(each, each.script, records) : []),
+    )
+    return new BuiltCode(workspaces, records, scripts.flat())
+  }
+
+  private constructor(
+    readonly workspaces: Workspace[],
+    readonly records: Records,
+    readonly scripts: Script[],
+  ) {
     const all = workspaces.flatMap(({ packages }) => packages)
     this.packages = all.filter(({ isLocal }) => isLocal)
     this.byFolder = new Map(this.packages.map((each) => [each.folder, each]))
-    this.scripts = this.packages.flatMap((each) => (each.script ? scriptOf(each, each.script, records) : []))
     this.ofMacros = withDependencies(all.filter(({ isMacro }) => isMacro)).filter(({ isLocal }) => isLocal)
     const ofScripts = withDependencies(buildDependenciesOf(all)).filter(({ isLocal }) => isLocal)
     this.running = [...new Set([...this.ofMacros, ...ofScripts])]
@@ -121,16 +137,14 @@ export class BuiltCode {
    */
   writtenByBuild(paths: string[], since = Infinity): string[] {
     let runs: { name: string; times: number[] }[] | undefined
-    const hasScript = ({ name }: { name: string }): boolean =>
-      this.scripts.some(({ owner }) => owner.name === name)
+    const names = new Set(this.scripts.map(({ owner }) => owner.name))
     return paths.filter((path) => {
       const owner = this.ownerOf(path)
       // The script's own inputs were read before the write, so a change to them does need a new build.
       if (!owner?.script || basename(path) === MANIFEST || this.inputs.has(path)) return isOutput(path)
       const time = changedAt(path) ?? NaN
       runs ??= this.workspaces
-        .flatMap(unitsOf)
-        .filter(hasScript)
+        .flatMap((workspace) => unitsNamed(workspace, names))
         .map((unit) => ({ ...unit, times: timesOf(unit) }))
       const isDuring = ([start = 0, end = 0]: number[]): boolean =>
         start <= time && (end >= start ? time <= end : start >= since - REPORT_LAG_MS)

@@ -6,9 +6,10 @@ import {
   entriesBelow,
   entriesOf,
   readOrNothing,
-  signatureAt,
+  signatureOf,
   statOrNothing,
 } from '../../../system/files.js'
+import { pause } from '../../../system/pace.js'
 import type { Project } from '../habits.js'
 import type { Workspace } from './cargo.js'
 import { LOCK, MANIFEST, PROJECT_FILES, readToml } from './manifests.js'
@@ -25,13 +26,22 @@ const MAX_DISCOVERY_ENTRIES = 5000
 const NEVER_READ =
   /^(\.git|\.hg|\.jj|\.sl|node_modules|target|buck-out|bazel-.*)$|\.(rs|md|log|sw.)$|^\.#|[~#]$/
 
-function snapshot(paths: string[], stateOf: (path: string) => string): Snapshot {
-  return new Map(paths.filter((path) => statOrNothing(path)?.isFile()).map((path) => [path, stateOf(path)]))
-}
+/** The state of a file that has been written since the time that a snapshot is to show. It equals no real one. */
+const OVERTAKEN = '\0'
 
-const textsOf = (paths: string[]): Snapshot =>
-  snapshot(paths, (path) => readOrNothing(path).toString('latin1'))
-const signaturesOf = (paths: string[]): Snapshot => snapshot(paths, signatureAt)
+/** The files as they were at the time `at`, in milliseconds since 1970. Some count by their text. */
+async function snapshot(bySignature: string[], byText: string[], at: number): Promise<Snapshot> {
+  const [states, texts] = [new Map() as Snapshot, new Set(byText)]
+  for (const path of new Set([...bySignature, ...texts])) {
+    await pause()
+    const stats = statOrNothing(path)
+    if (!stats?.isFile()) continue
+    const isOvertaken = stats.ctimeMs > at + 1 && stats.ctimeMs <= Date.now() + 1
+    const state = texts.has(path) ? readOrNothing(path).toString('latin1') : signatureOf(stats)
+    states.set(path, isOvertaken ? OVERTAKEN : state)
+  }
+  return states
+}
 
 export function firstDifference(a: Snapshot, b: Snapshot): string | undefined {
   return [...a.keys(), ...b.keys()].find((path) => a.get(path) !== b.get(path))
@@ -56,20 +66,22 @@ export function cargoConfigurationOf(folders: string[], { env }: Project): strin
 }
 
 /** What a reload reads anew. */
-export function structureOf(project: Project, workspaces: Workspace[] = []): Snapshot {
+export async function structureOf(
+  project: Project,
+  workspaces: Workspace[] = [],
+  at = Infinity,
+): Promise<Snapshot> {
   const folders = workspaceFoldersOf(project)
   const local = workspaces.flatMap(({ packages }) =>
     packages.flatMap((each) => (each.isLocal ? each.folder : [])),
   )
   const configs = cargoConfigurationOf([project.root, ...folders], project)
-  return new Map([
-    ...signaturesOf(configs),
-    ...textsOf([
-      ...configs.filter(isConfig),
-      ...[...packagesOf(project).keys(), ...local].map((folder) => join(folder, MANIFEST)),
-      ...folders.map((folder) => join(folder, LOCK)),
-    ]),
-  ])
+  const texts = [
+    ...configs.filter(isConfig),
+    ...[...(await packagesOf(project)).keys(), ...local].map((folder) => join(folder, MANIFEST)),
+    ...folders.map((folder) => join(folder, LOCK)),
+  ]
+  return snapshot(configs, texts, at)
 }
 
 /** In a project without Cargo, another tool builds the macros, and `rust-project.json` names their libraries. */
@@ -81,7 +93,7 @@ function macroLibraries(projectFile: string): string[] {
 }
 
 /** What only a new process reads. That includes which manifests the load starts from. */
-export function configurationOf(project: Project): Snapshot {
+export async function configurationOf(project: Project, at = Infinity): Promise<Snapshot> {
   const { root, env } = project
   const folders = [...new Set([root, ...workspaceFoldersOf(project)])]
   const above = (names: string[]): string[] =>
@@ -93,26 +105,26 @@ export function configurationOf(project: Project): Snapshot {
     ...named.filter((path) => PROJECT_FILES.includes(basename(path))),
   ]
   const toolchains = entriesOf(join(rustupHome(env), 'toolchains'))
-  return new Map([
-    ...entryFoldersOf(project).map((folder) => [join(folder, MANIFEST), ''] as const),
-    ...signaturesOf([
-      ...named,
-      ...projectFiles.flatMap(macroLibraries),
-      ...['cargo', 'rustc'].map((name) => findTool(name, env) ?? ''),
-      ...toolchains.map((path) => join(path, 'lib/rustlib/components')),
-    ]),
-    ...textsOf([
-      ...projectFiles,
-      ...above(TOOLCHAIN_FILES),
-      join(rustupHome(env), 'settings.toml'),
-      userSettingsFile(env),
-      ...[...folders, ...packagesOf(project).keys()].map((folder) => join(folder, SETTINGS_FILE)),
-    ]),
-  ])
+  const entries = entryFoldersOf(project).map((folder) => [join(folder, MANIFEST), ''] as const)
+  const others = [
+    ...named,
+    ...projectFiles.flatMap(macroLibraries),
+    ...['cargo', 'rustc'].map((name) => findTool(name, env) ?? ''),
+    ...toolchains.map((path) => join(path, 'lib/rustlib/components')),
+  ]
+  const texts = [
+    ...projectFiles,
+    ...above(TOOLCHAIN_FILES),
+    join(rustupHome(env), 'settings.toml'),
+    userSettingsFile(env),
+    ...[...folders, ...(await packagesOf(project)).keys()].map((folder) => join(folder, SETTINGS_FILE)),
+  ]
+  return new Map([...entries, ...(await snapshot(others, texts, at))])
 }
 
 /** Every file that the command of `workspace.discoverConfig` may have read; none without that setting. */
-export function discoveryInputsOf({ root, options }: Project): Snapshot {
+export async function discoveryInputsOf({ root, options }: Project, at = Infinity): Promise<Snapshot> {
   if (!('workspace.discoverConfig' in SETTINGS.load(options))) return new Map()
-  return signaturesOf(entriesBelow(root, MAX_DISCOVERY_ENTRIES, (path) => !NEVER_READ.test(basename(path))))
+  const paths = await entriesBelow(root, MAX_DISCOVERY_ENTRIES, (path) => !NEVER_READ.test(basename(path)))
+  return snapshot(paths, [], at)
 }

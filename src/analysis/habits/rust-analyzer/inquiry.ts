@@ -11,6 +11,14 @@ const RETRY_MS = 30_000
 
 export type Built = { code: BuiltCode; macros: MacroInputs; results: ScriptResults }
 
+interface Steps {
+  /** Awaited before each step, as it may make `isCurrent` false. */
+  before(): Promise<void> | undefined
+  /** Awaited as its last part, with the answer as it was before. */
+  take(before: Workspace[] | undefined): Promise<void>
+  after(): void
+}
+
 export class Inquiry {
   learning: Promise<void> | undefined
   problem: string | undefined
@@ -27,8 +35,7 @@ export class Inquiry {
 
   constructor(
     private readonly project: () => Project,
-    /** Called after each step, with the answer as it was before. */
-    private readonly learned: (before: Workspace[] | undefined) => void,
+    private readonly steps: Steps,
   ) {}
 
   /** Whether anything may have been read, for all that is known. */
@@ -41,6 +48,7 @@ export class Inquiry {
     if (isAfterBuild) this.builtAt ??= Date.now()
     if (this.end.signal.aborted || (!isAfterBuild && this.isCurrent)) return
     const step = (this.learning = Promise.resolve(this.learning).then(async () => {
+      await this.steps.before()
       const before = this.workspaces
       try {
         // Of several steps that are due, only the last asks a Cargo that has just failed.
@@ -49,8 +57,9 @@ export class Inquiry {
       } catch (error) {
         this.fail(errorText(error))
       }
+      await this.steps.take(before)
       if (this.learning === step) this.learning = undefined
-      if (!this.end.signal.aborted) this.learned(before)
+      if (!this.end.signal.aborted) this.steps.after()
     }))
   }
 
@@ -62,7 +71,7 @@ export class Inquiry {
   }
 
   private async readBuild(): Promise<void> {
-    const code = this.workspaces && new BuiltCode(this.workspaces)
+    const code = this.workspaces && (await BuiltCode.of(this.workspaces))
     if (!code || code.lacksRecords) return (this.built = undefined)
     const results = await ScriptResults.of(code, this.project())
     this.built = { code, results, macros: await MacroInputs.of(code, this.project()) }

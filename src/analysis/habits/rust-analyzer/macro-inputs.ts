@@ -1,10 +1,10 @@
 // What procedural macros may read besides their arguments. Nothing records that, and rust-analyzer expands a macro
 // again only when its library or its arguments change. So only a new process notices a changed input.
 import { dirname, isAbsolute, join, posix, relative } from 'node:path'
-import { setImmediate as nextTurn } from 'node:timers/promises'
 import { dig } from '../../../protocol/json.js'
 import { isWithin } from '../../../protocol/uri.js'
 import { entriesBelow, fileCache, statOrNothing } from '../../../system/files.js'
+import { filterPaced, findPaced, mapPaced, pause } from '../../../system/pace.js'
 import { system } from '../../../system/system.js'
 import type { Project } from '../habits.js'
 import type { BuiltCode } from './built-code.js'
@@ -59,17 +59,55 @@ async function usersOf(macro: Package, all: Package[]): Promise<Package[]> {
   for (const source of sources)
     for (const each of all)
       for (const { name } of each.dependencies.filter(({ on }) => on === source)) {
+        await pause()
         if (each.isLocal) users.add(each)
         const word = new RegExp(`\\b${name}\\b`)
-        const files = each.lib ? sourcesIn(dirname(each.lib)) : []
-        if (files.some((file) => word.test(exportsAt(file) ?? ''))) sources.add(each)
-        await nextTurn()
+        const files = each.lib ? await sourcesIn(dirname(each.lib)) : []
+        if (await findPaced(files, (file) => word.test(exportsAt(file) ?? ''))) sources.add(each)
       }
   return [...users]
 }
 
 /** A string in a source, and the folders from which it may be a path. Only local code has such folders. */
 type Name = { name: string; from: string[]; isArgument?: true }
+
+/** The files that some strings may name. */
+class NamedFiles {
+  /** By run of folder and file names, whether it counts for Rust sources too. */
+  private readonly parts = new Map<string, boolean>()
+
+  constructor(
+    private readonly root: string,
+    names: Name[],
+  ) {
+    this.add(names)
+  }
+
+  add(names: Name[]): void {
+    for (const { name, isArgument } of names) {
+      const part = posix.join('/', name.replace(/^\$\{?\w+\}?|\*.*/g, ''), '/')
+      if (/\w/.test(part))
+        this.parts.set(part, this.parts.get(part) || (!!isArgument && /\w[./]\w/.test(part)))
+    }
+  }
+
+  has(path: string): boolean {
+    const names = slashed(this.root, path).split('/').slice(1)
+    const runs = names.flatMap((_, from) =>
+      names.slice(from).map((_, at) => names.slice(from, from + at + 1)),
+    )
+    return runs
+      .map((run) => this.parts.get(`/${run.join('/')}/`))
+      .some((counts) => counts || (counts === false && !path.endsWith('.rs')))
+  }
+}
+
+export interface MacroReader {
+  /** Whether a macro may have read this file. */
+  reads(path: string): boolean
+  /** The first of these files that a macro call in this source text may name. What it names counts from now on. */
+  firstNamed(text: string, paths: () => string[]): string | undefined
+}
 
 export class MacroInputs {
   readonly variables = new Set<string>()
@@ -92,9 +130,9 @@ export class MacroInputs {
     const macros = all.filter((each) => areOn && each.isMacro && code.sourcesOf(each).length > 0)
     const names = new Map<Package, string[]>()
     for (const each of withDependencies(macros)) {
-      const files = []
-      for (const path of code.sourcesOf(each))
-        files.push(await nextTurn(path.endsWith('.rs') ? codeAt(path) : undefined))
+      const files = await mapPaced(code.sourcesOf(each), (path) =>
+        path.endsWith('.rs') ? codeAt(path) : undefined,
+      )
       if (files.some((file) => file?.mayRead)) readers.add(each)
       if (files.some((file) => file?.asksGit)) gitUsers.add(each)
       if (files.some((file) => file?.readsEnv))
@@ -120,36 +158,32 @@ export class MacroInputs {
     return inputs
   }
 
-  /** Tells whether a macro may have read a file, by these sources as they are at the first need. */
-  reader(sources = (): string[] => this.callers()): (path: string) => boolean {
+  /** `place` gives a package's folder in the worktree whose sources count. */
+  async reader(place?: (folder: string) => string): Promise<MacroReader> {
     const { roots } = this
     const [root = ''] = roots
-    let isNamed: ((path: string) => boolean) | undefined
-    return (path) => {
-      if (this.users.size === 0 || this.code.isBuilt(path) || statOrNothing(path)?.isDirectory()) return false
-      const isCommon = !this.code.ownerOf(path) && roots.some((each) => isWithin(each, path))
-      const readsIt = ([{ folder }, readsAny]: [Package, boolean]): boolean =>
-        readsAny && (isWithin(folder, path) || isCommon)
-      if (isData(root, path) && [...this.users].some(readsIt)) return true
-      return (isNamed ??= this.matcher([...this.ownNames, ...this.namesIn(sources())]))(path)
+    const named = new NamedFiles(root, await this.names(place))
+    return {
+      reads: (path) => {
+        if (this.users.size === 0 || this.code.isBuilt(path) || statOrNothing(path)?.isDirectory())
+          return false
+        const isCommon = !this.code.ownerOf(path) && roots.some((each) => isWithin(each, path))
+        const readsIt = ([{ folder }, readsAny]: [Package, boolean]): boolean =>
+          readsAny && (isWithin(folder, path) || isCommon)
+        return (isData(root, path) && [...this.users].some(readsIt)) || named.has(path)
+      },
+      firstNamed: (text, paths) => {
+        const strings = this.users.size > 0 ? argumentsIn(text) : []
+        const names = strings.map((name): Name => ({ name, from: [], isArgument: true }))
+        const own = new NamedFiles(root, names)
+        named.add(names)
+        return names.length > 0 ? paths().find((path) => own.has(path)) : undefined
+      },
     }
   }
 
-  /** The first of these files that a macro call in this source text may name. */
-  firstNamed(text: string, paths: string[]): string | undefined {
-    if (this.users.size === 0) return undefined
-    return paths.find(this.matcher(argumentsIn(text).map((name) => ({ name, from: [], isArgument: true }))))
-  }
-
-  /** The sources that can call a macro which may read files. `place` gives a package's folder in another worktree. */
-  callers(place = (folder: string): string => folder): string[] {
-    return [...this.users.keys()].flatMap(({ folder }) =>
-      SOURCE_FOLDERS.flatMap((name) => sourcesIn(join(place(folder), name))),
-    )
-  }
-
   /** The files in no package that a macro may have read. No watcher follows them. */
-  outsideFiles(): string[] {
+  async outsideFiles(): Promise<string[]> {
     if (this.users.size === 0) return []
     const { roots } = this
     const isForeign = (path: string): boolean =>
@@ -157,41 +191,34 @@ export class MacroInputs {
       (!roots.includes(path) && !!statOrNothing(join(path, '.git')))
     const isOutside = (path: string): boolean =>
       !this.code.ownerOf(path) && !this.code.isBuilt(path) && !isForeign(path)
-    const named = [...this.ownNames, ...this.namesIn(this.callers())].flatMap(({ name, from }) => {
+    const named = await mapPaced(await this.names(), ({ name, from }) => {
       if (from.length === 0) return []
       const paths = [...from, ...roots].map((folder) => join(folder, name))
       return isAbsolute(name) && statOrNothing(name)?.isFile() ? [name, ...paths] : paths
     })
-    const tops = named.filter((path) => !roots.some((root) => isWithin(path, root)))
-    return [...new Set([...roots, ...tops])]
-      .filter(isOutside)
-      .flatMap((top) => [top, ...entriesBelow(top, MAX_ENTRIES, isOutside)])
-      .filter((path) => statOrNothing(path)?.isFile())
+    const tops = await filterPaced(
+      new Set(named.flat()),
+      (path) => !roots.some((root) => isWithin(path, root)),
+    )
+    const trees = await mapPaced(new Set([...roots, ...tops]), async (top) =>
+      isOutside(top) ? [top, ...(await entriesBelow(top, MAX_ENTRIES, isOutside))] : [],
+    )
+    return filterPaced(trees.flat(), (path) => statOrNothing(path)?.isFile())
   }
 
   private get roots(): string[] {
     return this.code.workspaces.map(({ folder }) => folder)
   }
 
-  private matcher(names: Name[]): (path: string) => boolean {
-    const [root = ''] = this.roots
-    const parts = names.map(({ name, isArgument }) => ({
-      part: posix.join('/', name.replace(/^\$\{?\w+\}?|\*.*/g, ''), '/'),
-      isArgument,
-    }))
-    return (path) => {
-      const [whole, isRust] = [`${slashed(root, path)}/`, path.endsWith('.rs')]
-      return parts.some(
-        ({ part, isArgument }) =>
-          /\w/.test(part) && (!isRust || (isArgument && /\w[./]\w/.test(part))) && whole.includes(part),
-      )
-    }
-  }
-
-  private namesIn(sources: string[]): Name[] {
-    return sources.flatMap((source) => {
+  /** The strings in the macros' own code, and those in the calls of the sources that can call one. */
+  private async names(place = (folder: string): string => folder): Promise<Name[]> {
+    const folders = [...this.users.keys()].flatMap(({ folder }) =>
+      SOURCE_FOLDERS.map((name) => join(place(folder), name)),
+    )
+    const inCalls = await mapPaced((await mapPaced(folders, sourcesIn)).flat(), (source) => {
       const from = [dirname(source), this.code.ownerOf(source)?.folder ?? []].flat()
       return (argumentsAt(source) ?? []).map((name): Name => ({ name, from, isArgument: true }))
     })
+    return [...this.ownNames, ...inCalls.flat()]
   }
 }

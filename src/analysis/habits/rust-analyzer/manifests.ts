@@ -1,11 +1,18 @@
 // What Cargo makes of a tree of manifests, without running it.
-import { dirname, join, relative, resolve, sep } from 'node:path'
+import { dirname, join, relative, resolve } from 'node:path'
 import { parse } from 'smol-toml'
 import { decodeText } from '../../../config/encoding.js'
 import { hasWildcard, matcherOf } from '../../../protocol/glob.js'
 import { dig, isObject, isStringList } from '../../../protocol/json.js'
 import { isWithin } from '../../../protocol/uri.js'
-import { ancestors, entriesBelow, fileCache, readOrNothing, statOrNothing } from '../../../system/files.js'
+import {
+  ancestors,
+  entriesOf,
+  fileCache,
+  isLink,
+  readOrNothing,
+  statOrNothing,
+} from '../../../system/files.js'
 import { system } from '../../../system/system.js'
 import type { Root } from '../habits.js'
 
@@ -73,20 +80,38 @@ function pointer({ folder, toml }: Manifest): string | undefined {
   return typeof path === 'string' ? resolve(folder, path) : undefined
 }
 
-/** Only the manifest's own words are a glob, and not the name of a folder above it. */
-export function membersOf({ folder, toml }: Manifest): string[] {
+/** Each member's folder, or the folder that its glob starts in. Only the manifest's own words are a glob. */
+function patternsOf({ folder, toml }: Manifest): { top: string; globs: string[] }[] {
   const members = dig(toml, 'workspace', 'members')
-  return (isStringList(members) ? members : []).flatMap((member) => {
+  return (isStringList(members) ? members : []).map((member) => {
     const parts = system.paths.withSlashes(member).replace(/\/+$/, '').split('/')
     const globs = parts.splice(hasWildcard(member) ? parts.findIndex(hasWildcard) : parts.length)
-    const top = resolve(folder, parts.join('/'))
-    if (globs.length === 0) return top
-    const matches = matcherOf([globs.join('/')])
-    const isNear = (path: string): boolean =>
-      (globs.includes('**') || relative(top, path).split(sep).length <= globs.length) &&
-      !!statOrNothing(path)?.isDirectory()
-    return entriesBelow(top, MAX_GLOB_FOLDERS, isNear).filter((path) => matches(relative(top, path)))
+    return { top: resolve(folder, parts.join('/')), globs }
   })
+}
+
+/** Yields each member that a workspace lists, and undefined for any other path that it had to look at. */
+export function* membersOf(workspace: Manifest): Generator<string | undefined> {
+  for (const { top, globs } of patternsOf(workspace)) {
+    if (globs.length === 0) yield top
+    const [matches, isDeep] = [matcherOf([globs.join('/') || '.']), globs.includes('**')]
+    const folders: [path: string, depth: number][] = globs.length > 0 ? [[top, 1]] : []
+    for (const [folder, depth] of folders)
+      for (const path of entriesOf(folder)) {
+        const mayEnter = isDeep ? !isLink(path) : depth < globs.length
+        const isFolder = mayEnter && folders.length < MAX_GLOB_FOLDERS && statOrNothing(path)?.isDirectory()
+        if (isFolder) folders.push([path, depth + 1])
+        yield matches(relative(top, path)) ? path : undefined
+      }
+  }
+}
+
+function isListed(workspace: Manifest, folder: string): boolean {
+  return patternsOf(workspace).some(({ top, globs }) =>
+    globs.length === 0
+      ? top === folder
+      : isWithin(top, folder) && matcherOf([globs.join('/')])(relative(top, folder)),
+  )
 }
 
 /** The folders in one table of dependencies. Those that say `workspace = true` are looked up in `workspace`. */
@@ -119,8 +144,11 @@ export function patchesOf(manifest: Manifest): string[] {
  */
 function hasMember(workspace: Manifest, folder: string): boolean {
   // A manifest that does not parse is probably being edited, which should not change the root.
-  if (!workspace.toml) return true
-  const members = new Set([workspace.folder, ...membersOf(workspace)])
+  if (!workspace.toml || isListed(workspace, folder)) return true
+  const members = new Set([
+    workspace.folder,
+    ...[...membersOf(workspace)].filter((each) => each !== undefined),
+  ])
   for (const member of members) {
     if (members.has(folder)) return true
     const manifest = readManifest(member)

@@ -2,7 +2,8 @@
 import { dirname, join, relative, resolve } from 'node:path'
 import { dig } from '../../../protocol/json.js'
 import { isWithin } from '../../../protocol/uri.js'
-import { ancestors, entriesOf, statOrNothing } from '../../../system/files.js'
+import { ancestors, entriesOf, exists, statOrNothing } from '../../../system/files.js'
+import { filterPaced, mapPaced, pause } from '../../../system/pace.js'
 import { system } from '../../../system/system.js'
 import type { Project } from '../habits.js'
 import {
@@ -27,6 +28,7 @@ export function entryFoldersOf({ root, options }: Project): string[] {
   const paths = Array.isArray(linked) ? linked.filter((path) => typeof path === 'string') : []
   if (paths.length > 0) return paths.map((path) => dirname(resolve(root, path)))
   const nearest = ancestors(root).find((folder) => readManifest(folder))
+  // eslint-disable-next-line no-restricted-syntax -- It is one folder, and no project's.
   return nearest ? [nearest] : entriesOf(root).filter((folder) => readManifest(folder))
 }
 
@@ -40,28 +42,29 @@ export function workspaceFoldersOf(project: Project): string[] {
 }
 
 /** By folder, the local packages that a load would read. One that is named but has no manifest maps to undefined. */
-export function packagesOf(project: Project): Map<string, Manifest | undefined> {
+export async function packagesOf(project: Project): Promise<Map<string, Manifest | undefined>> {
   const packages = new Map<string, Manifest | undefined>(
     entryFoldersOf(project).map((folder) => [folder, undefined]),
   )
   for (const folder of packages.keys()) {
+    await pause()
     const manifest = readManifest(folder)
     if (!manifest) continue
     packages.set(folder, manifest)
     const workspace = workspaceOf(manifest)
     const named = [
-      ...membersOf(manifest),
+      ...(await filterPaced(membersOf(manifest), Boolean)),
       ...dependenciesOf(manifest, workspace),
       ...patchesOf(manifest),
       ...(workspace ? [workspace.folder] : []),
     ]
-    for (const path of named) if (!packages.has(path)) packages.set(path, undefined)
+    for (const path of named) if (path && !packages.has(path)) packages.set(path, undefined)
   }
   return packages
 }
 
-export function manifestsOf(project: Project): Manifest[] {
-  return [...packagesOf(project).values()].filter((each) => each !== undefined)
+export async function manifestsOf(project: Project): Promise<Manifest[]> {
+  return [...(await packagesOf(project)).values()].filter((each) => each !== undefined)
 }
 
 function writtenTargets({ toml }: Manifest): string[] {
@@ -83,8 +86,8 @@ export function missingTargetsOf(manifest: Manifest): string[] {
 }
 
 /** rust-analyzer reads all below a local package's folder, and below that of a target which lies elsewhere. */
-export function loadedFoldersOf(project: Project): string[] {
-  return manifestsOf(project).flatMap((manifest) => [
+export async function loadedFoldersOf(project: Project): Promise<string[]> {
+  return (await manifestsOf(project)).flatMap((manifest) => [
     manifest.folder,
     ...writtenTargets(manifest)
       .map((path) => dirname(resolve(manifest.folder, path)))
@@ -101,11 +104,14 @@ export function isTarget(folder: string, path: string): boolean {
   )
 }
 
-export function targetsOf(manifest: Manifest): string[] {
+export async function targetsOf(manifest: Manifest): Promise<string[]> {
   const { folder } = manifest
-  const found = TARGET_FOLDERS.flatMap((name) => entriesOf(join(folder, name))).map((path) =>
-    path.endsWith('.rs') ? path : join(path, 'main.rs'),
-  )
-  const named = namedTargets(manifest).map((path) => resolve(folder, path))
-  return [...named, ...found].filter((path) => statOrNothing(path))
+  const found = TARGET_FOLDERS.map((name) => join(folder, name))
+    .flatMap((each) => (exists(each) ? entriesOf(each) : []))
+    .map((path) => (path.endsWith('.rs') ? path : join(path, 'main.rs')))
+  return filterPaced([...namedTargets(manifest).map((path) => resolve(folder, path)), ...found], exists)
+}
+
+export async function allTargetsOf(manifests: Manifest[]): Promise<string[]> {
+  return (await mapPaced(manifests, targetsOf)).flat()
 }

@@ -4,6 +4,7 @@ import type { Environment } from '../../../system/system.js'
 import { dig, digPath, isStringList } from '../../../protocol/json.js'
 import { isWithin } from '../../../protocol/uri.js'
 import { entriesBelow, readOrNothing, statOrNothing } from '../../../system/files.js'
+import { findPaced, mapPaced } from '../../../system/pace.js'
 import type { Project, ProjectHabits, Root } from '../habits.js'
 import { BUILDING, CargoLoad, FETCHING, isInput } from './cargo-load.js'
 import { checkSettings } from './check-settings.js'
@@ -14,7 +15,7 @@ import { isLibrary, isOutput } from './records.js'
 import { UNWATCHED } from './sources.js'
 import { hasRelativePaths, runsBuildScripts, SETTINGS } from './settings.js'
 import { toolchainChoice, toolchainOf } from './toolchain.js'
-import { unreadRoots } from './unseen.js'
+import { excludedBy, unreadRoots } from './unseen.js'
 import { withUserSettings } from './user-settings.js'
 
 const MAX_ENTRIES = 5000
@@ -60,23 +61,26 @@ function needsOwnFolder(project: Project): boolean {
 }
 
 /** rust-analyzer reads Markdown only for `include_str!`, and yet any new file makes it ask Cargo and resolve all names. */
-function areUnused(project: Project, paths: string[]): boolean {
+async function areUnused(project: Project, paths: string[]): Promise<boolean> {
   if (!paths.every((path) => path.endsWith('.md'))) return false
   const names = ['CARGO_PKG_README', ...paths.map((path) => basename(path, '.md'))]
   const isPlain = (path: string): boolean => !UNWATCHED.test(path) && basename(path) !== 'target'
-  const all = loadedFoldersOf(project).map((folder) => entriesBelow(folder, MAX_ENTRIES, isPlain))
+  const all = await mapPaced(await loadedFoldersOf(project), (folder) =>
+    entriesBelow(folder, MAX_ENTRIES, isPlain),
+  )
   const sources = new Set(all.flat().filter((path) => path.endsWith('.rs')))
   const isNaming = (text: Buffer): boolean => names.some((name) => text.includes(name))
   const isWhole = all.length > 0 && all.every(({ length }) => length < MAX_ENTRIES)
-  return isWhole && ![...sources].some((source) => isNaming(readOrNothing(source)))
+  return isWhole && !(await findPaced(sources, (source) => isNaming(readOrNothing(source))))
 }
 
 export const PROJECT: ProjectHabits = {
   find,
   needsOwnFolder,
-  covers(project, path) {
+  excluded: excludedBy,
+  async covers(project, path) {
     const nearest = findProject(dirname(path))?.path ?? project.root
-    return isWithin(nearest, project.root) || packagesOf(project).has(nearest)
+    return isWithin(nearest, project.root) || (await packagesOf(project)).has(nearest)
   },
   isLibrary,
   toolchain: toolchainOf,

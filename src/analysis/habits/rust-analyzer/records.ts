@@ -2,6 +2,7 @@
 // of build scripts, and rustc's dep-info.
 import { basename, dirname, join, resolve } from 'node:path'
 import { ancestors, entriesOf, fileCache, statOrNothing } from '../../../system/files.js'
+import { mapPaced, pause } from '../../../system/pace.js'
 import { system } from '../../../system/system.js'
 import type { Workspace } from './cargo.js'
 
@@ -53,6 +54,8 @@ export const OUTPUT = /[\\/]build[\\/]+[^\\/"]+(?:-|[\\/]+)[\da-f]{16}[\\/]+out(
 /** Whether the path lies in an `OUT_DIR`, which rust-analyzer watches too. */
 export const isOutput = (path: string): boolean => OUTPUT.test(path)
 
+/* eslint-disable no-restricted-syntax -- A file event is judged at once, by these few folders of Cargo's own. */
+
 /** One folder for each profile and platform. rust-analyzer never uses `--release`. */
 export const profilesOf = ({ buildFolders }: Pick<Workspace, 'buildFolders'>): string[] =>
   buildFolders
@@ -69,8 +72,16 @@ export function unitsAt(path: string): Unit[] {
   })
 }
 
-export const unitsOf = (workspace: Workspace): Unit[] =>
-  profilesOf(workspace).flatMap((profile) => entriesOf(join(profile, 'build')).flatMap(unitsAt))
+const unitFoldersOf = (workspace: Workspace): string[] =>
+  profilesOf(workspace).flatMap((profile) => entriesOf(join(profile, 'build')))
+
+/* eslint-enable no-restricted-syntax */
+
+/** The units of the packages with these names. */
+export const unitsNamed = (workspace: Workspace, names: Set<string>): Unit[] =>
+  unitFoldersOf(workspace)
+    .filter((path) => names.has(basename(path).replace(/-[\da-f]{16}$/, '')))
+    .flatMap(unitsAt)
 
 /** The unit that has this `OUT_DIR`. */
 export const unitOf = (out: string): Unit | undefined =>
@@ -101,17 +112,19 @@ const depInfoAt = fileCache((bytes) => ({
   variables: found(String(bytes), /^# env-dep:([^=\n]+)/gm),
 }))
 
-export function recordsOf(workspaces: Workspace[]): Records {
+export async function recordsOf(workspaces: Workspace[]): Promise<Records> {
   const records: Records = { units: [], runs: [], sources: new Map(), variables: [] }
   for (const workspace of workspaces) {
     const folders = profilesOf(workspace).map((profile) => join(profile, 'deps'))
-    for (const unit of unitsOf(workspace)) {
+    for (const unit of (await mapPaced(unitFoldersOf(workspace), unitsAt)).flat()) {
+      await pause()
       const declarations = declarationsAt(unit.printed)
       records.units.push(unit)
       if (declarations) records.runs.push({ ...unit, ...declarations, endedAt: timesOf(unit)[1] ?? 0 })
       else folders.push(unit.depInfo)
     }
-    for (const file of folders.flatMap(entriesOf).filter((path) => path.endsWith('.d'))) {
+    for (const file of (await mapPaced(folders, entriesOf)).flat().filter((path) => path.endsWith('.d'))) {
+      await pause()
       const { sources = [], variables = [] } = depInfoAt(file) ?? {}
       const paths = sources.map((each) => system.paths.canonical(resolve(workspace.folder, each)))
       if (paths[0])

@@ -1,11 +1,11 @@
 // What a new worktree can take over from another. Cargo's fingerprints stay the judge, so a copy that does not fit
 // costs only a rebuild. A local package's output is never taken: Cargo would accept it for any file that is older.
 import { basename, dirname, join, relative } from 'node:path'
-import { setImmediate as nextTurn } from 'node:timers/promises'
 import { isDeepStrictEqual } from 'node:util'
 import { isWithin } from '../../../protocol/uri.js'
 import type { Batch } from '../../../system/copy.js'
 import { entriesOf, readOrNothing } from '../../../system/files.js'
+import { findPaced, mapPaced, pause } from '../../../system/pace.js'
 import { system } from '../../../system/system.js'
 import type { ReuseHabits, Worktree } from '../habits.js'
 import { buildDependenciesOf, describe, outputFolders, withDependencies, type Workspace } from './cargo.js'
@@ -24,10 +24,10 @@ const HASH = /-([\da-f]{16})(\.|$)/
 type Piece = { name: string; unit: Unit | undefined; files: string[]; paths: string[] }
 
 /** The older layout spreads a unit over three folders. */
-function piecesIn(profile: string): Piece[] {
+async function piecesIn(profile: string): Promise<Piece[]> {
   const [prints, units] = [
     entriesOf(join(profile, '.fingerprint')),
-    entriesOf(join(profile, 'build')).flatMap(unitsAt),
+    (await mapPaced(entriesOf(join(profile, 'build')), unitsAt)).flat(),
   ]
   const deps = new Map<string | undefined, string[]>()
   for (const path of entriesOf(join(profile, 'deps'))) {
@@ -35,7 +35,7 @@ function piecesIn(profile: string): Piece[] {
     if (!deps.get(hash)?.push(path)) deps.set(hash, [path])
   }
   const byFolder = new Map(units.map((unit) => [basename(unit.log), unit]))
-  const older = prints.map((print): Piece => {
+  const older = await mapPaced(prints, (print): Piece => {
     const [unit, compiled = []] = [
       byFolder.get(basename(print)),
       deps.get(HASH.exec(basename(print))?.[1] ?? ''),
@@ -48,17 +48,21 @@ function piecesIn(profile: string): Piece[] {
       paths: [print, ...(unit ? [unit.log] : compiled)],
     }
   })
-  const newer = units
-    .filter(({ log }) => basename(log) === 'run')
-    .map((unit): Piece => {
+  const newer = await mapPaced(
+    units.filter(({ log }) => basename(log) === 'run'),
+    (unit): Piece => {
       const paths = [join(dirname(unit.out), 'fingerprint'), unit.out, unit.log]
       return { name: unit.name, unit, files: entriesOf(unit.out), paths }
-    })
+    },
+  )
   return [...older, ...newer]
 }
 
 /** Tells whether a piece is a dependency's, is of use without a full build, and says nothing of its worktree. */
-function chooserFor({ packages, buildFolders }: Workspace, { top }: Worktree): (piece: Piece) => boolean {
+function chooserFor(
+  { packages, buildFolders }: Workspace,
+  { top }: Worktree,
+): (piece: Piece) => Promise<boolean> {
   // Cargo would not notice that a vendored crate has been edited.
   const foreign = packages.filter(({ isLocal, folder }) => !isLocal && !isWithin(top, folder))
   const running = withDependencies([
@@ -66,13 +70,17 @@ function chooserFor({ packages, buildFolders }: Workspace, { top }: Worktree): (
     ...buildDependenciesOf(packages),
   ])
   const namesDonor = (text: string): boolean => [top, ...buildFolders].some((folder) => text.includes(folder))
-  return ({ name, unit, files }) => {
+  return async ({ name, unit, files }) => {
+    await pause()
     const owners = foreign.filter((each) => each.name === name)
     if (owners.length === 0) return false
     const then = unit && textOf(join(unit.log, 'root-output'))
     // Cargo puts the present `OUT_DIR` into what a script has printed, and no other folder.
     if (then)
-      return ![textOf(unit.printed).replaceAll(then, ''), ...sourcesIn(unit.out).map(textOf)].some(namesDonor)
+      return (
+        !namesDonor(textOf(unit.printed).replaceAll(then, '')) &&
+        !(await findPaced(await sourcesIn(unit.out), (path) => namesDonor(textOf(path))))
+      )
     const [root = ''] = sourcesInDepInfo(textOf(files.find((path) => path.endsWith('.d')) ?? ''))
     const owner = owners.find(({ folder }) => isWithin(folder, system.paths.canonical(root)))
     return !!owner && (running.includes(owner) || !files.some((path) => path.endsWith('.rlib')))
@@ -131,9 +139,9 @@ export const REUSE: ReuseHabits = {
           )
         )
           continue
-        for (const piece of piecesIn(profile)) {
+        for (const piece of await piecesIn(profile)) {
           const paths = piece.paths.map((path) => relative(from, path))
-          if (!batches.has(paths[0] ?? '') && (await nextTurn(isWanted(piece))))
+          if (!batches.has(paths[0] ?? '') && (await isWanted(piece)))
             batches.set(paths[0] ?? '', { from, paths })
         }
       }

@@ -2,6 +2,7 @@
 import { basename, dirname, join, relative, resolve, sep } from 'node:path'
 import { isWithin } from '../../../protocol/uri.js'
 import { readOrNothing } from '../../../system/files.js'
+import { findPaced } from '../../../system/pace.js'
 import type { Alike, Evidence, Judgement } from '../habits.js'
 import type { BuiltCode } from './built-code.js'
 import { commandsOf } from './cargo-flags.js'
@@ -28,11 +29,10 @@ const inclusionsOf: Alike['inclusionsOf'] = (path, isMissing) => {
 }
 
 /** A file outside the base that a macro reaches by a relative path, which leads to another from the guest. */
-function outsideDifference({ base, own }: Evidence, macros: MacroInputs): string | undefined {
-  return macros
-    .outsideFiles()
-    .filter((path) => !isWithin(base.top, path))
-    .find((path) => !readOrNothing(path).equals(readOrNothing(resolve(own.top, relative(base.top, path)))))
+async function outsideDifference({ base, own }: Evidence, macros: MacroInputs): Promise<string | undefined> {
+  const differs = (path: string): boolean =>
+    !readOrNothing(path).equals(readOrNothing(resolve(own.top, relative(base.top, path))))
+  return findPaced(await macros.outsideFiles(), (path) => !isWithin(base.top, path) && differs(path))
 }
 
 /** Why the guest's scripts cannot be run to find out what they give. */
@@ -81,21 +81,22 @@ export async function compareLoads(
   if (typeof projects === 'string') return apart(projects)
 
   const configs = [...cargoFilesOf(base), ...cargoFilesOf(own).map((path) => counterpart(path, own, base))]
-  const isReadByMacro = macros?.reader(() => macros.callers((folder) => counterpart(folder, base, own)))
+  const reader = await macros?.reader((folder) => counterpart(folder, base, own))
   const isDecisive = (path: string): boolean =>
     [...CONFIG_FILES, ...PROJECT_FILES].some((name) => path.endsWith(join(sep, name))) ||
     configs.includes(path) ||
     // A vendored crate may be a macro, and newer rust-analyzers ignore an editor's text for its files.
     isVendored(path) ||
     (!!built && code.isOfMacro(path)) ||
-    (![MANIFEST, LOCK].includes(basename(path)) && !!isReadByMacro?.(path))
-  const file = (await evidence.firstDiffering(isDecisive)) ?? (macros && outsideDifference(evidence, macros))
+    (![MANIFEST, LOCK].includes(basename(path)) && !!reader?.reads(path))
+  const file =
+    (await evidence.firstDiffering(isDecisive)) ?? (macros && (await outsideDifference(evidence, macros)))
   if (file) return apart(`${nameIn(base, file)} differs`)
   if (macros?.askingGit) return apart(`the macro ${macros.askingGit.name} may ask git`)
   const changed = built && unbuilt.find((path) => code.isOfMacro(path))
   if (changed) return apart(`${nameIn(base, changed)} has changed since the server built with it`, true)
 
-  const isReadByScript = scriptReader(code, base)
+  const isReadByScript = await scriptReader(code, base)
   const ofScripts = built ? await compareScripts(built, evidence, projects, isReadByScript) : []
   if (!Array.isArray(ofScripts)) return ofScripts
   const ofManifests = projects.pairs.flatMap(([there, here]) =>
@@ -117,7 +118,7 @@ export async function compareLoads(
       return isOfProject || isDecisive(path) ? 'comparison' : undefined
     },
     stringsFromGit: (prose) => (macros?.quotingGit ? evaluatedStrings(prose) : []),
-    firstRead: (text, paths) => macros?.firstNamed(text, paths),
+    firstRead: (text, paths) => reader?.firstNamed(text, paths),
     inclusionsOf,
   }
 }

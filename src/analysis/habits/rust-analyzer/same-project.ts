@@ -4,6 +4,7 @@ import { isDeepStrictEqual } from 'node:util'
 import { dig, digPath, stringify } from '../../../protocol/json.js'
 import { errorText } from '../../../protocol/message.js'
 import { statOrNothing } from '../../../system/files.js'
+import { mapPaced, pause } from '../../../system/pace.js'
 import type { Worktree } from '../habits.js'
 import type { Package, Workspace } from './cargo.js'
 import { described } from './descriptions.js'
@@ -48,30 +49,30 @@ function manifestOf(worktree: Worktree, { isMember, described }: Package): strin
   return withoutTop(worktree, [isMember, fields])
 }
 
-function graphOf(worktree: Worktree, { packages }: Workspace): string[] {
+async function graphOf(worktree: Worktree, { packages }: Workspace): Promise<string[]> {
   const nodeOf = (each: Package): unknown[] => [
     keyOf(worktree, each),
     nameIn(worktree, each.folder),
     each.features,
     each.dependencies.map(({ on, name, kinds }) => stringify([keyOf(worktree, on), name, kinds])).sort(),
   ]
-  return packages.map((each) => stringify(nodeOf(each))).sort()
+  return (await mapPaced(packages, (each) => stringify(nodeOf(each)))).sort()
 }
 
-function pairWorkspaces(
+async function pairWorkspaces(
   base: Worktree,
   own: Worktree,
   there: Workspace,
   here: Workspace,
-): Projects['pairs'] | string {
+): Promise<Projects['pairs'] | string> {
   const differs = (folder: string, file: string): string => `${nameIn(base, join(folder, file))} differs`
-  const [locals, ownLocals] = [
-    there.packages.filter(({ isLocal }) => isLocal),
-    here.packages.filter(({ isLocal }) => isLocal),
-  ]
+  const locals = there.packages.filter(({ isLocal }) => isLocal)
+  const unpaired = new Map(here.packages.flatMap((each) => (each.isLocal ? [[keyOf(own, each), each]] : [])))
   const pairs: Projects['pairs'] = []
   for (const each of locals) {
-    const other = ownLocals.find((candidate) => keyOf(own, candidate) === keyOf(base, each))
+    await pause()
+    const other = unpaired.get(keyOf(base, each))
+    unpaired.delete(keyOf(base, each))
     if (!other) return `only ${base.top} has the package of ${nameIn(base, join(each.folder, MANIFEST))}`
     const [targets, ownTargets] = [targetsOf(base, each), targetsOf(own, other)]
     const lone = [...targets, ...ownTargets].find(
@@ -81,7 +82,7 @@ function pairWorkspaces(
     if (manifestOf(base, each) !== manifestOf(own, other)) return differs(each.folder, MANIFEST)
     pairs.push([each, other])
   }
-  const added = ownLocals.find((each) => !pairs.some(([, other]) => other === each))
+  const [added] = unpaired.values()
   if (added) return `only ${own.top} has the package of ${nameIn(own, join(added.folder, MANIFEST))}`
   const [untold, ownUntold] = [there, here].map(({ folder, metadata }) => [
     metadata,
@@ -91,7 +92,7 @@ function pairWorkspaces(
   // Without a lock file, a server of its own would ask the registry for newer versions than Cargo knows offline.
   const isPinned = textOf(join(there.folder, LOCK)) !== '' && locals.length < there.packages.length
   const isUnpinned = isPinned && textOf(join(here.folder, LOCK)) === ''
-  const isSame = !isUnpinned && isDeepStrictEqual(graphOf(base, there), graphOf(own, here))
+  const isSame = !isUnpinned && isDeepStrictEqual(await graphOf(base, there), await graphOf(own, here))
   return isSame ? pairs : differs(there.folder, LOCK)
 }
 
@@ -112,7 +113,7 @@ export async function pairProjects(
   for (const each of there) {
     const other = here.find(({ folder }) => folder === counterpart(each.folder, base, own))
     if (!other || there.length !== here.length) return 'they have other workspaces'
-    const found = pairWorkspaces(base, own, each, other)
+    const found = await pairWorkspaces(base, own, each, other)
     if (typeof found === 'string') return found
     pairs.push(...found)
   }

@@ -2,6 +2,7 @@
 import { basename, dirname } from 'node:path'
 import { isDeepStrictEqual } from 'node:util'
 import { statOrNothing } from '../../../system/files.js'
+import { mapPaced } from '../../../system/pace.js'
 import type { Evidence, Judgement } from '../habits.js'
 import type { Package } from './cargo.js'
 import type { Built } from './inquiry.js'
@@ -54,9 +55,9 @@ export async function hasOtherCode(built: Built, evidence: Evidence): Promise<bo
 }
 
 /** The guest's runs. Of what earlier builds have left, only each local package's last counts. */
-function ownRuns({ outputs }: Evidence, projects: Projects): (Unit | undefined)[] {
-  if (Array.isArray(outputs)) return outputs.map(unitOf)
-  const { runs } = recordsOf(projects.own)
+async function ownRuns({ outputs }: Evidence, projects: Projects): Promise<(Unit | undefined)[]> {
+  if (Array.isArray(outputs)) return mapPaced(outputs, unitOf)
+  const { runs } = await recordsOf(projects.own)
   return projects.pairs.flatMap(([, { name }]) => runs.findLast((run) => run.name === name) ?? [])
 }
 
@@ -66,7 +67,7 @@ export async function compareResults(
   evidence: Evidence,
   projects: Projects,
 ): Promise<Variable[] | Judgement> {
-  const units = ownRuns(evidence, projects).filter((unit) => unit !== undefined)
+  const units = (await ownRuns(evidence, projects)).filter((unit) => unit !== undefined)
   const [loaded, all] = [loadedRuns(built, evidence), [...built.results.all.values()]]
   const packages = projects.base.flatMap((workspace) => workspace.packages)
   if (units.some(({ printed }) => !statOrNothing(printed))) return { kind: 'scripts' }

@@ -1,7 +1,7 @@
 // Whether build scripts may give other results in another worktree. A doubt costs only a run of them there.
 import { basename, dirname, join, posix, relative, resolve } from 'node:path'
-import { setImmediate as nextTurn } from 'node:timers/promises'
 import { isWithin } from '../../../protocol/uri.js'
+import { findPaced, mapPaced } from '../../../system/pace.js'
 import { system } from '../../../system/system.js'
 import type { Worktree } from '../habits.js'
 import type { BuiltCode, Script } from './built-code.js'
@@ -25,24 +25,27 @@ export async function mayDependOnPlace(code: BuiltCode, { top }: Worktree): Prom
     script.readsPackage ||
     script.declared.some((input) => isForeign(resolve(script.owner.folder, input))) ||
     localSourcesOf(script, code).some((path) => codeAt(path)?.mayKnowPlace || codeAt(path)?.asksGit)
-  if (scripts.some(isBound) || [...code.inputs].some((path) => isWithin(top, path) && isForeign(path)))
+  if (
+    (await findPaced(scripts, isBound)) ||
+    [...code.inputs].some((path) => isWithin(top, path) && isForeign(path))
+  )
     return true
   for (const each of withDependencies(buildDependenciesOf(scripts.map(({ owner }) => owner)))) {
     if (/git|^gix/.test(each.name)) return true
-    for (const path of code.sourcesOf(each)) if (await nextTurn(codeAt(path)?.asksGit)) return true
+    if (await findPaced(code.sourcesOf(each), (path) => codeAt(path)?.asksGit)) return true
   }
   return false
 }
 
 /** Tells whether a script may read a file. In a new worktree it runs for the first time, whatever it declares. */
-export function scriptReader(code: BuiltCode, { top }: Worktree): (path: string) => boolean {
+export async function scriptReader(code: BuiltCode, { top }: Worktree): Promise<(path: string) => boolean> {
   const readers = code.scripts.filter(({ mayRead }) => mayRead)
   const declared = readers
     .flatMap((script) => script.declared)
     .map((path) => posix.join('/', system.paths.withSlashes(path), '/'))
-  const names = readers
-    .flatMap((script) => localSourcesOf(script, code))
-    .flatMap((source) => codeAt(source)?.strings ?? [])
+  const sources = new Set(readers.flatMap((script) => localSourcesOf(script, code)))
+  const names = (await mapPaced(sources, (source) => codeAt(source)?.strings ?? []))
+    .flat()
     .map((name) => posix.join('/', name.replace(/[{*].*/, ''), '/'))
     // A folder on the way to a declared one is only a part of that path.
     .filter((name) => /\w/.test(name) && !declared.some((each) => each.startsWith(name) && each !== name))

@@ -3,6 +3,7 @@ import { createHash } from 'node:crypto'
 import { isDeepStrictEqual } from 'node:util'
 import { stringify } from '../../../protocol/json.js'
 import { entriesBelow, FileMemo, signatureAt, statOrNothing } from '../../../system/files.js'
+import { mapPaced, pause } from '../../../system/pace.js'
 import { system, type Environment } from '../../../system/system.js'
 import type { Project, Reading } from '../habits.js'
 import type { BuiltCode } from './built-code.js'
@@ -21,6 +22,8 @@ const known = new FileMemo<Result>()
 export class ScriptResults {
   /** By `OUT_DIR`, the latest last. They include runs that other builds have left. */
   readonly all = new Map<string, { run: Run; result: Result }>()
+  /** The state of the scripts' inputs at the last `lookAtInputs`. */
+  private inputs = ''
 
   private constructor(
     private readonly code: BuiltCode,
@@ -32,6 +35,7 @@ export class ScriptResults {
     const own = new ScriptResults(code, project)
     const names = new Set(code.workspaces.flatMap(({ packages }) => packages.map(({ name }) => name)))
     for (const run of code.records.runs.filter(({ name }) => names.has(name))) {
+      await pause()
       const [stats, now] = [statOrNothing(run.printed), Date.now()]
       if (!stats) continue
       const result =
@@ -39,7 +43,17 @@ export class ScriptResults {
         known.set(run.printed, stats, await resultOf(run, code.workspaces), now)
       own.all.set(run.out, { run, result })
     }
+    await own.lookAtInputs()
     return own
+  }
+
+  async lookAtInputs(): Promise<void> {
+    if (![...this.all.values()].some(({ run }) => run.variables.length > 0)) return
+    const paths = await mapPaced(this.code.inputs, async (path) => [
+      path,
+      ...(await entriesBelow(path, MAX_ENTRIES, () => true)),
+    ])
+    this.inputs = (await mapPaced(paths.flat(), signatureAt)).join()
   }
 
   /** Undefined if no script reads one of the variables, or if that has been seen to make no difference. */
@@ -52,6 +66,7 @@ export class ScriptResults {
 
   /** Runs the scripts in this environment, as the window's own server would at its start. */
   async tryOut(variables: string[], env: Environment, signal: AbortSignal): Promise<void> {
+    await this.lookAtInputs()
     const [key, { workspaces }] = [this.keyOf(variables, env), this.code]
     const isAsBefore = async (out: string): Promise<boolean> => {
       const { run, result } = this.all.get(out) ?? {}
@@ -65,6 +80,7 @@ export class ScriptResults {
       () => findings.push(Promise.resolve(false)),
     )
     const isAlike = (await Promise.all(findings)).every(Boolean)
+    await this.lookAtInputs()
     if (outcomes.size >= MAX_OUTCOMES) outcomes.clear()
     if (!signal.aborted) outcomes.set(key, isAlike)
   }
@@ -78,15 +94,11 @@ export class ScriptResults {
   private keyOf(variables: string[], env: Environment): string {
     const names = this.readOf(variables)
     const values = [this.project.env, env].map((each) => stringify(names.map((name) => [name, each[name]])))
-    const inputs = [...this.code.inputs].flatMap((path) => [
-      path,
-      ...entriesBelow(path, MAX_ENTRIES, () => true),
-    ])
     const results = [...this.all].flatMap(([out, { run, result }]) =>
       run.variables.length > 0 ? stringify([out, result.cfgs, [...result.variables], result.code]) : out,
     )
     return createHash('sha256')
-      .update(stringify([values.sort(), inputs.map(signatureAt), results.sort()]))
+      .update(stringify([values.sort(), this.inputs, results.sort()]))
       .digest('base64')
   }
 }

@@ -25,10 +25,10 @@ const KNOWS_PLACE =
 
 export const textOf = (path: string): string => readOrNothing(path).toString()
 
-export const sourcesIn = (folder: string): string[] =>
-  entriesBelow(folder, MAX_ENTRIES, (path) => basename(path) !== '.git').filter((path) =>
-    path.endsWith('.rs'),
-  )
+export async function sourcesIn(folder: string): Promise<string[]> {
+  const all = await entriesBelow(folder, MAX_ENTRIES, (path) => basename(path) !== '.git')
+  return all.filter((path) => path.endsWith('.rs'))
+}
 
 /** The strings in a source or a configuration that could be a path, or a variable's name. */
 export function stringsIn(text: string): string[] {

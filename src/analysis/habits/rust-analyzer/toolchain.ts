@@ -1,5 +1,4 @@
 // The toolchain and Cargo configuration that a load of a folder would use.
-import { realpathSync } from 'node:fs'
 import { join, resolve } from 'node:path'
 import { dig, isObject } from '../../../protocol/json.js'
 import { ancestors, readOrNothing, realPath, statOrNothing } from '../../../system/files.js'
@@ -25,7 +24,7 @@ export function findTool(name: string, env: Environment): string | undefined {
 export function toolchainOf(env: Environment): string | undefined {
   const [cargo, rustc] = [findTool('cargo', env), findTool('rustc', env)]
   if (!cargo || !rustc) return undefined
-  return [realpathSync.native(cargo), realpathSync.native(rustc), cargoHome(env), rustupHome(env)].join('\n')
+  return [realPath(cargo), realPath(rustc), cargoHome(env), rustupHome(env)].join('\n')
 }
 
 /** The toolchain that `rustup override` has set for a folder. */

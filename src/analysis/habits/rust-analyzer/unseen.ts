@@ -4,6 +4,7 @@ import type { Diagnostic } from 'vscode-languageserver-protocol'
 import { digPath, stringify } from '../../../protocol/json.js'
 import { isWithin } from '../../../protocol/uri.js'
 import { ancestors, statOrNothing } from '../../../system/files.js'
+import { mapPaced } from '../../../system/pace.js'
 import type { Environment } from '../../../system/system.js'
 import type { Project, UnreadRoots } from '../habits.js'
 import { PROJECT_FILES, readToml } from './manifests.js'
@@ -20,26 +21,28 @@ const NARROWING =
   /^(cargo\.(features|noDefaultFeatures|target|allTargets|cfgs|noDeps|extraArgs|buildScripts\.enable)|cfg\.setTest|files\.exclude|procMacro\.(enable|attributes\.enable|ignored))$/
 const SETS_CFGS = /RUSTFLAGS$|^CARGO_BUILD_TARGET$/
 
-function excludedBy(project: Project): string[] {
+export function excludedBy(project: Project): string[] {
   const excluded = [SETTINGS.load(withUserSettings(project).options)['files.exclude'] ?? []].flat()
   return excluded.map((path) => resolve(project.root, String(path)))
 }
 
 const projectFilesOf = ({ root }: Project): string[] => PROJECT_FILES.map((name) => join(root, name))
 
-export function unreadRoots(project: Project): UnreadRoots {
-  const [manifests, excluded] = [manifestsOf(project), excludedBy(project)]
+export async function unreadRoots(project: Project): Promise<UnreadRoots> {
+  const [manifests, excluded] = [await manifestsOf(project), excludedBy(project)]
   const described = projectFilesOf(project)
     .flatMap((file) => [...textOf(file).matchAll(/"root_module"\s*:\s*"([^"]+)"/g)])
     .map(([, path = '']) => resolve(project.root, path))
+  const missing = await mapPaced(manifests, missingTargetsOf)
+  // Each package is read from its own folder down, so one that lies below an excluded folder is read all the same.
+  const unread = await mapPaced(manifests, async (manifest) => {
+    const folders = excluded.filter((folder) => isWithin(manifest.folder, folder))
+    const targets = folders.length > 0 ? await targetsOf(manifest) : []
+    return targets.filter((path) => folders.some((folder) => isWithin(folder, dirname(path))))
+  })
   return {
-    missing: [...manifests.flatMap(missingTargetsOf), ...described.filter((path) => !statOrNothing(path))],
-    // Each package is read from its own folder down, so one that lies below an excluded folder is read all the same.
-    excluded: manifests.flatMap((manifest) => {
-      const folders = excluded.filter((folder) => isWithin(manifest.folder, folder))
-      const targets = folders.length > 0 ? targetsOf(manifest) : []
-      return targets.filter((path) => folders.some((folder) => isWithin(folder, dirname(path))))
-    }),
+    missing: [...missing.flat(), ...described.filter((path) => !statOrNothing(path))],
+    excluded: unread.flat(),
   }
 }
 
@@ -75,11 +78,15 @@ function isAllOf(text: string, { range: { start, end } }: Diagnostic): boolean {
   return INNER_CFG.test(text) && rest.every((line) => /^\s*(\/\/.*)?\s*$/.test(line))
 }
 
-export function whyUnseen(project: Project, path: string, diagnostics: Diagnostic[]): string | undefined {
+export async function whyUnseen(
+  project: Project,
+  path: string,
+  diagnostics: Diagnostic[],
+): Promise<string | undefined> {
   if (isLibrary(path) || isVendored(path)) return 'it belongs to a dependency'
   if (excludedBy(project).some((folder) => isWithin(folder, path))) return 'files.exclude has it'
-  const isDescribed = projectFilesOf(project).some(statOrNothing) || manifestsOf(project).length === 0
-  const folders = isDescribed ? [project.root] : loadedFoldersOf(project)
+  const loaded = projectFilesOf(project).some(statOrNothing) ? [] : await loadedFoldersOf(project)
+  const folders = loaded.length > 0 ? loaded : [project.root]
   if (!folders.some((folder) => isWithin(folder, path))) return 'it is in no project'
   if (diagnostics.some(({ code }) => code === UNLINKED)) return 'no `mod` names it, or a `cfg` turns it off'
   const inactive = diagnostics.filter(({ code }) => code === INACTIVE)

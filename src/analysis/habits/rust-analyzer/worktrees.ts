@@ -10,6 +10,7 @@ import { BUILD_FOLDER_VARIABLES, outputFoldersOf, whyApart } from './same-config
 import { whyOtherProject } from './same-project.js'
 import { runScripts } from './script-runs.js'
 import { runsBuildScripts } from './settings.js'
+import { excludedBy } from './unseen.js'
 
 const LANGUAGES: Record<string, string> = { '.rs': 'rust', '.md': 'markdown', '.toml': 'toml' }
 /** Another text for one of these would make the server load again. */
@@ -56,6 +57,7 @@ export const WORKTREES: WorktreeHabits = {
   buildFolderVariables: BUILD_FOLDER_VARIABLES,
   languageOf: (path) => (SETTINGS_FILES.test(`/${path}`) ? undefined : LANGUAGES[extname(path)]),
   foldersOf: loadedFoldersOf,
+  excluded: excludedBy,
   extension: '.rs',
   isOutput,
   output: OUTPUT,
