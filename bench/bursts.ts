@@ -62,7 +62,7 @@ const insertion = (line: number, character: number, text: string) => ({
 const BURSTS = {
   checkout: [
     'a checkout beside four worktrees; files',
-    1000,
+    100,
     async (contender, size: number) => {
       const { box } = contender
       initRepository(box, modules(size, 'u16'))

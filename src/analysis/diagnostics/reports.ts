@@ -16,15 +16,12 @@ import { DIAGNOSTICS_MS } from '../parts/durations.js'
 import type { Outside } from '../parts/outside.js'
 import { Part } from '../parts/part.js'
 import type { Activity } from '../server-state/activity.js'
+import { testAttention, type Attention } from './attention.js'
 import type { Briefings } from './briefings.js'
-import { PULL } from './providers.js'
 import type { Pulling } from './pulling.js'
 import type { Pushes } from './pushes.js'
 
 export const QUESTIONS: string[] = [REPORT, CHECK, LOAD]
-
-/** A pull for a file that does not exist fails, unless rust-analyzer answers all pulls without looking. */
-const NO_FILE = { textDocument: { uri: 'file:///c:/ra-multiplex/no-such-file.rs' } }
 
 interface Dependencies {
   driver: Driver
@@ -45,7 +42,7 @@ interface Question {
   check?: 'running' | CheckResult
   withdraw?: () => void
   /** Whether the server looks at the files that it is asked about. */
-  attention?: 'asked' | 'looks' | 'mute'
+  attention?: 'asked' | Attention
   /** Only the look at the project's files is left. */
   isEnding?: boolean
 }
@@ -156,9 +153,7 @@ export class Reports extends Part {
 
   private testAttention(question: Question): void {
     question.attention = 'asked'
-    this.uses.server.ask(PULL, NO_FILE, (response) => {
-      question.attention = response && (response.error ? 'looks' : 'mute')
-    })
+    testAttention(this.uses.server, (attention) => (question.attention = attention))
   }
 
   private whyUnseen(window: Window, { key, attention }: Question): string | undefined {

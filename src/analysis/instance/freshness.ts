@@ -187,6 +187,11 @@ export class Freshness {
     if (kind === 'begin' && token === project?.fetchToken) void this.introduceRoots()
   }
 
+  /** Has the server build again if its last load is not whole. Call it only for a window, as that runs code. */
+  verifyLoad(): void {
+    this.router.verifyLoad(this.reloading?.rebuildMethods ?? [])
+  }
+
   /** Tells the server of the changes that it has been spared, and has it load again if they call for that. */
   catchUp(): void {
     const { router } = this
@@ -225,7 +230,7 @@ export class Freshness {
     this.catchUp()
     const isAlone = [...router.windows].every((other) => other.role === 'query' || other.overlay)
     const occasion = isAlone && role !== 'query' ? 'return' : 'join'
-    this.rebuild(occasion)
+    if (!this.rebuild(occasion) && !router.activity.reportsLoad) this.verifyLoad()
     // Only the build tool knows every file that the check reads, so the check runs again.
     if (occasion === 'return' && router.activity.hasEverLoaded && checking.isOn && checking.isWhole)
       checking.distrust()

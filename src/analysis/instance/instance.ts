@@ -180,6 +180,7 @@ export class Instance {
         },
         loaded: () => {
           this.changes++
+          if (this.windows.size > 0) this.freshness.verifyLoad()
           this.worktrees.loaded()
           this.rest.stopWatching()
           for (const window of this.windows) this.variables.vet(window, 'edits')

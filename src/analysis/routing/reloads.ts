@@ -1,3 +1,5 @@
+import type { Holds } from '../calls/holds.js'
+import { testAttention } from '../diagnostics/attention.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Reloading } from '../habits/habits.js'
 import type { Driver } from '../parts/driver.js'
@@ -21,11 +23,16 @@ interface Dependencies {
   settings: Settings
   loading: Loading
   activity: Activity
+  holds: Holds
 }
 
 /** Makes the server load again in the same process, and has some requests wait for the end of that. */
 export class Reloads extends Part {
   private readonly due: { reload: Reload; heard: () => void; isEarly: boolean }[] = []
+  /** How many loads this process has ended, and how many when it was last asked about one. */
+  private loads = { ended: 0, verified: 1 }
+  /** Its last answer was that the load is not whole, so a second try would end the same. */
+  private hasRetried = false
 
   constructor(private readonly uses: Dependencies) {
     super(uses.driver)
@@ -39,6 +46,22 @@ export class Reloads extends Part {
     const entry = { reload, heard: loading.expectReload(), isEarly: reload.followsEvents === true }
     this.due.push(entry)
     if (entry.isEarly) this.clock.after(LOAD_MS.ownReload, () => (entry.isEarly = false))
+  }
+
+  /**
+   * After a load that brings a new dependency, rust-analyzer may keep a crate graph that it
+   * made before it had read that crate. These requests have it make another.
+   */
+  verify(rebuildMethods: string[]): void {
+    const { server, holds } = this.uses
+    if (this.loads.ended <= this.loads.verified || rebuildMethods.length === 0 || !server.isUp) return
+    this.loads.verified = this.loads.ended
+    const release = holds.add(undefined, 'the server is being asked whether its load is whole')
+    testAttention(server, (attention) => {
+      release()
+      if (attention === 'mute' && !this.hasRetried) this.start({ methods: () => rebuildMethods })
+      this.hasRetried = attention === 'mute'
+    })
   }
 
   override advance(): void {
@@ -56,10 +79,12 @@ export class Reloads extends Part {
   }
 
   override loadEnded(): void {
+    this.loads.ended++
     this.uses.settings.switched?.force(undefined)
   }
 
   override serverLost(): void {
+    this.loads = { ended: 0, verified: 1 }
     for (const { heard } of this.due.splice(0)) heard()
   }
 

@@ -186,6 +186,11 @@ export class Router {
     this.run(({ reloads }) => reloads.start(reload))
   }
 
+  /** Has the server build again if the load that has just ended is not whole. */
+  verifyLoad(rebuildMethods: string[]): void {
+    this.run(({ reloads }) => reloads.verify(rebuildMethods))
+  }
+
   /** While a window is on trial, its requests wait as for a load. */
   setOnTrial(window: Window, wait: Wait | undefined): void {
     this.run(({ loading: { onTrial } }) => (wait ? onTrial.set(window, wait) : onTrial.delete(window)))

@@ -132,12 +132,12 @@ export function wire(options: RouterOptions): Parts {
 
   // Changes to views.
   const documents = new Documents(sharing)
-  const outsideChanges = new OutsideChanges(sharing)
   const holds = new Holds()
+  const reloads = new Reloads({ ...sharing, holds })
+  const outsideChanges = new OutsideChanges(sharing)
   const unread = new Unread(driver, server, views, holds)
   const agents = new Agents({ ...sharing, documents, unread })
   const diskChanges = new DiskChanges({ ...sharing, agents, outsideChanges, unread })
-  const reloads = new Reloads(sharing)
   const changes = { ...sharing, documents, outsideChanges, holds, agents, diskChanges, reloads }
 
   // Where messages come in and go out.

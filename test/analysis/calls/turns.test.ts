@@ -118,3 +118,56 @@ t.test('a request that the server keeps giving up is sent a bounded number of ti
   t.match(sim.call(window, 'textDocument/hover', window.at('lib.rs')).error, { code: -32801 })
   t.equal(sim.serverGot('textDocument/hover').length, 6)
 })
+
+/** Agents with a text of their own each, and a person. */
+function crowd(texts, options = {}) {
+  const [sim, person] = simulate(1, { 'lib.rs': '' }, { diagnostics: 'pull', ...options })
+  const agents = texts.map((text) => {
+    const agent = sim.window(['lib.rs'], undefined, true)
+    return (agent.type('lib.rs', text), agent)
+  })
+  sim.rest()
+  const ask = (window, delay, then = () => {}) =>
+    window.ask('textDocument/hover', { ...window.at('lib.rs'), delay }, ({ result }) => then(result.contents))
+  return { sim, person, agents, ask }
+}
+
+t.test('agents queue, and those with one view run together', async (t) => {
+  const { sim, agents, ask } = crowd(['a', 'b', 'a', 'c'])
+  const [start, ends] = [sim.now, []]
+  for (const agent of agents)
+    ask(agent, 2000, (text) => ends.push(`${text} ${Math.round((sim.now - start) / 1000)}`))
+  sim.rest()
+  t.same(ends, ['a 2', 'a 2', 'b 4', 'c 6'])
+  t.equal(sim.serverGot('textDocument/hover').length, 4)
+})
+
+t.test("an agent's next request follows at once, but one that never pauses starves no other", async (t) => {
+  const { sim, agents, ask } = crowd(['a', 'b'])
+  const order = []
+  const again = (text) => order.push(text) < 40 && ask(agents[0], 300, again)
+  ask(agents[0], 300, again)
+  sim.after(150, () => ask(agents[0], 300, again))
+  ask(agents[1], 300, (text) => order.push(text))
+  sim.rest()
+  t.match(order.join(''), /^a{3,7}ba+$/)
+})
+
+t.test('a person goes before all agents, which then go on in their order', async (t) => {
+  const { sim, person, agents, ask } = crowd(['a', 'b', 'c'])
+  const order = []
+  for (const agent of agents) ask(agent, 2000, (text) => order.push(text))
+  sim.advance(500)
+  t.ok(sim.call(person, 'textDocument/hover', person.at('lib.rs')).took < 150)
+  sim.rest()
+  t.same(order, ['a', 'b', 'c'])
+})
+
+t.test("an agent behind another's endless request gets a server of its own", async (t) => {
+  const { sim, agents, ask } = crowd(['a', 'b'])
+  let text
+  ask(agents[0], 600_000)
+  ask(agents[1], 0, (answer) => (text = answer))
+  sim.advance(11_000)
+  t.same([text, sim.instances.length], ['b', 2])
+})

@@ -96,3 +96,24 @@ t.test('progress alone is waited for 30 s', async (t) => {
   sim.serverSays('$/progress', { token: 'load', value: { kind: 'begin', title: 'Indexing' } })
   t.equal(secondsWaited(sim, agent, 50), 30)
 })
+
+t.test(
+  'a later load that leaves the server mute is followed by one rebuild, and an agent waits for it',
+  async (t) => {
+    const REBUILD = 'rust-analyzer/rebuildProcMacros'
+    // The fake answers a pull for any file, as rust-analyzer does while its crate graph lacks a crate.
+    const sim = new Simulation({ 'lib.rs': 'one' }, { name: 'rust-analyzer', diagnostics: 'pull' })
+    const agent = sim.window([], PLAIN, true)
+    const load = () => {
+      beginLoad(sim)
+      sim.serverSays(STATUS, { health: 'ok', quiescent: true })
+      sim.router.verifyLoad([REBUILD])
+      sim.advance(3)
+      return sim.serverGot(REBUILD).length
+    }
+    t.same([load(), load()], [0, 1])
+    beginLoad(sim)
+    t.equal(secondsWaited(sim, agent, 20), 20)
+    t.equal(load(), 1)
+  },
+)
