@@ -4,6 +4,7 @@ import type { Pool } from '../analysis/pool/pool.js'
 import { Seats } from '../analysis/pool/seats.js'
 import type { Log, Shedding, WindowLink } from '../analysis/endpoints/ports.js'
 import { noteRead } from '../system/heap.js'
+import { pause } from '../system/pace.js'
 import { nextWindowId, Window } from '../analysis/endpoints/window.js'
 import type { Body } from '../protocol/body.js'
 import { decodeFromWindow } from '../protocol/decode.js'
@@ -37,6 +38,10 @@ const MAX_UNTRUSTED_BYTES = 1024 * 1024
 const MAX_BACKLOG_BYTES = 64 * 1024 * 1024
 /** How often a paused window is checked, as no event tells that the backlog has shrunk. */
 const BACKLOG_POLL_MS = 50
+/** Node reads at most this much at once, and reads on in the same turn if it gets that much. */
+const FULL_CHUNK_BYTES = 64 * 1024
+/** A message of this size is parsed in one turn, and handled in the next. */
+const LARGE_BYTES = 1024 * 1024
 const SHUT_DOWN = { code: ErrorCode.InvalidRequest, message: 'this window has shut down' }
 
 export interface Services {
@@ -54,7 +59,7 @@ export class Connection implements WindowLink {
   private readonly reader: FrameReader
   private stage: 'opening' | 'control' | 'window' | 'closed' = 'opening'
   private placement: Placement | Seats | undefined
-  /** The window's messages while the pool works out what it needs. */
+  /** The window's messages while the pool works out what it needs, or a large one waits for the next turn. */
   private early: Message[] | undefined
   private timer: NodeJS.Timeout
   /** Bytes read since the window's inbox was last empty. */
@@ -133,13 +138,19 @@ export class Connection implements WindowLink {
     this.guarded(() => this.reader.push(chunk))
     noteRead(chunk.length)
     this.unprocessed += chunk.length
-    if (!this.isBackedUp()) return
+    if (!this.isBackedUp()) return void (chunk.length >= FULL_CHUNK_BYTES && this.giveWay())
     this.socket.pause()
     const poll = setInterval(() => {
       if (!this.socket.destroyed && this.isBackedUp()) return
       clearInterval(poll)
       this.socket.resume()
     }, BACKLOG_POLL_MS)
+  }
+
+  /** Lets other windows in, if this one's messages have taken a while. */
+  private giveWay(): void {
+    const turn = pause()
+    if (turn) void (this.socket.pause(), turn.then(() => this.socket.resume()))
   }
 
   private isBackedUp(): boolean {
@@ -156,8 +167,13 @@ export class Connection implements WindowLink {
   }
 
   private take(frame: Frame): boolean {
-    if (this.stage === 'window') this.relay(decodeFromWindow(frame))
-    else if (this.stage === 'opening') {
+    if (this.stage === 'window') {
+      if (typeof frame !== 'string' && !this.early && sizeOf(frame) > LARGE_BYTES) {
+        this.early = []
+        setTimeout(() => this.relayEarly())
+      }
+      this.relay(decodeFromWindow(frame))
+    } else if (this.stage === 'opening') {
       const opening = readOpening(frame)
       if (opening.kind === 'initialize') this.open(opening.request)
       else if (opening.kind === 'exit' || this.peer.kind === 'stranger') this.close()
@@ -224,13 +240,18 @@ export class Connection implements WindowLink {
 
   private async admit(window: Window, request: Connect): Promise<void> {
     const { pool } = this.services
-    const early: Message[] = (this.early = [])
+    this.early = []
     const plan = await pool.planFor(window, request)
     if (this.stage === 'closed' || (pool.isClosed && request.resumes)) return this.close()
     const placement = pool.admit(window, request, plan)
     this.placement = window.role === 'agent' ? new Seats(placement, pool) : placement
+    this.relayEarly()
+  }
+
+  private relayEarly(): void {
+    const { early = [] } = this
     this.early = undefined
-    this.guarded(() => early.every((message) => (this.relay(message), this.stage !== 'closed')))
+    this.guarded(() => early.every((message) => this.stage !== 'closed' && (this.relay(message), true)))
   }
 
   private refuse(id: string, reason: string): void {
@@ -244,6 +265,8 @@ export class Connection implements WindowLink {
     this.close()
   }
 }
+
+const sizeOf = (chunks: Buffer[]): number => chunks.reduce((sum, { length }) => sum + length, 0)
 
 /** The params as the editor sent them, before the client added `lspMux`. */
 function editorParams(params: JsonObject): JsonObject {

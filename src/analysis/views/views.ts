@@ -28,17 +28,23 @@ export interface Moment {
 interface Comparison {
   /** The epoch in which the window's view was last found to be on show. */
   shownAt: number
+  /** How many of that epoch's changes on disk it was compared with. */
+  changesSeen: number
   /** A document by which it was last found to differ; most likely it still does. */
   difference?: Document
   /** The server's last change at the moment when the window, then on show, changed its own view. */
   leftAfter?: Moment
   /** For the documents that the window closed last: its own version for each version that the server knew. */
   closed?: Map<string, ReadonlyMap<number, number> | undefined>
-  empty?: { epoch: number; keys: string[] }
+  empty?: { epoch: number; changesSeen: number; keys: string[] }
 }
 
 /** So many closed documents' versions are kept, as a server may still publish on a document after its `didClose`. */
 const REMEMBERED_CLOSED = 16
+/** So many documents are reviewed in one round of the event loop. */
+const AT_ONCE = 500
+/** A change of more edits goes to the server as the whole text, which is quicker to write and to apply. */
+const MAX_FORWARDED = 1000
 
 /**
  * A window's view is its buffers laid over its worktree's disk; the server is shown one view at a time. This
@@ -56,8 +62,12 @@ export class Views extends Part {
   private readonly comparisons = new WeakMap<Window, Comparison>()
   private readonly notebooks: Notebooks
   private readonly ports: DocumentPorts
-  /** Grows with each change to what the server has or to the disk, which voids the comparisons. */
+  /** Grows with each change to what the server has, which voids the comparisons. */
   private epoch = 0
+  /** The documents whose files have changed in this epoch. Only they need to be compared again. */
+  private changedOnDisk: Document[] = []
+  /** Documents that may be needed no more, and wait for their `review`. */
+  private readonly unreviewed = new Set<Document>()
   private version = 0
   private readonly windows = new Set<Window>()
   private readonly overlays = new Set<Overlay>()
@@ -108,10 +118,11 @@ export class Views extends Part {
     this.mayDiffer.add(document)
     if (forward && shown) {
       this.noteChange(window)
-      if (exact) document.change(buffer.text, params.contentChanges)
+      if (exact && params.contentChanges.length <= MAX_FORWARDED)
+        document.change(buffer.text, params.contentChanges)
       else document.replace(buffer.text)
       buffer.knownAs(shown.version)
-      this.comparison(window).shownAt = this.epoch
+      Object.assign(this.comparison(window), { shownAt: this.epoch, changesSeen: 0 })
     }
     window.countText(buffer.text.length - length)
   }
@@ -129,6 +140,7 @@ export class Views extends Part {
     closed.set(key, buffer.versions)
     if (closed.size > REMEMBERED_CLOSED) closed.delete(closed.keys().next().value as string)
     this.removeBuffer(window, key)
+    this.review(document)
     window.buffers.delete(key)
   }
 
@@ -182,6 +194,7 @@ export class Views extends Part {
       this.removeBuffer(window, key)
       buffer.versions = undefined
     }
+    this.reviewSoon([...window.buffers.keys()].flatMap((key) => this.documents.get(key) ?? []))
     for (const [key, notebook] of window.notebooks) this.notebooks.detach(key, notebook)
     this.comparisons.delete(window)
     this.setMissed(window, [])
@@ -193,7 +206,7 @@ export class Views extends Part {
   diskChanged(key: string): void {
     const document = this.isLaidOver(key) ? this.documentOf(key, key) : this.documents.get(key)
     if (!document) return
-    this.epoch++
+    if (this.changedOnDisk.push(document) > this.documents.size) this.newEpoch()
     // The last worktree that had it may have lost it.
     if (this.isLaidOver(key) && !document.isPinned) this.abandoned.add(document)
     this.review(document)
@@ -219,9 +232,10 @@ export class Views extends Part {
   emptyFilesOf(window: Window): string[] {
     if (this.overlays.size === 0) return []
     const comparison = this.comparison(window)
-    if (comparison.empty?.epoch !== this.epoch) {
+    const [{ epoch }, changesSeen] = [this, this.changedOnDisk.length]
+    if (comparison.empty?.epoch !== epoch || comparison.empty.changesSeen !== changesSeen) {
       const empty = [...this.mayDiffer].filter((document) => document.standsEmptyFor(window))
-      comparison.empty = { epoch: this.epoch, keys: empty.map(({ key }) => key) }
+      comparison.empty = { epoch, changesSeen, keys: empty.map(({ key }) => key) }
     }
     return comparison.empty.keys
   }
@@ -232,7 +246,7 @@ export class Views extends Part {
   setMissed(window: Window, keys: string[]): void {
     for (const document of this.mayDiffer) document.missedBy.delete(window)
     for (const key of keys) this.documents.get(key)?.missedBy.add(window)
-    if (keys.length > 0) this.epoch++
+    if (keys.length > 0) this.newEpoch()
   }
 
   textOnDisk(window: Window | undefined, key: string): string | undefined {
@@ -256,7 +270,7 @@ export class Views extends Part {
     for (const document of this.documents.values()) {
       if (!document.isMissingRoot || keys.includes(document.key)) continue
       document.isMissingRoot = false
-      this.epoch++
+      this.newEpoch()
       this.abandoned.add(document)
       this.review(document)
     }
@@ -268,16 +282,20 @@ export class Views extends Part {
 
   isShown(window: Window): boolean {
     const comparison = this.comparison(window)
-    if (comparison.shownAt === this.epoch) return true
+    const wasShown = comparison.shownAt === this.epoch
+    if (wasShown && comparison.changesSeen === this.changedOnDisk.length) return true
+    comparison.shownAt = -1
     if (!this.notebooks.areShownTo(window)) return false
     if (comparison.difference && !comparison.difference.isShownTo(window)) return false
-    for (const document of this.mayDiffer) {
+    for (const document of wasShown ? this.changedOnDisk.slice(comparison.changesSeen) : this.mayDiffer) {
+      if (!this.mayDiffer.has(document)) continue
       comparison.difference = document
       if (!document.isShownTo(window)) return false
       if (document.isSameForAll()) this.mayDiffer.delete(document)
     }
     comparison.difference = undefined
     comparison.shownAt = this.epoch
+    comparison.changesSeen = this.changedOnDisk.length
     return true
   }
 
@@ -397,11 +415,29 @@ export class Views extends Part {
   }
 
   private reviewAll(): void {
-    this.epoch++
-    for (const document of this.documents.values()) {
-      this.abandoned.add(document)
-      this.review(document)
+    this.newEpoch()
+    for (const document of this.documents.values()) this.abandoned.add(document)
+    this.reviewSoon([...this.documents.values()])
+  }
+
+  private reviewSoon(documents: Document[]): void {
+    const { unreviewed } = this
+    const isUnderWay = unreviewed.size > 0
+    for (const document of documents) for (const set of [unreviewed, this.mayDiffer]) set.add(document)
+    const step = (): void => {
+      let count = 0
+      for (const document of unreviewed) {
+        if (count++ === AT_ONCE) return void this.clock.after(0, step)
+        unreviewed.delete(document)
+        if (this.documents.get(document.key) === document) this.review(document)
+      }
     }
+    if (!isUnderWay) step()
+  }
+
+  private newEpoch(): void {
+    this.epoch++
+    if (this.changedOnDisk.length > 0) this.changedOnDisk = []
   }
 
   private forget(key: string): void {
@@ -410,7 +446,7 @@ export class Views extends Part {
 
   private comparison(window: Window): Comparison {
     let comparison = this.comparisons.get(window)
-    if (!comparison) this.comparisons.set(window, (comparison = { shownAt: -1 }))
+    if (!comparison) this.comparisons.set(window, (comparison = { shownAt: -1, changesSeen: 0 }))
     return comparison
   }
 
@@ -442,7 +478,6 @@ export class Views extends Part {
     document.detach(buffer)
     window.spelling.remove(buffer.uri, document.uri)
     this.abandoned.add(document)
-    this.review(document)
   }
 
   private review(document: Document): void {
@@ -475,6 +510,6 @@ export class Views extends Part {
     }
     if (this.followedSince === this.lastChange) this.lastSwitch = this.lastChange
     this.changedBy = window
-    this.epoch++
+    this.newEpoch()
   }
 }

@@ -32,11 +32,11 @@ export function patternsOf({ globPattern, kind }: FileSystemWatcher, roots: stri
   const root = roots.filter(isBefore).sort((a, b) => b.length - a.length)[0]
   const byBase = root ? globsByBase(glob.slice(root.length + 1), [root]) : globsByBase(glob, anchors)
   return [...byBase].map(([base, globs]) => {
-    const isMatch = matcherOf(globs)
+    let isMatch: ReturnType<typeof matcherOf> | undefined
     const matches = (path: string, type: ChangeType): boolean =>
       ((kind ?? EVERY_KIND) & (1 << (type - 1))) !== 0 &&
       isWithin(base, path) &&
-      isMatch(relative(base, path))
+      (isMatch ??= matcherOf(globs))(relative(base, path))
     return { base, deep: globs.some((each) => each.includes('/') || each.includes('**')), matches }
   })
 }

@@ -1,7 +1,7 @@
 import { join, relative } from 'node:path'
 import type { FileEvent, FileSystemWatcher } from 'vscode-languageserver-protocol'
 import { isWithin, pathUri, uriKey, uriPath } from '../../protocol/uri.js'
-import { realPath, signatureOf, statOrNothing } from '../../system/files.js'
+import { ancestors, realPath, signatureOf, statOrNothing } from '../../system/files.js'
 import { system } from '../../system/system.js'
 import type { FileWatch, Overlay } from '../endpoints/ports.js'
 import { serverUri } from '../endpoints/spelling.js'
@@ -36,7 +36,8 @@ interface Listener {
 export class WatchedFiles implements FileWatch {
   hasFailed = false
   private watchers: FileSystemWatcher[] = []
-  private patterns: Pattern[] = []
+  /** By base. */
+  private readonly patterns = new Map<string, Pattern[]>()
   private trees: Tree[] = []
   private readonly batch = new Map<string, FileEvent>()
   /** Whether the present batch may stay; undefined until that has been asked, and a promise until it is known. */
@@ -57,7 +58,9 @@ export class WatchedFiles implements FileWatch {
   watch(watchers = this.watchers): void {
     if (this.hasFailed) return
     this.watchers = watchers
-    this.patterns = watchers.flatMap((watcher) => patternsOf(watcher, this.roots()))
+    const patterns = watchers.flatMap((watcher) => patternsOf(watcher, this.roots()))
+    this.patterns.clear()
+    for (const each of patterns) this.patterns.set(each.base, [...(this.patterns.get(each.base) ?? []), each])
     const before = this.trees
     const { skipsWorktrees } = this
     const listener = {
@@ -65,16 +68,16 @@ export class WatchedFiles implements FileWatch {
       failed: this.fail.bind(this),
       refused: this.refused.bind(this),
     }
-    const bases = this.patterns.map(({ base }) => base)
-    const unfollowed = unfollowedOf(this.listener.excluded(), bases)
+    const unfollowed = unfollowedOf(this.listener.excluded(), [...this.patterns.keys()])
     const old = new Map(before.map((tree) => [`${tree.deep} ${tree.base}`, tree]))
-    this.trees = outermost(this.patterns, skipsWorktrees).map(
+    this.trees = outermost(patterns, skipsWorktrees).map(
       ({ base, deep }) =>
         old.get(`${deep} ${base}`) ??
         new Tree(base, deep, listener, { skipsWorktrees, unfollowed, top: this.topOf(base) }),
     )
     for (const tree of this.trees) if (!this.hasFailed) tree.start()
-    for (const tree of before) if (!this.trees.includes(tree)) tree.close()
+    const kept = new Set(this.trees)
+    for (const tree of before) if (!kept.has(tree)) tree.close()
   }
 
   get isWatching(): boolean {
@@ -83,7 +86,7 @@ export class WatchedFiles implements FileWatch {
 
   /** Whether the server has registered a watcher for this very folder. */
   covers(folder: string): boolean {
-    return this.patterns.some(({ base }) => base === folder)
+    return this.patterns.has(folder)
   }
 
   get isPaused(): boolean {
@@ -133,7 +136,9 @@ export class WatchedFiles implements FileWatch {
   }
 
   private seen(path: string, type: ChangeType): void {
-    const isWatched = this.patterns.some((pattern) => pattern.matches(path, type))
+    const isWatched = ancestors(path).some((base) =>
+      this.patterns.get(base)?.some(({ matches }) => matches(path, type)),
+    )
     this.listener.touched(path, isWatched, type === CREATED)
     if (isWatched) this.add(pathUri(path), pathUri(path), type)
   }

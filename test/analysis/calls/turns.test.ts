@@ -156,7 +156,8 @@ t.test("an agent's next request follows at once, but one that never pauses starv
 t.test('a person goes before all agents, which then go on in their order', async (t) => {
   const { sim, person, agents, ask } = crowd(['a', 'b', 'c'])
   const order = []
-  for (const agent of agents) ask(agent, 2000, (text) => order.push(text))
+  for (const [at, agent] of agents.entries())
+    sim.after(at, () => ask(agent, 2000, (text) => order.push(text)))
   sim.advance(500)
   t.ok(sim.call(person, 'textDocument/hover', person.at('lib.rs')).took < 150)
   sim.rest()
