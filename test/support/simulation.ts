@@ -33,6 +33,8 @@ export class Simulation extends SimulatedTime {
   #windows = 0
 
   /** `lag` gives the delay of each message between router and server; the rest goes to the fake server. */
+  saves = 0
+
   constructor(files = {}, options = {}) {
     super()
     for (const [name, text] of Object.entries(files)) this.disk.set(`file://${ROOT}/${name}`, text)
@@ -233,7 +235,7 @@ export class Simulation extends SimulatedTime {
         windowLeft: ignore,
         foldersChanged: ignore,
         worked: ignore,
-        saved: ignore,
+        saved: () => this.saves++,
         loaded: ignore,
         settingsChanged: (window) =>
           router.settings.conflict(window) && this.#split(router, [window], 'settings'),

@@ -4,6 +4,7 @@ import { errorText } from '../../protocol/message.js'
 import type { OpenBuffer } from '../../protocol/open-buffer.js'
 import { isWithin, pathUri, uriKey, uriPath } from '../../protocol/uri.js'
 import { exists } from '../../system/files.js'
+import { mapPaced } from '../../system/pace.js'
 import { system } from '../../system/system.js'
 import { Alarm } from '../../util/alarm.js'
 import { systemClock } from '../../util/clock.js'
@@ -291,6 +292,8 @@ export class WorktreeOverlay implements Overlay {
     if (judgement.kind === 'alike')
       // A check in the guest may generate other code. What `cargo clean` deletes there is made again at need.
       await this.watch(judgement.generated, (_, type) => type === DELETED || this.doubt())
+    if (judgement.kind === 'alike' && !this.wasCompared)
+      await mapPaced(likeness.shownFiles, (file) => this.hasEnded || this.disk.read(this.keyOf(file)))
     if (this.hasEnded) return
     // A change during the review has already scheduled the next review.
     const isOutdated = doubts !== this.doubts
@@ -345,6 +348,8 @@ export class WorktreeOverlay implements Overlay {
     if (!this.habits.languageOf(file)) return
     const key = this.keyOf(file)
     if (top === this.own.top) return this.disk.changed(key, type)
+    // Read now, as the next switch would have to read all changed files at once.
+    this.disk.read(key)
     this.owner.disk.check(key)
     this.owner.router.diskChanged(key, undefined)
   }

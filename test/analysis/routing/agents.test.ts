@@ -2,6 +2,7 @@ import { rmSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
 import { openWindows } from '../../support/sandbox.js'
+import { Simulation } from '../../support/simulation.js'
 import { until } from '../../support/until.js'
 
 const AGENT = { lspMux: { agent: true } }
@@ -109,4 +110,18 @@ t.test('an agent and an editor with nothing unsaved cause no switch', async (t) 
     (await editor.server()).received.filter(({ method }) => /did(Open|Change|Close)$/.test(method)),
     [],
   )
+})
+
+t.test('a change on disk is a save only beside an agent at work, and else at its next message', async (t) => {
+  const sim = new Simulation({ 'lib.rs': 'one' }, { name: 'rust-analyzer', diagnostics: 'pull' })
+  const agent = sim.window(['lib.rs'], undefined, true)
+  const savesAfter = (idleMs, text) => {
+    sim.advance(idleMs)
+    sim.writeDisk(agent.uri('lib.rs'), text)
+    sim.advance(5000)
+    return sim.saves
+  }
+  t.same([savesAfter(1000, 'two'), savesAfter(40_000, 'three')], [1, 1])
+  t.equal(sim.hover(agent, 'lib.rs'), 'three')
+  t.equal(sim.saves, 2)
 })
