@@ -350,12 +350,10 @@ export class Tree {
     const isOldName = renamed && system.paths.foldsNames && isOtherName(path)
     const [now, stats] = [Date.now(), isOldName ? undefined : statOrNothing(path)]
     if (!stats && !isOldName && !isGone(path)) return void (known && this.report(path, CHANGED))
-    // With one watch per folder, a remade folder has lost its watch, and may have the same inode. So it is entered
-    // anew.
-    const mayBeOther =
-      !system.watching.isRecursive || this.links.has(path) || stats?.ino !== this.folders.get(path)?.inode
-    if (!stats?.isDirectory() || (renamed && mayBeOther)) await this.drop(path)
-    else if (renamed) this.missed(path, Infinity)
+    const isOther = this.links.has(path) || stats?.ino !== this.folders.get(path)?.inode
+    if (!stats?.isDirectory() || (renamed && isOther)) await this.drop(path)
+    // A remade folder may have the same inode. With one watch per folder, it has lost its watch and so some events.
+    else if (renamed) this.missed(path, system.watching.isRecursive ? Infinity : 0)
     if (stats) names.set(name, isSettled(stats, now) ? signatureOf(stats) : '')
     else names.delete(name)
     if (known !== (stats !== undefined)) this.report(path, known ? DELETED : CREATED)
