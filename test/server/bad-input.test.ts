@@ -117,7 +117,8 @@ t.test(
     })
     const daemon = await box.startDaemon({
       command: process.execPath,
-      args: ['--expose-gc', '-r', '../heap.cjs', box.program, 'server'],
+      // Optimized code would count as growth.
+      args: ['--no-opt', '--expose-gc', '-r', '../heap.cjs', box.program, 'server'],
     })
     const stays = await box.window()
     const visit = async (n) => {
