@@ -30,7 +30,7 @@ import { Pulse } from './pulse.js'
 import { Shown } from './shown.js'
 import { openStdin, write, writeStderr } from './stdio.js'
 import { Unanswered } from './unanswered.js'
-import { WholeFrames, type Piece } from './whole-frames.js'
+import { WholeFrames } from './whole-frames.js'
 
 const FOR_CLIENT = `{"jsonrpc":"2.0","method":"${CLIENT_PREFIX}`
 const RESUME_ID = '"ra-multiplex/resume"'
@@ -56,7 +56,7 @@ const TOO_OLD = 'the daemon that now runs is too old to take this window back. R
  */
 type State = 'joining' | 'open' | 'lost' | 'idle' | 'ending'
 
-const bytesOf = (texts: string[]): Buffer[] => texts.map((text) => Buffer.from(framed(text)))
+const bytesOf = (frames: Frame[]): Buffer[] => frames.map((frame) => Buffer.from(framed(frameText(frame))))
 
 const errorMessage = (text: string): string =>
   notification('window/showMessage', { type: MessageType.Error, message: `ra-multiplex: ${text}` })
@@ -76,7 +76,7 @@ export class Relay {
   private state: State = 'joining'
   private socket: Socket | undefined
   private stdin: Readable | undefined
-  private backlog: Piece[] = []
+  private backlog: string[] = []
   private backlogBytes = 0
   private readonly unanswered = new Unanswered()
   private readonly shown = new Shown()
@@ -110,7 +110,7 @@ export class Relay {
   async start(first: Buffer): Promise<void> {
     await this.join()
     const frames = new WholeFrames(
-      (pieces) => this.state !== 'ending' && this.fromEditor(pieces),
+      (frames, bytes) => this.state !== 'ending' && this.fromEditor(frames, bytes),
       (error) => this.rejectInput(errorText(error)),
     )
     process.stdout.on('error', () => void this.approach.close().finally(() => system.processes.exit(0)))
@@ -134,7 +134,7 @@ export class Relay {
     this.pulse.watch()
     // A framing error means that the peer does not speak LSP.
     const { onread } = new WholeFrames(
-      (pieces) => this.fromDaemon(pieces),
+      (frames, bytes) => this.fromDaemon(frames, bytes),
       () => this.socket?.destroy(),
       Infinity,
     )
@@ -172,35 +172,29 @@ export class Relay {
     this.approach.removeProbes()
     this.stdin?.resume()
     write(socket, bytesOf([...this.introduction.messages, ...this.unanswered.messages]), this.stdin)
-    this.fromEditor(backlog)
+    this.fromEditor(backlog, bytesOf(backlog))
     if (this.stdin?.readableEnded) socket.end()
   }
 
-  private fromEditor(pieces: Piece[]): void {
+  private fromEditor(frames: Frame[], bytes: Buffer[]): void {
     const { socket } = this
     if (this.state === 'open' && socket) {
-      write(
-        socket,
-        pieces.flatMap(({ bytes }) => bytes),
-        this.stdin,
-      )
-      for (const { frame } of pieces) this.note(decodeFromWindow(frame))
-    } else for (const piece of pieces) this.takeWithoutDaemon(piece)
+      write(socket, bytes, this.stdin)
+      for (const frame of frames) this.note(decodeFromWindow(frame))
+    } else for (const frame of frames) this.takeWithoutDaemon(frameText(frame))
   }
 
-  private takeWithoutDaemon(piece: Piece): void {
-    const message = decodeFromWindow(piece.frame)
+  private takeWithoutDaemon(text: string): void {
+    const message = decodeFromWindow(text)
     if (this.state === 'lost' && isUse(message) && !this.hasShutDown) void this.join()
     if (this.state !== 'joining') {
       this.note(message)
       return this.answerAlone()
     }
     // An older daemon sends no `welcome`, and its server may await a response before it answers `initialize`.
-    if (message.kind === 'response' && this.socket)
-      return write(this.socket, [Buffer.concat(piece.bytes)], undefined)
-    const bytes = Buffer.concat(piece.bytes)
-    this.backlog.push({ frame: frameText(piece.frame), bytes: [bytes] })
-    this.backlogBytes += bytes.length
+    if (message.kind === 'response' && this.socket) return write(this.socket, bytesOf([text]), undefined)
+    this.backlog.push(text)
+    this.backlogBytes += text.length
     if (this.backlogBytes > MAX_BACKLOG_BYTES) this.stdin?.pause()
   }
 
@@ -247,32 +241,23 @@ export class Relay {
     else setTimeout(() => this.state === 'joining' && this.end(0), LINGER_MS)
   }
 
-  private fromDaemon(pieces: Piece[]): void {
+  private fromDaemon(frames: Frame[], bytes: Buffer[]): void {
     const { socket } = this
     this.pulse.heard()
-    let passing: Piece[] = []
-    const pass = (): void => {
-      write(
-        process.stdout,
-        passing.flatMap(({ bytes }) => bytes),
-        socket,
-      )
-      for (const { frame } of passing) this.notePassed(decodeFromServer(frame))
-      passing = []
-    }
-    for (const piece of pieces) {
-      const message =
-        this.openingId !== undefined || isForClient(piece.frame) ? decodeFromServer(piece.frame) : undefined
-      if (message?.kind === 'response' && message.id === this.openingId) {
-        pass()
-        this.answered(message, piece)
-      } else if (message?.kind === 'notification' && message.method.startsWith(CLIENT_PREFIX)) {
-        pass()
+    if (this.openingId === undefined && !frames.some(isForClient)) return this.pass(frames, bytes)
+    for (const frame of frames) {
+      const message = decodeFromServer(frame)
+      if (message.kind === 'response' && message.id === this.openingId) this.answered(message, frame)
+      else if (message.kind === 'notification' && message.method.startsWith(CLIENT_PREFIX))
         this.takeOwn(message.method, message.params)
-      } else passing.push(piece)
+      else this.pass([frame], bytesOf([frame]))
       if (this.socket !== socket) return
     }
-    pass()
+  }
+
+  private pass(frames: Frame[], bytes: Buffer[]): void {
+    write(process.stdout, bytes, this.socket)
+    for (const frame of frames) this.notePassed(decodeFromServer(frame))
   }
 
   private notePassed(message: Message): void {
@@ -301,13 +286,13 @@ export class Relay {
   }
 
   /** Takes the answer to this connection's `initialize`. */
-  private answered(response: Response, { bytes }: Piece): void {
+  private answered(response: Response, frame: Frame): void {
     const { approach, isResuming } = this
     this.openingId = undefined
     if (response.error) return void this.refused(response.error)
     if (isResuming && this.state === 'joining') return this.giveUp(TOO_OLD)
     const { whyPrivate } = approach
-    if (!isResuming) write(process.stdout, bytes, this.socket)
+    if (!isResuming) write(process.stdout, bytesOf([frame]), this.socket)
     this.granted ??= dig(resultOf(response), 'capabilities') ?? {}
     this.failures.count = 0
     approach.succeeded()
@@ -376,7 +361,7 @@ export class Relay {
     else this.tell([this.isResuming ? shown : refusal(this.initializeId, reason)])
     if (!staysIdle && !this.isResuming) return this.end(1, reason)
     this.state = 'idle'
-    for (const { frame } of this.backlog.splice(0)) this.note(decodeFromWindow(frame))
+    for (const text of this.backlog.splice(0)) this.note(decodeFromWindow(text))
     this.answerAlone()
     if (!staysIdle) this.end(1, reason)
   }

@@ -6,29 +6,26 @@ const SLAB_BYTES = 64 * 1024
 /** This many slabs are kept for the next large frame, as V8 is slow to free dropped ones. */
 const MAX_SPARE_SLABS = 64
 
-/** A frame, and its bytes as they came, with the header. Both are valid only until the next read. */
-export interface Piece {
-  frame: Frame
-  bytes: Buffer[]
-}
+/** Takes some frames, and all their bytes as they came. Both are valid only until the next read. */
+type Take = (frames: Frame[], bytes: Buffer[]) => void
 
 /** Collects bytes until their frame is whole, so that a lost connection never leaves a peer with half a frame. */
 export class WholeFrames {
   private readonly reader: FrameReader
   private unfinished: Buffer[] = []
-  private frame: Frame | undefined
+  private frames: Frame[] = []
   /** The slabs that contain the unfinished frame; the one that is being read into comes last. */
   private readonly slabs: Buffer[] = []
   private readonly spare: Buffer[] = []
   private used = 0
 
   constructor(
-    private readonly take: (pieces: Piece[]) => void,
+    private readonly take: Take,
     /** Called on a framing error, after `take` has got the frames before it. Nothing more can be read. */
     private readonly fail: (error: unknown) => void,
     maxBytes?: number,
   ) {
-    this.reader = new FrameReader({ frame: (frame) => ((this.frame = frame), false) }, maxBytes)
+    this.reader = new FrameReader({ frame: (frame) => (this.frames.push(frame), false) }, maxBytes)
   }
 
   /** Makes a socket read straight into slabs, which are reused once `take` has got their frames. */
@@ -44,24 +41,21 @@ export class WholeFrames {
   }
 
   push(chunk: Buffer): void {
-    const pieces: Piece[] = []
-    let fault: unknown
+    const frames: Frame[] = (this.frames = [])
+    let [end, fault] = [0, undefined as unknown]
     try {
-      for (let rest = chunk; rest.length > 0;) {
-        const size = this.reader.push(rest)
-        this.unfinished.push(size === rest.length ? rest : rest.subarray(0, size))
-        if (this.frame === undefined) break
-        pieces.push({ frame: this.frame, bytes: this.unfinished })
-        this.frame = undefined
-        this.unfinished = []
-        if (size === rest.length) break
-        rest = rest.subarray(size)
+      for (let at = 0, count = 0; at < chunk.length; count = frames.length) {
+        at = this.reader.push(chunk, at)
+        if (frames.length > count) end = at
       }
     } catch (error) {
       fault = error
     }
-    if (pieces.length > 0) {
-      this.take(pieces)
+    const { unfinished } = this
+    unfinished.push(end === 0 || end === chunk.length ? chunk : chunk.subarray(0, end))
+    if (end > 0) {
+      this.unfinished = end < chunk.length ? [chunk.subarray(end)] : []
+      this.take(frames, unfinished)
       this.spare.push(
         ...this.slabs.splice(0, this.slabs.length - 1).slice(0, MAX_SPARE_SLABS - this.spare.length),
       )

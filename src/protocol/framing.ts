@@ -32,9 +32,8 @@ export class FrameReader {
     public maxBytes: number = MAX_FRAME_BYTES,
   ) {}
 
-  /** Returns how many bytes were read: all, unless the handler stopped. */
-  push(chunk: Buffer): number {
-    let at = 0
+  /** Returns the offset that it has read up to: the end, unless the handler stopped. */
+  push(chunk: Buffer, at = 0): number {
     while (at < chunk.length) {
       if (this.missing === undefined) at = this.readUsualHeader(chunk, at) ?? this.readLine(chunk, at)
       if (this.missing === undefined) continue

@@ -17,8 +17,11 @@ t.test('only whole frames are handed over, with their own bytes, however they ar
       texts.map((text) => framed(text)).join('') + framed('x'.repeat(40)).slice(0, -missing - 1),
     )
     const got = []
-    const take = (pieces) =>
-      got.push(...pieces.map(({ frame, bytes }) => [frameText(frame), frameText(bytes)]))
+    const take = (frames, bytes) => {
+      const whole = frames.map(frameText)
+      deepEqual(frameText(bytes), whole.map((text) => framed(text)).join(''))
+      got.push(...whole)
+    }
     const { buffer, callback } = new WholeFrames(take, (error) => got.push(error)).onread
     for (let [at, count] = [0, 0]; at < stream.length; count++) {
       const room = buffer()
@@ -26,10 +29,7 @@ t.test('only whole frames are handed over, with their own bytes, however they ar
       at += size
       callback(size, room)
     }
-    deepEqual(
-      got,
-      texts.map((text) => [text, framed(text)]),
-    )
+    deepEqual(got, texts)
   })
   holds(t, property, 100)
 })

@@ -115,8 +115,8 @@ t.test(
     const runs = watchCargo(box)
     const state = new Set()
     for (const name of NAMES) await CHANGES[name](box, false)
-    const disk = () =>
-      entriesBelow(box.root, Infinity, () => true).map((path) => `${path} ${signatureAt(path)}`)
+    const disk = async () =>
+      (await entriesBelow(box.root, Infinity, () => true)).map((path) => `${path} ${signatureAt(path)}`)
     const pids = async () => (await box.status()).instances.map(({ pid }) => pid)
     let last = await answers(box)
     await quit(box, last.window)
@@ -126,7 +126,7 @@ t.test(
       const pidsBefore = await pids()
       const ranBefore = runs().length
       for (const name of names) await CHANGES[name](box, !state.delete(name) && Boolean(state.add(name)))
-      const left = disk()
+      const left = await disk()
       // The oracle builds elsewhere. Its load is the time that the daemon's server has for doing something.
       const env = {
         CARGO_TARGET_DIR: join(box.folder, 'target'),
@@ -135,7 +135,7 @@ t.test(
       const own = await answers(box, { command: installed('rust-analyzer'), args: [], env })
       await own.window.request('shutdown')
       own.window.notify('exit')
-      const idle = { ran: runs().slice(ranBefore), disk: disk() }
+      const idle = { ran: runs().slice(ranBefore), disk: await disk() }
       if (!isDeepStrictEqual(idle, { ran: [], disk: left })) throw new Error(`not idle: ${idle.ran}`)
       const { window, types } = await answers(box)
       if (!isDeepStrictEqual(types, own.types))
