@@ -220,7 +220,9 @@ class Planner {
     if (this.targets.has(from) || isAwaited || keepers.length === 0) return
     const isStaying = (each: Instance): boolean =>
       !this.emptied.has(each) && !facts.of(each).outdated && !each.isAsleep && this.keepersOf(each).length > 0
-    const others = [...facts.instances].filter((each) => areRelated(from, each) && isStaying(each))
+    const others = [...facts.instances].filter(
+      (each) => areRelated(from, each) && isStaying(each) && !this.wouldUproot(from, each),
+    )
     if (others.length === 0) return
     const inOrder = sortedBy(others, (each) => this.worthOf(each)).reverse()
     const found = new Map<Placement, Instance>()
@@ -235,6 +237,18 @@ class Planner {
     }
     this.emptied.add(from)
     for (const [placement, to] of found) this.send(placement, { kind: 'merge', to })
+  }
+
+  /** Whether a person would leave a sound server for that of agents in another worktree. Those can come the other way. */
+  private wouldUproot(from: Instance, to: Instance): boolean {
+    const isSound =
+      from.hasEverLoaded && !from.isAsleep && !from.hasFailed && !this.situation.facts.of(from).outdated
+    return (
+      isSound &&
+      from.folder !== to.folder &&
+      this.companyOf(from).some(isPerson) &&
+      !this.keepersOf(to).some(isPerson)
+    )
   }
 
   private mayMerge(placement: Placement, to: Instance, company: Placement[]): boolean {

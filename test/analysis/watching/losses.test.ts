@@ -28,7 +28,9 @@ async function watched(t, box, root = box.root, options = {}) {
     events.clear()
     change()
     await Tree.catchUp([tree])
-    return [...events].sort()
+    // The write that follows a file's creation is an event of its own.
+    const isEcho = (event) => event.startsWith('changed') && events.has(event.replace('changed', 'created'))
+    return [...events].filter((event) => !isEcho(event)).sort()
   }
 }
 
