@@ -31,7 +31,7 @@ export const nameOf = (build: string): string => (build === PROGRAM ? 'this' : '
 /** `peer` is "direct", or the path of a peer's executable or of a build of this product. */
 export async function contender(peer: string, files = {}): Promise<Contender> {
   const box = await sandbox({ 'Cargo.toml': '[workspace]', ...files })
-  const server = box.script('server', `exec "${process.execPath}" "${PROJECT}/bench/server.js"`)
+  const server = box.script('server', `exec "${process.execPath}" "${PROJECT}/bench/server.js" "$@"`)
   if (peer === 'direct') return { name: peer, box, command: server, args: [] }
   if (basename(peer) === basename(PROGRAM)) {
     await box.startDaemon({ command: peer })

@@ -23,7 +23,7 @@ import {
 import { LONG_POLL, type Nature } from '../protocol/methods.js'
 import { CLIENT_PREFIX, FOLDERS, TO_CLIENT, type Resumption, type Welcome } from '../protocol/resumption.js'
 import { system } from '../system/system.js'
-import { unblock } from '../system/write-now.js'
+import { unblock } from '../system/unblock.js'
 import type { Approach } from './approach.js'
 import type { Introduction } from './introduction.js'
 import { Pulse } from './pulse.js'

@@ -1,7 +1,6 @@
-// The client's pipes and socket, without the allocations and layers of Node's streams.
+// The client's pipes and socket, without the allocations of Node's streams.
 import { Socket, type SocketConstructorOpts } from 'node:net'
 import type { Readable, Writable } from 'node:stream'
-import { writeNow } from '../system/write-now.js'
 import type { WholeFrames } from './whole-frames.js'
 
 /** Once the editor has left this many bytes of the server's stderr unread, further lines are dropped. */
@@ -26,13 +25,12 @@ export function openStdin(frames: WholeFrames): Readable {
  * writes much before it reads would wait for us while we wait for it.
  */
 export function write(stream: Writable, chunks: Buffer[], source: Readable | undefined): void {
-  const rest = chunks.length === 0 ? chunks : writeNow(stream, chunks)
-  if (rest.length === 0) return
-  source?.pause()
   stream.cork()
-  for (const chunk of rest)
-    stream.write(chunk, () => (stream.writableLength === 0 || stream.destroyed) && source?.resume())
+  for (const chunk of chunks) stream.write(chunk)
   stream.uncork()
+  if (stream.writableLength === 0 || !source) return
+  source.pause()
+  stream.write('', () => (stream.writableLength === 0 || stream.destroyed) && source.resume())
 }
 
 export function writeStderr(text: string): void {

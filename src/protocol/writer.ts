@@ -1,7 +1,6 @@
 import type { Writable } from 'node:stream'
 import { tailBytes, type Body } from './body.js'
 import { framed } from './framing.js'
-import { writeNow } from '../system/write-now.js'
 
 /** Frames messages onto a stream; the small ones of one tick leave in one write. */
 export class FrameWriter {
@@ -32,6 +31,8 @@ export class FrameWriter {
     const head = Buffer.from(this.pending)
     this.pending = ''
     if (!this.stream.writable) return
-    for (const chunk of writeNow(this.stream, [head, ...tail])) this.stream.write(chunk)
+    this.stream.cork()
+    for (const chunk of [head, ...tail]) this.stream.write(chunk)
+    this.stream.uncork()
   }
 }

@@ -129,7 +129,7 @@ export const LINUX: System = {
     bootId: () => readOrNothing('/proc/sys/kernel/random/boot_id').toString().trim(),
     serviceManager: 'systemd',
   },
-  sockets: { maxPath: 107, tellsOwners: true, writesAtOnce: true, privateAddress },
+  sockets: { maxPath: 107, tellsOwners: true, privateAddress },
   watching: {
     isRecursive: false,
     hasOneStream: false,

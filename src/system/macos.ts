@@ -97,7 +97,7 @@ export const MACOS: System = {
     bootId: () => '',
     serviceManager: 'launchd',
   },
-  sockets: { maxPath: 103, tellsOwners: false, writesAtOnce: true, privateAddress },
+  sockets: { maxPath: 103, tellsOwners: false, privateAddress },
   watching: {
     isRecursive: true,
     hasOneStream: true,

@@ -115,8 +115,6 @@ export interface Sockets {
   maxPath: number
   /** Whether the system tells which user owns the other end of a loopback connection. */
   tellsOwners: boolean
-  /** Whether a write to the descriptor of a full socket or pipe returns at once, and does not block. */
-  writesAtOnce: boolean
   /** An address that only this user can connect to, and a function that cleans up once its socket has closed. */
   privateAddress(): { path: string; remove(): void }
 }

@@ -138,7 +138,6 @@ export const WINDOWS: System = {
   sockets: {
     maxPath: 0,
     tellsOwners: false,
-    writesAtOnce: false,
     // Other users may open a pipe only for reading.
     privateAddress: () => ({ path: `\\\\.\\pipe\\ra-multiplex-${crypto.randomUUID()}`, remove() {} }),
   },
