@@ -12,16 +12,18 @@ const change = fc.record(
   { requiredKeys: ['text'] },
 )
 
+function editsAlike(start, changes) {
+  const ours = new Text(start)
+  let theirs = start
+  for (const each of changes) {
+    ours.apply(each)
+    theirs = TextDocument.update(TextDocument.create('', '', 0, theirs), [each], 1).getText()
+    assert.ok(ours.is(theirs))
+  }
+}
+
 t.test("edits give the same text as VS Code's library, also with ranges out of bounds", async (t) => {
-  const property = fc.property(text, fc.array(change), (start, changes) => {
-    const ours = new Text(start)
-    let theirs = start
-    for (const each of changes) {
-      ours.apply(each)
-      theirs = TextDocument.update(TextDocument.create('', '', 0, theirs), [each], 1).getText()
-      assert.ok(ours.is(theirs))
-    }
-  })
+  const property = fc.property(text, fc.array(change), editsAlike)
   holds(t, property, 2000)
 })
 
@@ -36,15 +38,7 @@ t.test('so do edits of a text of many pieces, whichever of them a line break fal
     text: fc.oneof(text, text, long),
     range: fc.oneof(near, near, fc.record({ start: place, end: place })),
   })
-  const property = fc.property(long, fc.array(edit, { maxLength: 40, size: 'max' }), (start, changes) => {
-    const ours = new Text(start)
-    let theirs = start
-    for (const each of changes) {
-      ours.apply(each)
-      theirs = TextDocument.update(TextDocument.create('', '', 0, theirs), [each], 1).getText()
-      assert.ok(ours.is(theirs))
-    }
-  })
+  const property = fc.property(long, fc.array(edit, { maxLength: 40, size: 'max' }), editsAlike)
   holds(t, property, 300)
 })
 

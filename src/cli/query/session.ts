@@ -102,7 +102,7 @@ export async function inSession<Result>(
   const converse = async (
     connection: MessageConnection,
     lspMux: JsonObject,
-  ): Promise<{ result: Result } | { refusal: ResponseError }> => {
+  ): Promise<{ result: Result } | { refusal: ResponseError<unknown> }> => {
     const ask: Ask = <Answer>(method: string, params: unknown) =>
       connection.sendRequest<Answer>(method, params).catch((error: unknown) => {
         throw explain(error, method, server)
