@@ -5,7 +5,7 @@ import { dig, type JsonObject } from '../../protocol/json.js'
 import type { InstanceState } from '../../protocol/lsp-mux.js'
 import type { Message } from '../../protocol/message.js'
 import { EDITING } from '../../protocol/methods.js'
-import { uriPath } from '../../protocol/uri.js'
+import { pathUri, uriPath } from '../../protocol/uri.js'
 import { systemClock } from '../../util/clock.js'
 import type { Inbox } from '../calls/inbox.js'
 import { QueryJudge, type Caller } from '../checks/judge.js'
@@ -128,6 +128,8 @@ export class Instance {
         },
         touched: (path, isWatched, isNew) => {
           this.changes++
+          // An open file's own event may be lost, or may wait behind others.
+          this.disk.check(pathUri(path))
           this.freshness.touched(path, isWatched, isNew)
           this.worktrees.touched(path)
           this.rest.touched(path)

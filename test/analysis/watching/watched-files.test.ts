@@ -1,4 +1,12 @@
-import { existsSync, readdirSync, readFileSync, renameSync, rmSync, symlinkSync } from 'node:fs'
+import {
+  existsSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
 import { patternsOf } from '../../../src/analysis/watching/patterns.js'
@@ -148,6 +156,24 @@ t.test("at the system's watch limit the editors' own events take over", async (t
     'a stale buffer is noticed all the same',
   )
 })
+
+t.test(
+  "after an overflow, an agent is answered from the disk, not from an editor's old text",
+  linuxOnly,
+  async (t) => {
+    const [editor, box] = await openWindows(t, 1, { 'lib.rs': 'one' })
+    const agent = await box.window({ lspMux: { agent: true } })
+    await watch(editor)
+    await agent.hover('lib.rs')
+    box.daemon.kill('SIGSTOP')
+    const limit = Number(readFileSync('/proc/sys/fs/inotify/max_queued_events'))
+    for (let n = 0; n <= limit; n++) writeFileSync(join(box.root, `${n % 2}.log`), 'x')
+    box.write({ 'lib.rs': 'two' })
+    const answer = agent.hover('lib.rs')
+    box.daemon.kill('SIGCONT')
+    t.equal(await answer, 'two')
+  },
+)
 
 t.test('a buffer that a checkout made stale is noticed, though the server watches nothing', async (t) => {
   const [stale, box] = await openWindows(t, 1, { 'src/lib.rs': 'one' })
