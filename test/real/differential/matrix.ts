@@ -119,7 +119,7 @@ export async function compare(t, window, position, others = []) {
 
 /** A move to a successor may end an open menu, as a restart does. */
 export async function afterMoves(box) {
-  const isMoving = ({ differsBy }) => differsBy.includes('a successor that is still loading')
+  const isMoving = ({ differsBy }) => differsBy.some((why) => /^a (successor|move) that/.test(why))
   if (!ALL_PRIVATE) await until(async () => !(await box.status()).instances.some(isMoving))
 }
 

@@ -1,5 +1,5 @@
 // A new worktree takes over the lock file and the built dependencies of the main one.
-import { existsSync, readdirSync, readFileSync, rmSync, statSync, utimesSync } from 'node:fs'
+import { existsSync, readdirSync, readFileSync, renameSync, statSync, utimesSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import t from 'tap'
 import { cargo, macro, published } from '../../support/cargo.js'
@@ -86,7 +86,8 @@ t.test('what its user deletes or has built in a worktree stays so', needsRust(),
   t.match(await check(box, cleaned), { code: 0 })
   // Its server has ended its own build.
   await rustWindow(box, { root: cleaned })
-  rmSync(join(cleaned, 'target'), { recursive: true })
+  // In one step, as any of Cargo's commands may write its cache of rustc's version there.
+  renameSync(join(cleaned, 'target'), join(box.folder, 'trash'))
   for (const root of [cleaned, begun]) t.match(await check(box, root), { code: 0 })
   t.equal(box.log.match(/copied \d+ builds/g).length, 1)
   t.ok(existsSync(join(begun, 'target/own')))
