@@ -15,7 +15,6 @@ import {
 import { basename, dirname, join } from 'node:path'
 import pMap from 'p-map'
 import { ancestors, entriesOf, signatureOf, statOrNothing } from './files.js'
-import { system } from './system.js'
 
 /** Without reflinks, a larger copy would delay a load by more than it is likely to save. */
 const MAX_BYTES = 2 * 2 ** 30
@@ -97,14 +96,21 @@ const bytesOf = (listed: Listed[]): number =>
     .flatMap(({ entries }) => entries)
     .reduce((sum, [, stats]) => sum + (stats.isFile() ? stats.size : 0), 0)
 
+function isRunning(pid: number): boolean {
+  try {
+    return process.kill(pid, 0)
+  } catch {
+    return false
+  }
+}
+
 /** Where the draft for a folder is made. Drafts that a killed daemon has left there are removed. */
 async function placeFor({ to, aside }: CopyOrder): Promise<string> {
   const near = ancestors(dirname(to)).find(statOrNothing) ?? to
   const place = statOrNothing(near)?.dev === statOrNothing(aside)?.dev ? aside : near
   for (const path of entriesOf(place)) {
     const pid = Number(DRAFT.exec(basename(path))?.[1])
-    if (pid && pid !== process.pid && !(await system.processes.list()).some((each) => each.pid === pid))
-      await rm(path, { recursive: true, force: true })
+    if (pid && !isRunning(pid)) await rm(path, { recursive: true, force: true })
   }
   return place
 }

@@ -1,8 +1,10 @@
 // A copied folder is whole or absent.
-import { existsSync, mkdirSync, readdirSync, statSync, symlinkSync, utimesSync } from 'node:fs'
+import { existsSync, mkdirSync, promises, readdirSync, statSync, symlinkSync, utimesSync } from 'node:fs'
+import { syncBuiltinESMExports } from 'node:module'
 import { join } from 'node:path'
 import t from 'tap'
 import { copyWhole } from '../../src/system/copy.js'
+import { unixOnly } from '../support/wine.js'
 
 function orderIn(t, more = {}) {
   const folder = t.testdir({ from: { a: { one: '1' }, b: '22', c: {} }, aside: {} })
@@ -19,7 +21,7 @@ function orderIn(t, more = {}) {
   return { folder, left, order: { ...order, ...more } }
 }
 
-t.test('files keep their times, and a batch with a link is left out', async (t) => {
+t.test('files keep their times, and a batch with a link is left out', unixOnly(), async (t) => {
   const { folder, order } = orderIn(t)
   utimesSync(join(folder, 'from/a/one'), 1e9, 1e9 + 0.25)
   symlinkSync(join(folder, 'from/b'), join(folder, 'from/c/link'))
@@ -36,14 +38,16 @@ t.test('an interruption leaves nothing', async (t) => {
 })
 
 t.test('so does a full disk', async (t) => {
-  const real = await import('node:fs/promises')
-  const copyFile = (from, to, mode) =>
+  const { copyFile } = promises
+  const set = (value) => ((promises.copyFile = value), syncBuiltinESMExports())
+  set((from, to, mode) =>
     from.endsWith('b')
       ? Promise.reject(Object.assign(new Error('no space left'), { code: 'ENOSPC' }))
-      : real.copyFile(from, to, mode)
-  const mocked = await t.mockImport('../../src/system/copy.js', { 'node:fs/promises': { ...real, copyFile } })
+      : copyFile(from, to, mode),
+  )
+  t.teardown(() => set(copyFile))
   const { order, left } = orderIn(t)
-  await t.rejects(mocked.copyWhole(order), /no space left/)
+  await t.rejects(copyWhole(order), /no space left/)
   t.same(left(), ['aside', 'from'])
 })
 

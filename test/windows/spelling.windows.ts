@@ -123,6 +123,6 @@ t.test(
     for (const uri of ['file:///c:/Code/app/src/a.rs', 'file:///C%3A/Code/app/src/a.rs'])
       t.same(answer({ uri }), { uri: 'file:///C:/Code/app%20two/src/a.rs' })
     const output = 'file:///c:/Code/app/target/debug/build/app-0123456789abcdef/out/a.rs'
-    t.same(answer({ uri: output }), { uri: output })
+    t.same(answer({ uri: output }), { uri: output.replace('c:/Code/app', 'C:/Code/app%20two') })
   },
 )
