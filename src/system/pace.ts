@@ -15,13 +15,10 @@ function beginSlice(): number {
   return performance.now() + SLICE_MS
 }
 
-export function isSliceOver(): boolean {
-  return performance.now() >= (sliceEnd ??= beginSlice())
-}
-
 /** To be awaited before each step of a job. */
 export function pause(): Promise<void> | undefined {
-  return isSliceOver() ? new Promise((resolve) => waiting.push(resolve)) : undefined
+  sliceEnd ??= beginSlice()
+  return performance.now() >= sliceEnd ? new Promise((resolve) => waiting.push(resolve)) : undefined
 }
 
 export async function mapPaced<Item, Result>(

@@ -133,7 +133,10 @@ export class Reports extends Part {
     if (error) return call.fail(error)
     const progress = pushes.progressOn(window, key)
     if (progress === 'pending' || (progress === 'silent' && this.clock.now() < this.deadlineOf(call))) return
-    if (server.habits.queries && pushes.isPulled && !question.attention) this.testAttention(question)
+    if (server.habits.queries && pushes.isPulled && !question.attention) {
+      question.attention = 'asked'
+      testAttention(server, (attention) => (question.attention = attention))
+    }
     if (question.attention === 'asked') return
     const own = parse(briefings.ownList(window, key)) as Diagnostic[]
     const checked = typeof check === 'object' ? check : undefined
@@ -149,11 +152,6 @@ export class Reports extends Part {
     question.isEnding = true
     if (problem === undefined) this.uses.outside.whyUnseen(window, key, own, report)
     else report(problem)
-  }
-
-  private testAttention(question: Question): void {
-    question.attention = 'asked'
-    testAttention(this.uses.server, (attention) => (question.attention = attention))
   }
 
   private whyUnseen(window: Window, { key, attention }: Question): string | undefined {

@@ -26,7 +26,7 @@ export const MACHINE: Machine = {
     const sizes = instances.map(async (each) => [each, await memoryMb(treeOf(each.pid, all))] as const)
     return new Map(await Promise.all(sizes))
   },
-  exists: exists,
+  exists,
 }
 
 /** Has the instances and worktrees that nobody uses ended, and puts the silent ones to sleep. */

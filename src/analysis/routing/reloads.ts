@@ -49,8 +49,8 @@ export class Reloads extends Part {
   }
 
   /**
-   * After a load that brings a new dependency, rust-analyzer may keep a crate graph that it
-   * made before it had read that crate. These requests have it make another.
+   * After a load that brings a new dependency, rust-analyzer may keep a crate graph that it made before it had read
+   * that crate. These requests have it make another.
    */
   verify(rebuildMethods: string[]): void {
     const { server, holds } = this.uses

@@ -98,17 +98,19 @@ export class OpenFiles implements Disk {
   private lookSoon(files: Iterable<File>, isNamed: boolean): void {
     const { due } = this
     for (const { key } of files) due.set(key, isNamed || due.get(key) === true)
-    this.working ??= (async () => {
-      for (await pause(); due.size > 0; await pause()) {
-        const [key = '', wasNamed = false] = due.take() ?? []
+    this.working ??= this.lookAtDue()
+  }
+
+  private async lookAtDue(): Promise<void> {
+    try {
+      for (await pause(); this.due.size > 0; await pause()) {
+        const [key = '', wasNamed = false] = this.due.take() ?? []
         const file = this.files.get(key)
         if (file) this.look(file, wasNamed)
       }
+    } finally {
       this.working = undefined
-    })().catch((error: unknown) => {
-      this.working = undefined
-      throw error
-    })
+    }
   }
 
   private look(file: File, isNamed: boolean): void {

@@ -65,7 +65,7 @@ export class CargoLoad implements Load {
   private fetches = 0
   private hasChangedSinceFetch = false
   /** The manifests of its packages, as far as other manifests name them. */
-  private named: string[] = []
+  private named = new Set<string>()
   /** The manifests that have left it. The server keeps their packages' old text, and hears of no change to that. */
   private readonly dropped = new Set<string>()
   /** The files that have changed since macros may have read them, and whether each was new then. */
@@ -249,7 +249,7 @@ export class CargoLoad implements Load {
       if (manifests.every(({ toml }) => toml)) {
         const named = new Set(manifests.map(({ folder }) => join(folder, MANIFEST)))
         for (const path of this.named) if (!named.has(path) && statOrNothing(path)) this.dropped.add(path)
-        this.named = [...named]
+        this.named = named
       }
       this.cargo.isCurrent &&= targets === this.targets && !firstDifference(this.structure, structure)
       Object.assign(this, { structure, targets })
