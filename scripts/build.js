@@ -30,10 +30,10 @@ const common = {
   alias: { koffi: './node_modules/koffi/index.cjs' },
   plugins: [
     {
-      // The client needs no command, and a query neither the daemon nor what `doctor` knows of servers.
+      // The client needs no command, and a query neither the daemon, MCP's library nor what `doctor` knows of servers.
       name: 'keep these in files of their own',
       setup(bundler) {
-        bundler.onResolve({ filter: /\/(commands|daemon|doctor|make-exe|win32)\.js$/ }, ({ path, kind }) =>
+        bundler.onResolve({ filter: /\/(commands|daemon|doctor|make-exe|mcp|win32)\.js$/ }, ({ path, kind }) =>
           /^(dynamic-import|require-call)$/.test(kind)
             ? { path: `./${basename(path, '.js')}.cjs`, external: true }
             : undefined,
@@ -65,6 +65,7 @@ const { metafile } = await build({
     daemon: 'src/server/daemon.ts',
     doctor: 'src/cli/doctor.ts',
     'make-exe': 'src/cli/make-exe.ts',
+    mcp: 'src/cli/mcp.ts',
     win32: 'src/system/win32.ts',
   },
   outdir: 'dist',

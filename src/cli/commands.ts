@@ -13,9 +13,9 @@ import { system } from '../system/system.js'
 import { askDaemon, NoDaemon, stopDaemon } from './ask-daemon.js'
 import { showLogs } from './logs.js'
 import { complain, print, printJson } from './output.js'
-import { AT_POSITION } from './query/operations.js'
 import { BadInput } from './query/places.js'
-import { queryAt, queryDiagnostics, querySymbols, type QueryOptions } from './query/query.js'
+import { ARGUMENTS, QUERIES, type Arguments } from './query/queries.js'
+import { runQuery } from './query/shell.js'
 import { defaultServerVersion } from './server-version.js'
 import { installService, uninstallService } from './service.js'
 import { describeConfig } from './show-config.js'
@@ -138,6 +138,7 @@ function addQueryCommands(program: Command, args: string[]): void {
     program,
     'query',
     "ask the workspace's language server from a shell",
+    'query references Config::load',
     'query hover src/lib.rs:12:9',
     'query symbols Config --json',
     'query diagnostics --check src/lib.rs src/main.rs',
@@ -146,30 +147,36 @@ function addQueryCommands(program: Command, args: string[]): void {
     .addOption(serverOption())
     .option('--json', 'print it as JSON')
     .configureHelp({ showGlobalOptions: true })
-  const options = (): QueryOptions => {
-    const { server, json } = query.opts<{ server?: string; json?: boolean }>()
-    if (server === '') query.error('error: --server-path needs the name or path of a language server')
-    return { server: serverOr(server), args, json: json === true }
+  const serverOf = (command: Command): { server: string; args: string[] } => {
+    const { server } = command.opts<{ server?: string }>()
+    if (server === '') command.error('error: --server-path needs the name or path of a language server')
+    return { server: serverOr(server), args }
   }
-  for (const [name, { description, ask }] of Object.entries(AT_POSITION))
-    addCommand(query, name, description, `query ${name} src/lib.rs:12:9`)
-      .argument('<position>', 'path:line:column, counted from 1, in characters')
-      .action((position: string) => queryAt(name, ask, position, options()))
-  addCommand(query, 'symbols', "find the workspace's symbols by name", 'query symbols Config')
-    .argument('<name>', 'a name, or a part of one')
-    .action((name: string) => querySymbols(name, options()))
-  addCommand(
-    query,
-    'diagnostics',
-    'list errors and warnings; exit with 0 only if the files were looked at and have no error',
-    'query diagnostics src/lib.rs',
-    'query diagnostics --check',
-  )
-    .argument('[files...]')
-    .option('--check', 'take the verdict from `cargo check` of the whole workspace')
-    .action(async (files: string[], { check }: { check?: boolean }) => {
-      if (!(await queryDiagnostics(files, check === true, options()))) process.exitCode = EXIT.failed
+  for (const [name, each] of Object.entries(QUERIES)) {
+    const command = addCommand(query, name, each.description, `query ${name} ${each.example}`)
+    for (const argument of each.takes) {
+      const [kind, description] = ARGUMENTS[argument]
+      if (kind === 'flag') command.option(`--${argument}`, description, false)
+      else command.argument(kind === 'list' ? `[${argument}...]` : `<${argument}>`, description)
+    }
+    command.action(async () => {
+      const words = command.registeredArguments.map((word, at): unknown[] => [
+        word.name(),
+        command.processedArgs[at],
+      ])
+      const given = { ...Object.fromEntries(words), ...command.opts() } as Arguments
+      if (!(await runQuery(each, given, serverOf(query), query.opts().json === true)))
+        process.exitCode = EXIT.failed
     })
+  }
+  const mcp: Command = addCommand(
+    program,
+    'mcp',
+    'offer the queries to an agent as MCP tools, on stdio',
+    'mcp',
+  )
+    .addOption(serverOption())
+    .action(async () => (await import('./mcp.js')).serveMcp(serverOf(mcp)))
 }
 
 function addSetUpCommands(program: Command): void {
@@ -245,7 +252,7 @@ export async function runCommand(args: string[]): Promise<void> {
     .addHelpText('afterAll', '\nExit codes: 0 done, 1 failed, 2 wrong usage, 3 no daemon is running.')
   addDaemonCommands(program)
   // Commander would take a server's arguments for more files.
-  const dashes = args[0] === 'query' && args.includes('--') ? args.indexOf('--') : args.length
+  const dashes = /^(query|mcp)$/.test(args[0] ?? '') && args.includes('--') ? args.indexOf('--') : args.length
   addQueryCommands(program, args.slice(dashes + 1))
   addSetUpCommands(program)
   try {

@@ -42,35 +42,39 @@ class EndingReader extends AbstractMessageReader {
   }
 }
 
+/** `ended` is called after the peer's last message. The caller has it listen. */
+export function connectionTo(input: Readable, output: Writable, ended: () => void): MessageConnection {
+  const connection = createMessageConnection(new EndingReader(input), new StreamMessageWriter(output))
+  connection.onNotification(END.method, ended)
+  return connection
+}
+
 export interface Peer {
   input: Readable
   output: Writable
   /** `silent` makes the error if the peer has not answered within that time. */
   limit?: { ms: number; silent(): Error }
-  /** Ends the conversation with the signal's reason. */
-  signal?: AbortSignal
   /** The error's text if the peer hangs up first. */
   gone: string
 }
 
 /** Returns what `talk` returns, or rejects if the peer hangs up or the time runs out first. It closes the input. */
 export async function converseWith<T>(
-  { input, output, limit, signal, gone }: Peer,
+  { input, output, limit, gone }: Peer,
   talk: (connection: MessageConnection) => Promise<T>,
 ): Promise<T> {
-  const connection = createMessageConnection(new EndingReader(input), new StreamMessageWriter(output))
+  let connection: MessageConnection | undefined
   let timer: NodeJS.Timeout | undefined
   try {
     return await new Promise<T>((resolve, reject) => {
+      connection = connectionTo(input, output, () => reject(new Error(gone)))
       timer = limit && setTimeout(() => reject(limit.silent()), limit.ms)
-      signal?.addEventListener('abort', () => reject(signal.reason))
-      connection.onNotification(END.method, () => reject(new Error(gone)))
       connection.listen()
       talk(connection).then(resolve, reject)
     })
   } finally {
     clearTimeout(timer)
-    connection.dispose()
+    connection?.dispose()
     input.destroy()
   }
 }

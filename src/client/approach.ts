@@ -17,7 +17,7 @@ import { connectToDaemon, dial, type DaemonConnection } from './connect.js'
 
 export type PrivateDaemonMaker = (config: Config) => Promise<PrivateDaemon>
 
-type Wish = Pick<Connect, 'server' | 'args' | 'agent' | 'cwd' | 'query' | 'resumes'>
+type Wish = Pick<Connect, 'server' | 'args' | 'agent' | 'cwd' | 'query' | 'anyServer' | 'resumes'>
 
 /** A confined client may start the next daemon before this one can, but hardly again and again. */
 const MAX_DISPLACED = 3

@@ -12,6 +12,12 @@ import { system } from '../system/system.js'
 export const HUNG =
   'the daemon does not answer. End it with `ra-multiplex stop`; open editors then go on with a new one.'
 
+/** What a sandbox gives for a connection: by a filter of system calls, or by a network without loopback. */
+const FORBIDDEN = /^(EPERM|EACCES|ENETUNREACH)$/
+const IN_SANDBOX =
+  'If this runs in a sandbox, give the agent `ra-multiplex mcp` as an MCP server, which runs outside it. ' +
+  'Otherwise check `connect` in the config.'
+
 /** The daemon that the state folder names runs, and takes connections, but answers none. */
 export class HungDaemon extends Error {
   constructor(readonly pid: number) {
@@ -95,10 +101,10 @@ async function dialOrNothing(address: Address, onread: OnReadOpts | undefined): 
   } catch (error) {
     const { code } = error as NodeJS.ErrnoException
     if (code === 'ECONNREFUSED' || code === 'ENOENT') return undefined
-    throw new Error(
-      `cannot connect to the daemon at ${describeAddress(address)} (${code}). Check \`connect\` in the config.`,
-      { cause: error },
-    )
+    const advice = FORBIDDEN.test(code ?? '') ? IN_SANDBOX : 'Check `connect` in the config.'
+    throw new Error(`cannot connect to the daemon at ${describeAddress(address)} (${code}). ${advice}`, {
+      cause: error,
+    })
   }
 }
 

@@ -26,6 +26,7 @@ export interface WindowInvocation {
 export const COMMANDS = [
   'server',
   'query',
+  'mcp',
   'status',
   'config',
   'reload',

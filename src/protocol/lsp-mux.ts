@@ -19,6 +19,8 @@ export interface Connect {
   agent?: boolean
   /** The window is a query about this file or folder. On the wire, its method is `query`. */
   query?: string
+  /** The query's `server` is only the default, so one that runs for the file's language will do. */
+  anyServer?: boolean
   /** By path, the identity of each of the window's folders. The daemon checks that it sees the same folders. */
   folders?: Record<string, string>
   /** What the client has inherited. The daemon checks that it is not more confined itself. */
@@ -64,6 +66,30 @@ export interface CheckResult {
 
 /** A query's request for `{ note }`, which names the settings of the running load that may hide a result. */
 export const LOAD = 'ra-multiplex/load'
+
+/** A query's request before it writes an edit: `{ textDocuments }`, which need not be open. */
+export const REVIEW = 'ra-multiplex/review'
+
+export interface Review {
+  /** Those of the documents of which a window has unsaved text, on any server. */
+  unsaved: { uri: string; editor: string | null }[]
+  /** The workspace's features that the load leaves off, each as `package/feature`. */
+  featuresOff: string[]
+}
+
+/** Tells a query that one of its requests waits for a load. */
+export const WAITING = 'ra-multiplex/waiting'
+
+/** A query's notification that it has ended, and keeps its connection for the next. The daemon may then close that. */
+export const PAUSE = 'ra-multiplex/pause'
+
+/** The next query's request to use that connection: a `Subject`. If the result is false, it needs a new one. */
+export const RESUME = 'ra-multiplex/resume'
+
+export type Subject = Pick<Connect, 'cwd' | 'anyServer'> & { query: string }
+
+/** The refusal of a query with `anyServer` begins so, if no server runs for its file. */
+export const UNSERVED = 'no running server serves'
 
 export type Control =
   /** With `clientVersion`, a client of that version is about to connect. */
@@ -148,15 +174,12 @@ export function readLspMux(value: unknown): Connect | Control {
   }
   const { method, version } = value
   if (version !== WIRE_VERSION) throw wrong('version', `the string "${WIRE_VERSION}"`)
-  const spelt = value.cwd ?? undefined
-  if (spelt !== undefined && !isText(spelt)) throw wrong('cwd', 'a path')
-  const cwd = spelt && system.paths.canonical(spelt)
+  const cwd = readCwd(value.cwd)
   switch (method) {
     case 'connect':
       return readConnect(value, cwd)
     case 'query':
-      if (!isText(value.query) || !isAbsolute(value.query)) throw wrong('query', 'an absolute path')
-      return { ...readConnect(value, cwd), query: system.paths.canonical(value.query) }
+      return { ...readConnect(value, cwd), ...readSubject(value) }
     case 'reload':
       if (cwd === undefined) throw wrong('cwd', 'a path')
       return { method, cwd }
@@ -171,6 +194,18 @@ export function readLspMux(value: unknown): Connect | Control {
     default:
       throw wrong('method', 'one of connect, query, status, reload, restart and stop')
   }
+}
+
+export function readSubject(value: unknown): Subject {
+  const { query, cwd, anyServer } = isObject(value) ? value : {}
+  if (!isText(query) || !isAbsolute(query)) throw wrong('query', 'an absolute path')
+  return { query: system.paths.canonical(query), cwd: readCwd(cwd), anyServer: anyServer === true }
+}
+
+function readCwd(value: unknown): string | undefined {
+  const spelt = value ?? undefined
+  if (spelt !== undefined && !isText(spelt)) throw wrong('cwd', 'a path')
+  return spelt && system.paths.canonical(spelt)
 }
 
 function readConnect(value: JsonObject, cwd: string | undefined): Connect {

@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net'
 import type { Placement } from '../analysis/pool/placement.js'
 import type { Pool } from '../analysis/pool/pool.js'
+import { QuerySeat } from '../analysis/pool/query-seat.js'
 import { Seats } from '../analysis/pool/seats.js'
 import type { Log, Shedding, WindowLink } from '../analysis/endpoints/ports.js'
 import { noteRead } from '../system/heap.js'
@@ -58,7 +59,7 @@ export class Connection implements WindowLink {
   private readonly outbox: Outbox
   private readonly reader: FrameReader
   private stage: 'opening' | 'control' | 'window' | 'closed' = 'opening'
-  private placement: Placement | Seats | undefined
+  private placement: Placement | Seats | QuerySeat | undefined
   /** The window's messages while the pool works out what it needs, or a large one waits for the next turn. */
   private early: Message[] | undefined
   private timer: NodeJS.Timeout
@@ -244,7 +245,8 @@ export class Connection implements WindowLink {
     const plan = await pool.planFor(window, request)
     if (this.stage === 'closed' || (pool.isClosed && request.resumes)) return this.close()
     const placement = pool.admit(window, request, plan)
-    this.placement = window.role === 'agent' ? new Seats(placement, pool) : placement
+    if (window.role === 'query') this.placement = new QuerySeat(placement, request, pool)
+    else this.placement = window.role === 'agent' ? new Seats(placement, pool) : placement
     this.relayEarly()
   }
 

@@ -12,3 +12,6 @@ export const systemClock: Clock = {
     return () => clearTimeout(timer)
   },
 }
+
+/** A longer delay would overflow, and fire at once. */
+export const MAX_DELAY_MS = 2 ** 31 - 1

@@ -16,7 +16,7 @@ const STATIC = { dynamicRegistration: false }
  * By feature, what is offered when the first window does not mention it, so that any editor can join later. The
  * answers that this allows are either valid for every editor or rewritten by a step.
  */
-const RICH: JsonObject = {
+export const RICH: JsonObject = {
   'window.showMessage': { messageActionItem: { additionalPropertiesSupport: false } },
   'window.showDocument': { support: true },
   ...each('workspace', 'applyEdit configuration workspaceFolders', true),

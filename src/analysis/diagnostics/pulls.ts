@@ -39,6 +39,8 @@ export class Pulls {
   private readonly named = new Map<string, Set<string>>()
   /** By document, why its last pull failed. */
   private readonly errors = new Map<string, Failure>()
+  /** For a query: the documents that it has asked about. Its others are open only for its look-ups. */
+  private readonly asked = new Set<string>()
   private providers: Provider[] = []
   private failures = 0
   private readonly alarm: Alarm
@@ -70,9 +72,21 @@ export class Pulls {
     this.pullAll(false)
   }
 
+  /** A query wants this document's diagnostics, until it is `satisfied`. */
+  want(key: string): void {
+    if (this.asked.has(key)) return
+    this.asked.add(key)
+    this.failures = 0
+    if (this.providers.length > 0) this.start(key)
+  }
+
+  satisfied(key: string): void {
+    this.asked.delete(key)
+  }
+
   /** The window has opened or edited this document. */
   edited(key: string): void {
-    if (this.providers.length === 0) return
+    if (this.providers.length === 0 || (this.window.role === 'query' && !this.asked.has(key))) return
     this.failures = 0
     this.awaited.add(key)
     this.start(key)
@@ -95,12 +109,13 @@ export class Pulls {
 
   pullAll(isAwaited: boolean, except?: string): void {
     if (this.providers.length === 0) return
-    for (const key of [...this.window.documentKeys, WORKSPACE]) {
+    const { window } = this
+    for (const key of window.role === 'query' ? this.asked : [...window.documentKeys, WORKSPACE]) {
       if (key === except || (key === WORKSPACE && !this.providers.some((each) => each.coversWorkspace)))
         continue
       if (isAwaited) this.awaited.add(key)
       // An agent does not type in bursts, and is told nothing of a document while a pull is due.
-      this.pullLater(key, this.window.isListening ? 0 : DIAGNOSTICS_MS.pullPause)
+      this.pullLater(key, window.isListening ? 0 : DIAGNOSTICS_MS.pullPause)
     }
   }
 

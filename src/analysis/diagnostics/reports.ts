@@ -71,6 +71,7 @@ export class Reports extends Part {
     if (method === CHECK && !queries) return call.answer(success(id, null))
     const question: Question = { key: documentKey(params) }
     this.questions.set(call, question)
+    if (method === REPORT) this.uses.pulling.of(call.window)?.want(question.key)
     if (!queries || (method === REPORT && dig(params, 'check') !== true)) return
     const listed = [dig(params, 'textDocuments') ?? []].flat().map((each) => uriKey(String(dig(each, 'uri'))))
     question.check = 'running'
@@ -104,8 +105,13 @@ export class Reports extends Part {
   }
 
   private forget(call: Call): void {
-    this.questions.get(call)?.withdraw?.()
+    const { key = '', withdraw } = this.questions.get(call) ?? {}
+    withdraw?.()
     this.questions.delete(call)
+    const isWanted = [...this.questions].some(
+      ([{ window }, each]) => window === call.window && each.key === key,
+    )
+    if (!isWanted) this.uses.pulling.of(call.window)?.satisfied(key)
   }
 
   /** When the server has kept silent on the file for too long. */
@@ -122,7 +128,7 @@ export class Reports extends Part {
   }
 
   private answer(call: Call, question: Question): void {
-    const { server, inboxes, pushes, briefings, diskLooks, pulling } = this.uses
+    const { server, inboxes, pushes, briefings, diskLooks, pulling, activity } = this.uses
     const { window } = call
     const { key, check } = question
     const pulls = pulling.of(window)
@@ -132,6 +138,7 @@ export class Reports extends Part {
     const error = pulls?.errorOf(key)
     if (error) return call.fail(error)
     const progress = pushes.progressOn(window, key)
+    if (progress === 'pending' && activity.reportsLoad) call.waitsForLoad()
     if (progress === 'pending' || (progress === 'silent' && this.clock.now() < this.deadlineOf(call))) return
     if (server.habits.queries && pushes.isPulled && !question.attention) {
       question.attention = 'asked'

@@ -1,6 +1,7 @@
 import type { Body } from '../../protocol/body.js'
 import { parse } from '../../protocol/json.js'
-import { failure, type Failure, type Request } from '../../protocol/message.js'
+import { WAITING } from '../../protocol/lsp-mux.js'
+import { failure, notification, type Failure, type Request } from '../../protocol/message.js'
 import { LONG_POLL, type Nature } from '../../protocol/methods.js'
 import type { Window } from './window.js'
 
@@ -31,6 +32,7 @@ export class Call {
   amend: ((result: unknown) => unknown) | undefined
   private current: CallState = { kind: 'waiting' }
   private parsedId: unknown
+  private hasWaitedForLoad = false
 
   constructor(
     readonly window: Window,
@@ -71,6 +73,12 @@ export class Call {
   isCancelledBy(id: unknown): boolean {
     this.parsedId ??= parse(this.message.id)
     return this.parsedId === id && !this.receiver && this.message.method !== 'shutdown'
+  }
+
+  /** A query is told, as its caller could not tell a load from a hang. */
+  waitsForLoad(): void {
+    if (this.window.role === 'query' && !this.hasWaitedForLoad) this.window.send(notification(WAITING, {}))
+    this.hasWaitedForLoad = true
   }
 
   /** The server is being sent it. */

@@ -153,7 +153,9 @@ export class Window {
 
   /** Whether it is alone among these windows, or a person whose settings all the others take. */
   decidesSettingsOf(windows: Iterable<Window>): boolean {
-    return [...windows].every((each) => each === this || (each.hasNoSettings && !this.isAgent))
+    return [...windows].every(
+      (each) => each === this || each.role === 'query' || (each.hasNoSettings && !this.isAgent),
+    )
   }
 
   get editor(): string | null {

@@ -30,10 +30,10 @@ const EDITOR_FLAGS = {
   'experimental.commands': { commands: EDITOR_COMMANDS },
 }
 
-/** Adds the extensions' flags to the offer, for the features that the first window does not use at all. */
+/** Adds the extensions' flags to the offer, unless the first window is an editor that uses their feature. */
 export function offerExtensions(offer: JsonObject, window: Features): JsonObject {
   return withDefaults(offer, window, {
-    ...(window.has(ACTION) ? {} : ACTION_FLAGS),
+    ...(window.isEditor && window.has(ACTION) ? {} : ACTION_FLAGS),
     ...(window.isEditor ? {} : EDITOR_FLAGS),
   })
 }

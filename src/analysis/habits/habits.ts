@@ -52,6 +52,8 @@ export interface Load {
   readonly learning: Promise<void> | undefined
   /** For people: why the build tool has not answered. Nothing is then known of what a build reads. */
   readonly problem: string | undefined
+  /** For people: the project's own features that the load leaves off. */
+  readonly featuresOff: string[]
   /** The server has begun or ended the work of this progress token. */
   worked(token: string, kind: 'begin' | 'end'): void
   /** A file has changed in a watched folder. */

@@ -2,9 +2,10 @@ import { basename } from 'node:path'
 import { isDeepStrictEqual } from 'node:util'
 import { folderOf, startingFolders } from '../../protocol/folders.js'
 import { dig, type JsonObject } from '../../protocol/json.js'
+import { familyOf } from '../../protocol/languages.js'
 import type { InstanceState } from '../../protocol/lsp-mux.js'
 import type { Message } from '../../protocol/message.js'
-import { EDITING } from '../../protocol/methods.js'
+import { documentKey, EDITING } from '../../protocol/methods.js'
 import { pathUri, uriPath } from '../../protocol/uri.js'
 import { systemClock } from '../../util/clock.js'
 import type { Inbox } from '../calls/inbox.js'
@@ -95,6 +96,8 @@ export class Instance {
   readonly suitability = new Suitability(this)
   /** Counts its loads, and the changes on disk in the worktrees that it serves. */
   changes = 0
+  /** The families of the languages of all files that its windows have ever opened. */
+  readonly languages = new Set<string>()
   /** How many windows have ever joined. */
   private joins = 0
   private readonly lifecycle: Lifecycle
@@ -466,6 +469,7 @@ export class Instance {
   join(window: Window, inbox: Inbox | undefined, arrival: Arrival): void {
     this.touch(window)
     this.suitability.joined(window)
+    for (const key of window.buffers.keys()) this.languages.add(familyOf(key))
     if (this.joins++ > 0 && !window.overlay) this.freshness.joining(window)
     this.variables.vet(window, arrival === 'unasked' || arrival === 'merged' ? 'all' : 'edits')
     this.router.join(window, inbox, arrival)
@@ -503,6 +507,8 @@ export class Instance {
         ? message.method !== 'shutdown'
         : message.kind === 'notification' && EDITING.test(message.method)
     if (isWork) this.lastActive = this.lastUsed
+    if (message.kind === 'notification' && message.method === 'textDocument/didOpen')
+      this.languages.add(familyOf(documentKey(message.params)))
     if (isWork && this.isAsleep) this.start()
     this.router.fromWindow(window, message)
   }

@@ -48,7 +48,7 @@ export class Placement implements Wish {
   needsOwnVariables: boolean | undefined
   /** How a private server for this window would be started. */
   launch: Launch
-  /** The window may be closed: the daemon made it for an agent's worktree (`Seats`), and makes another at need. */
+  /** The window may be closed, as another is made at need: for an agent's worktree, or for a caller's next query. */
   isDispensable = false
   /** It joined, with an environment other than the server's, before the first load and check had shown what they read. */
   isEarly = false

@@ -2,10 +2,13 @@
 // window whose instance serves its file, and is then placed like any window.
 import { basename, dirname, join, relative } from 'node:path'
 import { findServer, serverOrNothing } from '../../config/executable.js'
+import { familyOf, languageOf } from '../../protocol/languages.js'
+import { UNSERVED } from '../../protocol/lsp-mux.js'
 import { isWithin } from '../../protocol/uri.js'
 import { realPath, statOrNothing } from '../../system/files.js'
 import { findPaced, mapPaced } from '../../system/pace.js'
 import { system } from '../../system/system.js'
+import { providerOf } from '../capabilities/providers.js'
 import type { Habits } from '../habits/habits.js'
 import { habitsOf } from '../habits/index.js'
 import {
@@ -20,6 +23,10 @@ import { areOfOneProject, findCheckout } from '../worktrees/git.js'
 import { hasCulprit, type Situation } from './fit.js'
 import type { Instance } from '../instance/instance.js'
 import type { Placement } from './placement.js'
+
+const DEFINITION = 'textDocument/definition'
+
+type Host = { host: Instance; model: Placement }
 
 export interface QueryPlan {
   wish: Wish
@@ -65,15 +72,21 @@ async function rootFor(instance: Instance, path: string): Promise<string | undef
   )
 }
 
+/** Whether it is a language's main server, as against a linter or a formatter. */
+function navigates({ router }: Instance): boolean {
+  return !!providerOf(router.server.capabilities, DEFINITION) || router.registeredMethods.includes(DEFINITION)
+}
+
 /** Higher is better: current, then loaded, then with only agents, so that a query delays no person. */
 function rank({ facts }: Situation, instance: Instance): number {
-  const { router, windows } = instance
-  const hasOnlyAgents = windows.size > 0 && [...windows].every(({ isAgent }) => isAgent)
+  const { router } = instance
+  const windows = [...instance.windows].filter(({ role }) => role !== 'query')
+  const hasOnlyAgents = windows.length > 0 && windows.every(({ isAgent }) => isAgent)
   return (
     Number(!facts.of(instance).outdated) * 8 +
     Number(router.activity.hasLoaded && !hasCulprit(instance, facts.on(instance))) * 4 +
     Number(hasOnlyAgents) * 2 +
-    Number(windows.size > 0)
+    Number(windows.length > 0)
   )
 }
 
@@ -96,24 +109,32 @@ export async function planQuery(
   modelOf: (instance: Instance) => Placement | undefined,
 ): Promise<QueryPlan> {
   const { facts, config } = situation
-  const { server, cwd = dirname(named) } = own.connect
+  const { server, anyServer, cwd = dirname(named) } = own.connect
   const executable = executableOf(own)
   const habits: Habits = executable ? habitsOfExecutable(executable) : habitsOf(server)
   const subject = habits.project?.isLibrary(named) ? cwd : named
-  const path = statOrNothing(subject)?.isDirectory() ? join(subject, '_') : subject
-  const able = [...facts.instances]
-    .filter((each) => runsServer(each, server, executable))
-    .sort((a, b) => rank(situation, b) - rank(situation, a))
-    .flatMap((host) => {
-      const model = modelOf(host)
-      return model ? { host, model } : []
-    })
-  const serving = async (file: string): Promise<QueryPlan | undefined> => {
-    const found = await mapPaced(able, async (each) => {
+  const isFolder = statOrNothing(named)?.isDirectory()
+  const path = subject === cwd || isFolder ? join(subject, '_') : subject
+  const hostsOf = (takes: (instance: Instance) => boolean): Host[] =>
+    [...facts.instances]
+      .filter(takes)
+      .sort((a, b) => rank(situation, b) - rank(situation, a))
+      .flatMap((host) => {
+        const model = modelOf(host)
+        return model ? { host, model } : []
+      })
+  const isOtherLanguage = anyServer && !isFolder && languageOf(named) !== 'rust'
+  const isOtherServer = (each: Instance): boolean =>
+    !runsServer(each, server, executable) && (isFolder || each.languages.has(familyOf(named)))
+  const able = hostsOf(isOtherLanguage ? isOtherServer : (each) => runsServer(each, server, executable))
+  const serving = async (file: string, hosts = able): Promise<QueryPlan | undefined> => {
+    const found = await mapPaced(hosts, async (each) => {
       const root = await rootFor(each.host, file)
       return root ? { ...each, root } : []
     })
-    const [best] = found.flat().sort((a, b) => b.root.length - a.root.length)
+    const [best] = found
+      .flat()
+      .sort((a, b) => Number(navigates(b.host)) - Number(navigates(a.host)) || b.root.length - a.root.length)
     return best && { model: best.model, wish: like(best.model, best.root) }
   }
   const visiting = async (): Promise<QueryPlan | undefined> => {
@@ -132,9 +153,13 @@ export async function planQuery(
     }
     return undefined
   }
-  const root = habits.project?.find(dirname(path), own.env)?.path
+  const root = isOtherLanguage ? undefined : habits.project?.find(dirname(path), own.env)?.path
   // A file that is in no project goes to the instance of the query's working folder.
   const plan =
-    (await serving(path)) ?? (await visiting()) ?? (root ? undefined : await serving(join(cwd, '_')))
+    (await serving(path)) ??
+    (await visiting()) ??
+    (root ? undefined : await serving(join(cwd, '_'))) ??
+    (!root && anyServer && isFolder ? await serving(path, hostsOf(isOtherServer)) : undefined)
+  if (!plan && isOtherLanguage) throw new Error(`${UNSERVED} ${named}`)
   return plan ?? { wish: { ...own, folders: [root ?? cwd] } }
 }

@@ -4,13 +4,10 @@ import { exists } from '../../system/files.js'
 import { memoryMb, treeOf } from '../../system/process-tree.js'
 import { system, type Memory } from '../../system/system.js'
 import { Alarm } from '../../util/alarm.js'
-import type { Clock } from '../../util/clock.js'
+import { MAX_DELAY_MS, type Clock } from '../../util/clock.js'
 import type { Instance } from '../instance/instance.js'
 import { chooseEvictions, chooseSleepers, mayBeShort, whyNoRoom } from './eviction.js'
 import type { Reconciler } from './reconcile.js'
-
-/** A longer delay would overflow, and fire at once. */
-const MAX_DELAY_MS = 2 ** 31 - 1
 
 export interface Machine {
   memory(): Promise<Memory>

@@ -11,7 +11,10 @@ import type { Registrations } from '../server-state/registrations.js'
 import type { Settings } from '../settings/settings.js'
 import type { Checks } from './checks.js'
 
-const LOADING = 'the server is loading'
+function forLoad(call: Call): string {
+  call.waitsForLoad()
+  return 'the server is loading'
+}
 
 interface Dependencies {
   loading: Loading
@@ -34,14 +37,14 @@ export class Obstacles {
   beforeTurn(call: Call): string | undefined {
     const { loading, activity, registrations, settings, menus, diskLooks, checks } = this.uses
     const { window, message } = call
-    if (loading.delays(call)) return LOADING
+    if (loading.delays(call)) return forLoad(call)
     if (window.overlay?.isCompared === false) return 'its worktree is being compared with the base'
     if (window.overlay?.delays(call)) return "its worktree's build scripts are running"
     if (window.overlay && checks.delays(call)) return 'its checker has yet to give its fixes'
     if (registrations.isAwaited(message.method)) return 'the server has yet to register for it'
     if (settings.switched?.areBeingFetched) return FETCHING_SETTINGS
     if (window.isAgent && diskLooks.delays(call)) return 'earlier changes on disk have yet to be seen'
-    if (window.role === 'query' && activity.reportsLoad) return LOADING
+    if (window.role === 'query' && activity.reportsLoad) return forLoad(call)
     return menus.isRepeating(call) ? 'its menu is being asked for again' : this.uses.holds.whyHeld(window)
   }
 
@@ -49,7 +52,7 @@ export class Obstacles {
   inTurn(call: Call): string | undefined {
     const { loading, emptyFiles, diagnostics } = this.uses
     // The switch to its view may have begun a load.
-    if (loading.delays(call)) return LOADING
+    if (loading.delays(call)) return forLoad(call)
     if (emptyFiles.delays(call)) return 'the server is being asked about files that its worktree lacks'
     return diagnostics.quickFixes.delays(call)
       ? 'the server is being asked for its diagnostics first'

@@ -118,6 +118,11 @@ export class Document {
     return true
   }
 
+  /** Call it when the file has changed. */
+  noteSaved(): void {
+    for (const [window, buffer] of this.buffers) buffer.wasOnDisk ||= buffer.text.is(this.onDiskFor(window))
+  }
+
   findBuffer(matches: (buffer: OpenBuffer) => boolean): OpenBuffer | undefined {
     for (const buffer of this.buffers.values()) if (matches(buffer)) return buffer
     return undefined

@@ -97,7 +97,8 @@ export class Views extends Part {
     this.touch(window)
     window.buffers.set(key, buffer)
     const document = this.addBuffer(window, key, buffer)
-    if (!buffer.text.is(document.onDiskFor(window))) window.edits++
+    buffer.wasOnDisk = buffer.text.is(document.onDiskFor(window))
+    if (!buffer.wasOnDisk) window.edits++
   }
 
   /** With `mayForward`, an edit of the view on show goes to the server as it came. */
@@ -114,6 +115,7 @@ export class Views extends Part {
     for (const change of params.contentChanges) exact = buffer.text.apply(change) && exact
     buffer.version = params.textDocument.version
     buffer.claim = undefined
+    buffer.wasOnDisk = buffer.text.is(document.onDiskFor(window))
     window.edits++
     this.mayDiffer.add(document)
     if (forward && shown) {
@@ -206,6 +208,7 @@ export class Views extends Part {
   diskChanged(key: string): void {
     const document = this.isLaidOver(key) ? this.documentOf(key, key) : this.documents.get(key)
     if (!document) return
+    document.noteSaved()
     if (this.changedOnDisk.push(document) > this.documents.size) this.newEpoch()
     // The last worktree that had it may have lost it.
     if (this.isLaidOver(key) && !document.isPinned) this.abandoned.add(document)

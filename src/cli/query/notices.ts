@@ -1,23 +1,36 @@
 import { dig } from '../../protocol/json.js'
 import { MessageType } from '../../protocol/message.js'
-import { printable } from '../../server/printable.js'
-import { complain } from '../output.js'
 
-/** What a query says on stderr: the server's complaints, and on a terminal one line with its progress. */
+export const WAITS = 'waiting for the server to load the workspace'
+
+export interface Listener {
+  /** Takes each remark once. */
+  say(text: string): void
+  /** Takes the server's latest work, or an empty text when it has none. */
+  showWork(text: string): void
+  /** Called once, if a request waits for a load. */
+  waits(): void
+}
+
+/** What a query says besides its answer: its remarks, the server's complaints, and progress. */
 export class Notices {
-  readonly showsProgress = process.stderr.isTTY === true
   /** By token, oldest first. */
   private readonly works = new Map<unknown, { title: string; line: string }>()
   private readonly said = new Set<string>()
+  private hasWaited = false
+
+  constructor(private readonly listener: Listener) {}
 
   progress(token: unknown, value: unknown): void {
-    if (!this.showsProgress) return
     const title = String(dig(value, 'title') ?? this.works.get(token)?.title ?? '')
     if (dig(value, 'kind') === 'end') this.works.delete(token)
     else this.works.set(token, { title, line: [title, dig(value, 'message')].filter(Boolean).join(': ') })
-    this.clear()
-    const line = printable([...this.works.values()].at(-1)?.line ?? '')
-    process.stderr.write(line.slice(0, (process.stderr.columns || 80) - 1))
+    this.listener.showWork([...this.works.values()].at(-1)?.line ?? '')
+  }
+
+  waits(): void {
+    if (!this.hasWaited) this.listener.waits()
+    this.hasWaited = true
   }
 
   message(type: unknown, text: string): void {
@@ -25,16 +38,7 @@ export class Notices {
   }
 
   say(text: string): void {
-    if (this.said.has(text)) return
+    if (!this.said.has(text)) this.listener.say(text)
     this.said.add(text)
-    this.clear()
-    complain(text)
-  }
-
-  /** Takes the progress off the screen. */
-  clear(): void {
-    if (!this.showsProgress) return
-    process.stderr.cursorTo(0)
-    process.stderr.clearLine(0)
   }
 }

@@ -1,6 +1,6 @@
-// Files and positions as people write them and as LSP does. People count from 1, in characters; LSP from 0, in UTF-16.
+// Files and places as people write them and as LSP does. People count from 1, in characters; LSP from 0, in UTF-16.
 import { isUtf8 } from 'node:buffer'
-import { readFileSync } from 'node:fs'
+import { readFileSync, statSync } from 'node:fs'
 import { relative, resolve, sep } from 'node:path'
 import type { Position } from 'vscode-languageserver-protocol'
 import { pathUri, uriPath } from '../../protocol/uri.js'
@@ -8,10 +8,16 @@ import { system } from '../../system/system.js'
 
 export class BadInput extends Error {}
 
+export const MARK = '\ufeff'
+
 export interface Source {
   path: string
   uri: string
+  bytes: Buffer
+  /** Without a byte-order mark, as editors have it. */
   text: string
+  hasMark: boolean
+  /** Each without its line end. */
   lines: string[]
   isUtf8: boolean
 }
@@ -27,8 +33,39 @@ export interface Place {
 const PROBLEMS: Record<string, string> = {
   ENOENT: 'there is no such file',
   ENOTDIR: 'there is no such file',
-  EISDIR: 'it is a folder; name a file',
   EACCES: 'you may not read it',
+}
+
+/** Unlike LSP, rust-analyzer ends no line at a carriage return alone. */
+export const lineEndsOf = (path: string): RegExp => (path.endsWith('.rs') ? /\r?\n/g : /\r\n?|\n/g)
+
+export const spell = ({ path, line, column }: Omit<Place, 'text'>): string => `${path}:${line}:${column}`
+
+/** Sorts by place and drops repeats: servers list results in no fixed order, and some twice. */
+export function sortedByPlace<Item extends Omit<Place, 'text'>>(items: Item[]): Item[] {
+  const distinct = new Map(items.map((item) => [JSON.stringify(item), item]))
+  return [...distinct.values()].sort(
+    (a, b) => Number(a.path > b.path) - Number(a.path < b.path) || a.line - b.line || a.column - b.column,
+  )
+}
+
+function read(path: string): Source {
+  const stats = statSync(path)
+  // Reading a pipe would never end.
+  if (!stats.isFile())
+    throw new Error(`it is a ${stats.isDirectory() ? 'folder' : 'device or pipe'}; name a file`)
+  const bytes = readFileSync(path)
+  const text = new TextDecoder().decode(bytes)
+  const hasMark = bytes.toString('utf8', 0, 3) === MARK
+  return {
+    path,
+    uri: pathUri(path),
+    bytes,
+    text,
+    hasMark,
+    lines: text.split(lineEndsOf(path)),
+    isUtf8: isUtf8(bytes),
+  }
 }
 
 /** Reads each file once, and names files from one working folder. */
@@ -38,20 +75,9 @@ export class Places {
   constructor(readonly folder: string) {}
 
   source(name: string): Source {
-    const path = system.paths.canonical(resolve(this.folder, name))
-    const known = this.sources.get(path)
-    if (known) return known
     try {
-      const bytes = readFileSync(path)
-      // This leaves the byte-order mark out, as editors do.
-      const text = new TextDecoder().decode(bytes)
-      const source = {
-        path,
-        uri: pathUri(path),
-        text,
-        lines: text.split(/\r\n|\r|\n/),
-        isUtf8: isUtf8(bytes),
-      }
+      const path = system.paths.canonical(resolve(this.folder, name))
+      const source = this.sources.get(path) ?? read(path)
       this.sources.set(path, source)
       return source
     } catch (error) {
@@ -60,30 +86,19 @@ export class Places {
     }
   }
 
-  parse(written: string): { source: Source; position: Position } {
-    const [, name, ...numbers] = /^(.+):(\d+):(\d+):?$/.exec(written) ?? []
-    const [line = 0, column = 0] = numbers.map(Number)
-    if (name === undefined)
-      throw new BadInput(`${written} is no position. Write path:line:column, as in src/lib.rs:12:9.`)
-    if (line < 1 || column < 1)
-      throw new BadInput(`${written} is no position: lines and columns count from 1.`)
-    const source = this.source(name)
-    const lines = Math.max(1, source.lines.length - Number(source.lines.at(-1) === ''))
-    if (line > lines) throw new BadInput(`${name} has no line ${line}: its last is ${lines}.`)
-    const characters = [...(source.lines[line - 1] ?? '')]
-    if (column > characters.length + 1)
-      throw new BadInput(
-        `line ${line} of ${name} has no column ${column}: it has ${characters.length} characters.`,
-      )
-    return {
-      source,
-      position: { line: line - 1, character: characters.slice(0, column - 1).join('').length },
+  /** The server may name what is no file, or one that has gone since. */
+  sourceAt(uri: string): Source | undefined {
+    const path = uriPath(uri)
+    try {
+      return path === undefined ? undefined : this.source(path)
+    } catch {
+      return undefined
     }
   }
 
   at(uri: string, { line, character }: Position): Place {
     const path = uriPath(uri)
-    const text = path === undefined ? undefined : this.lineOf(path, line)
+    const text = this.sourceAt(uri)?.lines[line]
     return {
       path: path === undefined ? uri : this.nameOf(path),
       line: line + 1,
@@ -99,14 +114,5 @@ export class Places {
   nameOf(path: string): string {
     const topOf = (each: string): string => each.split(sep, 2).join(sep)
     return topOf(path) === topOf(this.folder) || this.folder === sep ? relative(this.folder, path) : path
-  }
-
-  private lineOf(path: string, line: number): string | undefined {
-    try {
-      return this.source(path).lines[line]
-    } catch {
-      // The server may name a file that has gone since.
-      return undefined
-    }
   }
 }

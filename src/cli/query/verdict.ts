@@ -2,12 +2,13 @@
 import { dirname } from 'node:path'
 import type { Diagnostic } from 'vscode-languageserver-protocol'
 import { findProject } from '../../analysis/habits/rust-analyzer/manifests.js'
-import { DEFAULT_SERVER } from '../../config/executable.js'
+import { familyOf } from '../../protocol/languages.js'
 import { CHECK, REPORT, type CheckResult, type Report } from '../../protocol/lsp-mux.js'
 import { uriKey } from '../../protocol/uri.js'
-import { sortedByPlace } from './operations.js'
-import { BadInput, type Place, type Places, type Source } from './places.js'
-import { inSession, sayWhatIsLeftOut, type Line, type Session } from './session.js'
+import type { Run } from './lines.js'
+import type { Answer } from './lookups.js'
+import { BadInput, sortedByPlace, spell, type Place, type Places, type Source } from './places.js'
+import { Session } from './session.js'
 
 const SEVERITIES = ['error', 'warning', 'info', 'hint']
 
@@ -47,12 +48,12 @@ function together(all: Judgement[]): Judgement {
   }
 }
 
-async function byServer(line: Line, places: Places, source: Source): Promise<Judgement> {
+async function byServer({ line, places }: Session, source: Source): Promise<Judgement> {
   const { uri } = source
-  await line.open(source)
+  line.open(source)
   const report = await line.ask<Report>(REPORT, { textDocument: { uri } })
   const findings = report.diagnostics.map((each) => findingOf(places, uri, each))
-  const isRefused = !source.isUtf8 && line.serverName === DEFAULT_SERVER
+  const isRefused = !source.isUtf8 && line.isRust
   const problem = isRefused ? 'it is not UTF-8, as Rust requires' : report.problem
   return {
     findings,
@@ -62,18 +63,14 @@ async function byServer(line: Line, places: Places, source: Source): Promise<Jud
 }
 
 /** An error anywhere decides the verdict, so it is listed. Lesser findings are listed only for the files, if any. */
-async function byCheck(
-  line: Line,
-  places: Places,
-  sources: Source[],
-  result: CheckResult,
-): Promise<Judgement> {
+async function byCheck(session: Session, sources: Source[], result: CheckResult): Promise<Judgement> {
+  const { places } = session
   const among = (documents: { uri: string }[]): Source[] =>
     sources.filter((source) => documents.some(({ uri }) => uriKey(uri) === uriKey(source.uri)))
   const listed = result.diagnostics.filter(
     (each) => each.severity === 1 || sources.length === 0 || among([each]).length > 0,
   )
-  const doubts = await Promise.all(among(result.doubtful).map((source) => byServer(line, places, source)))
+  const doubts = await Promise.all(among(result.doubtful).map((source) => byServer(session, source)))
   const reason =
     'Cargo has not compiled it. It is in no target, no `mod` names it, or it needs a feature that is off'
   const problems = [
@@ -88,36 +85,40 @@ async function byCheck(
   }
 }
 
-/** Files of different workspaces, or else of different folders, may belong to different servers. */
+/** Files of different workspaces, or else of different folders or languages, may belong to different servers. */
 function groupsOf(sources: Source[]): Source[][] {
   const groups = new Map<string, Source[]>()
   for (const source of sources) {
     const folder = dirname(source.path)
-    const key = (source.path.endsWith('.rs') && findProject(folder)?.path) || folder
+    const key =
+      (source.path.endsWith('.rs') && findProject(folder)?.path) || `${familyOf(source.path)} ${folder}`
     if (!groups.get(key)?.push(source)) groups.set(key, [source])
   }
   return sources.length === 0 ? [[]] : [...groups.values()]
 }
 
-/** Without sources, it judges the workspace of the working folder. */
-export async function judge(
-  session: Session,
-  places: Places,
-  sources: Source[],
-  check: boolean,
-): Promise<Judgement> {
-  const sessions = groupsOf(sources).map((group) =>
-    inSession(session, group[0]?.path ?? session.folder, async (line) => {
+/** Without files, it judges the workspace of the working folder. */
+export async function judge(run: Run, files: string[], check: boolean): Promise<Answer> {
+  const { places, notices } = run
+  if (files.length === 0 && !check)
+    throw new BadInput('name the files, or add --check for the whole workspace.')
+  const sessions = groupsOf([...new Set(files.map((name) => places.source(name)))]).map((group) =>
+    Session.on(run, group[0], async (session) => {
       const textDocuments = group.map(({ uri }) => ({ uri }))
-      const result = check ? await line.ask<CheckResult | null>(CHECK, { textDocuments }) : null
-      if (result?.note) session.notices.say(result.note)
-      if (result) return byCheck(line, places, group, result)
+      const result = check ? await session.line.ask<CheckResult | null>(CHECK, { textDocuments }) : null
+      if (result?.note) notices.say(result.note)
+      if (result) return byCheck(session, group, result)
       if (group.length === 0)
         throw new BadInput('this server has no check of a whole workspace. Name the files.')
-      await sayWhatIsLeftOut(line, session)
-      return together(await Promise.all(group.map((source) => byServer(line, places, source))))
+      await session.sayWhatIsLeftOut()
+      return together(await Promise.all(group.map((source) => byServer(session, source))))
     }),
   )
   await Promise.allSettled(sessions)
-  return together(await Promise.all(sessions))
+  const { findings, problems, isPass } = together(await Promise.all(sessions))
+  for (const problem of problems) notices.say(problem)
+  const lines = findings.map(
+    (each) => `${spell(each)}: ${each.severity}: ${each.message.trim().replace(/\s*\n\s*/g, '; ')}`,
+  )
+  return { json: findings, lines, isPass }
 }

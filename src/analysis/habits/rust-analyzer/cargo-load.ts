@@ -98,6 +98,17 @@ export class CargoLoad implements Load {
     return this.cargo.problem
   }
 
+  get featuresOff(): string[] {
+    const members = this.cargo.workspaces?.flatMap(({ packages }) =>
+      packages.filter(({ isMember }) => isMember),
+    )
+    return (members ?? []).flatMap(({ name, features, described }) =>
+      Object.keys(described.features ?? {})
+        .filter((feature) => feature !== 'default' && !features.includes(feature))
+        .map((feature) => `${name}/${feature}`),
+    )
+  }
+
   worked(token: string, kind: 'begin' | 'end'): void {
     const [now, isBuild] = [Date.now(), BUILDING.test(token)]
     if (token === FETCHING && kind === 'begin') {
