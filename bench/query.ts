@@ -1,12 +1,21 @@
-// How long `ra-multiplex query` takes on a warm rust-analyzer, from the start of its process to the end.
+// How long queries take on a warm rust-analyzer: from a shell, with the start of the process, and as MCP tools.
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { mcpClient } from '../test/support/mcp.js'
 import { installed } from '../test/support/real.js'
 import { PROGRAM } from '../test/support/sandbox.js'
 import { median, ms, percentile, printTable, timed } from './measure.js'
 import { atRest, connect, rustSandbox, type Workspace } from './rust.js'
 
 const ROUNDS = 30
+
+/** Takes turns among the works. Each gets its first time, and the later ones. */
+async function timesOf(works: (() => Promise<unknown>)[]): Promise<{ first: number; later: number[] }[]> {
+  const times: number[][] = works.map(() => [])
+  for (let round = 0; round <= ROUNDS; round++)
+    for (const [at, work] of works.entries()) times[at].push(await timed(work))
+  return times.map(([first, ...later]) => ({ first, later }))
+}
 
 export async function query(workspace: Workspace): Promise<void> {
   const box = await rustSandbox(workspace, PROGRAM)
@@ -35,15 +44,50 @@ export async function query(workspace: Workspace): Promise<void> {
     ]),
     ["Node's own start", () => run(['-e', '0'], process.execPath)],
   ]
-  const times: number[][] = works.map(() => [])
-  for (let round = 0; round <= ROUNDS; round++)
-    for (const [at, [, work]] of works.entries()) times[at].push(await timed(work))
+  const times = await timesOf(works.map(([, work]) => work))
   printTable(
     `Queries on ${workspace.name}, beside an editor`,
     ['', 'median', '90th percentile', 'the first'],
-    works.map(([label], at) => {
-      const [first, ...later] = times[at]
-      return [label, ms(median(later)), ms(percentile(later, 90)), ms(first)]
+    times.map(({ first, later }, at) => [
+      works[at][0],
+      ms(median(later)),
+      ms(percentile(later, 90)),
+      ms(first),
+    ]),
+  )
+
+  const { tool } = await mcpClient(box, [], { cwd: root })
+  const direct = await connect(box, installed('rust-analyzer'), root).initialize()
+  direct.open(file)
+  await atRest(direct)
+  const at = direct.at(file, { line, character: before.length })
+  const { stdout } = await box.run(['query', 'symbols', name, '--json'], { cwd: root })
+  const { container } = JSON.parse(stdout).find((each) => each.path === file && each.line === line + 1)
+  const pairs: [string, object, string, object][] = [
+    ['hover', { position }, 'textDocument/hover', at],
+    ['definition', { position }, 'textDocument/definition', at],
+    ['references', { position }, 'textDocument/references', { ...at, context: { includeDeclaration: true } }],
+    ['hover', { position: `${container}::${name}` }, 'textDocument/hover', at],
+    ['symbols', { name }, 'workspace/symbol', { query: name, searchKind: 'allSymbols' }],
+    ['outline', { file }, 'textDocument/documentSymbol', at],
+    ['diagnostics', { files: [file] }, 'textDocument/diagnostic', at],
+  ]
+  const calls = await timesOf(
+    pairs.flatMap(([kind, input, method, params]) => [
+      async () => {
+        const { text, isError } = await tool(kind, input)
+        if (isError) throw new Error(`${kind}: ${text}`)
+      },
+      () => direct.request(method, params),
+    ]),
+  )
+  printTable(
+    `MCP tools on ${workspace.name}, beside an editor`,
+    ['', 'median', '90th percentile', "a private server's request"],
+    pairs.map(([kind, input], at) => {
+      const [own, its] = [calls[at * 2].later, calls[at * 2 + 1].later]
+      const label = 'position' in input && input.position !== position ? `${kind}, by name` : kind
+      return [label, ms(median(own)), ms(percentile(own, 90)), ms(median(its))]
     }),
   )
 }

@@ -1,6 +1,7 @@
 import { symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
+import { WAITING } from '../support/query.js'
 import { needs } from '../support/real.js'
 import { openWindows, PROGRAM, Sandbox } from '../support/sandbox.js'
 import { until } from '../support/until.js'
@@ -89,7 +90,7 @@ t.test('no result is no failure, and a failure of the server is one', async (t) 
 t.test('bad input gets a clear message, and starts nothing', async (t) => {
   const box = await Sandbox.create(t, { files: { 'lib.rs': 'one\n', 'app.py': '', 'src/a.rs': '' } })
   for (const [words, message] of [
-    ['hover lib.rs', 'lib.rs is no position. Write path:line:column'],
+    ['hover lib.rs', 'lib.rs is no position. Write a name'],
     ['hover lib.rs:1', 'is no position'],
     ['hover lib.rs:0:1', 'lines and columns count from 1'],
     ['hover lib.rs:2:1', 'lib.rs has no line 2: its last is 1'],
@@ -97,9 +98,12 @@ t.test('bad input gets a clear message, and starts nothing', async (t) => {
     ['hover gone.rs:1:1', 'cannot read gone.rs: there is no such file'],
     ['diagnostics lib.rs gone.rs', 'cannot read gone.rs'],
     ['diagnostics src', 'cannot read src: it is a folder'],
-    ['diagnostics app.py', 'app.py is no Rust file. Name its language server with --server-path'],
+    ['diagnostics app.py', /no running server serves app.py.*--server-path/],
     ['diagnostics', 'name the files, or add --check'],
-    ['rename lib.rs:1:1', "unknown command 'rename'"],
+    ['rename lib.rs:1:1', "missing required argument 'newName'"],
+    ['hover lib.rs:1:two', 'line 1 of lib.rs has no two'],
+    ['hover Config::', 'is no position'],
+    ['guess lib.rs:1:1', "unknown command 'guess'"],
   ])
     t.match(await box.run(['query', ...words.split(' ')]), { code: 2, stdout: /^$/, stderr: message }, words)
   t.equal(box.log, '')
@@ -143,7 +147,11 @@ t.test('it waits for a load, and goes on through a crash', async (t) => {
   await until(() => box.starts === 2)
   box.write({ 'lib.rs': 'bad and newer' })
   await until(() => (box.write({ loaded: '' }), editor.got('experimental/serverStatus').at(-1).quiescent))
-  t.match(await answer, { code: 1, stdout: 'error: bad and newer' })
+  t.match(await answer, {
+    code: 1,
+    stdout: 'error: bad and newer',
+    stderr: new RegExp(`^${WAITING}(?!.*waiting)`, 's'),
+  })
 })
 
 t.test('on a terminal it shows progress', needs('script'), async (t) => {
@@ -188,4 +196,41 @@ t.test('status counts a query once, and not as a saving', async (t) => {
   t.same([instances[0].clients.length, savedMb, memoryMb], [2, 0, instances[0].memoryMb])
   box.write({ loaded: '' })
   await answer
+})
+
+t.test(
+  'a file that is not Rust goes to the server that has had such files, and not to a linter',
+  async (t) => {
+    const [box] = await openWindows(t, 0, {
+      'a.py': 'python',
+      'b.py': 'more',
+      'a.ts': 'script',
+      'b.jsx': 'more',
+    })
+    const serve = async (name, file, registers) => {
+      box.fake(name)
+      const editor = await box.window({ lspMux: { server: name } })
+      editor.open(file)
+      editor.close(file)
+      await editor.request('fake/can', {
+        method: 'textDocument/hover',
+        answer: { result: { contents: name } },
+      })
+      const registrations = [{ id: '1', method: 'textDocument/definition' }]
+      if (registers)
+        await editor.request('fake/ask', { method: 'client/registerCapability', params: { registrations } })
+    }
+    await serve('linter', 'a.py', false)
+    await serve('main', 'a.py', true)
+    await serve('scripts', 'a.ts', true)
+    t.match(await box.run(['query', 'hover', 'b.py:1:1']), { code: 0, stdout: 'main\n' })
+    t.match(await box.run(['query', 'hover', 'b.jsx:1:1']), { code: 0, stdout: 'scripts\n' })
+    t.equal(box.starts, 3)
+  },
+)
+
+t.test('where a sandbox forbids the connection, it names `mcp`', needs('unshare'), async (t) => {
+  const [, box] = await openWindows(t, 1, { 'lib.rs': 'one' })
+  const words = ['--map-root-user', '--net', PROGRAM, 'query', 'hover', 'lib.rs:1:1']
+  t.match(await box.run(words, { command: 'unshare' }), { code: 1, stderr: /sandbox.*`ra-multiplex mcp`/ })
 })

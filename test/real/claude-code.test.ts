@@ -61,7 +61,7 @@ offlineTests(t, { skip }, () => {
       .sort()
     t.same(
       copied.map((path) => basename(path)),
-      ['plugin.json', '.lsp.json'],
+      ['plugin.json', '.lsp.json', '.mcp.json', 'hooks.json'],
     )
     const { rust } = JSON.parse(readFileSync(join(cache, copied[1]), 'utf8'))
     t.ok(rust.requestTimeout > 5 * 60_000, "a request outlasts the daemon's wait for a load")
@@ -112,6 +112,40 @@ offlineTests(t, { skip }, () => {
     await claude.edit(SHAPES, '10', BORROW_ERROR)
     t.match(await hoverUntilShown(claude, /E0506/), /^shapes.rs: /, 'cargo check runs in the worktree')
   })
+
+  for (const [who, enter] of [
+    ['the model', (claude) => claude.enterWorktree('renaming')],
+    [
+      'a sub-agent',
+      (claude) =>
+        claude.call('Agent', {
+          description: 'rename',
+          prompt: 'go',
+          isolation: 'worktree',
+          run_in_background: false,
+        }),
+    ],
+  ]) {
+    t.test(`${who} renames in its worktree, and the main tree is untouched`, async (t) => {
+      const box = await repository(t)
+      await rustWindow(box, { options: {} })
+      const claude = await ClaudeCode.start(t, box)
+      await enter(claude)
+      const worktree = join(
+        box.root,
+        '.claude/worktrees',
+        readdirSync(join(box.root, '.claude/worktrees'))[0],
+      )
+      t.match(
+        await claude.query('rename', { position: 'shapes::side', newName: 'edge', write: true }),
+        'changed 2 files',
+      )
+      t.match(readFileSync(join(worktree, LIB), 'utf8'), 'let side = shapes::edge()')
+      for (const file of [LIB, SHAPES]) t.equal(readFileSync(join(box.root, file), 'utf8'), FILES[file])
+      t.match(await claude.query('diagnostics', { files: [LIB, SHAPES], check: true }), 'Pass: no errors')
+      t.equal(new Set((await box.status()).instances.map(({ pid }) => pid)).size, 1)
+    })
+  }
 
   t.test('an error that comes and goes while the model thinks is not shown', async (t) => {
     const box = await repository(t)

@@ -1,5 +1,6 @@
 import { join } from 'node:path'
 import t from 'tap'
+import { query } from '../support/query.js'
 import { crate, devServer, installed, needs, QUICK, rustWindow, typeOf } from '../support/real.js'
 import { Sandbox } from '../support/sandbox.js'
 import { addWorktree, initRepository } from '../support/worktrees.js'
@@ -18,7 +19,6 @@ const MOVED = SOURCE.replace('use_config(config);', 'use_config(config);\n    us
 const MOVED_ERROR = /^src\/lib.rs:7:16: error: use of moved value: `config`; value used here after move$/m
 const CLEAN = { code: 0, stdout: '', stderr: '' }
 
-const query = (box, words, options?) => box.run(['query', ...words.split(' ')], options)
 const pids = async (box) => [...new Set((await box.status()).instances.map(({ pid }) => pid))]
 const checks = (window) =>
   window.got('$/progress').filter(({ token, value }) => /flycheck/.test(token) && value.kind === 'begin')
@@ -36,7 +36,7 @@ t.test('each kind of query is answered, the first by a cold server', RUST, async
     ],
     [`implementations ${LIB}:2:11`, '3:16: impl Shape for Config {}'],
     [`callers ${LIB}:4:8`, '6:18: let _ = "😀"; use_config(config);'],
-    ['symbols Config', '1:12: pub struct Config;'],
+    ['symbols Config', '1:12: pub struct Config;  [in app]'],
     ['symbols config', '1:12: pub struct Config;', '4:8: pub fn use_config(_: Config) {}'],
     [`diagnostics ${LIB} --check`],
   ])
@@ -179,7 +179,7 @@ for (const [[server, ...args], file, sound, broken, options = {}] of [
 ]) {
   t.test(`${server.split('/').at(-1)} is queried`, options, async (t) => {
     const box = await Sandbox.create(t, { files: { [file]: broken } })
-    const ask = (...words) => box.run(['query', '--server-path', server, ...words, '--', ...args])
+    const ask = (...words) => query(box, ['--server-path', server, ...words, '--', ...args])
     t.match(await ask('diagnostics', file), {
       code: 1,
       stdout: new RegExp(`^${file}:1:13: error: .*missing`, 'm'),

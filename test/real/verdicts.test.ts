@@ -2,6 +2,7 @@
 import { existsSync, readFileSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
+import { query } from '../support/query.js'
 import { VIRTUAL } from '../support/cargo.js'
 import { isAlive } from '../support/processes.js'
 import { crate, installed, needs, QUICK, rustWindow } from '../support/real.js'
@@ -15,7 +16,6 @@ const SOUND = 'pub fn f() -> u8 {\n    1\n}\n'
 const BROKEN = 'pub fn f() -> u8 {\n    true\n}\n'
 const CLEAN = { code: 0, stdout: '', stderr: '' }
 
-const query = (box, words, options?) => box.run(['query', ...words.split(' ')], options)
 const diagnostics = (box, words, options?) => query(box, `diagnostics ${words}`, options)
 const cargoSettings = (cargo) => ({ ...QUICK, cargo: { ...QUICK.cargo, ...cargo } })
 
@@ -73,14 +73,14 @@ t.test('a file that was not looked at is named, and is no pass', NEEDS(), async 
   for (const flags of [[], ['--check']]) {
     for (const file of Object.keys(unseen))
       t.match(
-        await box.run(['query', 'diagnostics', ...flags, LIB, file]),
+        await query(box, ['diagnostics', ...flags, LIB, file]),
         { code: 1, stderr: new RegExp(`^[^\n]*errors may be missing in ${file}: [^\n]*\n$`) },
         `${file} ${flags}`,
       )
-    t.match(await box.run(['query', 'diagnostics', ...flags, ...Object.keys(seen)]), CLEAN)
+    t.match(await query(box, ['diagnostics', ...flags, ...Object.keys(seen)]), CLEAN)
   }
   box.write({ 'src/my file.rs': Buffer.from('// caf\xe9\n', 'latin1') })
-  t.match(await box.run(['query', 'diagnostics', 'src/my file.rs']), { code: 1, stderr: 'is not UTF-8' })
+  t.match(await query(box, ['diagnostics', 'src/my file.rs']), { code: 1, stderr: 'is not UTF-8' })
   t.match(await diagnostics(box, '--check'), { code: 1, stdout: 'UTF-8' })
 })
 

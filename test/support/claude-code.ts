@@ -7,7 +7,7 @@ import { installed, tool } from './real.js'
 import { PROGRAM, PROJECT } from './sandbox.js'
 import { until } from './until.js'
 
-const TOOLS = 'LSP,Read,Edit,Write,Bash,EnterWorktree'
+const TOOLS = 'LSP,Read,Edit,Write,Bash,EnterWorktree,Agent,mcp__plugin_ra-multiplex_rust'
 
 const assignments = (env) =>
   Object.entries(env)
@@ -91,6 +91,11 @@ export class ClaudeCode {
     if (hasFailed) throw new Error(`${name} has failed: ${shown}`)
     this.diagnostics.push(...diagnosticsIn(shown))
     return shown
+  }
+
+  /** Calls one of the plugin's MCP tools. */
+  query(name, input) {
+    return this.call(`mcp__plugin_ra-multiplex_rust__${name}`, input)
   }
 
   /** Relative paths are the worktree's from then on. */

@@ -323,7 +323,8 @@ export class Freshness {
 
   /** Has build scripts and macros built again, if what they read has changed. Returns whether they will be. */
   rebuild(occasion: Occasion): boolean {
-    if (this.byRoot.size === 0 || !this.router.activity.hasEverLoaded) return false
+    const { hasEverLoaded, hasLoaded } = this.router.activity
+    if (this.byRoot.size === 0 || !(hasEverLoaded || hasLoaded)) return false
     const changed = this.unbuiltFiles
     const isDue = this.needsRebuild(changed, occasion)
     // Changes that need no build now are kept if they would need one on a `return`, which counts more files as inputs.

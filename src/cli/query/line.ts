@@ -10,7 +10,7 @@ import { DEFAULT_SERVER } from '../../config/executable.js'
 import { folderOf } from '../../protocol/folders.js'
 import { dig, type JsonObject } from '../../protocol/json.js'
 import { languageOf } from '../../protocol/languages.js'
-import { PAUSE, RESUME, WAITING, type Subject } from '../../protocol/lsp-mux.js'
+import { PAUSE, RESUME, UNSERVED, WAITING, type Subject } from '../../protocol/lsp-mux.js'
 import { ErrorCode } from '../../protocol/message.js'
 import { pathUri } from '../../protocol/uri.js'
 import { connectionTo } from '../conversation.js'
@@ -22,21 +22,19 @@ const GONE = 'the daemon closed the connection. See `ra-multiplex logs`.'
 const TOO_OLD =
   'the daemon that is running is too old for this query. End it with `ra-multiplex stop`, and ask again.'
 
-/** These are declared as the daemon would offer them anyway, so that a server started for a query suits any editor. */
+/**
+ * These are declared as the daemon would offer them anyway, so that a server started for a query suits any editor.
+ * For what is not declared, the daemon gives the plainest form, such as a hover without Markdown.
+ */
 const USED = [
   'workspace.applyEdit',
   'workspace.workspaceEdit',
-  ...['definition', 'implementation', 'documentSymbol', 'codeAction'].map((name) => `textDocument.${name}`),
+  ...['definition', 'implementation', 'documentSymbol', 'codeAction', 'publishDiagnostics'].map(
+    (name) => `textDocument.${name}`,
+  ),
 ]
 const CAPABILITIES = withAll(
-  {
-    window: { workDoneProgress: true },
-    textDocument: {
-      hover: { contentFormat: ['plaintext'] },
-      publishDiagnostics: { relatedInformation: true },
-    },
-    experimental: { codeActionGroup: true },
-  },
+  { window: { workDoneProgress: true }, experimental: { codeActionGroup: true } },
   Object.fromEntries(USED.map((path) => [path, RICH[path]])),
 )
 
@@ -80,7 +78,8 @@ export class Line {
         break
       } catch (error) {
         this.hangUp()
-        if (!(error instanceof ResponseError) || !(await approach.learn(error))) throw error
+        const mayLearn = error instanceof ResponseError && !error.message.includes(UNSERVED)
+        if (!mayLearn || !(await approach.learn(error))) throw error
         this.failure = undefined
       }
     }

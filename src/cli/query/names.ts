@@ -78,7 +78,12 @@ async function inWorkspace(session: Session, path: string[], near: Found[] = [])
     mayFit.filter((_, at) => whole[at] && isIn(whole[at], containers))
   if (within(qualifiers).length > 0) return withoutRepeats(session, within(qualifiers), all)
   // rust-analyzer follows a path to a re-export. It also matches parts of names, so its definitions do not count.
-  const reached = session.line.isRust ? await search(session, path.join('::'), isNamed) : []
+  const tops =
+    qualifiers[0] === 'crate' ? whole.map(({ container }) => wordsOf(container)[0]) : [qualifiers[0]]
+  const queries = session.line.isRust
+    ? [...new Set(tops)].map((top) => [top, ...path.slice(1)].join('::'))
+    : []
+  const reached = (await Promise.all(queries.map((query) => search(session, query, isNamed)))).flat()
   const origins = await Promise.all(reached.map((each) => originOf(session, each)))
   const reexports = reached.filter((_, at) => origins[at])
   if (reexports.length > 0) return withoutRepeats(session, reexports, all)
