@@ -126,11 +126,15 @@ export class Freshness {
     for (const load of this.loads) await load.lookAtProject()
   }
 
+  /** Only a load is judged by file events. Another server may have asked to watch a tree that takes long to walk. */
+  async noteEvents(): Promise<void> {
+    if (this.byRoot.size > 0) await this.files.catchUp()
+  }
+
   /** Takes note of all changes on disk so far, including those that cause no file event. `whyStale` goes by this. */
   async look(): Promise<void> {
     const { activity, windows } = this.router
-    // Only a load is judged by file events. Another server may have asked to watch a tree that takes long to walk.
-    if (this.byRoot.size > 0) await this.files.catchUp()
+    await this.noteEvents()
     this.unnoticed = windows.size === 0 ? await this.unnoticedChange() : undefined
     for (const load of this.loads)
       for (const path of await load.lookClosely(activity.hasLoaded)) {

@@ -6,6 +6,7 @@ import { readOrNothing } from '../../system/files.js'
 import { mapPaced } from '../../system/pace.js'
 import { MAX_DELAY_MS } from '../../util/clock.js'
 import type { Window } from '../endpoints/window.js'
+import type { Instance } from '../instance/instance.js'
 import { differingParts, planLaunch } from '../workspace/launch.js'
 import type { Placement } from './placement.js'
 import type { Pool } from './pool.js'
@@ -19,6 +20,7 @@ const plain = (text: string): string => text.replace(/^\ufeff|\r(?=\n)/g, '').re
  */
 export class QuerySeat {
   private timer: NodeJS.Timeout | undefined
+  private lookedAt: { instance: Instance; changes: number } | undefined
 
   constructor(
     private readonly placement: Placement,
@@ -78,10 +80,7 @@ export class QuerySeat {
     clearTimeout(this.timer)
     placement.isDispensable = false
     const { instance, launch } = placement
-    const [{ wish }] = await Promise.all([
-      pool.planFor(window, { ...this.connect, ...subject }),
-      instance?.look(),
-    ])
+    const [{ wish }] = await Promise.all([pool.planFor(window, { ...this.connect, ...subject }), this.look()])
     const fits =
       !!instance &&
       instance.windows.has(window) &&
@@ -91,6 +90,16 @@ export class QuerySeat {
     if (!fits) this.leave()
     else if (!window.overlay) instance?.freshness.joining(window)
     return fits
+  }
+
+  /** A look at all of a project's inputs takes longer than most queries, so it follows only a change. */
+  private async look(): Promise<void> {
+    const { instance } = this.placement
+    if (!instance) return
+    await instance.freshness.noteEvents()
+    if (this.lookedAt?.instance === instance && this.lookedAt.changes === instance.changes) return
+    this.lookedAt = { instance, changes: instance.changes }
+    await instance.look()
   }
 
   private async review(params: unknown): Promise<Review> {
