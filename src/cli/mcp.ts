@@ -16,7 +16,7 @@ import { queryFolder } from './working-folder.js'
 
 /** In characters, for an answer and for its notes. Claude Code warns of a result at about twice their sum. */
 const LIMIT = { answer: 16_000, notes: 4000 }
-/** While a call waits, its progress is reported this often. Some clients give up on a silent call. */
+/** While a call runs, its progress is reported this often. Some clients give up on a silent call. */
 const PROGRESS_MS = 1000
 
 const INSTRUCTIONS =
@@ -52,9 +52,10 @@ function cut(lines: string[], limit: number): string[] {
 
 class Reporter implements Listener {
   readonly notes: string[] = []
+  private state = 'working'
   private work = ''
   private count = 0
-  private timer: NodeJS.Timeout | undefined
+  private readonly timer = setInterval(() => this.report(), PROGRESS_MS)
 
   constructor(private readonly request: ServerContext['mcpReq']) {}
 
@@ -67,22 +68,23 @@ class Reporter implements Listener {
   }
 
   waits(): void {
-    const progressToken = this.request._meta?.progressToken
-    if (progressToken === undefined) return
-    const report = (): void => {
-      const params = {
-        progressToken,
-        progress: ++this.count,
-        message: [WAITS, this.work].filter(Boolean).join(': '),
-      }
-      this.request.notify({ method: 'notifications/progress', params }).catch(() => {})
-    }
-    report()
-    this.timer = setInterval(report, PROGRESS_MS)
+    this.state = WAITS
+    this.report()
   }
 
   end(): void {
     clearInterval(this.timer)
+  }
+
+  private report(): void {
+    const progressToken = this.request._meta?.progressToken
+    if (progressToken === undefined) return
+    const params = {
+      progressToken,
+      progress: ++this.count,
+      message: [this.state, this.work].filter(Boolean).join(': '),
+    }
+    this.request.notify({ method: 'notifications/progress', params }).catch(() => {})
   }
 }
 
@@ -108,7 +110,7 @@ async function call(
     if (query.takes.includes('write') && !given.write && answer.lines.length > 0)
       reporter.say('nothing was written. To make this edit, call again with write.')
     const verdict = answer.isPass === undefined ? [] : [answer.isPass ? 'Pass: no errors.' : 'No pass.']
-    return result([...verdict, ...answer.lines], false)
+    return result([...verdict, ...(answer.forModel ?? answer.lines)], false)
   } catch (error) {
     return result([errorText(error).replace(/^ra-multiplex: /, '')], true)
   } finally {

@@ -87,6 +87,7 @@ t.test('actions are listed and carried out', RUST, async (t) => {
   t.equal(read(box.root, LIB), source.replace('\ufeff', '\ufeffuse std::collections::HashMap;\r\n\r\n'))
   t.match(await query(box, ['action', `${LIB}:5:5-5:14`, 'Extract into variable', '--write']), { code: 0 })
   t.match(read(box.root, LIB), /let \w+ = map.len\(\);\r\n/)
+  t.match(await query(box, `actions ${LIB}:4-5`), { stdout: 'Extract into function' })
   t.match(await query(box, `diagnostics --check ${LIB}`), { code: 0 })
   const before = await pids(box)
   await rustWindow(box, { options: WITH_STD })
@@ -120,14 +121,16 @@ t.test(
     })
     t.match(await tool('rename', { ...rename, folder }), {
       isError: false,
-      text: `changed 3 files in ${folder}`,
+      text: `src/lib.rs\nsrc/shapes.rs\nsrc/user.rs\nNote: changed 3 files in ${folder}`,
     })
-    t.match(await tool('callers', { position: 'edge', folder }), { text: /^src\/user.rs:3:5: edge\(\)/ })
+    t.match(await tool('callers', { position: 'edge', folder }), {
+      text: /^src\/user.rs:3:5: edge\(\).* \[in area\]/,
+    })
     t.match(await tool('callers', { position: 'side' }), { text: /^src\/user.rs:3:5: side\(\)/ })
     t.match(await tool('rename', { position: `${folder}/src/user.rs:area`, newName: 'size', write: true }), {
       isError: false,
     })
-    t.match(read(folder, 'src/user.rs'), 'fn size')
+    t.match(await tool('show', { position: 'size', folder }), { text: /^src\/user.rs:2-4\n2\tpub fn size/ })
     t.match(await tool('diagnostics', { check: true, files: [LIB], folder }), { text: /^Pass/ })
     t.match(await gitIn(box, box.root, 'status --short'), { stdout: /^$/ })
     t.same(await pids(box), before)

@@ -45,6 +45,8 @@ function review(session: Session, edit: WorkspaceEdit, changes: Change[]): Promi
 interface Order {
   top: string
   write: boolean
+  /** The diff would tell the caller nothing new, so after a write a model gets only the files' names. */
+  isPlain?: boolean
   /** Called with what the daemon knows of the load. */
   remark?(review: Review): void
 }
@@ -82,5 +84,11 @@ export async function carryOut(session: Session, edit: WorkspaceEdit, order: Ord
   else if (write) notices.say(`changed ${count} in ${top}`)
   const nameOf = (path: string | undefined): string | null => (path ? places.nameOf(path) : null)
   const files = changes.map(({ from, to }) => ({ from: nameOf(from), to: nameOf(to) }))
-  return { json: { diff, files, written: write }, lines: diff.split('\n').slice(0, -1), isVerbatim: true }
+  const names = files.map(({ from, to }) => (from === to ? String(to) : `${from} -> ${to}`))
+  return {
+    forModel: write && order.isPlain ? names : undefined,
+    json: { diff, files, written: write },
+    lines: diff.split('\n').slice(0, -1),
+    isVerbatim: true,
+  }
 }

@@ -23,6 +23,8 @@ export interface Answer {
   lines: string[]
   /** The lines are a file's or a diff's, in which every character counts. */
   isVerbatim?: boolean
+  /** What a model gets in place of the lines, as it has no `--json` and pays for each character. */
+  forModel?: string[]
   /** For `diagnostics`. */
   isPass?: boolean
 }
@@ -49,7 +51,10 @@ export const expand: LookUp = async (session, spot) => {
   )
   if (found) return prose(found.expansion.trimEnd())
   const place = session.places.at(spot.source.uri, spot.position)
-  throw new BadInput(`no macro is called at ${spell(place)}. Name a call or a derive, as path:line:name.`)
+  throw new BadInput(
+    `the server expands no macro at ${spell(place)}. Name a call or a derive, as path:line:name. ` +
+      'Newer versions of rust-analyzer expand no built-in derive, such as Debug.',
+  )
 }
 
 async function callsOf<Call>(session: Session, spot: Spot, way: 'incoming' | 'outgoing'): Promise<Call[]> {
@@ -72,7 +77,8 @@ export const callers: LookUp = async (session, spot) => {
       name: from.name,
     })),
   )
-  return list(sortedByPlace(places))
+  const sorted = sortedByPlace(places)
+  return { ...list(sorted), forModel: sorted.map((each) => lineOf({ ...each, container: each.name })) }
 }
 
 export const callees: LookUp = async (session, spot) => {
@@ -103,7 +109,7 @@ export const show: LookUp = async (session, spot) => {
   const targets: Target[] = own
     ? [{ uri: spot.source.uri, range: { start: spot.position, end: spot.position } }]
     : await session.locate(DEFINITION, spot)
-  const parts = []
+  const parts: { path: string; line: number; endLine: number; text: string }[] = []
   for (const { uri, range, whole } of targets) {
     const source = places.sourceAt(uri)
     if (!source) continue
@@ -116,11 +122,12 @@ export const show: LookUp = async (session, spot) => {
       text: source.lines.slice(line - 1, endLine).join('\n'),
     })
   }
-  const lines = parts.flatMap(({ path, line, endLine, text }) => [
-    `${path}:${line}-${endLine}`,
-    ...text.split('\n'),
-  ])
-  return { json: parts, lines, isVerbatim: true }
+  const linesOf = (isNumbered: boolean): string[] =>
+    parts.flatMap(({ path, line, endLine, text }) => [
+      `${path}:${line}-${endLine}`,
+      ...text.split('\n').map((each, at) => (isNumbered ? `${line + at}\t${each}` : each)),
+    ])
+  return { json: parts, lines: linesOf(false), forModel: linesOf(true), isVerbatim: true }
 }
 
 interface Entry {

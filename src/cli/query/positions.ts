@@ -18,6 +18,7 @@ const WORD = `(?:r#)?[\\p{ID_Start}_$]${LETTER}*`
 /** People write a macro with its `!`, and a function with `()`. */
 const NAME = `(${WORD}(?:(?:::|\\.)${WORD})*)(?:!|\\(\\))?`
 const AT_COLUMN = /^(.+?):(\d+):(\d+)(?:-(\d+):(\d+))?:?$/
+const WHOLE_LINES = /^(.+):(\d+)-(\d+)$/
 const ON_LINE = new RegExp(`^(.+):(\\d+):${NAME}$`, 'u')
 const NAMED = new RegExp(`^(?:(.*?[^:]):)??${NAME}$`, 'u')
 
@@ -57,13 +58,20 @@ function positionIn(source: Source, name: string, line: number, column: number):
 /** With several spots, the name is on its line more than once. */
 export function readPosition(written: string, places: Places): Spot[] | Name {
   const wrong = (why: string): Error => new BadInput(`${written} is no position${why}.`)
-  if (/:0+(:|$)/.test(written)) throw wrong(': lines and columns count from 1')
+  if (/:0+(-|:|$)|-0+(:\d+)?$/.test(written)) throw wrong(': lines and columns count from 1')
   const [, file, ...numbers] = AT_COLUMN.exec(written) ?? []
   if (file !== undefined) {
     const [line = 1, column = 1, endLine, endColumn] = numbers.map(Number)
     const source = places.source(file)
     const end = endLine && endColumn ? positionIn(source, file, endLine, endColumn) : undefined
     return [{ source, position: positionIn(source, file, line, column), end }]
+  }
+  const [, ofLines, first = 1, last = 1] = WHOLE_LINES.exec(written) ?? []
+  if (ofLines !== undefined) {
+    const source = places.source(ofLines)
+    const [from, to] = [lineOf(source, ofLines, Number(first)), lineOf(source, ofLines, Number(last))]
+    const position = { line: Number(first) - 1, character: from.length - from.trimStart().length }
+    return [{ source, position, end: { line: Number(last) - 1, character: to.trimEnd().length } }]
   }
   const [, onFile, number, onLine = ''] = ON_LINE.exec(written) ?? []
   if (onFile !== undefined) {

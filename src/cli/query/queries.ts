@@ -130,7 +130,7 @@ export const QUERIES: Record<string, Query> = {
   },
   actions: {
     description:
-      'list the quick fixes and assists at a position, or for a range path:line:column-line:column',
+      'list the quick fixes and assists at a position, or for a range: path:line-line, or path:line:column-line:column',
     takes: ['position'],
     example: 'src/lib.rs:12:HashMap',
     run: (run, { position }) => orNone(`action at ${position}`, run, atPosition(run, position, actions)),

@@ -133,5 +133,5 @@ export async function rename(session: Session, spot: Spot, newName: string, writ
   }
   const top = worktreeOf(spot.source, places)
   const remark = line.isRust ? await doubtsOf(session, spot, edit, top) : undefined
-  return carryOut(session, edit, { top, write, remark })
+  return carryOut(session, edit, { top, write, remark, isPlain: true })
 }
