@@ -33,10 +33,12 @@ const common = {
       // The client needs no command, and a query neither the daemon, MCP's library nor what `doctor` knows of servers.
       name: 'keep these in files of their own',
       setup(bundler) {
-        bundler.onResolve({ filter: /\/(commands|daemon|doctor|make-exe|mcp|win32)\.js$/ }, ({ path, kind }) =>
-          /^(dynamic-import|require-call)$/.test(kind)
-            ? { path: `./${basename(path, '.js')}.cjs`, external: true }
-            : undefined,
+        bundler.onResolve(
+          { filter: /\/(commands|daemon|doctor|make-exe|mcp|win32)\.js$/ },
+          ({ path, kind }) =>
+            /^(dynamic-import|require-call)$/.test(kind)
+              ? { path: `./${basename(path, '.js')}.cjs`, external: true }
+              : undefined,
         )
       },
     },
