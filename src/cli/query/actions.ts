@@ -28,8 +28,8 @@ async function menuAt(session: Session, spot: Spot): Promise<Map<string, CodeAct
       typeof each.command === 'string' ? { title: each.title, command: each } : each
     ) as CodeAction
     const hasEdit =
-      action.edit ?? action.data ?? (ONLY_EDITS.test(action.command?.command ?? '') || undefined)
-    if (action.disabled || hasEdit === undefined) continue
+      !!action.edit || action.data !== undefined || ONLY_EDITS.test(action.command?.command ?? '')
+    if (action.disabled || !hasEdit) continue
     const plain = action.title.replace(/\s+/g, ' ').trim()
     let title = plain
     for (let count = 2; menu.has(title); count++) title = `${plain} (${count})`

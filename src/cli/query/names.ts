@@ -66,8 +66,7 @@ async function withoutRepeats(session: Session, some: Found[], all: Found[]): Pr
 /** `near` gets the symbols that have the name, but not the containers. */
 async function inWorkspace(session: Session, path: string[], near: Found[] = []): Promise<Found[]> {
   const [name = '', qualifiers] = [path.at(-1), path.slice(0, -1)]
-  const isNamed = (each: string): boolean => each === name
-  const listed = await search(session, name, isNamed)
+  const listed = await search(session, name, name)
   const distinct = new Map(listed.map((each) => [JSON.stringify([each.source.path, each.position]), each]))
   const all = [...distinct.values()].filter(({ kind }) => !session.line.isRust || kind !== 'package')
   if (qualifiers.length === 0) return withoutRepeats(session, all, all)
@@ -83,7 +82,7 @@ async function inWorkspace(session: Session, path: string[], near: Found[] = [])
   const queries = session.line.isRust
     ? [...new Set(tops)].map((top) => [top, ...path.slice(1)].join('::'))
     : []
-  const reached = (await Promise.all(queries.map((query) => search(session, query, isNamed)))).flat()
+  const reached = (await Promise.all(queries.map((query) => search(session, query, name)))).flat()
   const origins = await Promise.all(reached.map((each) => originOf(session, each)))
   const reexports = reached.filter((_, at) => origins[at])
   if (reexports.length > 0) return withoutRepeats(session, reexports, all)

@@ -17,25 +17,20 @@ export interface Found extends Spot {
   container?: string
 }
 
-/** In the server's order. */
-export async function search(
-  session: Session,
-  query: string,
-  keeps = (_name: string) => true,
-): Promise<Found[]> {
+/** In the server's order. With `name`, only those of just that name. */
+export async function search(session: Session, query: string, name?: string): Promise<Found[]> {
   // Without `searchKind`, rust-analyzer lists no functions if any type matches.
   const params = { query, searchKind: 'allSymbols' }
   const all = (await session.ask<SymbolInformation[] | null>('workspace/symbol', params)) ?? []
   return all.flatMap((each) => {
-    const source = keeps(bare(each.name)) && session.places.sourceAt(each.location.uri)
+    const source = (name ?? bare(each.name)) === bare(each.name) && session.places.sourceAt(each.location.uri)
     if (!source) return []
-    const { name, containerName } = each
     return {
       source,
       position: nameIn(source, each),
-      name,
+      name: each.name,
       kind: kindOf(each),
-      container: containerName || undefined,
+      container: each.containerName || undefined,
     }
   })
 }
