@@ -19,6 +19,7 @@ if (!Object.keys(devDependencies).every((name) => existsSync(`node_modules/${nam
 const { build } = await import('esbuild')
 const common = {
   bundle: true,
+  metafile: true,
   platform: 'node',
   target: 'node20',
   // Node starts a CommonJS file sooner than a module, and every editor window starts a client.
@@ -34,7 +35,7 @@ const common = {
       name: 'keep these in files of their own',
       setup(bundler) {
         bundler.onResolve(
-          { filter: /\/(commands|daemon|doctor|make-exe|mcp|win32)\.js$/ },
+          { filter: /\/(commands|daemon|doctor|make-exe|mcp|old-node|win32)\.js$/ },
           ({ path, kind }) =>
             /^(dynamic-import|require-call)$/.test(kind)
               ? { path: `./${basename(path, '.js')}.cjs`, external: true }
@@ -58,12 +59,20 @@ const common = {
 }
 
 rmSync('dist', { recursive: true, force: true })
-const { metafile } = await build({
+await build({
   ...common,
-  metafile: true,
+  target: 'node10',
   entryPoints: {
     'ra-multiplex': 'src/cli/main.ts',
     'ra-multiplex-server': 'src/cli/server-main.ts',
+    'old-node': 'src/cli/old-node.ts',
+  },
+  outdir: 'dist',
+  outExtension: { '.js': '.cjs' },
+})
+const plain = await build({
+  ...common,
+  entryPoints: {
     daemon: 'src/server/daemon.ts',
     doctor: 'src/cli/doctor.ts',
     'make-exe': 'src/cli/make-exe.ts',
@@ -74,7 +83,7 @@ const { metafile } = await build({
   outExtension: { '.js': '.cjs' },
 })
 const PRECOMPILED = ['dispatch', 'commands']
-await build({
+const precompiled = await build({
   ...common,
   entryPoints: PRECOMPILED.map((name) => `src/cli/${name}.ts`),
   outdir: 'dist',
@@ -84,9 +93,11 @@ await build({
   footer: { js: '})' },
 })
 
-// The libraries are bundled, so their licences must ship too. The precompiled files bundle no others than these.
+// The libraries are bundled, so their licences must ship too.
 const libraries = new Set(
-  Object.keys(metafile.inputs).flatMap((path) => /.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []),
+  Object.keys({ ...plain.metafile.inputs, ...precompiled.metafile.inputs }).flatMap(
+    (path) => /.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? [],
+  ),
 )
 const notices = [...libraries].sort().map((folder) => {
   const { name, license } = JSON.parse(readFileSync(`${folder}/package.json`, 'utf8'))
@@ -97,7 +108,7 @@ const notices = [...libraries].sort().map((folder) => {
 })
 writeFileSync('dist/LICENSES.txt', notices.join('\n\n'))
 
-// The bytecode that src/cli/main.ts looks for. V8 takes it only under the flags that it was made with.
+// The bytecode that src/cli/boot.ts looks for. V8 takes it only under the flags that it was made with.
 for (const name of PRECOMPILED) {
   setFlagsFromString('--no-lazy')
   const script = new Script(readFileSync(`dist/${name}.js`, 'utf8'))

@@ -1,8 +1,10 @@
 import { setTimeout as pause } from 'node:timers/promises'
-import { connectToDaemon, controlParams, HungDaemon } from '../client/connect.js'
+import satisfies from 'semver/functions/satisfies.js'
+import { connectToDaemon, HungDaemon, OLD_DAEMON } from '../client/connect.js'
 import { describeAddress } from '../config/address.js'
 import type { Config } from '../config/schema.js'
-import type { Affected, Control, Status } from '../protocol/lsp-mux.js'
+import { dig } from '../protocol/json.js'
+import { lspMux, type Affected, type Control, type Status } from '../protocol/lsp-mux.js'
 import { killTree } from '../system/process-tree.js'
 import { system } from '../system/system.js'
 import { converseWith } from './conversation.js'
@@ -13,6 +15,9 @@ const ANSWER_LIMIT_MS = { status: 10_000, reload: 10_000, stop: 20_000, restart:
 const EXIT_LIMIT_MS = 10_000
 /** The daemon is no child of ours, so its exit can only be polled for. */
 const EXIT_POLL_MS = 5
+
+/** The versions that a client takes. */
+const WELCOMING = '>=1.4.0'
 
 export class NoDaemon extends Error {}
 
@@ -32,8 +37,19 @@ export async function askDaemon<T>(config: Config, request: Control): Promise<T>
     silent: () => HungDaemon.at(config) ?? new Error(gone),
   }
   return converseWith({ input: socket, output: socket, limit, gone }, (connection) =>
-    connection.sendRequest<T>('initialize', controlParams(request, token)),
+    connection.sendRequest<T>('initialize', {
+      processId: null,
+      capabilities: {},
+      initializationOptions: { lspMux: lspMux(request, token) },
+    }),
   )
+}
+
+export async function askStatus(config: Config): Promise<Status> {
+  const status = await askDaemon<Status>(config, { method: 'status' })
+  if (!satisfies(String(dig(status, 'daemon', 'version')), WELCOMING, { includePrerelease: true }))
+    throw new Error(OLD_DAEMON)
+  return status
 }
 
 async function hasExited(pid: number, knownAt: number): Promise<boolean> {
@@ -51,10 +67,10 @@ export async function stopDaemon(config: Config): Promise<Affected> {
   let hung: HungDaemon | undefined
   try {
     // The pid is needed, as the socket does not show the exit: it closes earlier, and systemd keeps listening.
-    const { daemon } = await askDaemon<Partial<Status>>(config, { method: 'status' })
+    const { daemon } = await askStatus(config)
     const knownAt = Date.now()
     affected = await askDaemon<Affected>(config, { method: 'stop' })
-    if (daemon && !(await hasExited(daemon.pid, knownAt))) hung = new HungDaemon(daemon.pid)
+    if (!(await hasExited(daemon.pid, knownAt))) hung = new HungDaemon(daemon.pid)
   } catch (error) {
     if (!(error instanceof HungDaemon)) throw error
     hung = error

@@ -1,6 +1,7 @@
 import { resolve } from 'node:path'
 import { Command, CommanderError, Option } from 'commander'
 import { serverFromEnvironment } from '../client/invocation.js'
+import { daemonTitle } from '../client/program.js'
 import { DEFAULT_SERVER } from '../config/executable.js'
 import { configInForce } from '../config/in-force.js'
 import { loadConfig, type LoadedConfig } from '../config/load.js'
@@ -10,7 +11,8 @@ import { VERSION } from '../config/version.js'
 import type { Affected } from '../protocol/lsp-mux.js'
 import { errorText } from '../protocol/message.js'
 import { system } from '../system/system.js'
-import { askDaemon, NoDaemon, stopDaemon } from './ask-daemon.js'
+import { DAEMON_TITLES } from '../system/unix.js'
+import { askDaemon, askStatus, NoDaemon, stopDaemon } from './ask-daemon.js'
 import { showLogs } from './logs.js'
 import { complain, print, printJson } from './output.js'
 import { BadInput } from './query/places.js'
@@ -19,7 +21,7 @@ import { runQuery } from './query/shell.js'
 import { defaultServerVersion } from './server-version.js'
 import { installService, uninstallService } from './service.js'
 import { describeConfig } from './show-config.js'
-import { describeStatus, type AnyStatus } from './status.js'
+import { describeStatus } from './status.js'
 import { linkedWorkingFolder } from './working-folder.js'
 
 const EXIT = { failed: 1, usage: 2, noDaemon: 3 }
@@ -84,13 +86,14 @@ function addDaemonCommands(program: Command): void {
     )
   addCommand(program, 'server', 'run the daemon in the foreground', 'server')
     .addOption(new Option('--background').hideHelp())
-    .action(async ({ background }: { background?: boolean }) => {
-      await (await import('../server/daemon.js')).runDaemon(background === true)
+    .addOption(new Option('--title <name>').choices(DAEMON_TITLES).default(daemonTitle()).hideHelp())
+    .action(async ({ background, title }: { background?: boolean; title: string }) => {
+      await (await import('../server/daemon.js')).runDaemon(background === true, title)
     })
   addCommand(program, 'status', 'list the instances and their windows', 'status', 'status --json')
     .option('--json', 'print it as JSON')
     .action(async ({ json }: { json?: boolean }) => {
-      const status = await askDaemon<AnyStatus>(config(), { method: 'status' })
+      const status = await askStatus(config())
       if (json) printJson(status)
       else print(...describeStatus(status))
     })
@@ -190,7 +193,7 @@ function addSetUpCommands(program: Command): void {
     .action(async ({ follow }: { follow?: boolean }) => {
       // The log is most wanted when something is broken, so it is shown even if this request fails.
       const absent = await Promise.resolve()
-        .then(() => askDaemon(config(), { method: 'status' }))
+        .then(() => askStatus(config()))
         .then(
           () => undefined,
           (error: unknown) => error,

@@ -1,5 +1,6 @@
 import { spawn } from 'node:child_process'
 import { basename } from 'node:path'
+import { setTimeout as pause } from 'node:timers/promises'
 import { ResponseError, type MessageConnection } from 'vscode-jsonrpc/node'
 import type { Habits } from '../analysis/habits/habits.js'
 import { habitsOf } from '../analysis/habits/index.js'
@@ -10,22 +11,29 @@ import { connectToDaemon } from '../client/connect.js'
 import { describeAddress } from '../config/address.js'
 import { INSTALL_DEFAULT_SERVER, serverOrNothing } from '../config/executable.js'
 import { configInForce } from '../config/in-force.js'
+import { isPassed } from '../config/passed-variables.js'
 import type { Config } from '../config/schema.js'
 import { findProvenServer } from '../config/stand-in.js'
 import { dig } from '../protocol/json.js'
+import type { InstanceStatus, Status } from '../protocol/lsp-mux.js'
 import { errorText } from '../protocol/message.js'
 import { DOCTOR } from '../protocol/role.js'
 import { pathUri } from '../protocol/uri.js'
 import { system } from '../system/system.js'
 import { installedProgram } from '../client/program.js'
-import { askDaemon, NoDaemon } from './ask-daemon.js'
-import { configNotes } from './config-notes.js'
+import { askStatus, NoDaemon } from './ask-daemon.js'
+import { configNotes, strayConfigNotes } from './config-notes.js'
 import { converseWith } from './conversation.js'
 import { print } from './output.js'
-import { troubleNotes, sharingNotes, versionNote, type AnyStatus } from './status.js'
+import { troubleNotes, sharingNotes, versionNote } from './status.js'
 
 /** Generous, as a server's first start may be slow. One that does not speak LSP never answers. */
 const ANSWER_LIMIT_MS = 60_000
+/** How often to look whether the server is silent because it loads. */
+const LOOK_MS = 1000
+
+const PATH_IS_PASSED =
+  "pass_environment lists PATH, so windows whose PATH differs at all share no server. Remove it: a server gets its window's PATH anyway."
 
 const FIXES: [RegExp, string][] = [
   [
@@ -54,10 +62,12 @@ function report(mark: 'ok' | 'note' | 'FAIL', subject: string, text: string): vo
 export async function runDoctor(server: string, args: string[]): Promise<boolean> {
   let subject = 'config'
   try {
-    const { config, path, found, warnings, problem } = configInForce()
+    const loaded = configInForce()
+    const { config, path, found, warnings, problem } = loaded
     if (problem) report('FAIL', subject, problem)
     else report('ok', subject, found ? path : `no file at ${path}; using the defaults`)
-    for (const warning of warnings) report('note', subject, warning)
+    for (const note of [...warnings, ...strayConfigNotes(loaded)]) report('note', subject, note)
+    if (isPassed('PATH', config.pass_environment)) report('note', subject, PATH_IS_PASSED)
     const root = findRoot(system.paths.canonical(process.cwd()), {
       detects: config.workspace_detection,
       habits: habitsOfServer(server),
@@ -68,18 +78,22 @@ export async function runDoctor(server: string, args: string[]): Promise<boolean
     subject = 'daemon'
     const before = await checkDaemon(config)
     subject = 'server'
-    const executable = await findProvenServer(server, process.env, process.cwd())
+    const { path: executable } = await findProvenServer(server, process.env, process.cwd())
     if (executable !== serverOrNothing(server, process.env, process.cwd()))
       report(
         'note',
         subject,
         `the first ${server} on PATH is missing or does not work, so ${executable} stands in`,
       )
-    const { name, status } = await askServer(executable, args, () =>
-      askDaemon<AnyStatus>(config, { method: 'status' }),
-    )
+    const { name, status } = await askServer(executable, args, config)
     report('ok', subject, `${executable}${name} starts and answers through the daemon`)
     const after = instancesAt(root.path, status)
+    if (isLoading(status))
+      report(
+        'note',
+        subject,
+        'it is still loading the workspace; `ra-multiplex status` shows when it is ready',
+      )
     for (const note of sharingNotes(after)) report('note', 'root', note)
     const hung = troubleNotes([...instancesAt(root.path, before), ...after])
     for (const note of hung) report('FAIL', subject, note)
@@ -97,23 +111,26 @@ function habitsOfServer(server: string): Habits {
   return path ? habitsOfExecutable(path) : habitsOf(basename(server))
 }
 
-function instancesAt(root: string, { instances }: AnyStatus): AnyStatus['instances'] {
-  return instances.filter(({ workspaceRoot, workspaceRoots }) =>
-    (workspaceRoots ?? [workspaceRoot]).includes(root),
+function instancesAt(root: string, { instances }: Status): InstanceStatus[] {
+  return instances.filter(({ workspaceRoots }) => workspaceRoots.includes(root))
+}
+
+function isLoading({ instances }: Status): boolean {
+  return instances.some(
+    ({ state, clients }) => state === 'indexing' && clients.some(({ editor }) => editor === DOCTOR),
   )
 }
 
-async function checkDaemon(config: Config): Promise<AnyStatus> {
-  const ask = (): Promise<AnyStatus> => askDaemon<AnyStatus>(config, { method: 'status' })
-  const status = await ask().catch(async (error: unknown) => {
+async function checkDaemon(config: Config): Promise<Status> {
+  const status = await askStatus(config).catch(async (error: unknown) => {
     if (!(error instanceof NoDaemon)) throw error
     const { socket } = await startDaemon(config, () => connectToDaemon(config))
     socket.destroy()
     report('note', 'daemon', 'no daemon was running, so one was started, as an editor would')
-    return ask()
+    return askStatus(config)
   })
-  const who = status.daemon ? `process ${status.daemon.pid}, version ${status.daemon.version}, ` : ''
-  report('ok', 'daemon', `${who}at ${describeAddress(config.connect)}`)
+  const { pid, version } = status.daemon
+  report('ok', 'daemon', `process ${pid}, version ${version}, at ${describeAddress(config.connect)}`)
   const mismatch = versionNote(status)
   if (mismatch) report('note', 'daemon', mismatch)
   for (const note of configNotes(status.daemon)) report('note', 'daemon', note)
@@ -124,8 +141,8 @@ async function checkDaemon(config: Config): Promise<AnyStatus> {
 async function askServer(
   executable: string,
   args: string[],
-  askStatus: () => Promise<AnyStatus>,
-): Promise<{ name: string; status: AnyStatus }> {
+  config: Config,
+): Promise<{ name: string; status: Status }> {
   const words = [installedProgram('ra-multiplex'), 'client', '--server-path', executable, '--', ...args]
   const client = spawn(process.execPath, words, { stdio: ['pipe', 'pipe', 'ignore'], windowsHide: true })
   const silent = (): Error =>
@@ -133,7 +150,7 @@ async function askServer(
   const gone = 'the client ended without an answer; see `ra-multiplex logs`'
   const peer = { input: client.stdout, output: client.stdin, limit: { ms: ANSWER_LIMIT_MS, silent }, gone }
   return converseWith(peer, async (connection) => {
-    const outcome = { name: await greet(connection), status: await askStatus() }
+    const outcome = { name: await greet(connection), status: await signOfLife(connection, config) }
     await connection.sendRequest('shutdown')
     return outcome
   }).finally(() => client.kill())
@@ -147,11 +164,24 @@ async function greet(connection: MessageConnection): Promise<string> {
   }
   const result = await connection.sendRequest('initialize', params)
   await connection.sendNotification('initialized', {})
-  // The daemon may have answered `initialize` from its cache. Any answer to this shows that the server is alive.
-  await connection.sendRequest('workspace/symbol', { query: DOCTOR }).catch((error: unknown) => {
-    if (!(error instanceof ResponseError) || /^ra-multiplex|language server ended/.test(error.message))
-      throw error
-  })
   const info = ['name', 'version'].flatMap((field) => dig(result, 'serverInfo', field) ?? [])
   return info.length > 0 ? ` (${info.join(' ')})` : ''
+}
+
+/** The daemon may have answered `initialize` from its cache. Any answer of the server shows that it is alive, as does a load. */
+async function signOfLife(connection: MessageConnection, config: Config): Promise<Status> {
+  const answered = connection.sendRequest('workspace/symbol', { query: DOCTOR }).then(
+    () => true,
+    (error: unknown) => {
+      if (!(error instanceof ResponseError) || /^ra-multiplex|language server ended/.test(error.message))
+        throw error
+      return true
+    },
+  )
+  answered.catch(() => {})
+  for (;;) {
+    const isAnswered = await Promise.race([answered, pause(LOOK_MS, false, { ref: false })])
+    const status = await askStatus(config)
+    if (isAnswered || isLoading(status)) return status
+  }
 }

@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 // `ra-multiplex-server`, the same as `ra-multiplex server`.
-import { runCommand } from './commands.js'
+import { boot, runBundle } from './boot.js'
+import type * as commands from './commands.js'
 
-void runCommand(['server', ...process.argv.slice(2)])
+boot(() => (runBundle('commands') as typeof commands).runCommand(['server', ...process.argv.slice(2)]))

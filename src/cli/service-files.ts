@@ -8,6 +8,8 @@ import type { Environment } from '../system/system.js'
 export interface Installation {
   node: string
   program: string
+  /** Plain words, which need no quotes. */
+  args: string[]
   listen: Address
   env: Environment
 }
@@ -33,10 +35,10 @@ function unitString(text: string): string {
   return `"${text.replace(/[\\"]/g, '\\$&').replaceAll('\n', '\\n').replaceAll('%', '%%')}"`
 }
 
-export function systemdFiles({ node, program, listen, env }: Installation): ServiceFile[] {
+export function systemdFiles({ node, program, args, listen, env }: Installation): ServiceFile[] {
   const settings = [
     // systemd expands variables in the arguments, but not in the executable's path.
-    `ExecStart=${unitString(node)} ${unitString(program.replaceAll('$', '$$$$'))}`,
+    [`ExecStart=${unitString(node)}`, unitString(program.replaceAll('$', '$$$$')), ...args].join(' '),
     ...inherited(env).map(([name, value]) => `Environment=${unitString(`${name}=${value}`)}`),
   ]
   const fill = (name: string, line: RegExp, replacement: string): ServiceFile => ({
@@ -55,12 +57,14 @@ export function systemdFiles({ node, program, listen, env }: Installation): Serv
   ]
 }
 
-export function launchdFiles({ node, program, env }: Installation): ServiceFile[] {
+export function launchdFiles({ node, program, args, env }: Installation): ServiceFile[] {
   const xml = (text: string): string =>
     text.replaceAll('&', '&amp;').replaceAll('<', '&lt;').replaceAll('>', '&gt;')
   const variables = inherited(env).map(
     ([name, value]) => `    <key>${name}</key><string>${xml(value)}</string>\n`,
   )
+  const words = [node, program, ...args].map((word) => `    <string>${xml(word)}</string>\n`)
+  // launchd throttles a job of any other `ProcessType`, and its children too.
   const text = `<?xml version="1.0" encoding="UTF-8"?>
 <!DOCTYPE plist PUBLIC "-//Apple//DTD PLIST 1.0//EN" "http://www.apple.com/DTDs/PropertyList-1.0.dtd">
 <plist version="1.0">
@@ -68,12 +72,11 @@ export function launchdFiles({ node, program, env }: Installation): ServiceFile[
   <key>Label</key><string>${LAUNCHD_LABEL}</string>
   <key>ProgramArguments</key>
   <array>
-    <string>${xml(node)}</string>
-    <string>${xml(program)}</string>
-  </array>
+${words.join('')}  </array>
   <key>EnvironmentVariables</key>
   <dict>
 ${variables.join('')}  </dict>
+  <key>ProcessType</key><string>Interactive</string>
   <key>RunAtLoad</key><true/>
   <key>KeepAlive</key><dict><key>SuccessfulExit</key><false/></dict>
 </dict>

@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process'
 import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs'
 import { dirname } from 'node:path'
-import { installedProgram } from '../client/program.js'
+import { installedProgram, titleArguments } from '../client/program.js'
 import { configInForce } from '../config/in-force.js'
 import type { Config } from '../config/schema.js'
 import { errorText } from '../protocol/message.js'
@@ -23,7 +23,13 @@ interface Plan {
 
 function plan(config: Config): Plan {
   const program = installedProgram('ra-multiplex-server')
-  const installation = { node: process.execPath, program, listen: config.listen, env: process.env }
+  const installation = {
+    node: process.execPath,
+    program,
+    args: titleArguments(),
+    listen: config.listen,
+    env: process.env,
+  }
   if (system.processes.serviceManager === 'launchd') {
     const files = launchdFiles(installation)
     const domain = `gui/${system.processes.userId}`

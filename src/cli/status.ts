@@ -6,16 +6,11 @@ import { printable } from '../server/printable.js'
 import { configNotes } from './config-notes.js'
 import { system } from '../system/system.js'
 
-/** The Rust ra-multiplex and lspmux send only some of the fields. */
-export type AnyStatus = Partial<Omit<Status, 'instances'>> & { instances: AnyInstance[] }
-type AnyInstance = Partial<InstanceStatus> &
-  Pick<InstanceStatus, 'pid' | 'server' | 'workspaceRoot' | 'clients'>
-
-const COLUMNS: [string, (instance: AnyInstance) => string | undefined][] = [
+const COLUMNS: [string, (instance: InstanceStatus) => string | undefined][] = [
   [
     'ROOT',
     ({ workspaceRoots, workspaceRoot }) =>
-      (workspaceRoots?.length ? workspaceRoots : [workspaceRoot]).map(shortened).join(', '),
+      (workspaceRoots.length > 0 ? workspaceRoots : [workspaceRoot]).map(shortened).join(', '),
   ],
   ['SERVER', ({ server }) => system.programs.nameOf(server)],
   ['PID', ({ pid }) => (pid ? String(pid) : undefined)],
@@ -29,7 +24,7 @@ const COLUMNS: [string, (instance: AnyInstance) => string | undefined][] = [
   ],
 ]
 
-export function describeStatus(status: AnyStatus): string[] {
+export function describeStatus(status: Status): string[] {
   const { instances, daemon, memoryMb, savedMb } = status
   const lines =
     instances.length > 0 ? table(instances) : ['No instances. One starts when an editor connects.']
@@ -37,21 +32,19 @@ export function describeStatus(status: AnyStatus): string[] {
   const sentences = [
     memoryMb && `The servers take ${memoryMb} MB.`,
     savedMb && `Sharing saves about ${savedMb} MB.`,
-    daemon && `The daemon is process ${daemon.pid}, version ${daemon.version}.`,
+    `The daemon is process ${daemon.pid}, version ${daemon.version}.`,
   ]
-  if (daemon) notes.push(sentences.filter(Boolean).join(' '))
+  notes.push(sentences.filter(Boolean).join(' '))
   const mismatch = versionNote(status)
   return [...lines, '', ...notes, ...configNotes(daemon), ...(mismatch ? [mismatch] : [])]
 }
 
-export function versionNote({ daemon }: AnyStatus): string | undefined {
-  if (daemon?.version === VERSION) return undefined
-  return daemon
-    ? `The daemon is version ${daemon.version}, but this command is ${VERSION}. They work together; \`ra-multiplex stop\` lets the next editor start a new one.`
-    : `The daemon gives no version, so it is the older Rust ra-multiplex or lspmux, while this command is ${VERSION}. End it to use this one.`
+export function versionNote({ daemon }: Status): string | undefined {
+  if (daemon.version === VERSION) return undefined
+  return `The daemon is version ${daemon.version}, but this command is ${VERSION}. \`ra-multiplex stop\` lets the next editor start a new one.`
 }
 
-function table(instances: AnyInstance[]): string[] {
+function table(instances: InstanceStatus[]): string[] {
   const columns = COLUMNS.map(([title, cell]) => {
     const cells = [title, ...instances.map((instance) => printable(cell(instance) ?? '-'))]
     const width = Math.max(...cells.map(({ length }) => length))
@@ -65,13 +58,12 @@ function table(instances: AnyInstance[]): string[] {
   return Array.from({ length: instances.length + 1 }, (_, at) => row(at))
 }
 
-function memory({ memoryMb, sharesProcessWith, pid, checkers = [] }: AnyInstance): string | undefined {
-  if (memoryMb === undefined) return undefined
-  const own = memoryMb === 0 && pid && sharesProcessWith?.length ? 'shared' : `${memoryMb} MB`
+function memory({ memoryMb, sharesProcessWith, pid, checkers }: InstanceStatus): string {
+  const own = memoryMb === 0 && pid && sharesProcessWith.length > 0 ? 'shared' : `${memoryMb} MB`
   return [own, ...checkers.map((checker) => `${checker.memoryMb} MB to check`)].join(' + ')
 }
 
-export function troubleNotes(instances: AnyInstance[]): string[] {
+export function troubleNotes(instances: InstanceStatus[]): string[] {
   const notes = instances.flatMap(({ pid, state, toolProblem }) => [
     ...(state === 'unresponsive'
       ? [`Process ${pid} does not answer, and does no work. It is replaced if that lasts.`]
@@ -88,8 +80,8 @@ export function troubleNotes(instances: AnyInstance[]): string[] {
 }
 
 /** Why these instances do not share one process, and which do. */
-export function sharingNotes(instances: AnyInstance[]): string[] {
-  const differences = instances.flatMap(({ pid, differsBy = [] }) =>
+export function sharingNotes(instances: InstanceStatus[]): string[] {
+  const differences = instances.flatMap(({ pid, differsBy }) =>
     differsBy.length > 0
       ? printable(
           `Process ${pid} shares its root or repository with another, but differs by: ${differsBy.join(', ')}.`,
@@ -99,7 +91,7 @@ export function sharingNotes(instances: AnyInstance[]): string[] {
   return [...new Set([...differences, ...splitNotes(instances), ...worktreeNotes(instances)])]
 }
 
-function splitNotes(instances: AnyInstance[]): string[] {
+function splitNotes(instances: InstanceStatus[]): string[] {
   return instances.flatMap(({ pid, splitBecause, unsplitBecause }) => [
     ...(splitBecause ? [`Process ${pid} was split off, as ${splitBecause}.`] : []),
     ...(unsplitBecause
@@ -109,8 +101,8 @@ function splitNotes(instances: AnyInstance[]): string[] {
 }
 
 /** One note for each set of worktrees that share a process or could do so, and for each worktree that cannot. */
-function worktreeNotes(instances: AnyInstance[]): string[] {
-  const notes = instances.flatMap(({ pid, workspaceRoot, sharesProcessWith = [], couldShareWith = [] }) => {
+function worktreeNotes(instances: InstanceStatus[]): string[] {
+  const notes = instances.flatMap(({ pid, workspaceRoot, sharesProcessWith, couldShareWith }) => {
     const list = (others: string[]): string =>
       [...new Set([workspaceRoot, ...others])].sort().map(shortened).join(', ')
     if (sharesProcessWith.length > 0)
@@ -124,7 +116,7 @@ function worktreeNotes(instances: AnyInstance[]): string[] {
   return [...notes, ...apart].map(printable)
 }
 
-function windows({ clients }: AnyInstance): string {
+function windows({ clients }: InstanceStatus): string {
   const editors = clients.flatMap(({ editor }) => editor ?? [])
   const counted = [...new Set(editors)].map((name) => {
     const count = editors.filter((editor) => editor === name).length
@@ -133,7 +125,7 @@ function windows({ clients }: AnyInstance): string {
   return counted.length > 0 ? `${clients.length} (${counted.join(', ')})` : String(clients.length)
 }
 
-function duration(seconds: number | null | undefined): string | undefined {
+function duration(seconds: number | null): string | undefined {
   if (typeof seconds !== 'number') return undefined
   if (seconds < 60) return `${seconds}s`
   const minutes = Math.floor(seconds / 60)

@@ -6,7 +6,6 @@ import { configInForce } from '../config/in-force.js'
 import { loadConfig } from '../config/load.js'
 import type { Config } from '../config/schema.js'
 import { findServerOrStandIn, findWorkingServer } from '../config/stand-in.js'
-import { isNewer, VERSION } from '../config/version.js'
 import { dig, isStringList, type JsonObject } from '../protocol/json.js'
 import { lspMux, type Connect } from '../protocol/lsp-mux.js'
 import type { Failure } from '../protocol/message.js'
@@ -97,7 +96,7 @@ export class Approach {
       return true
     }
     if (this.wish.server !== DEFAULT_SERVER || this.proven) return false
-    this.proven = await findWorkingServer(this.env, this.wish.cwd ?? '/')
+    this.proven = (await findWorkingServer(this.env, this.wish.cwd ?? '/')).path
     return this.proven !== this.named
   }
 
@@ -135,11 +134,9 @@ export class Approach {
   }
 }
 
-/** Connects to the daemon. Starts one if none listens, or if an older one stops listening for this version. */
+/** Connects to the daemon, and starts one if none listens. */
 async function reach(onread: OnReadOpts | undefined, isPatient: boolean): Promise<DaemonConnection> {
-  const { config, daemon } = configInForce()
-  if (daemon?.startedByClient && isNewer(VERSION, daemon.version))
-    await (await import('./announce.js')).announceVersion(config)
+  const { config } = configInForce()
   return (await connectToDaemon(config, onread)) ?? start(onread, isPatient)
 }
 

@@ -4,13 +4,16 @@ import { describeAddress, type Address } from '../config/address.js'
 import { readDaemonRecord } from '../config/daemon-record.js'
 import type { Config } from '../config/schema.js'
 import { readToken } from '../config/token.js'
-import type { JsonObject } from '../protocol/json.js'
-import { lspMux, type Control } from '../protocol/lsp-mux.js'
 import { isLoopback, listenerUids } from '../system/socket-owner.js'
 import { system } from '../system/system.js'
 
 export const HUNG =
   'the daemon does not answer. End it with `ra-multiplex stop`; open editors then go on with a new one.'
+
+/** A daemon that sends no `welcome`: the Rust tool's, or ours before 1.4.0. */
+export const OLD_DAEMON =
+  'the daemon that is running is an old ra-multiplex, or lspmux. End it with `pkill "^(ra-multiplex|lspmux)"`, ' +
+  'disable its service if it has one, and start the language server again.'
 
 /** What a sandbox gives for a connection: by a filter of system calls, or by a network without loopback. */
 const FORBIDDEN = /^(EPERM|EACCES|ENETUNREACH)$/
@@ -106,11 +109,6 @@ async function dialOrNothing(address: Address, onread: OnReadOpts | undefined): 
       cause: error,
     })
   }
-}
-
-/** The params of the `initialize` that carries a control request. */
-export function controlParams(request: Control, token: string | undefined): JsonObject {
-  return { processId: null, capabilities: {}, initializationOptions: { lspMux: lspMux(request, token) } }
 }
 
 /** The error listener stays: a later error is followed by `close`, which the callers watch. */

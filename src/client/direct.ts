@@ -15,7 +15,9 @@ export async function runDirectly(
   probe: boolean,
   read: Buffer,
 ): Promise<number> {
-  const path = await findProvenServer(server, process.env, process.cwd())
+  const { path, version } = await findProvenServer(server, process.env, process.cwd())
+  // rustaceanvim waits only a second, so the server is not asked twice.
+  if (version !== undefined && args.join() === '--version') return (process.stdout.write(version), 0)
   const command = commandFor(path, args, markLaunched(process.env, path))
   // coc.nvim gives up on a server whose --version writes to stderr, as rustup's proxy may.
   const child = spawn(command.file, command.args, {

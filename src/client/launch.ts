@@ -2,7 +2,7 @@
 import { existsSync } from 'node:fs'
 import { join } from 'node:path'
 import { system } from '../system/system.js'
-import { installedProgram } from './program.js'
+import { installedProgram, titleArguments } from './program.js'
 
 /**
  * systemd ends every process in a terminal's or editor's scope when that closes, so the daemon gets its own. With
@@ -28,7 +28,12 @@ const MAX_STDERR = 2000
  * it, and leaves it running.
  */
 export function launchDaemon(onEnd: (stderr: string) => void): () => void {
-  const daemon = [process.execPath, installedProgram('ra-multiplex-server'), '--background']
+  const daemon = [
+    process.execPath,
+    installedProgram('ra-multiplex-server'),
+    '--background',
+    ...titleArguments(),
+  ]
   if (!hasUserManager()) return runOrphaned(daemon, onEnd).stopWatching
   let attempt = runOrphaned([...IN_OWN_SCOPE, ...daemon], () => {
     clearTimeout(limit)

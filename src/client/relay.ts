@@ -25,6 +25,7 @@ import { CLIENT_PREFIX, FOLDERS, TO_CLIENT, type Resumption, type Welcome } from
 import { system } from '../system/system.js'
 import { unblock } from '../system/unblock.js'
 import type { Approach } from './approach.js'
+import { OLD_DAEMON } from './connect.js'
 import type { Introduction } from './introduction.js'
 import { Pulse } from './pulse.js'
 import { Shown } from './shown.js'
@@ -46,7 +47,6 @@ const FIRST_TRIES = 3
 const LINGER_MS = 15_000
 const MAX_BACKLOG_BYTES = 16 * 1024 * 1024
 const LOST = 'the daemon closed the connection. See `ra-multiplex logs`.'
-const TOO_OLD = 'the daemon that now runs is too old to take this window back. Restart the language server.'
 
 /**
  * - `joining`: the editor's messages wait until a daemon has admitted the window.
@@ -149,7 +149,7 @@ export class Relay {
             {
               ...introduction.params,
               workDoneToken: undefined,
-              ...(welcome && { initializationOptions: welcome.options }),
+              initializationOptions: welcome?.options,
             },
             { ...options, resume },
           )
@@ -191,8 +191,6 @@ export class Relay {
       this.note(message)
       return this.answerAlone()
     }
-    // An older daemon sends no `welcome`, and its server may await a response before it answers `initialize`.
-    if (message.kind === 'response' && this.socket) return write(this.socket, bytesOf([text]), undefined)
     this.backlog.push(text)
     this.backlogBytes += text.length
     if (this.backlogBytes > MAX_BACKLOG_BYTES) this.stdin?.pause()
@@ -212,7 +210,7 @@ export class Relay {
   }
 
   private showFolders(): void {
-    if (!this.socket || !this.welcome) return
+    if (!this.socket) return
     const identities = this.approach.identities(this.introduction.folders)
     write(this.socket, bytesOf([notification(FOLDERS, identities)]), this.stdin)
   }
@@ -247,6 +245,8 @@ export class Relay {
     if (this.openingId === undefined && !frames.some(isForClient)) return this.pass(frames, bytes)
     for (const frame of frames) {
       const message = decodeFromServer(frame)
+      const isServed = message.kind === 'request' || (message.kind === 'response' && !message.error)
+      if (isServed && this.state === 'joining') return this.giveUp(OLD_DAEMON)
       if (message.kind === 'response' && message.id === this.openingId) this.answered(message, frame)
       else if (message.kind === 'notification' && message.method.startsWith(CLIENT_PREFIX))
         this.takeOwn(message.method, message.params)
@@ -290,7 +290,6 @@ export class Relay {
     const { approach, isResuming } = this
     this.openingId = undefined
     if (response.error) return void this.refused(response.error)
-    if (isResuming && this.state === 'joining') return this.giveUp(TOO_OLD)
     const { whyPrivate } = approach
     if (!isResuming) write(process.stdout, bytesOf([frame]), this.socket)
     this.granted ??= dig(resultOf(response), 'capabilities') ?? {}
@@ -305,7 +304,6 @@ export class Relay {
           message: `ra-multiplex: ${whyPrivate}`,
         }),
       ])
-    this.open()
   }
 
   private async refused(error: NonNullable<Response['error']>): Promise<void> {

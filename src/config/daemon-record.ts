@@ -6,11 +6,8 @@ import { system } from '../system/system.js'
 import { CONFIG_FILE, STATE_FOLDER } from './paths.js'
 import { DEFAULTS, type Config } from './schema.js'
 
-/** Other versions read this too, so fields may be added but not changed. */
 export interface DaemonRecord {
   pid: number
-  version: string
-  startedByClient: boolean
   /** The last good config, with `connect` set to where the daemon is. */
   config: Config
 }
@@ -31,8 +28,8 @@ const recorded = (): DaemonRecord => JSON.parse(readFileSync(RECORD_FILE, 'utf8'
 export function readDaemonRecord(): DaemonRecord | undefined {
   try {
     const record = recorded()
-    const { pid, version, config } = record
-    const isWhole = typeof version === 'string' && ('path' in config.connect || 'port' in config.connect)
+    const { pid, config } = record
+    const isWhole = 'path' in config.connect || 'port' in config.connect
     const isAlive = isWhole && pid > 0 && system.processes.isDaemon(pid, statSync(RECORD_FILE).mtimeMs)
     return isAlive ? { ...record, config: { ...DEFAULTS, ...config } } : undefined
   } catch {

@@ -1,5 +1,5 @@
 // Finds the language server, for the client and for windows that connect without it.
-import { basename, delimiter, resolve } from 'node:path'
+import { basename, delimiter, join, resolve } from 'node:path'
 import { realPath } from '../system/files.js'
 import { programAt, programsNamed, variableOf } from '../system/programs.js'
 import { system, type Environment } from '../system/system.js'
@@ -17,9 +17,17 @@ export function markLaunched(env: Environment, path: string): Environment {
   return { ...env, [LAUNCHED_VARIABLE]: [env[LAUNCHED_VARIABLE], path].filter(Boolean).join(delimiter) }
 }
 
-/** The programs of this name on PATH, except ra-multiplex itself and those in `LAUNCHED_VARIABLE`. */
+export const cargoHome = (env: Environment): string =>
+  env.CARGO_HOME || join(system.folders.home(env), '.cargo')
+
+/**
+ * The programs of this name on PATH, except ra-multiplex itself and those in `LAUNCHED_VARIABLE`. Last comes the one in
+ * Cargo's folder, which only a shell's profile puts on PATH, and so an editor that was started from the desktop lacks.
+ */
 export function* serversNamed(name: string, env: Environment, cwd: string): Generator<string, undefined> {
   for (const path of programsNamed(name, env, cwd)) if (isReal(path, env)) yield path
+  const installed = programAt(resolve(cwd, cargoHome(env), 'bin', name), env)
+  if (installed && isReal(installed, env)) yield installed
 }
 
 /** The server's path, with links unresolved: rustup's proxies dispatch on their name. */

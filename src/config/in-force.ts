@@ -1,10 +1,8 @@
-import { readDaemonRecord, type DaemonRecord } from './daemon-record.js'
+import { readDaemonRecord } from './daemon-record.js'
 import { loadConfig, type LoadedConfig } from './load.js'
 import { CONFIG_FILE } from './paths.js'
 
 export interface ConfigInForce extends LoadedConfig {
-  /** The daemon that runs, if it has left a record. */
-  daemon?: DaemonRecord
   /** Why the file cannot be used. `config` is then the daemon's last good one. */
   problem?: string
 }
@@ -18,9 +16,9 @@ export function configInForce(): ConfigInForce {
   if (!daemon) return loadConfig()
   try {
     const loaded = loadConfig()
-    return { ...loaded, config: { ...loaded.config, connect: daemon.config.connect }, daemon }
+    return { ...loaded, config: { ...loaded.config, connect: daemon.config.connect } }
   } catch (error) {
     const problem = (error as Error).message
-    return { config: daemon.config, path: CONFIG_FILE, found: true, warnings: [], daemon, problem }
+    return { config: daemon.config, path: CONFIG_FILE, found: true, warnings: [], problem }
   }
 }

@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs'
 import { isAbsolute, resolve } from 'node:path'
+import { legacyHookDecode } from '@exodus/bytes/encoding-lite.js'
 import { distance } from 'fastest-levenshtein'
 import { parse, TomlError } from 'smol-toml'
-import { decodeText } from './encoding.js'
 import { CONFIG_FILE } from './paths.js'
 import { DEFAULTS, expandHome, RETIRED_KEYS, RULES, type Config } from './schema.js'
 
@@ -33,7 +33,8 @@ export function loadConfig(path: string = CONFIG_FILE): LoadedConfig {
     if (code === 'ENOENT' || code === 'ENOTDIR') return { config: DEFAULTS, path, found: false, warnings: [] }
     throw new Error(`cannot read ${path}: ${message}`, { cause: error })
   }
-  const text = decodeText(bytes)
+  // UTF-8, unless a byte-order mark says UTF-16. Bytes that do not fit become U+FFFD, which harms no comment.
+  const text = legacyHookDecode(bytes, 'utf-8').replace(/\r+\n?/g, '\n')
   const warnings: string[] = []
   const file: ConfigFile = {
     warn: (keys, words) => void warnings.push(`${path}, line ${lineOf(text, keys)}: ${words}`),
@@ -101,8 +102,8 @@ function parseToml(path: string, text: string): Record<string, unknown> {
     const cause = error.message.split('\n')[0]?.replace('Invalid TOML document: ', '')
     const hint = /[\u2018\u2019\u201c\u201d]/.test(line)
       ? ' Use straight quotes.'
-      : /[\u00a0\u200b\ufeff\ufffd]/.test(line)
-        ? ' The line has an invisible or wrongly encoded character; type it again.'
+      : /[\0\u00a0\u200b\ufeff\ufffd]/.test(line)
+        ? ' The line has an invisible or wrongly encoded character; type it again, and save the file as UTF-8.'
         : ''
     const shown = JSON.stringify(line.slice(0, 120))
     throw new Error(`${path}, line ${error.line}: not valid TOML (${cause}) in ${shown}.${hint}`, {

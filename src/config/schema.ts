@@ -121,7 +121,7 @@ export const RULES: { [Key in Exclude<keyof Config, 'workspaces'>]: Rule<Config[
       typeof value === 'string' && !parseLogFilter(value).rejected.length ? value : undefined,
   },
   workspace_detection: flag,
-  pass_environment: names('a list of names of environment variables, such as ["PATH"]'),
+  pass_environment: names('a list of names of environment variables, such as ["BOARD", "SDK_*"]'),
   split_on_options: names('a list of names of initialization options, such as ["cargo.features"]'),
   auto_start: flag,
   check_user: flag,

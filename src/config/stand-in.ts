@@ -23,8 +23,13 @@ const EXTENSION = /^(rust-lang|matklad)\.rust-analyzer-\d/
 /** No rust-analyzer works. The message tells the user how to get one. */
 export class NoServer extends Error {}
 
-interface Build {
+export interface Working {
   path: string
+  /** What its `--version` has printed. */
+  version: string
+}
+
+interface Build extends Working {
   /** The last number of VS Code's extension version, and the day of the build. Each is NaN if unknown. */
   release: number
   day: number
@@ -32,11 +37,11 @@ interface Build {
 }
 
 /** Runs a server's `--version`. Without `version`, it does not work. */
-export async function probe(
+async function probe(
   path: string,
   env: Environment,
   cwd: string,
-  limitMs: number = PROBE_LIMIT_MS,
+  limitMs: number,
 ): Promise<{ version?: string; complaint?: string; isSlow?: true }> {
   // Without RUSTUP_AUTO_INSTALL=0, rustup's proxy would download the toolchain that the working folder asks for.
   const { file, args, options } = commandFor(path, ['--version'], {
@@ -94,28 +99,34 @@ function describe(path: string, version: string): Build {
   const text = `${version} ${path.split(/[\\/]/).slice(-3).join(' ')}`
   return {
     path,
+    version,
     release: Number(/\b0\.[2-4]\.(\d+)/.exec(text)?.[1]),
     day: Date.parse(/\d{4}-\d\d-\d\d/.exec(text)?.[0] ?? ''),
     installedAt: statOrNothing(path)?.mtimeMs ?? 0,
   }
 }
 
-/** The first rust-analyzer on PATH that runs, or else the newest that an editor has installed. Throws `NoServer`. */
-export async function findWorkingServer(env: Environment, cwd: string): Promise<string> {
+/**
+ * The first rust-analyzer on PATH that runs, or else the newest that an editor has installed. Each is run once. Throws
+ * `NoServer`; with `hurryMs`, as soon as one takes longer than that.
+ */
+export async function findWorkingServer(env: Environment, cwd: string, hurryMs?: number): Promise<Working> {
+  const limitMs = hurryMs ?? PROBE_LIMIT_MS
   let fault: string | undefined
   for (const path of new Set(serversNamed(DEFAULT_SERVER, env, cwd))) {
-    const { version, complaint } = await probe(path, env, cwd)
-    if (version !== undefined) return path
+    const { version, complaint, isSlow } = await probe(path, env, cwd, limitMs)
+    if (version !== undefined) return { path, version }
     fault ??= `${path} does not work (${complaint})`
+    if (isSlow && hurryMs) throw new NoServer(fault)
   }
   const builds = installedByEditors(env).map(async (path) => {
-    const { version } = await probe(path, env, cwd)
+    const { version } = await probe(path, env, cwd, limitMs)
     return version === undefined ? [] : describe(path, version)
   })
   const [newest] = (await Promise.all(builds))
     .flat()
     .sort((a, b) => b.release - a.release || b.day - a.day || b.installedAt - a.installedAt)
-  if (newest) return newest.path
+  if (newest) return newest
   throw new NoServer(
     `${fault ?? `${DEFAULT_SERVER} was not found on PATH`}, and no editor has installed one. ` +
       `Run \`${INSTALL_DEFAULT_SERVER}\`, or name one with --server-path or RA_MUX_SERVER; then restart the language server.`,
@@ -125,10 +136,14 @@ export async function findWorkingServer(env: Environment, cwd: string): Promise<
 /** Like `findServer`, but falls back on an editor's rust-analyzer. A server on PATH is trusted without running it. */
 export async function findServerOrStandIn(name: string, env: Environment, cwd: string): Promise<string> {
   if (name !== DEFAULT_SERVER) return findServer(name, env, cwd)
-  return serverOrNothing(name, env, cwd) ?? findWorkingServer(env, cwd)
+  return serverOrNothing(name, env, cwd) ?? (await findWorkingServer(env, cwd)).path
 }
 
 /** Like `findServer`, but rust-analyzer is first seen to run: for a command that has no second try. */
-export async function findProvenServer(name: string, env: Environment, cwd: string): Promise<string> {
-  return name === DEFAULT_SERVER ? findWorkingServer(env, cwd) : findServer(name, env, cwd)
+export async function findProvenServer(
+  name: string,
+  env: Environment,
+  cwd: string,
+): Promise<{ path: string; version?: string }> {
+  return name === DEFAULT_SERVER ? findWorkingServer(env, cwd) : { path: findServer(name, env, cwd) }
 }

@@ -92,8 +92,7 @@ export type Subject = Pick<Connect, 'cwd' | 'anyServer'> & { query: string }
 export const UNSERVED = 'no running server serves'
 
 export type Control =
-  /** With `clientVersion`, a client of that version is about to connect. */
-  | { method: 'status'; clientVersion?: string }
+  | { method: 'status' }
   | { method: 'reload'; cwd: string }
   /** Without `cwd`: every instance. */
   | { method: 'restart'; cwd?: string }
@@ -183,11 +182,8 @@ export function readLspMux(value: unknown): Connect | Control {
     case 'reload':
       if (cwd === undefined) throw wrong('cwd', 'a path')
       return { method, cwd }
-    case 'status': {
-      const clientVersion = value.clientVersion ?? undefined
-      if (clientVersion !== undefined && !isText(clientVersion)) throw wrong('clientVersion', 'a string')
-      return { method, clientVersion }
-    }
+    case 'status':
+      return { method }
     case 'restart':
     case 'stop':
       return { method, cwd }

@@ -12,7 +12,7 @@ import type { Connect, Control, Status } from '../protocol/lsp-mux.js'
 import { errorText } from '../protocol/message.js'
 import { confinementFor, whyTighter } from '../system/confinement.js'
 import { keepHeapSmall } from '../system/heap.js'
-import { DAEMON_TITLE } from '../system/unix.js'
+import { DAEMON_TITLES } from '../system/unix.js'
 import { Connection, type Services } from './connection.js'
 import { runControl } from './control.js'
 import { Gate } from './gate.js'
@@ -30,17 +30,17 @@ export { servePrivately } from './private.js'
 /** Whether systemd or launchd has started this process. What confines it is then the user's choice, for all windows. */
 const IS_SERVICE =
   process.env.SYSTEMD_EXEC_PID === String(process.pid) ||
-  (process.ppid === 1 && process.env.XPC_SERVICE_NAME === DAEMON_TITLE)
+  (process.ppid === 1 && process.env.XPC_SERVICE_NAME === DAEMON_TITLES[0])
 
 /** Resolves once the daemon listens. */
-export async function runDaemon(startedByClient: boolean): Promise<void> {
+export async function runDaemon(startedByClient: boolean, title: string): Promise<void> {
   const server = createServer({ noDelay: true, allowHalfOpen: true, pauseOnConnect: true })
   try {
     const live = new LiveConfig()
     delete process.env[LAUNCHED_VARIABLE]
     for (const name of startedByClient ? passingVariables(process.env) : []) delete process.env[name]
     keepHeapSmall()
-    new Daemon(server, await listen(server, live.config.listen), live, startedByClient).start()
+    new Daemon(server, await listen(server, live.config.listen), live, startedByClient).start(title)
   } catch (error) {
     server.close()
     // Only the client sees this daemon's stderr, and the editor may not show what the client reports.
@@ -75,13 +75,13 @@ class Daemon {
     const editors = new KnownEditors(EDITORS_FILE, this.log)
     this.pool = new Pool(live.config, this.logs.of('analysis'), startedByClient, editors)
     this.gate = new Gate(listening.isUnixSocket, this.log)
-    this.whereabouts = new Whereabouts(listening.address, live.config.listen, startedByClient, this.log)
+    this.whereabouts = new Whereabouts(listening.address, live.config.listen, this.log)
     this.upgrade = startedByClient ? new Upgrade(() => this.giveWayIfOutdated()) : undefined
   }
 
-  start(): void {
+  start(title: string): void {
     const { server, log, pool, gate } = this
-    process.title = DAEMON_TITLE
+    process.title = title
     this.live.follow(this.logs.of('config'), () => this.configure())
     this.configure()
     pool.onEmpty = () => this.giveWayIfOutdated()
@@ -125,8 +125,6 @@ class Daemon {
   }
 
   private async control(request: Control): Promise<unknown> {
-    if (request.method === 'status' && request.clientVersion)
-      this.upgrade?.clientConnected(request.clientVersion)
     const { config, problem } = this.live
     const result = await runControl(request, this.pool, () => this.stop('asked to'))
     if (request.method !== 'status') return result

@@ -2,7 +2,6 @@
 import { readFileSync } from 'node:fs'
 import { setTimeout as pause } from 'node:timers/promises'
 import type { Log } from '../analysis/endpoints/ports.js'
-import { decodeText } from '../config/encoding.js'
 import { loadConfig, type LoadedConfig } from '../config/load.js'
 import { CONFIG_FILE } from '../config/paths.js'
 import type { Config } from '../config/schema.js'
@@ -88,10 +87,10 @@ export class LiveConfig {
   }
 }
 
-/** The file's text, or why there is none. */
+/** The file's bytes as a text, or why there is none. */
 function readText(): string {
   try {
-    return decodeText(readFileSync(CONFIG_FILE))
+    return readFileSync(CONFIG_FILE, 'latin1')
   } catch (error) {
     return errorText(error)
   }

@@ -1,16 +1,9 @@
 import { fstatSync } from 'node:fs'
-import { pino } from 'pino'
+import { levels, pino } from 'pino'
 import type { Log } from '../analysis/endpoints/ports.js'
 import { levelOf, parseLogFilter, type LogFilter } from '../config/log-filter.js'
 import { LogFile } from './log-file.js'
 import { printable } from './printable.js'
-
-interface Entry {
-  level: keyof Log
-  time: number
-  module: string
-  msg: string
-}
 
 const SYSLOG_PRIORITY: Record<keyof Log, number> = { error: 3, warn: 4, info: 6, debug: 7, trace: 7 }
 /** A reader of stderr that stalls must not make the daemon grow. */
@@ -20,10 +13,6 @@ const MAX_STDERR_BACKLOG = 1024 * 1024
 export class Logs {
   private readonly file = new LogFile()
   private readonly journal = stderrIsJournal()
-  private readonly root = pino(
-    { base: null, formatters: { level: (level) => ({ level }) } },
-    { write: (json) => this.write(JSON.parse(json) as Entry) },
-  )
   private readonly modules = new Map<string, Log>()
   private filter: LogFilter
 
@@ -49,7 +38,10 @@ export class Logs {
 
   private create(module: string): Log {
     const level = levelOf(this.filter, module)
-    const logger = this.root.child({ module }, { level: level === 'off' ? 'silent' : level })
+    // Our lines are plain text, so the hook takes each record before pino would write it as JSON.
+    const logMethod = ([message]: unknown[], _: unknown, rank: number): void =>
+      this.write(module, levels.labels[rank] as keyof Log, String(message))
+    const logger = pino({ level: level === 'off' ? 'silent' : level, hooks: { logMethod } }, process.stderr)
     const at = (level: keyof Log) => (message: string) => logger[level](message)
     return {
       error: at('error'),
@@ -60,10 +52,10 @@ export class Logs {
     }
   }
 
-  private write({ level, time, module, msg }: Entry): void {
-    if (!msg.includes(this.filter.contains)) return
-    const text = `${module}: ${printable(msg.replaceAll('\n', ' | '))}\n`
-    const line = `${new Date(time).toISOString()} ${level.toUpperCase().padEnd(5)} ${text}`
+  private write(module: string, level: keyof Log, message: string): void {
+    if (!message.includes(this.filter.contains)) return
+    const text = `${module}: ${printable(message.replaceAll('\n', ' | '))}\n`
+    const line = `${new Date().toISOString()} ${level.toUpperCase().padEnd(5)} ${text}`
     this.file.write(line)
     if (!this.toStderr || process.stderr.writableLength > MAX_STDERR_BACKLOG) return
     // The journal has its own time, and takes the level from this prefix.

@@ -1,6 +1,5 @@
 import { readdirSync, realpathSync } from 'node:fs'
 import { dirname, join } from 'node:path'
-import { isNewer, VERSION } from '../config/version.js'
 import { signatureAt } from '../system/files.js'
 
 /** An upgrade is in no hurry, and each poll costs only a few `stat` calls. */
@@ -9,24 +8,16 @@ const POLL_MS = 1000
 /** Notices that this daemon is no longer the version that is installed. */
 export class Upgrade {
   private readonly signatures = new Map(installedFiles().map((path) => [path, signatureAt(path)]))
-  private newerClient: string | undefined
 
   /** `look` is called whenever `evidence` may have changed. */
-  constructor(private readonly look: () => void) {
+  constructor(look: () => void) {
     setInterval(look, POLL_MS).unref()
   }
 
   /** What shows that there was an upgrade, if anything does. */
   get evidence(): string | undefined {
-    if (this.newerClient) return `a client of version ${this.newerClient} has connected`
     const [path] = [...this.signatures].find(([file, signature]) => signatureAt(file) !== signature) ?? []
     return path && `${path} was replaced or removed`
-  }
-
-  clientConnected(version: string): void {
-    if (!isNewer(version, VERSION)) return
-    this.newerClient = version
-    this.look()
   }
 }
 

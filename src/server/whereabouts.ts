@@ -2,7 +2,6 @@ import type { Log } from '../analysis/endpoints/ports.js'
 import { describeAddress, reaches, type Address } from '../config/address.js'
 import { writeDaemonRecord } from '../config/daemon-record.js'
 import type { Config } from '../config/schema.js'
-import { VERSION } from '../config/version.js'
 import { errorText } from '../protocol/message.js'
 
 /** The daemon's address, which cannot change while it runs, and how that compares with the config. */
@@ -14,7 +13,6 @@ export class Whereabouts {
     /** Under systemd this is the socket unit's address, whatever `listen` says. */
     private readonly bound: Address,
     private readonly firstListen: Address,
-    private readonly startedByClient: boolean,
     private readonly log: Log,
   ) {}
 
@@ -22,13 +20,11 @@ export class Whereabouts {
   publish(config: Config): void {
     if (reaches(config.connect, this.bound)) this.connect = config.connect
     else if (reaches(config.connect, config.listen)) this.connect ??= this.bound
-    const { connect, startedByClient } = this
+    const { connect } = this
     if (!connect) return
     try {
       writeDaemonRecord({
         pid: process.pid,
-        version: VERSION,
-        startedByClient,
         config: { ...config, connect },
       })
     } catch (error) {

@@ -5,7 +5,7 @@ import { entriesOf, readOrNothing } from './files.js'
 import { mapPaced } from './pace.js'
 import type { Memory, ProcessImage, ProcessInfo, System } from './system.js'
 import {
-  DAEMON_TITLE,
+  DAEMON_TITLES,
   homeOf,
   privateAddress,
   UNIX_FOLDERS,
@@ -125,7 +125,7 @@ export const LINUX: System = {
     imageOf,
     limits,
     mountPoints,
-    isDaemon: (pid) => fromProc(pid)?.name === DAEMON_TITLE,
+    isDaemon: (pid) => DAEMON_TITLES.some((title) => title === fromProc(pid)?.name),
     bootId: () => readOrNothing('/proc/sys/kernel/random/boot_id').toString().trim(),
     serviceManager: 'systemd',
   },

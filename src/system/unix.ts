@@ -5,8 +5,8 @@ import { homedir, tmpdir } from 'node:os'
 import { join, posix } from 'node:path'
 import type { Environment, Folders, PathRules, Processes, ProgramRules, Sockets } from './system.js'
 
-/** The daemon's name in process lists. rustaceanvim looks for it with pgrep. */
-export const DAEMON_TITLE = 'ra-multiplex'
+/** The daemon's names in process lists. rustaceanvim looks for the first with pgrep, and from 7.0 for the second. */
+export const DAEMON_TITLES = ['ra-multiplex', 'lspmux'] as const
 
 /**
  * A shell starts the command in the background and exits. The command first waits for descriptor 3 to close, which we

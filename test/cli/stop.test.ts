@@ -23,11 +23,11 @@ t.test('stop returns once the process has exited, though a window does not read'
   await other.closed
 })
 
-t.test('stop waits for an older daemon, which exits some time after its answer', unixOnly(), async (t) => {
+t.test('stop waits for a daemon that exits some time after its answer', unixOnly(), async (t) => {
   const box = await Sandbox.create(t)
   const script = `
     process.title = 'ra-multiplex'
-    const result = { instances: [], daemon: { pid: process.pid, version: '0.9.0' } }
+    const result = { instances: [], daemon: { pid: process.pid, version: '1.4.0' } }
     const text = JSON.stringify({ jsonrpc: '2.0', id: 0, result })
     const serve = (socket) => socket.on('error', () => {}).on('data', (request) => {
       if (!request.includes('lspMux')) return
@@ -45,7 +45,7 @@ t.test(
   { skip: process.platform !== 'linux' && 'needs Linux' },
   async (t) => {
     const box = await Sandbox.create(t)
-    const result = { instances: [], daemon: { pid: process.pid, version: '1.0.0' } }
+    const result = { instances: [], daemon: { pid: process.pid, version: '1.4.0' } }
     answering(t, box, frame(JSON.stringify({ jsonrpc: '2.0', id: 0, result })))
     t.equal((await box.run(['stop'])).code, 0)
   },

@@ -282,23 +282,30 @@ t.test('it waits for a service that restarts, and says why if none comes', async
   t.match(window.child.errors, 'no daemon listens')
 })
 
-t.test('an older daemon serves it, but cannot take it back', unixOnly(), async (t) => {
-  const box = await Sandbox.create(t)
-  const requests = []
-  const daemon = createServer((socket) => {
-    const reader = new StreamMessageReader(socket.on('error', () => {}))
-    reader.listen(({ id, method }) => {
-      if (id === undefined) return
-      requests.push(method)
-      if (method === 'odd/last') socket.destroy()
-      else socket.write(frame(JSON.stringify({ jsonrpc: '2.0', id, result: { capabilities: {} } })))
-    })
-  }).listen(box.port, '127.0.0.1')
-  t.teardown(() => daemon.close())
-  const window = await box.pipedWindow()
-  t.ok(await window.request('odd/first'))
-  await t.rejects(window.request('odd/last'), /is not repeated/)
-  await t.rejects(window.request('odd/next'), /too old to take this window back/)
-  t.equal(await window.child.ended, 1)
-  t.same(requests, ['initialize', 'odd/first', 'odd/last', 'initialize'])
-})
+for (const [kind, first] of [
+  ['answers', { result: { capabilities: {}, instances: [] } }],
+  ['asks', { method: 'window/showMessageRequest', params: {} }],
+]) {
+  t.test(
+    `a daemon that ${kind} without a welcome is refused, with the command that ends it`,
+    unixOnly(),
+    async (t) => {
+      const box = await Sandbox.create(t)
+      const daemon = createServer((socket) => {
+        const reader = new StreamMessageReader(socket.on('error', () => {}))
+        reader.listen(
+          ({ id, method }) => method && socket.write(frame(JSON.stringify({ jsonrpc: '2.0', id, ...first }))),
+        )
+      }).listen(box.port, '127.0.0.1')
+      t.teardown(() => daemon.close())
+      const message = /an old ra-multiplex, or lspmux. End it with `pkill/
+      const window = box.client()
+      await t.rejects(window.initialize(), message)
+      t.equal(await window.child.ended, 1)
+      for (const command of first.result ? ['status', 'stop', 'doctor'] : []) {
+        const { code, stdout, stderr } = await box.run([command])
+        t.match({ code, said: stdout + stderr }, { code: 1, said: message }, command)
+      }
+    },
+  )
+}

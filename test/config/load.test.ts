@@ -55,10 +55,10 @@ t.test('a file reads the same however it was saved', async (t) => {
     CR: text.replaceAll('\n', '\r'),
     'Latin-1': Buffer.from(text, 'latin1'),
     'UTF-16': Buffer.from(`\ufeff${text}`, 'utf16le'),
-    'UTF-16 without a mark': Buffer.from(text, 'utf16le'),
     'UTF-16, big-endian': Buffer.from(`\ufeff${text}`, 'utf16le').swap16(),
   }
   for (const [way, content] of Object.entries(saved)) t.same(load(t, content).config, expected, way)
+  t.throws(() => load(t, Buffer.from(text, 'utf16le')), /save the file as UTF-8/, 'UTF-16 without a mark')
 })
 
 t.test('a bad value names the file, the line, the key and what is allowed', async (t) => {

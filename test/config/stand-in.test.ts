@@ -1,4 +1,4 @@
-import { symlinkSync } from 'node:fs'
+import { readFileSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
 import { PROGRAM, Sandbox } from '../support/sandbox.js'
@@ -14,6 +14,7 @@ async function machine(t, hasProxy, builds = {}) {
   const box = await Sandbox.create(t, { files: { 'lib.rs': 'one' } })
   symlinkSync(process.execPath, join(box.bin, 'node'))
   box.env.PATH = box.bin
+  delete box.env.CARGO_HOME
   if (hasProxy) box.script('rust-analyzer', PROXY)
   for (const [path, version] of Object.entries(builds))
     box.script(
@@ -108,3 +109,30 @@ for (const [hasProxy, cause] of [
     },
   )
 }
+
+t.test(
+  "a server in Cargo's folder is found without that on PATH, before an editor's",
+  unixOnly(),
+  async (t) => {
+    const box = await machine(t, false, {
+      '.cargo/bin/rust-analyzer': '1.96.0',
+      'own/bin/taplo': '1',
+      [ZED]: '1.97.0',
+    })
+    await box.pipedWindow({ args: [] })
+    await box.pipedWindow({ args: ['--server-path', 'taplo'], env: { CARGO_HOME: join(box.home, 'own') } })
+    t.same(await serverOf(box), [`${box.home}/.cargo/bin/rust-analyzer`, `${box.home}/own/bin/taplo`])
+  },
+)
+
+t.test('--version runs each server once', unixOnly(), async (t) => {
+  const box = await machine(t, false)
+  const runs = join(box.folder, 'runs')
+  box.script('rust-analyzer', `echo proxy >> ${runs}; exit 1`)
+  box.script(join(box.home, ZED), `echo zed >> ${runs}; echo rust-analyzer 1.97.0`)
+  const link = join(box.home, 'rust-analyzer')
+  symlinkSync(PROGRAM, link)
+  for (const command of [PROGRAM, link])
+    t.match(await box.run(['--version'], { command }), { stdout: '1.97.0' })
+  t.equal(readFileSync(runs, 'utf8'), 'proxy\nzed\n'.repeat(2))
+})

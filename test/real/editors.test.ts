@@ -1,8 +1,20 @@
 import { spawnSync } from 'node:child_process'
-import { symlinkSync } from 'node:fs'
+import { readFileSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'
+import { stripVTControlCharacters } from 'node:util'
 import t from 'tap'
-import { installed, LIB, needs, needsTools, quiescent, tool, WITH_STD, WORKSPACE } from '../support/real.js'
+import { realEditor } from '../support/editor.js'
+import {
+  installed,
+  LIB,
+  needs,
+  needsTools,
+  quiescent,
+  rustWindow,
+  tool,
+  WITH_STD,
+  WORKSPACE,
+} from '../support/real.js'
 import { isAlive } from '../support/processes.js'
 import { PROGRAM, PROJECT, Sandbox } from '../support/sandbox.js'
 import { until } from '../support/until.js'
@@ -106,5 +118,49 @@ t.test(
       t.strictSame(seen, own)
       t.ok(await until(async () => (await box.status()).instances.length === 1))
     })
+  },
+)
+
+t.test(
+  "Helix, set up as the docs say, shares another window's server, sees its own error and renames",
+  { skip: needs('rust-analyzer', 'cargo', 'script').skip || needsTools('hx').skip },
+  async (t) => {
+    const box = await Sandbox.create(t, { files: CRATE })
+    const page = readFileSync(join(PROJECT, 'docs/editors.md'), 'utf8')
+    box.write({
+      [join(box.home, '.config/helix/languages.toml')]: /## Helix\n.*?```toml\n(.*?)```/s.exec(page)[1],
+    })
+    symlinkSync(PROGRAM, join(box.bin, 'ra-multiplex'))
+    box.env.RA_MUX_SERVER = installed('rust-analyzer')
+    const other = await rustWindow(box, {
+      options: WITH_STD,
+      file: 'src/util.rs',
+      params: realEditor('helix'),
+    })
+    const command = `stty cols 160 rows 40; exec '${tool('hx')}' src/util.rs:1:8`
+    const helix = box.spawn('script', ['-qec', command, '/dev/null'], { env: { TERM: 'xterm' } })
+    let screen = ''
+    helix.stdout.on('data', (chunk) => (screen += chunk))
+    // Helix draws only the cells that change, so a text comes without its blanks.
+    const shows = (text) => until(() => stripVTControlCharacters(screen).replace(/\s/g, '').includes(text))
+    const press = (keys) => void ((screen = ''), helix.stdin.write(keys))
+    await until(async () =>
+      (await box.status()).instances[0].clients.some(({ files }, at) => at > 0 && files.length > 0),
+    )
+
+    press(' r')
+    await shows('rename-to:')
+    press('\x15three\r')
+    await shows('[+]')
+    press(':write-all\r')
+    const textOf = (file) => readFileSync(join(box.root, file), 'utf8')
+    await until(
+      () => textOf('src/lib.rs').includes('util::three()') && textOf('src/util.rs').includes('fn three'),
+    )
+
+    press('xs u8\rc bool')
+    await shows('found')
+    t.same(other.diagnostics('src/util.rs'), [])
+    t.match((await box.status()).instances, { length: 1, 0: { clients: { length: 2 } } })
   },
 )

@@ -1,12 +1,12 @@
 import { cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import t from 'tap'
-import { isNewer, VERSION } from '../../src/config/version.js'
+import { VERSION } from '../../src/config/version.js'
 import { isAlive } from '../support/processes.js'
 import { PROGRAM, Sandbox } from '../support/sandbox.js'
 import { until } from '../support/until.js'
 
-const [OLD, NEW] = ['0.0.1', '999.0.0']
+const [OLD, NEW] = ['1.4.0', '999.0.0']
 
 /** A copy of the build that takes itself for another version. Returns its command. */
 function install(box, version, name = version) {
@@ -33,29 +33,11 @@ async function oldDaemon(t) {
   return { box, command, window, pid: (await daemonOf(box)).pid }
 }
 
-t.test('newer clients that find an older daemon without a window get one new daemon', async (t) => {
-  const { box, window, pid } = await oldDaemon(t)
-  const server = (await window.server()).pid
-  await leave(window)
-  t.match(await daemonOf(box), { pid, version: OLD }, 'a command does not end it')
-  const windows = await Promise.all([1, 2, 3].map(() => box.pipedWindow()))
-  t.match(await box.status(), { daemon: { version: VERSION }, instances: [{ clients: { length: 3 } }] })
-  t.same(
-    windows.map(({ child }) => child.errors),
-    ['', '', ''],
-  )
-  await until(() => ![pid, server].some(isAlive))
-})
-
-t.test('an older daemon with a window serves the newer client, and goes with its last window', async (t) => {
-  const { box, window, pid } = await oldDaemon(t)
-  const newer = await box.pipedWindow()
-  await leave(window)
-  t.ok(await newer.server())
+t.test('an older daemon serves a newer client, and status says so', async (t) => {
+  const { box, pid } = await oldDaemon(t)
+  t.ok(await (await box.pipedWindow()).server())
   t.equal((await daemonOf(box)).pid, pid)
-  await leave(newer)
-  await until(() => !isAlive(pid))
-  t.match(box.log, `giving way to a new version: a client of version ${VERSION}`)
+  t.match(await box.run(['status']), { code: 0, stdout: `version ${OLD}, but this command is ${VERSION}` })
 })
 
 t.test('a daemon whose files are replaced goes with its last window', async (t) => {
@@ -76,32 +58,20 @@ t.test('a daemon without a window goes when its files are removed', async (t) =>
   t.match(box.log, /was replaced or removed/)
 })
 
-t.test('an older client does not make it quit', async (t) => {
-  const box = await Sandbox.create(t)
-  await leave(await box.pipedWindow())
-  const { pid } = await daemonOf(box)
-  await leave(await box.pipedWindow({ command: install(box, OLD) }))
-  for (const clientVersion of [OLD, VERSION, 'nonsense'])
-    await box.window({ lspMux: { method: 'status', clientVersion } })
-  await t.rejects(
-    box.window({ lspMux: { method: 'status', clientVersion: 2 } }),
-    /clientVersion must be a string/,
-  )
-  t.equal((await daemonOf(box)).pid, pid)
-})
-
 t.test('a foreground daemon stays', async (t) => {
   const box = await Sandbox.create(t)
   const command = install(box, OLD)
   const { pid } = await box.startDaemon({ command })
   rmSync(dirname(command), { recursive: true })
-  await box.window({ lspMux: { method: 'status', clientVersion: NEW } })
   await leave(await box.pipedWindow())
   t.equal((await daemonOf(box)).pid, pid)
 })
 
 t.test('it stays for as long as no client could start another', async (t) => {
   const { box, window, pid } = await oldDaemon(t)
+  box.configure({ auto_start: false })
+  await box.status()
+  install(box, NEW, 'installed')
   await leave(window)
   for (const prevent of [
     () => box.configure({ auto_start: false }),
@@ -113,14 +83,4 @@ t.test('it stays for as long as no client could start another', async (t) => {
   }
   box.configure({})
   await until(() => !isAlive(pid))
-})
-
-t.test('versions are ordered as in semver', async (t) => {
-  const ordered = ['0.9.0', '1.0.0-beta', '1.0.0-rc.2', '1.0.0-rc.10', '1.0.0', '1.2.0', '1.10.0', '10.0.0']
-  for (const [at, version] of ordered.entries())
-    t.same(
-      ordered.filter((other) => isNewer(version, other)),
-      ordered.slice(0, at),
-    )
-  t.notOk(isNewer('1.0.0+build', '1.0.0'))
 })

@@ -22,7 +22,8 @@ const TOOL_FOLDERS = [
   'node_modules/.bin',
   'node_modules/opencode-linux-x64/bin',
   'python/bin',
-  'neovim/bin',
+  'editors/bin',
+  'old-node/bin',
 ]
 
 /** A program that test/real/tools/install.sh has put in `.tools/`. */

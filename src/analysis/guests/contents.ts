@@ -3,8 +3,8 @@ import { createHash } from 'node:crypto'
 import fs, { createReadStream, type Stats } from 'node:fs'
 import { promisify } from 'node:util'
 import pMap from 'p-map'
+import escaped from 'escape-string-regexp'
 import { asMissing, FileMemo } from '../../system/files.js'
-import { escaped } from '../../util/pattern.js'
 
 // For small files, these take much less time than those of `node:fs/promises`.
 const readFile = promisify(fs.readFile)

@@ -1,4 +1,4 @@
-import { isNewer } from '../../config/version.js'
+import satisfies from 'semver/functions/satisfies.js'
 import type { JsonObject } from '../../protocol/json.js'
 import type { Fit } from '../capabilities/fit.js'
 import type { Habits } from './habits.js'
@@ -14,7 +14,7 @@ const DEFINITION_SINCE = '2.5.0'
 function definitionProvider(capabilities: JsonObject, { offer, window }: Fit, version: unknown): unknown {
   if (!window.has('textDocument.definition')) return undefined
   const isMissed = offer.canRegister(DEFINITION) && !window.canRegister(DEFINITION)
-  const hasIt = typeof version === 'string' && !isNewer(DEFINITION_SINCE, version)
+  const hasIt = satisfies(String(version), `>=${DEFINITION_SINCE}`)
   return isMissed && hasIt ? true : capabilities.definitionProvider
 }
 

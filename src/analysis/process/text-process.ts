@@ -5,7 +5,8 @@ import { pathUri, uriKey, uriPath } from '../../protocol/uri.js'
 import { isGivenUp } from '../calls/running-calls.js'
 import { SILENT, type TextServer } from '../endpoints/ports.js'
 import { ServerLink } from '../endpoints/server-link.js'
-import type { Launch } from '../workspace/launch.js'
+import { LOG_FLAG } from '../habits/tools.js'
+import { withoutFlags, type Launch } from '../workspace/launch.js'
 import { ServerProcess } from './server-process.js'
 
 /** The process ends after this long without a request, as it is needed only during a load and is quick to start. */
@@ -104,8 +105,9 @@ export class TextProcess implements TextServer {
     const { habits, offer } = this.server()
     const launch = this.launch()
     const link = new ServerLink(habits, offer)
-    // The arguments may name the first process's log file. Its output would only complain of having no project.
-    const child: ServerProcess = new ServerProcess({ ...launch, args: [] }, SILENT, {
+    const args = withoutFlags(launch.args, [LOG_FLAG])
+    // The log file is the first process's. This one would only complain of having no project.
+    const child: ServerProcess = new ServerProcess({ ...launch, args }, SILENT, {
       message(message) {
         if (message.kind === 'response') link.takeResponse(Number(message.id), message)
         else if (message.kind === 'request') link.send(success(message.id, null))
@@ -115,7 +117,7 @@ export class TextProcess implements TextServer {
     this.run = { process: child, link, options: stringify(options), versions: new Map() }
     link.attach((body) => child.writer.write(body))
     const params = {
-      processId: process.pid,
+      processId: null,
       rootUri: pathUri(launch.folder),
       capabilities: offer,
       initializationOptions: options,

@@ -55,7 +55,7 @@ export class Trials {
     })
     const limit = setTimeout(finish, LIMIT_MS)
     this.running.set(child, finish)
-    const params = { processId: process.pid, rootUri: null, capabilities: {} }
+    const params = { processId: null, rootUri: null, capabilities: {} }
     child.writer.write(withId(request('initialize', params), 1))
     try {
       return (await answered) ? launchedBy(launch, await chainFrom(child.pid)) : undefined

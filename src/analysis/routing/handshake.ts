@@ -53,8 +53,9 @@ export class Handshake extends Part {
     const roots = host.roots()
     const trace = this.uses.trace.level
     const own = {
-      // pyright and others exit when this process does, so it must be the daemon and not an editor.
-      processId: process.pid,
+      // pyright and others exit when this process does, so it must be the daemon and not an editor. An editor gives
+      // none to a server in a container, which would not find it; a query cannot know.
+      processId: typeof params.processId === 'number' && first.role !== 'query' ? process.pid : null,
       capabilities: server.offer,
       initializationOptions: settings.options,
       trace: 'trace' in params || trace !== 'off' ? trace : undefined,

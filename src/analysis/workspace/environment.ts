@@ -1,6 +1,7 @@
+import { isPassed } from '../../config/passed-variables.js'
 import type { Connect } from '../../protocol/lsp-mux.js'
 import { withSystemNames } from '../../system/programs.js'
-import { system, type Environment } from '../../system/system.js'
+import type { Environment } from '../../system/system.js'
 import { SURROUNDINGS, type Surroundings } from '../habits/surroundings.js'
 import { SPLITTING } from '../habits/variables.js'
 
@@ -33,9 +34,7 @@ export function launchEnvironment(
 
 function splits(name: string, extra: string[], servers: Surroundings[]): boolean {
   return (
-    SPLITTING.test(name) ||
-    extra.map(system.programs.variableName).includes(name) ||
-    servers.some(({ variables }) => variables?.test(name))
+    SPLITTING.test(name) || isPassed(name, extra) || servers.some(({ variables }) => variables?.test(name))
   )
 }
 

@@ -1,6 +1,6 @@
 // The texts in an answer that the server has from the base's load, such as its version or its commit's hash.
+import escaped from 'escape-string-regexp'
 import { isObject } from '../../protocol/json.js'
-import { escaped } from '../../util/pattern.js'
 import type { Substitution } from '../habits/habits.js'
 
 const LITERAL = /"(?:[^"\\\n]|\\.)*"/g

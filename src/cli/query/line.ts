@@ -180,7 +180,6 @@ const isLocal = ({ code }: ResponseError<unknown>): boolean =>
   code === ErrorCodes.MessageWriteError || code === ErrorCodes.PendingResponseRejected
 
 function explain(error: ResponseError<unknown>, method: string, { server, anyServer }: Line['wish']): Error {
-  if (/lspMux\.method must be/.test(error.message)) return new Error(TOO_OLD)
   if (error.code !== ErrorCode.MethodNotFound) return error
   if (method.startsWith('ra-multiplex/')) return new Error(TOO_OLD)
   return new Error(`${anyServer ? 'the server' : basename(server)} does not answer ${method}`)

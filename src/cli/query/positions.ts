@@ -1,6 +1,7 @@
 // The ways to write a position.
 import { resolve } from 'node:path'
 import type { Position } from 'vscode-languageserver-protocol'
+import escaped from 'escape-string-regexp'
 import { exists } from '../../system/files.js'
 import { BadInput, type Places, type Source } from './places.js'
 import type { Spot } from './session.js'
@@ -27,10 +28,7 @@ const pathOf = (name: string): string[] => name.split(/::|\./).map(bare)
 
 /** The offsets at which a text has this whole word. */
 export function offsetsOf(word: string, text: string): number[] {
-  const pattern = new RegExp(
-    `(?<!${LETTER})${word.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&')}(?!${LETTER})`,
-    'gu',
-  )
+  const pattern = new RegExp(`(?<!${LETTER})${escaped(word)}(?!${LETTER})`, 'gu')
   return [...text.matchAll(pattern)].map(({ index }) => index)
 }
 

@@ -11,7 +11,9 @@ if [ "$(cat "$tools/installed" 2>/dev/null)" = "$wanted" ]; then exit 0; fi
 rm -rf "$tools"
 mkdir "$tools"
 cd "$tools"
-micromamba create --quiet --yes --prefix "$PWD/neovim" --override-channels --channel conda-forge nvim=0.11.4
+conda() { micromamba create --quiet --yes --prefix "$PWD/$1" --override-channels --channel conda-forge "${@:2}"; }
+conda editors nvim=0.11.4 helix=25.07.1
+conda old-node nodejs=12
 cp "$lists"/package{,-lock}.json .
 npm ci --ignore-scripts --no-audit --no-fund --loglevel=error
 python3 -m venv python

@@ -1,8 +1,8 @@
 // Whether a check has compiled a file, by the lists of what rustc has read for each target.
 import { readFile } from 'node:fs/promises'
 import { basename } from 'node:path'
+import escaped from 'escape-string-regexp'
 import { realPath } from '../../../system/files.js'
-import { escaped } from '../../../util/pattern.js'
 import { INNER_CFG } from './sources.js'
 
 const textAt = (path: string): Promise<string> => readFile(path, 'utf8').catch(() => '')

@@ -1,7 +1,6 @@
 // What Cargo makes of a tree of manifests, without running it.
 import { dirname, join, relative, resolve } from 'node:path'
 import { parse } from 'smol-toml'
-import { decodeText } from '../../../config/encoding.js'
 import { hasWildcard, matcherOf } from '../../../protocol/glob.js'
 import { dig, isObject, isStringList } from '../../../protocol/json.js'
 import { isWithin } from '../../../protocol/uri.js'
@@ -38,11 +37,11 @@ function parseOrNothing(text: string): unknown {
 }
 
 export function readToml(path: string): unknown {
-  return parseOrNothing(decodeText(readOrNothing(path)))
+  return parseOrNothing(new TextDecoder().decode(readOrNothing(path)))
 }
 
 const manifestAt = fileCache((bytes, path): Manifest => {
-  const text = decodeText(bytes)
+  const text = new TextDecoder().decode(bytes)
   return { folder: dirname(path), text, toml: parseOrNothing(text) }
 })
 

@@ -1,5 +1,6 @@
 // The quick test of whether two worktrees would load alike: their settings and configuration.
 import { join, relative, resolve } from 'node:path'
+import { cargoHome } from '../../../config/executable.js'
 import { put } from '../../../protocol/json.js'
 import { isWithin } from '../../../protocol/uri.js'
 import { ancestors, readOrNothing } from '../../../system/files.js'
@@ -10,7 +11,7 @@ import { cargoConfigurationOf } from './configuration.js'
 import { MANIFEST, PROJECT_FILES, readManifest } from './manifests.js'
 import { workspaceFoldersOf } from './packages.js'
 import { hasRelativePaths, SETTINGS } from './settings.js'
-import { CARGO_CONFIGS, cargoHome, overrideOf, rustupHome, TOOLCHAIN_FILES } from './toolchain.js'
+import { CARGO_CONFIGS, overrideOf, rustupHome, TOOLCHAIN_FILES } from './toolchain.js'
 import { SETTINGS_FILE, withUserSettings } from './user-settings.js'
 
 export const BUILD_FOLDER_VARIABLES: string[] = [

@@ -1,6 +1,7 @@
 // Whether Cargo describes two worktrees alike, apart from their folders and from what changes no analysis.
 import { join } from 'node:path'
 import { isDeepStrictEqual } from 'node:util'
+import parseVersion from 'semver/functions/parse.js'
 import { dig, digPath, stringify } from '../../../protocol/json.js'
 import { errorText } from '../../../protocol/message.js'
 import { statOrNothing } from '../../../system/files.js'
@@ -131,7 +132,8 @@ export async function whyOtherProject(
 
 /** What Cargo tells a package's code of its manifest. */
 export function variablesOf({ version, folder, described }: Package): Map<string, string> {
-  const [, ...parts] = /^(\d+)\.(\d+)\.(\d+)-?([^+]*)/.exec(version) ?? []
+  const { major, minor, patch, prerelease = [] } = parseVersion(version) ?? {}
+  const parts = [major, minor, patch, prerelease.join('.')].map((part) => String(part ?? ''))
   const fields = AS_VARIABLES.map((name) => [name, [dig(described, name) ?? ''].flat().join(':')] as const)
   const all = [
     ...fields,

@@ -1,5 +1,6 @@
 // The toolchain and Cargo configuration that a load of a folder would use.
 import { join, resolve } from 'node:path'
+import { cargoHome } from '../../../config/executable.js'
 import { dig, isObject } from '../../../protocol/json.js'
 import { ancestors, readOrNothing, realPath, statOrNothing } from '../../../system/files.js'
 import { programAt, programsNamed } from '../../../system/programs.js'
@@ -9,8 +10,6 @@ import { readToml } from './manifests.js'
 export const CARGO_CONFIGS: string[] = ['.cargo/config.toml', '.cargo/config']
 export const TOOLCHAIN_FILES: string[] = ['rust-toolchain', 'rust-toolchain.toml']
 
-export const cargoHome = (env: Environment): string =>
-  env.CARGO_HOME || join(system.folders.home(env), '.cargo')
 export const rustupHome = (env: Environment): string =>
   env.RUSTUP_HOME || join(system.folders.home(env), '.rustup')
 
