@@ -10,8 +10,10 @@ const PATIENCE_MS = 1000
 
 /** First the one under which npm has installed this package, as version managers have a prefix for each. */
 function recentNode(): string | undefined {
-  const prefixes = [join(__dirname, '../../../../bin'), join(__dirname, '../../..')]
-  return [...prefixes, ...(process.env.PATH ?? '').split(delimiter).filter(Boolean)]
+  const [, prefix] = /^(.*)[\\/]node_modules[\\/]/.exec(__dirname) ?? []
+  const folders = [prefix?.replace(/lib$/, 'bin'), ...(process.env.PATH ?? '').split(delimiter)]
+  return folders
+    .filter((folder): folder is string => !!folder)
     .map((folder) => join(folder, 'node'))
     .find((node) => isRecent(String(spawnSync(node, ['--version'], { timeout: PATIENCE_MS }).stdout)))
 }

@@ -101,8 +101,10 @@ t.test('the launchd agent names Node and the daemon by escaped, absolute paths',
   const [{ path, text }] = launchdFiles({
     node: '/a&b/node',
     program: '/<x>/server.cjs',
+    args: [],
     env: { PATH: '/bin' },
   })
+  t.match(text, '<key>ProcessType</key><string>Interactive</string>')
   t.match(path, /Library\/LaunchAgents\/ra-multiplex.plist$/)
   t.match(
     text,

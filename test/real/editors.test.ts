@@ -3,7 +3,6 @@ import { readFileSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import { stripVTControlCharacters } from 'node:util'
 import t from 'tap'
-import { realEditor } from '../support/editor.js'
 import {
   installed,
   LIB,
@@ -132,11 +131,7 @@ t.test(
     })
     symlinkSync(PROGRAM, join(box.bin, 'ra-multiplex'))
     box.env.RA_MUX_SERVER = installed('rust-analyzer')
-    const other = await rustWindow(box, {
-      options: WITH_STD,
-      file: 'src/util.rs',
-      params: realEditor('helix'),
-    })
+    const other = await rustWindow(box, { options: WITH_STD, file: 'src/util.rs' })
     const command = `stty cols 160 rows 40; exec '${tool('hx')}' src/util.rs:1:8`
     const helix = box.spawn('script', ['-qec', command, '/dev/null'], { env: { TERM: 'xterm' } })
     let screen = ''
@@ -144,9 +139,11 @@ t.test(
     // Helix draws only the cells that change, so a text comes without its blanks.
     const shows = (text) => until(() => stripVTControlCharacters(screen).replace(/\s/g, '').includes(text))
     const press = (keys) => void ((screen = ''), helix.stdin.write(keys))
-    await until(async () =>
-      (await box.status()).instances[0].clients.some(({ files }, at) => at > 0 && files.length > 0),
-    )
+    await until(async () => {
+      const { instances } = await box.status()
+      const hasFiles = instances.flatMap(({ clients }) => clients.filter(({ files }) => files.length > 0))
+      return instances.length === 1 && hasFiles.length === 2
+    })
 
     press(' r')
     await shows('rename-to:')
@@ -158,8 +155,8 @@ t.test(
       () => textOf('src/lib.rs').includes('util::three()') && textOf('src/util.rs').includes('fn three'),
     )
 
-    press('xs u8\rc bool')
-    await shows('found')
+    press('%s2\r|printf true\r')
+    await shows('expectedu8,foundbool')
     t.same(other.diagnostics('src/util.rs'), [])
     t.match((await box.status()).instances, { length: 1, 0: { clients: { length: 2 } } })
   },

@@ -2,7 +2,7 @@
 import { rmSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
-import { crate, needs, QUICK, rustWindow, typedHover } from '../support/real.js'
+import { crate, installed, needs, QUICK, rustWindow, typedHover } from '../support/real.js'
 import { Sandbox } from '../support/sandbox.js'
 import { until } from '../support/until.js'
 
@@ -93,4 +93,23 @@ t.test("the cause of a build script's failure is in the editor's log", RUST, asy
     const window = await rustWindow(box)
     t.ok(await until(() => window.child.errors.includes('no database')), which)
   }
+})
+
+t.test('nor behind a launcher that needs its arguments', RUST, async (t) => {
+  const box = await Sandbox.create(t, { files: { ...crate('fn  f( ) {}\n'), 'build.rs': GATED } })
+  const launcher = box.script(
+    'run-in',
+    `[ "$1" = sdk ] || exit 2; shift; exec "${installed('rust-analyzer')}" "$@"`,
+  )
+  const window = await rustWindow(box, { args: ['--server-path', launcher, '--', 'sdk'] })
+  const format = () =>
+    window.request('textDocument/formatting', {
+      ...window.at(LIB),
+      options: { tabSize: 4, insertSpaces: true },
+    })
+  const loaded = await format()
+  await box.run(['stop'])
+  box.write({ hold: '', 'build.rs': `${GATED}\n` })
+  t.ok(loaded.length > 0)
+  t.same(await format(), loaded)
 })
