@@ -45,9 +45,9 @@ export async function askDaemon<T>(config: Config, request: Control): Promise<T>
   )
 }
 
-export async function askStatus(config: Config): Promise<Status> {
+export async function askStatus(config: Config, versions: string = WELCOMING): Promise<Status> {
   const status = await askDaemon<Status>(config, { method: 'status' })
-  if (!satisfies(String(dig(status, 'daemon', 'version')), WELCOMING, { includePrerelease: true }))
+  if (!satisfies(String(dig(status, 'daemon', 'version')), versions, { includePrerelease: true }))
     throw new Error(OLD_DAEMON)
   return status
 }
@@ -67,7 +67,7 @@ export async function stopDaemon(config: Config): Promise<Affected> {
   let hung: HungDaemon | undefined
   try {
     // The pid is needed, as the socket does not show the exit: it closes earlier, and systemd keeps listening.
-    const { daemon } = await askStatus(config)
+    const { daemon } = await askStatus(config, '*')
     const knownAt = Date.now()
     affected = await askDaemon<Affected>(config, { method: 'stop' })
     if (!(await hasExited(daemon.pid, knownAt))) hung = new HungDaemon(daemon.pid)

@@ -12,8 +12,8 @@ export const HUNG =
 
 /** A daemon that sends no `welcome`: the Rust tool's, or ours before 1.4.0. */
 export const OLD_DAEMON =
-  'the daemon that is running is an old ra-multiplex, or lspmux. End it with `pkill "^(ra-multiplex|lspmux)"`, ' +
-  'disable its service if it has one, and start the language server again.'
+  'the daemon that is running is an old ra-multiplex, or lspmux. End it with `ra-multiplex stop`, or if it is the ' +
+  'Rust tool\'s, with `pkill "^(ra-multiplex|lspmux)"`. Disable its service, and start the language server again.'
 
 /** What a sandbox gives for a connection: by a filter of system calls, or by a network without loopback. */
 const FORBIDDEN = /^(EPERM|EACCES|ENETUNREACH)$/

@@ -27,7 +27,7 @@ t.test('stop waits for a daemon that exits some time after its answer', unixOnly
   const box = await Sandbox.create(t)
   const script = `
     process.title = 'ra-multiplex'
-    const result = { instances: [], daemon: { pid: process.pid, version: '1.4.0' } }
+    const result = { instances: [], daemon: { pid: process.pid, version: '1.0.0' } }
     const text = JSON.stringify({ jsonrpc: '2.0', id: 0, result })
     const serve = (socket) => socket.on('error', () => {}).on('data', (request) => {
       if (!request.includes('lspMux')) return

@@ -298,7 +298,7 @@ for (const [kind, first] of [
         )
       }).listen(box.port, '127.0.0.1')
       t.teardown(() => daemon.close())
-      const message = /an old ra-multiplex, or lspmux. End it with `pkill/
+      const message = /an old ra-multiplex, or lspmux. End it with `ra-multiplex stop`.*`pkill/
       const window = box.client()
       await t.rejects(window.initialize(), message)
       t.equal(await window.child.ended, 1)

@@ -59,7 +59,7 @@ async function work() {
 
 try {
   await wine.prepare()
-  await Promise.all(Array.from({ length: availableParallelism() }, work))
+  await Promise.all(Array.from({ length: availableParallelism() * 2 }, work))
 } finally {
   wine.dispose()
 }
