@@ -11,8 +11,11 @@ export class OpenBuffer {
   readonly languageId: string
   readonly text: Text
   version: number
-  /** Whether its file has had this text since the last edit. If the two differ now, the buffer is only out of date. */
-  wasOnDisk = false
+  /**
+   * A text that its file has had since the last edit: this very one, if it has. The buffer is then saved, or only
+   * out of date.
+   */
+  onDisk: string | undefined
   /**
    * The server's version of this text when the window got something to resolve later, such as a code action. The
    * server must have that version again for the resolve.

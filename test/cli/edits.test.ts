@@ -83,6 +83,16 @@ t.test('a link is written through, but not out of the worktree; modes stay', uni
   t.equal(statSync(join(box.root, 'b.rs')).mode & 0o777, 0o777)
 })
 
+t.test('unsaved text counts in an editor that has opened the folder by a link', unixOnly(), async (t) => {
+  const [editor, box] = await openWindows(t, 1, FILES)
+  symlinkSync(box.root, join(box.folder, 'link'))
+  const second = await box.window({ root: join(box.folder, 'link') })
+  second.open('b.rs', 'restored from a backup')
+  await second.server()
+  await canRename(editor, 'b.rs')
+  t.match(await rename(box, '--write'), { code: 1, stderr: 'b.rs has unsaved text' })
+})
+
 t.test('a file that has changed since it was read stops a write', async (t) => {
   const [box] = await openWindows(t, 0)
   box.write({ ...FILES, flags: '--loading' })

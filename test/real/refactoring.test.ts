@@ -77,6 +77,17 @@ pub fn local() { let side = "side"; }
   )
 })
 
+t.test('a rename that would change what a name means is not written', RUST, async (t) => {
+  const source = 'pub fn f(a: u8) -> u8 {\n    let b = 1;\n    a + b\n}\n'
+  const box = await Sandbox.create(t, { files: crate(source) })
+  await rustWindow(box)
+  t.match(await query(box, `rename ${LIB}:2:b a --write`), {
+    code: 1,
+    stderr: 'wants a person to confirm it',
+  })
+  t.equal(read(box.root, LIB), source)
+})
+
 t.test('actions are listed and carried out', RUST, async (t) => {
   const source =
     '\ufeffpub fn f() -> usize {\r\n    let map = HashMap::<u8, u8>::new();\r\n    map.len() + 1\r\n}\r\npub struct S;\r\n'

@@ -1,8 +1,8 @@
 import { dig } from '../../protocol/json.js'
 import { PAUSE, readSubject, RESUME, REVIEW, type Connect, type Review } from '../../protocol/lsp-mux.js'
 import { ErrorCode, errorText, failure, success, type Message, type Request } from '../../protocol/message.js'
-import { uriKey, uriPath } from '../../protocol/uri.js'
-import { readOrNothing } from '../../system/files.js'
+import { uriPath } from '../../protocol/uri.js'
+import { readOrNothing, realPath } from '../../system/files.js'
 import { mapPaced } from '../../system/pace.js'
 import { MAX_DELAY_MS } from '../../util/clock.js'
 import type { Window } from '../endpoints/window.js'
@@ -106,17 +106,23 @@ export class QuerySeat {
     const uris = [dig(params, 'textDocuments') ?? []].flat().map((each) => String(dig(each, 'uri')))
     const loads = this.placement.instance?.freshness.loads ?? []
     await Promise.all(loads.map(({ learning }) => learning))
-    const windows = [...this.pool.situation.facts.windows].map(({ window }) => window)
+    const editors = await this.unsavedFiles()
     const unsaved = await mapPaced(uris, (uri) => {
-      const holder = windows.find((window) => window.role !== 'query' && hasUnsaved(window, uri))
-      return holder ? [{ uri, editor: holder.editor }] : []
+      const editor = editors.get(realPath(uriPath(uri) ?? ''))
+      return editor === undefined ? [] : { uri, editor }
     })
     return { unsaved: unsaved.flat(), featuresOff: loads.flatMap(({ featuresOff }) => featuresOff) }
   }
-}
 
-function hasUnsaved({ buffers, paths }: Window, uri: string): boolean {
-  const buffer = buffers.get(uriKey(paths?.swapUri(uri) ?? uri))
-  if (!buffer || buffer.wasOnDisk) return false
-  return plain(buffer.text.toString()) !== plain(readOrNothing(uriPath(uri) ?? '').toString())
+  /** By real path, the name of an editor that has unsaved text of the file. */
+  private async unsavedFiles(): Promise<Map<string, string | null>> {
+    const editors = new Map<string, string | null>()
+    for (const { window } of [...this.pool.situation.facts.windows])
+      await mapPaced(window.role === 'query' ? [] : [...window.buffers], ([key, { text, onDisk }]) => {
+        const path = text.is(onDisk) ? undefined : uriPath(window.paths?.swapUri(key) ?? key)
+        if (path && plain(text.toString()) !== plain(readOrNothing(path).toString()))
+          editors.set(realPath(path), window.editor)
+      })
+    return editors
+  }
 }

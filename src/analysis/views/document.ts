@@ -120,7 +120,8 @@ export class Document {
 
   /** Call it when the file has changed. */
   noteSaved(): void {
-    for (const [window, buffer] of this.buffers) buffer.wasOnDisk ||= buffer.text.is(this.onDiskFor(window))
+    for (const [window, buffer] of this.buffers)
+      if (!buffer.text.is(buffer.onDisk)) buffer.onDisk = this.onDiskFor(window)
   }
 
   findBuffer(matches: (buffer: OpenBuffer) => boolean): OpenBuffer | undefined {

@@ -97,8 +97,8 @@ export class Views extends Part {
     this.touch(window)
     window.buffers.set(key, buffer)
     const document = this.addBuffer(window, key, buffer)
-    buffer.wasOnDisk = buffer.text.is(document.onDiskFor(window))
-    if (!buffer.wasOnDisk) window.edits++
+    buffer.onDisk = document.onDiskFor(window)
+    if (!buffer.text.is(buffer.onDisk)) window.edits++
   }
 
   /** With `mayForward`, an edit of the view on show goes to the server as it came. */
@@ -115,7 +115,7 @@ export class Views extends Part {
     for (const change of params.contentChanges) exact = buffer.text.apply(change) && exact
     buffer.version = params.textDocument.version
     buffer.claim = undefined
-    buffer.wasOnDisk = buffer.text.is(document.onDiskFor(window))
+    buffer.onDisk = document.onDiskFor(window)
     window.edits++
     this.mayDiffer.add(document)
     if (forward && shown) {

@@ -1,12 +1,13 @@
 // From a server's edit to a diff, and to the disk if that is wanted and safe.
 import { dirname } from 'node:path'
-import type { WorkspaceEdit } from 'vscode-languageserver-protocol'
+import type { ChangeAnnotation, WorkspaceEdit } from 'vscode-languageserver-protocol'
 import { findProject } from '../../analysis/habits/rust-analyzer/manifests.js'
 import { findCheckout } from '../../analysis/worktrees/git.js'
+import { dig } from '../../protocol/json.js'
 import { REVIEW, type Review } from '../../protocol/lsp-mux.js'
 import { isWithin, pathUri, uriPath } from '../../protocol/uri.js'
 import { readOrNothing, realPath } from '../../system/files.js'
-import { changesOf, stepsOf, type Change } from './changes.js'
+import { changesOf, stepsOf } from './changes.js'
 import type { Answer } from './lookups.js'
 import { patchOf } from './patch.js'
 import type { Places, Source } from './places.js'
@@ -33,13 +34,13 @@ function isOutside(top: string, path: string): boolean {
   return !isWithin(top, path) || (!!own && findCheckout(dirname(path), own.repository)?.top !== own.top)
 }
 
-function review(session: Session, edit: WorkspaceEdit, changes: Change[]): Promise<Review> {
-  // An editor may know a file by the server's name for it, or by its real one.
-  const named = stepsOf(edit).flatMap((step) => ('kind' in step ? [] : step.textDocument.uri))
-  const real = changes.flatMap(({ from, to }) => [from ?? [], to ?? []].flat().map((path) => pathUri(path)))
-  const moved = stepsOf(edit).flatMap((step) => ('oldUri' in step ? step.oldUri : []))
-  const textDocuments = [...new Set([...named, ...moved, ...real])].map((uri) => ({ uri }))
-  return session.line.ask<Review>(REVIEW, { textDocuments })
+/** rust-analyzer also lists an annotation that no edit has. */
+function doubtsIn(edit: WorkspaceEdit): ChangeAnnotation[] {
+  const parts = stepsOf(edit).flatMap((step): unknown[] => ('kind' in step ? [step] : step.edits))
+  const used = new Set(parts.map((part) => dig(part, 'annotationId')))
+  return Object.entries(edit.changeAnnotations ?? {}).flatMap(([id, each]) =>
+    used.has(id) && each.needsConfirmation ? each : [],
+  )
 }
 
 interface Order {
@@ -56,7 +57,9 @@ export async function carryOut(session: Session, edit: WorkspaceEdit, order: Ord
   const { top, write } = order
   const changes = changesOf(edit, places)
   const diff = patchOf(changes, top)
-  const reviewed = await review(session, edit, changes)
+  const paths = [...new Set(changes.flatMap(({ from, to }) => [from ?? [], to ?? []].flat()))]
+  const textDocuments = paths.map((path) => ({ uri: pathUri(path) }))
+  const reviewed = await session.line.ask<Review>(REVIEW, { textDocuments })
   // Nothing waits from here to the write.
   const changed = changes.find(
     ({ before }) => before && !readOrNothing(before.path).equals(before.bytes),
@@ -65,14 +68,16 @@ export async function carryOut(session: Session, edit: WorkspaceEdit, order: Ord
     throw new Error(
       `${places.nameOf(changed.path)} has changed since it was read. Nothing was written; ask again.`,
     )
-  const outside = changes.flatMap(({ from, to }) =>
-    [from ?? [], to ?? []].flat().filter((path) => isOutside(top, path)),
-  )
   const obstacles = [
-    ...[...new Set(outside)].map((path) => `${places.nameOf(path)} lies outside the worktree ${top}`),
+    ...paths
+      .filter((path) => isOutside(top, path))
+      .map((path) => `${places.nameOf(path)} lies outside the worktree ${top}`),
     ...reviewed.unsaved.map(
       ({ uri, editor }) =>
         `${places.nameOf(uriPath(uri) ?? uri)} has unsaved text in ${editor ?? 'an editor'}`,
+    ),
+    ...doubtsIn(edit).map(
+      ({ label }) => `the server wants a person to confirm it (${label}); \`git apply\` takes the diff`,
     ),
   ]
   if (write && obstacles.length > 0) throw new Error(`nothing was written, as ${obstacles.join(',\nand ')}`)

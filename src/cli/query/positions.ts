@@ -14,7 +14,8 @@ export interface Name {
 
 export const FORMS = 'a name (Config, Config::load), path:name, path:line:name or path:line:column'
 
-export const LETTER = '[\\p{ID_Continue}$]'
+const MAX_LENGTH = 4096
+const LETTER = '[\\p{ID_Continue}$]'
 const WORD = `(?:r#)?[\\p{ID_Start}_$]${LETTER}*`
 /** People write a macro with its `!`, and a function with `()`. */
 const NAME = `(${WORD}(?:(?:::|\\.)${WORD})*)(?:!|\\(\\))?`
@@ -55,6 +56,7 @@ function positionIn(source: Source, name: string, line: number, column: number):
 
 /** With several spots, the name is on its line more than once. */
 export function readPosition(written: string, places: Places): Spot[] | Name {
+  if (written.length > MAX_LENGTH) throw new BadInput(`a position has at most ${MAX_LENGTH} characters.`)
   const wrong = (why: string): Error => new BadInput(`${written} is no position${why}.`)
   if (/:0+(-|:|$)|-0+(:\d+)?$/.test(written)) throw wrong(': lines and columns count from 1')
   const [, file, ...numbers] = AT_COLUMN.exec(written) ?? []

@@ -21,7 +21,7 @@ const MAX_PLACES = 20
 const MAX_FEATURES = 4
 const MAX_FILES = 250_000
 const COMMENT_OR_LITERAL =
-  /\/\/.*|\/\*[^]*?\*\/|\b[bc]?r(#*)"[^]*?"\1|"(?:\\[^]|[^"\\])*"|'(?:\\.[^']*|[^'\\])'/gu
+  /\/\/.*|\/\*[^]*?\*\/|\b[bc]?r(#*)"[^]*?"\1|"[^"\\]*(?:\\[^][^"\\]*)*"|'(?:\\.[^']*|[^'\\])'/gu
 
 function editsIn(edit: WorkspaceEdit, { uri }: Source): Range[] {
   return stepsOf(edit).flatMap((step) =>

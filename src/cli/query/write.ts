@@ -14,7 +14,7 @@ import {
 } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { errorText } from '../../protocol/message.js'
-import { ancestors, entriesOf, exists } from '../../system/files.js'
+import { ancestors, exists } from '../../system/files.js'
 import type { Change } from './changes.js'
 import type { Places } from './places.js'
 
@@ -74,9 +74,13 @@ class Writing {
 
 /** The folders that a move or a deletion has emptied go too, as under git. */
 function removeEmptied(path: string): void {
-  for (const folder of ancestors(dirname(path))) {
-    if (entriesOf(folder).length > 0 || folder === process.cwd()) return
-    if (exists(folder)) rmdirSync(folder)
+  try {
+    for (const folder of ancestors(dirname(path))) {
+      if (folder === process.cwd()) return
+      if (exists(folder)) rmdirSync(folder)
+    }
+  } catch {
+    // This one is not empty.
   }
 }
 
