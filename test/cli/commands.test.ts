@@ -58,8 +58,7 @@ t.test('status', async (t) => {
 
 t.test('status and doctor point out a daemon of another version', unixOnly(), async (t) => {
   const box = await Sandbox.create(t)
-  const instance = { pid: 1, server: 'rust-analyzer', workspaceRoot: '/old', clients: [] }
-  let result = { instances: [instance], daemon: { pid: 1, version: '0.9.0' } }
+  const result = { instances: [], daemon: { pid: 1, version: '1.4.0' } }
   const old = createServer((socket) =>
     socket
       .on('error', () => {})
@@ -67,13 +66,13 @@ t.test('status and doctor point out a daemon of another version', unixOnly(), as
   )
   t.teardown(() => old.close())
   old.listen(box.port, '127.0.0.1')
-  t.match((await box.run(['status'])).stdout, /daemon is version 0.9.0, but this command is/)
+  t.match((await box.run(['status'])).stdout, /daemon is version 1.4.0, but this command is/)
   t.match(
     (await box.run(['doctor', '--server', 'absent'])).stdout,
-    /note +daemon +The daemon is version 0.9.0/,
+    /note +daemon +The daemon is version 1.4.0/,
   )
-  result = { instances: [instance] }
-  t.match((await box.run(['status'])).stdout, /\/old +rust-analyzer.*older Rust/s)
+  result.daemon.version = '1.3.0'
+  t.match(await box.run(['status']), { code: 1, stderr: 'End it with `ra-multiplex stop`' })
 })
 
 t.test('reload reaches the instance with the longest root', async (t) => {

@@ -53,7 +53,7 @@ t.test(
       root: join(box.root, 'a'),
       args: ['--server', 'private', '--clientProcessId', '1'],
       env: { PATH: `${box.folder}/own${delimiter}${box.env.PATH}`, OWN: '1' },
-      params: { initializationOptions: { mine: true } },
+      params: { processId: process.pid, initializationOptions: { mine: true } },
     })
     const { env, cwd, args, got } = await window.server()
     t.strictSame([env.OWN, env.DAEMON, env.RUSTFLAGS], ['1', '1', undefined])
