@@ -1,12 +1,13 @@
 // The connections of one process. Each is used by one query at a time.
 import { findCheckout } from '../../analysis/worktrees/git.js'
-import { connectToDaemon } from '../../client/connect.js'
+import { connectToDaemon, HUNG, OLD_DAEMON } from '../../client/connect.js'
 import { DEFAULT_SERVER } from '../../config/executable.js'
 import { configInForce } from '../../config/in-force.js'
 import { familyOf } from '../../protocol/languages.js'
 import { UNSERVED } from '../../protocol/lsp-mux.js'
 import { errorText } from '../../protocol/message.js'
 import { system } from '../../system/system.js'
+import { askStatus } from '../ask-daemon.js'
 import { Line, type Server } from './line.js'
 import type { Notices } from './notices.js'
 import { BadInput, type Places, type Source } from './places.js'
@@ -21,6 +22,13 @@ export interface Run {
 
 async function isDaemonRunning(): Promise<boolean> {
   return (await connectToDaemon(configInForce().config))?.socket.destroy() !== undefined
+}
+
+/** An old daemon refuses a query in its own words, or hangs up. */
+async function causeOf(error: unknown): Promise<unknown> {
+  if (errorText(error) === HUNG) return error
+  const other = await askStatus(configInForce().config).catch((failure: unknown) => failure)
+  return errorText(other) === OLD_DAEMON ? other : error
 }
 
 export class Lines {
@@ -61,9 +69,9 @@ export class Lines {
         signal?.throwIfAborted()
         line = new Line({ ...this.server, ...subject })
         line.notices = notices
-        await line.connect().catch((error: unknown) => {
+        await line.connect().catch(async (error: unknown) => {
           line?.end(error)
-          throw errorText(error).includes(UNSERVED) ? unserved() : error
+          throw errorText(error).includes(UNSERVED) ? unserved() : await causeOf(error)
         })
       }
       return await talk(line)
