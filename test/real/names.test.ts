@@ -91,7 +91,7 @@ t.test('on rust-analyzer', needs('rust-analyzer', 'cargo'), async (t) => {
   )
   await gives('callees Config::load', 'src/config.rs:11:8: pub fn helper\\(\\) {}')
   await gives('expand src/lib.rs:7:twice!', '\\(?size\\)? \\+ \\(?size\\)?')
-  await refuses('expand helper', 'no macro is called at')
+  await refuses('expand helper', 'expands no macro at')
   const source = FILES['src/config.rs'].split('\n')
   t.equal(
     (await query(box, 'show src/lib.rs:6:load')).stdout,
