@@ -12,11 +12,14 @@ import type { RunningCalls } from '../calls/running-calls.js'
 import type { Call } from '../endpoints/call.js'
 import type { ServerLink } from '../endpoints/server-link.js'
 import type { Window } from '../endpoints/window.js'
+import type { Driver } from '../parts/driver.js'
 import type { Outside } from '../parts/outside.js'
+import { Part } from '../parts/part.js'
 import type { Loading } from '../server-state/loading.js'
 import type { Agents } from './agents.js'
 
 interface Dependencies {
+  driver: Driver
   server: ServerLink
   loading: Loading
   inboxes: Inboxes
@@ -27,16 +30,34 @@ interface Dependencies {
 }
 
 /** Keeps the requests that need only a document's text, as formatting on save does, from waiting for a load. */
-export class TextCalls {
-  constructor(private readonly uses: Dependencies) {}
+export class TextCalls extends Part {
+  constructor(private readonly uses: Dependencies) {
+    super(uses.driver)
+  }
 
   /** Takes a call as it arrives, or returns false if it is to wait in line. */
   take(call: Call): boolean {
-    const { server, loading, answers, outside } = this.uses
+    const { server, loading } = this.uses
     const { window, message } = call
     const wouldWait = server.isUp ? loading.holdsBackSome(window) : window.granted !== undefined
     if (!wouldWait || !server.habits.textOnly.test(message.method)) return false
-    if (!server.habits.textOptions) return this.overtake(call)
+    return server.habits.textOptions ? this.askSecondServer(call) : this.overtake(call)
+  }
+
+  /** Behind a launcher of another name, the server's habits were not known when these calls arrived. */
+  override serverUp(): void {
+    const { server, inboxes } = this.uses
+    for (const window of server.habits.textOptions ? [...inboxes.filled] : []) {
+      const { queue } = inboxes.of(window)
+      const { items } = queue
+      queue.clear()
+      for (const item of items) if (item.kind !== 'call' || !this.take(item)) inboxes.addLast(window, item)
+    }
+  }
+
+  private askSecondServer(call: Call): boolean {
+    const { answers, outside } = this.uses
+    const { window, message } = call
     const document = this.latestText(window, documentKey(message.params))
     if (!document) return false
     return outside.askTextServer(message, document, window.options, (answer) => {
