@@ -3,7 +3,7 @@ import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { basename, join } from 'node:path'
 import { entriesOf, statOrNothing } from '../system/files.js'
-import { commandFor, programAt } from '../system/programs.js'
+import { commandFor, programAt, programsNamed } from '../system/programs.js'
 import { system, type Environment } from '../system/system.js'
 import {
   DEFAULT_SERVER,
@@ -136,7 +136,10 @@ export async function findWorkingServer(env: Environment, cwd: string, hurryMs?:
 /** Like `findServer`, but falls back on an editor's rust-analyzer. A server on PATH is trusted without running it. */
 export async function findServerOrStandIn(name: string, env: Environment, cwd: string): Promise<string> {
   if (name !== DEFAULT_SERVER) return findServer(name, env, cwd)
-  return serverOrNothing(name, env, cwd) ?? (await findWorkingServer(env, cwd)).path
+  const found = serverOrNothing(name, env, cwd)
+  // Cargo's folder has rustup's proxy whether or not the component is installed.
+  for (const path of programsNamed(name, env, cwd)) if (path === found) return found
+  return (await findWorkingServer(env, cwd)).path
 }
 
 /** Like `findServer`, but rust-analyzer is first seen to run: for a command that has no second try. */

@@ -74,7 +74,7 @@ t.test('doctor, --version, a link and a query use it too', unixOnly(), async (t)
 })
 
 t.test('so does a window that connects directly, if PATH has none', unixOnly(), async (t) => {
-  const box = await machine(t, false, { [ZED]: '1.97.0' })
+  const box = await machine(t, false, { [ZED]: '1.97.0', '.cargo/bin/rust-analyzer': '' })
   await box.startDaemon()
   await box.window({ lspMux: { server: 'rust-analyzer' } })
   t.same(await serverOf(box), [join(box.home, ZED)])

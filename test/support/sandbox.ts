@@ -14,6 +14,7 @@ import { rm } from 'node:fs/promises'
 import { connect, createServer } from 'node:net'
 import { homedir, tmpdir } from 'node:os'
 import { delimiter, dirname, join, resolve } from 'node:path'
+import { setTimeout as pause } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import { stringify } from 'smol-toml'
 import { StreamMessageReader } from 'vscode-jsonrpc/node'
@@ -33,6 +34,8 @@ export const SEARCH_PATH = process.env.PATH.split(delimiter).sort(
   (...folders) =>
     Number(existsSync(join(folders[0], 'rustup'))) - Number(existsSync(join(folders[1], 'rustup'))),
 )
+
+const STATUS_GAP_MS = 150
 
 const FOLDERS = {
   darwin: { config: 'Library/Application Support/ra-multiplex', state: 'Library/Logs/ra-multiplex' },
@@ -79,6 +82,7 @@ export class Sandbox {
   daemon
   #children = []
   #sockets = []
+  #lastStatus = 0
 
   /** `t` is anything with a `teardown`. */
   static async create(t, { files = {}, config = {} } = {}) {
@@ -177,7 +181,10 @@ export class Sandbox {
   }
 
   async status() {
+    // A test that polls this without a pause would take a core from what it waits for.
+    await pause(Math.max(0, this.#lastStatus + STATUS_GAP_MS - Date.now()))
     const { stdout, stderr, code } = await this.run(['status', '--json'])
+    this.#lastStatus = Date.now()
     if (code !== 0) throw new Error(stderr)
     return JSON.parse(stdout)
   }

@@ -59,6 +59,11 @@ export class Wine {
     for (const name of COPIED) cpSync(join(PROJECT, name), join(project, name), { recursive: true })
     cpSync(join(TOOLS, KOFFI), join(folder, KOFFI), { recursive: true })
     symlinkSync(join(PROJECT, 'node_modules'), join(project, 'node_modules'))
+    // tap's build for our plugins leaves links here. Wine shows them as folders, so each module would load twice.
+    rmSync(join(PROJECT, 'node_modules/@tapjs/test/test-built/node_modules'), {
+      recursive: true,
+      force: true,
+    })
     // tsx would need esbuild's Windows build, and a second for each start.
     await build({
       absWorkingDir: project,

@@ -21,8 +21,23 @@ import type { Places } from './places.js'
 /** Node calls a listener only between turns, so with one these cannot end the process half way. */
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP']
 
+const BUSY_MS = 2000
+
 /** Watchers pass over a name that begins with a dot. */
 const spareName = (beside: string): string => join(dirname(beside), `.ra-multiplex-${randomUUID()}`)
+
+/** Windows replaces no file while a program reads it, as the daemon and virus scanners do after each change. */
+function move(from: string, to: string): void {
+  for (const deadline = Date.now() + BUSY_MS; ;) {
+    try {
+      return renameSync(from, to)
+    } catch (error) {
+      if (!/^(EPERM|EBUSY)$/.test((error as NodeJS.ErrnoException).code ?? '') || Date.now() > deadline)
+        throw error
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20)
+    }
+  }
+}
 
 class Writing {
   /** These take back what has been done, if run from the last. */
@@ -45,12 +60,12 @@ class Writing {
   commit({ from, to, before }: Change, draft: string | undefined): void {
     if (from && from !== to) {
       const target = to ?? this.spare(from)
-      renameSync(from, target)
-      this.undo.push(() => renameSync(target, from))
+      move(from, target)
+      this.undo.push(() => move(target, from))
     }
     if (!to || !draft) return
-    renameSync(draft, to)
-    this.undo.push(() => (before ? renameSync(this.draft(to, before.bytes, to), to) : rmSync(to)))
+    move(draft, to)
+    this.undo.push(() => (before ? move(this.draft(to, before.bytes, to), to) : rmSync(to)))
   }
 
   private spare(beside: string): string {
