@@ -5,13 +5,11 @@ export function bodyText(body: Body): string {
   return typeof body === 'string' ? body : body.head + Buffer.concat(body.tail).toString()
 }
 
-export function tailBytes(body: Body): number {
-  return typeof body === 'string' ? 0 : body.tail.reduce((sum, chunk) => sum + chunk.length, 0)
-}
+export const sizeOf = (chunks: Buffer[]): number => chunks.reduce((sum, { length }) => sum + length, 0)
 
 /** The size in bytes, if the text is all ASCII. */
 export function bodySize(body: Body): number {
-  return (typeof body === 'string' ? body : body.head).length + tailBytes(body)
+  return typeof body === 'string' ? body.length : body.head.length + sizeOf(body.tail)
 }
 
 /** Looks for an ASCII word in the text, or in the tail of a large message, without joining or decoding the chunks. */

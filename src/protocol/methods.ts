@@ -30,6 +30,7 @@ export const CHANGES_OR_JUDGES =
 /** Asks a daemon to prove that it knows the token; see `proof.ts`. */
 export const PROVE = 'ra-multiplex/prove'
 export const PUBLISH = 'textDocument/publishDiagnostics'
+export const DEFINITION = 'textDocument/definition'
 export const EXECUTE_COMMAND = 'workspace/executeCommand'
 
 /** The workspace pull, which a server may leave unanswered until diagnostics change. */

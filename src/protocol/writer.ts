@@ -1,5 +1,5 @@
 import type { Writable } from 'node:stream'
-import { tailBytes, type Body } from './body.js'
+import { sizeOf, type Body } from './body.js'
 import { framed } from './framing.js'
 
 /** Frames messages onto a stream; the small ones of one tick leave in one write. */
@@ -18,7 +18,7 @@ export class FrameWriter {
       if (this.pending === '') process.nextTick(this.flush)
       this.pending += framed(body)
     } else {
-      this.pending += framed(body.head, tailBytes(body))
+      this.pending += framed(body.head, sizeOf(body.tail))
       this.send(body.tail)
     }
   }

@@ -7,7 +7,7 @@ import type { Log, Shedding, WindowLink } from '../analysis/endpoints/ports.js'
 import { noteRead } from '../system/heap.js'
 import { pause } from '../system/pace.js'
 import { nextWindowId, Window } from '../analysis/endpoints/window.js'
-import type { Body } from '../protocol/body.js'
+import { sizeOf, type Body } from '../protocol/body.js'
 import { decodeFromWindow } from '../protocol/decode.js'
 import { FrameReader, FramingError, MAX_FRAME_BYTES, type Frame } from '../protocol/framing.js'
 import { readOpening, refusal } from '../protocol/handshake.js'
@@ -267,8 +267,6 @@ export class Connection implements WindowLink {
     this.close()
   }
 }
-
-const sizeOf = (chunks: Buffer[]): number => chunks.reduce((sum, { length }) => sum + length, 0)
 
 /** The params as the editor sent them, before the client added `lspMux`. */
 function editorParams(params: JsonObject): JsonObject {

@@ -1,6 +1,7 @@
 // Fields that the server leaves for a later `resolve`, which some windows will never send.
 import type { CodeAction, CompletionList, WorkspaceEdit } from 'vscode-languageserver-protocol'
 import { dig } from '../../protocol/json.js'
+import { stepsOf } from '../../protocol/workspace-edit.js'
 import { awaitsImport, itemsOf, lacksImports } from './completions.js'
 import { ACTION } from './edits.js'
 import type { Fit } from './fit.js'
@@ -17,14 +18,6 @@ export interface LazyField {
   /** For a resolve request that does not take and return the item itself: its params, and what it adds to the item. */
   paramsFor?(item: never): unknown
   additions?(item: never, result: unknown): unknown
-}
-
-function textChangesOf({ documentChanges, changes = {} }: WorkspaceEdit): unknown[] {
-  const versioned = Object.entries(changes ?? {}).map(([uri, edits]) => ({
-    textDocument: { uri, version: null },
-    edits,
-  }))
-  return documentChanges ?? versioned
 }
 
 export const LAZY_FIELDS = new Map<string, LazyField>([
@@ -66,7 +59,7 @@ export const LAZY_FIELDS = new Map<string, LazyField>([
         })),
       }),
       additions: ({ documentChanges = [] }: WorkspaceEdit, result: unknown) => ({
-        documentChanges: [...textChangesOf(result ?? {}), ...documentChanges],
+        documentChanges: [...stepsOf(result ?? {}), ...documentChanges],
       }),
     },
   ],

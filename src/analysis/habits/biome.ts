@@ -1,10 +1,10 @@
 import satisfies from 'semver/functions/satisfies.js'
 import type { JsonObject } from '../../protocol/json.js'
+import { DEFINITION } from '../../protocol/methods.js'
 import type { Fit } from '../capabilities/fit.js'
 import type { Habits } from './habits.js'
 import { PLAIN } from './plain.js'
 
-const DEFINITION = 'textDocument/definition'
 const DEFINITION_SINCE = '2.5.0'
 
 /**

@@ -4,6 +4,7 @@ import { basename, dirname, join, relative } from 'node:path'
 import { findServer, serverOrNothing } from '../../config/executable.js'
 import { familyOf, languageOf } from '../../protocol/languages.js'
 import { UNSERVED } from '../../protocol/lsp-mux.js'
+import { DEFINITION } from '../../protocol/methods.js'
 import { isWithin } from '../../protocol/uri.js'
 import { realPath, statOrNothing } from '../../system/files.js'
 import { findPaced, mapPaced } from '../../system/pace.js'
@@ -23,8 +24,6 @@ import { areOfOneProject, findCheckout } from '../worktrees/git.js'
 import { hasCulprit, type Situation } from './fit.js'
 import type { Instance } from '../instance/instance.js'
 import type { Placement } from './placement.js'
-
-const DEFINITION = 'textDocument/definition'
 
 type Host = { host: Instance; model: Placement }
 

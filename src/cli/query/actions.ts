@@ -2,7 +2,7 @@
 import type { CodeAction, Command, WorkspaceEdit } from 'vscode-languageserver-protocol'
 import { REPORT, type Report } from '../../protocol/lsp-mux.js'
 import { EXECUTE_COMMAND } from '../../protocol/methods.js'
-import { stepsOf } from './changes.js'
+import { stepsOf } from '../../protocol/workspace-edit.js'
 import { carryOut, sourcesOf, worktreeOf } from './edits.js'
 import type { Answer } from './lookups.js'
 import { BadInput } from './places.js'
@@ -56,14 +56,14 @@ async function editOf({ line }: Session, listed: CodeAction): Promise<WorkspaceE
 }
 
 export async function action(session: Session, spot: Spot, title: string, write: boolean): Promise<Answer> {
-  const { line, places } = session
-  for (;;) {
+  const { places } = session
+  const choose = async (): Promise<WorkspaceEdit> => {
     const menu = await menuAt(session, spot)
     const chosen = menu.get(title.trim())
+    if (chosen) return editOf(session, chosen)
     const others = menu.size > 0 ? `These are:\n${[...menu.keys()].join('\n')}` : 'There is none at all.'
-    if (!chosen) throw new BadInput(`there is no action "${title}" there. ${others}`)
-    const edit = await editOf(session, chosen)
-    if (sourcesOf(edit, places).filter((source) => line.open(source)).length === 0)
-      return carryOut(session, edit, { top: worktreeOf(spot.source, places), write })
+    throw new BadInput(`there is no action "${title}" there. ${others}`)
   }
+  const edit = await session.withAllOpen(choose, (each) => sourcesOf(each, places))
+  return carryOut(session, edit, { top: worktreeOf(spot.source, places), write })
 }

@@ -3,10 +3,9 @@ import { lstatSync, readdirSync } from 'node:fs'
 import { basename, dirname, join, relative } from 'node:path'
 import type { Position, TextEdit, WorkspaceEdit } from 'vscode-languageserver-protocol'
 import { isWithin, uriPath } from '../../protocol/uri.js'
+import { stepsOf, type Step } from '../../protocol/workspace-edit.js'
 import { exists, isLink, realPath } from '../../system/files.js'
 import { lineEndsOf, MARK, type Places, type Source } from './places.js'
-
-type Step = NonNullable<WorkspaceEdit['documentChanges']>[number]
 
 /** One file. It has no `from` if it is new, and no `to` if it is deleted. Both are real paths. */
 export interface Change {
@@ -16,13 +15,6 @@ export interface Change {
   before?: Source
   /** The new text, with the byte-order mark of the old. Undefined if the text stays or goes. */
   after?: string
-}
-
-export function stepsOf({ documentChanges, changes }: WorkspaceEdit): Step[] {
-  return (
-    documentChanges ??
-    Object.entries(changes ?? {}).map(([uri, edits]) => ({ textDocument: { uri, version: null }, edits }))
-  )
 }
 
 /** New lines end as the line does on which their edit begins. */

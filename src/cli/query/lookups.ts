@@ -8,10 +8,11 @@ import type {
   Position,
   Range,
 } from 'vscode-languageserver-protocol'
+import { DEFINITION } from '../../protocol/methods.js'
 import { requireSymbol } from './names.js'
 import { kindOf, outlineOf, symbolAt } from './outline.js'
 import { BadInput, sortedByPlace, spell, type Source } from './places.js'
-import { DEFINITION, type Session, type Spot, type Target } from './session.js'
+import { type Session, type Spot, type Target } from './session.js'
 import { lineOf, listed, originOf, search, withWholePaths, type Listed } from './symbols.js'
 
 /** The lowest limit that servers put on a search for symbols. A query lifts only rust-analyzer's. */

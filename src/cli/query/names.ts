@@ -1,11 +1,12 @@
 // From a position as it was written to the one spot that it means.
 import type { DocumentSymbol } from 'vscode-languageserver-protocol'
+import { DEFINITION } from '../../protocol/methods.js'
 import { uriKey } from '../../protocol/uri.js'
 import type { Run } from './lines.js'
 import { chainsOf, kindOf, outlineOf, symbolAt } from './outline.js'
 import { BadInput, sortedByPlace, spell, type Source } from './places.js'
 import { bare, readPosition, wordAt, type Name } from './positions.js'
-import { DEFINITION, Session, type Spot, type Target } from './session.js'
+import { Session, type Spot, type Target } from './session.js'
 import { isAt, lineOf, listed, originOf, search, withWholePaths, type Found } from './symbols.js'
 
 /** rust-analyzer has a hover for these. */

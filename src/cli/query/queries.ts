@@ -1,4 +1,5 @@
 // The queries, for the shell and for MCP.
+import { DEFINITION } from '../../protocol/methods.js'
 import { action, actions } from './actions.js'
 import type { Run } from './lines.js'
 import { callees, callers, expand, hover, locations, outline, show, symbols } from './lookups.js'
@@ -6,7 +7,7 @@ import type { Answer, LookUp } from './lookups.js'
 import { atPosition, requireSymbol } from './names.js'
 import { FORMS } from './positions.js'
 import { rename } from './rename.js'
-import { DEFINITION, Session } from './session.js'
+import { Session } from './session.js'
 import { judge } from './verdict.js'
 
 export interface Arguments {

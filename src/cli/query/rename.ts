@@ -5,16 +5,17 @@ import { ResponseError } from 'vscode-jsonrpc/node'
 import { isLinkedWorktree } from '../../analysis/worktrees/git.js'
 import type { Review } from '../../protocol/lsp-mux.js'
 import { ErrorCode } from '../../protocol/message.js'
+import { DEFINITION } from '../../protocol/methods.js'
 import { uriKey } from '../../protocol/uri.js'
+import { stepsOf } from '../../protocol/workspace-edit.js'
 import { entriesBelow, exists, readOrNothing } from '../../system/files.js'
-import { stepsOf } from './changes.js'
 import { carryOut, sourcesOf, worktreeOf } from './edits.js'
 import type { Answer } from './lookups.js'
 import { requireSymbol } from './names.js'
 import { chainsOf, kindOf, outlineOf } from './outline.js'
 import { BadInput, type Source } from './places.js'
 import { bare, offsetsOf, wordAt } from './positions.js'
-import { contains, DEFINITION, type Session, type Spot } from './session.js'
+import { contains, type Session, type Spot } from './session.js'
 
 /** So many are named. */
 const MAX_PLACES = 20
@@ -121,7 +122,10 @@ export async function rename(session: Session, spot: Spot, newName: string, writ
   const { places, line } = session
   const params = { ...session.paramsAt(spot), newName }
   const edit = await session
-    .ask<WorkspaceEdit | null>('textDocument/rename', params, (each) => sourcesOf(each, places))
+    .withAllOpen(
+      () => line.ask<WorkspaceEdit | null>('textDocument/rename', params),
+      (each) => sourcesOf(each, places),
+    )
     .catch(async (error: unknown) => {
       if (!(error instanceof ResponseError) || error.code !== ErrorCode.InvalidParams) throw error
       await requireSymbol(session, spot)

@@ -21,8 +21,6 @@ export interface Target {
   whole?: Range
 }
 
-export const DEFINITION = 'textDocument/definition'
-
 export const isBefore = (a: Position, b: Position): boolean =>
   (a.line - b.line || a.character - b.character) < 0
 
@@ -59,21 +57,26 @@ export class Session {
     return run.lines.use(run, source, (line) => talk(new Session(run, line)))
   }
 
-  /**
-   * Opens the files that `exact` picks from the answer, and asks again until all were open. By default, those are
-   * the ones in which a column may be off: rust-analyzer counts a byte-order mark in a file that it has read itself.
-   */
-  async ask<Result>(method: string, params: unknown, exact?: (result: Result) => Source[]): Promise<Result> {
-    const { line, places } = this
+  /** Opens the files that `sourcesOf` picks from the answer, and asks again until all were open. */
+  async withAllOpen<Result>(
+    ask: () => Promise<Result>,
+    sourcesOf: (result: Result) => Source[],
+  ): Promise<Result> {
     for (;;) {
-      const result = await line.ask<Result>(method, params)
-      const sources =
-        exact?.(result) ??
-        atFirstLine(result)
-          .flatMap((uri) => places.sourceAt(uri) ?? [])
-          .filter(({ hasMark }) => hasMark)
-      if (sources.filter((source) => line.open(source)).length === 0) return result
+      const result = await ask()
+      if (sourcesOf(result).filter((source) => this.line.open(source)).length === 0) return result
     }
+  }
+
+  /** No column of the answer is off, although rust-analyzer counts a byte-order mark in a file that it has read itself. */
+  ask<Result>(method: string, params: unknown): Promise<Result> {
+    return this.withAllOpen(
+      () => this.line.ask<Result>(method, params),
+      (result) =>
+        atFirstLine(result)
+          .flatMap((uri) => this.places.sourceAt(uri) ?? [])
+          .filter(({ hasMark }) => hasMark),
+    )
   }
 
   /** Only rust-analyzer answers for a file that is not open. */

@@ -1,10 +1,11 @@
 // The workspace's symbols: what each is in, and whether it only repeats another.
 import type { SymbolInformation } from 'vscode-languageserver-protocol'
+import { DEFINITION } from '../../protocol/methods.js'
 import { uriKey } from '../../protocol/uri.js'
 import { kindOf, nameIn } from './outline.js'
 import { spell, type Place, type Places } from './places.js'
 import { bare } from './positions.js'
-import { contains, DEFINITION, type Session, type Spot, type Target } from './session.js'
+import { contains, type Session, type Spot, type Target } from './session.js'
 
 /** A name after one of these words is a definition, which saves asking the server. */
 const DEFINES =
