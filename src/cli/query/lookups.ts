@@ -12,7 +12,7 @@ import { DEFINITION } from '../../protocol/methods.js'
 import { requireSymbol } from './names.js'
 import { kindOf, outlineOf, symbolAt } from './outline.js'
 import { BadInput, sortedByPlace, spell, type Source } from './places.js'
-import { type Session, type Spot, type Target } from './session.js'
+import type { Session, Spot, Target } from './session.js'
 import { lineOf, listed, originOf, search, withWholePaths, type Listed } from './symbols.js'
 
 /** The lowest limit that servers put on a search for symbols. A query lifts only rust-analyzer's. */

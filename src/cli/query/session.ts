@@ -68,7 +68,7 @@ export class Session {
     }
   }
 
-  /** No column of the answer is off, although rust-analyzer counts a byte-order mark in a file that it has read itself. */
+  /** rust-analyzer counts a byte-order mark in a file that it has read itself, so a column there may be off. */
   ask<Result>(method: string, params: unknown): Promise<Result> {
     return this.withAllOpen(
       () => this.line.ask<Result>(method, params),
