@@ -91,8 +91,7 @@ export class Turns extends Part {
       if (window.isAgent && rivals.some((each) => each.window.isAgent && !each.isLongPoll))
         return this.block(window, since + TURN_MS.queued)
       if (window.isAgent && (this.isBehind(window) || this.waitsUntil(shifts.keptUntil))) return false
-      if (this.waitsUntil(Math.max(0, ...rivals.map((each) => this.deadlineOf(each, window, since)))))
-        return false
+      if (this.waitsUntil(Math.max(0, ...rivals.map((each) => this.deadlineOf(each, since))))) return false
       for (const each of rivals.reverse()) this.interrupt(each)
       if (needsText) this.show(window, method)
     } else if (this.waiting.size > 0 && call && this.isLate(call)) return false
@@ -224,17 +223,14 @@ export class Turns extends Part {
   }
 
   /** When this running call must make way for a window that has been waiting since then. */
-  private deadlineOf(call: Call, waiter: Window, waitingSince: number): number {
+  private deadlineOf(call: Call, waitingSince: number): number {
     const { wasPrepared, sentAt, wasParked, interruptions, firstInterruption } = historyOf(call)
     if (call.isLongPoll) return wasParked ? 0 : sentAt + TURN_MS.pollPatience * 2 ** interruptions
     // A call that was cancelled just after its preparation would need that preparation again.
     const since = wasPrepared
       ? Math.max(waitingSince, Math.min(sentAt, waitingSince + TURN_MS.starving))
       : waitingSince
-    // An agent waits for a person, who would lose what the server has worked out so far.
-    const patience = waiter.isAgent
-      ? TURN_MS.maxPatience
-      : Math.min(TURN_MS.maxPatience, TURN_MS.patience * 2 ** interruptions)
+    const patience = Math.min(TURN_MS.maxPatience, TURN_MS.patience * 2 ** interruptions)
     const starved =
       interruptions > 0 ? this.uses.lostTime.lastSwitch - firstInterruption - TURN_MS.starving : 0
     return since + patience + Math.max(0, starved)

@@ -6,7 +6,7 @@ export const TURN_MS = {
    * How long a running request may keep another window's waiting. Most end sooner. It doubles with each interruption.
    */
   patience: 100,
-  /** The doubling ends here, as a person notices a longer wait. An agent waits this long from the first. */
+  /** The doubling ends here, as a person notices a longer wait. */
   maxPatience: 400,
   /** A request that is still being interrupted after this long gets ever more time, or it would never end. */
   starving: 5000,

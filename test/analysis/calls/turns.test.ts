@@ -164,18 +164,6 @@ t.test('a person goes before all agents, which then go on in their order', async
   t.same(order, ['a', 'b', 'c'])
 })
 
-t.test("agents that wait let a person's request of a moment end, but not a long one", async (t) => {
-  const { sim, person, agents, ask } = crowd(['a', 'b'])
-  const order = []
-  for (const delay of [300, 2000]) {
-    ask(person, delay, () => order.push(delay))
-    sim.advance(5)
-    for (const agent of agents) ask(agent, 0, (text) => order.push(text))
-    sim.rest()
-  }
-  t.same(order, [300, 'a', 'b', 'a', 'b', 2000])
-})
-
 t.test("an agent behind another's endless request gets a server of its own", async (t) => {
   const { sim, agents, ask } = crowd(['a', 'b'])
   let text
