@@ -1,6 +1,7 @@
-import { rmSync } from 'node:fs'
+import { existsSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
+import { byCfg } from '../support/cargo.js'
 import { OFFLINE } from '../support/opencode.js'
 import {
   crate,
@@ -11,6 +12,7 @@ import {
   QUICK,
   rustWindow,
   tool,
+  typedHover,
   typeOf,
   WORKSPACE,
 } from '../support/real.js'
@@ -76,6 +78,47 @@ t.test("an agent's every first answer is from the disk as it is", RUST, async (t
   t.same(await types(), [undefined, undefined])
   box.write(CRATE)
   t.same(await types(), ['u8', 'u8'])
+})
+
+/** It sets the cfg that `../flag` names. Its first run then lasts until a second after `../stall` has gone. */
+const slowScript = (prefix) => `use std::{fs, thread::sleep, time::Duration};
+fn main() {
+    println!("cargo:rerun-if-changed=../flag");
+    println!("cargo:rustc-cfg=${prefix}{}", fs::read_to_string("../flag").unwrap());
+    if fs::File::create_new("../ran").is_err() { return; }
+    while fs::metadata("../stall").is_ok() { sleep(Duration::from_millis(20)); }
+    sleep(Duration::from_secs(1));
+}
+`
+
+/** An agent's window on a server whose first build had read its inputs before this change. */
+async function changeDuringBuild(t, change) {
+  const files = { ...CRATE, ...crate(byCfg('any(wide, very_slim)')), 'build.rs': slowScript('') }
+  const box = await Sandbox.create(t, { files: { ...files, '../flag': 'slim', '../stall': '' } })
+  const window = await agent(box)
+  await until(() => existsSync(join(box.root, '../ran')))
+  box.write(change)
+  return { box, window, goOn: () => rmSync(join(box.root, '../stall')) }
+}
+
+for (const [name, change] of [
+  ['a build script', { 'build.rs': slowScript('very_') }],
+  ['an input that nothing watches', { '../flag': 'wide' }],
+])
+  t.test(`an agent that joins during a load is right after a change of ${name}`, RUST, async (t) => {
+    const { box, window, goOn } = await changeDuringBuild(t, change)
+    const [{ pid }] = (await box.status()).instances
+    const late = await agent(box)
+    await window.request('shutdown')
+    goOn()
+    t.equal(await typeOf(late, 'src/lib.rs', 'probe'), 'u64')
+    t.match((await box.status()).instances, { length: 1, 0: { pid } })
+  })
+
+t.test('a build script that an agent writes during a load is run', RUST, async (t) => {
+  const { window, goOn } = await changeDuringBuild(t, { 'build.rs': slowScript('very_') })
+  goOn()
+  t.ok(await typedHover(window, 'src/lib.rs', 'probe', 'u64'))
 })
 
 t.test('a sleeping rust-analyzer wakes with the real answer', RUST, async (t) => {

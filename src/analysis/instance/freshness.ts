@@ -29,6 +29,8 @@ export class Freshness {
   private readonly byRoot = new Map<string, Load>()
   /** Files that changed since the last build. */
   private readonly unbuilt = new Set<string>()
+  /** The occasions that came during a load, whose build may have begun before the change. */
+  private readonly postponed = new Set<Occasion>()
   /** The excluded root files that the server has been told of. */
   private readonly introduced = new Set<string>()
   /** When the process started, and the identity of its working folder then. */
@@ -68,6 +70,7 @@ export class Freshness {
     this.followRoots()
     this.checking.reset()
     this.unbuilt.clear()
+    this.postponed.clear()
     this.introduced.clear()
     this.hasOldSettings = false
     this.start = { time: Date.now(), folder: this.folderIdentity }
@@ -192,8 +195,25 @@ export class Freshness {
     if (kind === 'begin' && token === project?.fetchToken) void this.introduceRoots()
   }
 
-  /** Has the server build again if its last load is not whole. Call it only for a window, as that runs code. */
-  verifyLoad(): void {
+  /** A load has ended. Nothing is built for a server without windows, as that runs code. */
+  loaded(): void {
+    const { router, postponed } = this
+    const occasions = [...postponed]
+    postponed.clear()
+    if (router.windows.size > 0) this.verifyLoad()
+    if (occasions.length === 0 || this.byRoot.size === 0) return
+    const agents = [...router.windows].filter(({ isAgent }) => isAgent)
+    const releases = agents.map((each) => router.hold(each, 'changes during the load are being looked for'))
+    void this.look().finally(() =>
+      router.together(() => {
+        for (const release of releases) release()
+        for (const occasion of this.hasOwnWindow ? occasions : []) this.rebuild(occasion)
+      }),
+    )
+  }
+
+  /** Has the server build again if its last load is not whole. */
+  private verifyLoad(): void {
     this.router.verifyLoad(this.reloading?.rebuildMethods ?? [])
   }
 
@@ -232,9 +252,10 @@ export class Freshness {
   /** Has the server load, build and check what changes on disk have outdated, as a private server would at its start. */
   joining({ role }: Window): void {
     const { checking, router } = this
-    this.catchUp()
     const isAlone = [...router.windows].every((other) => other.role === 'query' || other.overlay)
     const occasion = isAlone && role !== 'query' ? 'return' : 'join'
+    if (!router.activity.hasLoaded) this.postponed.add(occasion)
+    this.catchUp()
     if (!this.rebuild(occasion) && !router.activity.reportsLoad) this.verifyLoad()
     // Only the build tool knows every file that the check reads, so the check runs again.
     if (occasion === 'return' && router.activity.hasEverLoaded && checking.isOn && checking.isWhole)
@@ -253,14 +274,14 @@ export class Freshness {
     this.checking.lookAtDisk()
     if (this.checking.mayBeLooping) return
     if (this.router.activity.hasLoaded) this.rebuild('save')
+    else this.postponed.add('save')
     this.checking.catchUp('disk')
   }
 
   /** rust-analyzer does not run a failed build script again when it is mended, and other windows wait to come here. */
   retryBuild(): void {
-    const { activity, windows } = this.router
-    if (activity.hasFailed && activity.hasLoaded && [...windows].some(({ overlay }) => !overlay))
-      this.rebuild('save')
+    const { activity } = this.router
+    if (activity.hasFailed && activity.hasLoaded && this.hasOwnWindow) this.rebuild('save')
   }
 
   /**
@@ -347,6 +368,11 @@ export class Freshness {
   private get folderIdentity(): string {
     const stats = statOrNothing(this.owner.launch.folder)
     return `${stats?.dev} ${stats?.ino}`
+  }
+
+  /** Whether a window that is no guest is open. */
+  private get hasOwnWindow(): boolean {
+    return [...this.router.windows].some(({ overlay }) => !overlay)
   }
 
   private get router(): Router {

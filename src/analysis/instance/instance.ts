@@ -185,7 +185,7 @@ export class Instance {
         },
         loaded: () => {
           this.changes++
-          if (this.windows.size > 0) this.freshness.verifyLoad()
+          this.freshness.loaded()
           this.worktrees.loaded()
           this.rest.stopWatching()
           for (const window of this.windows) this.variables.vet(window, 'edits')

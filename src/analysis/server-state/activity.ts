@@ -135,6 +135,11 @@ export class Activity extends Part {
     this.watchWarmUp()
   }
 
+  /** A load may end as the priming of caches begins, and the next may follow with no status between them. */
+  override loadEnded(): void {
+    this.hasEverLoaded ||= this.lastStatus !== undefined
+  }
+
   override windowReady(window: Window): void {
     for (const work of this.works.values()) this.introduce(window, work)
     const hasSaidReady = dig(this.status, 'quiescent') === true
