@@ -28,23 +28,26 @@ function watch(window, globPattern = '**/*.rs') {
   })
 }
 
-/** All events up to that of a last file, which this writes. */
+/**
+ * The events since the last call. That of a last file, which this writes, must come unasked. It may overtake those
+ * from within a new folder, which an agent's request waits for.
+ */
 async function events(box, window) {
   const last = `last-${Math.random()}.rs`
-  box.write({ [last]: '' })
-  return until(async () => {
-    const changes = (await window.server())
+  const told = async (asker) =>
+    (await asker.server())
       .got('workspace/didChangeWatchedFiles')
       .flatMap(({ params }) => params.changes)
-    const all = changes.map(
-      ({ uri, type }) =>
-        `${['', 'created', 'changed', 'deleted'][type]} ${uri.slice(window.uri('').length + 1)}`,
-    )
-    return (
-      all.includes(`created ${last}`) &&
-      (await window.request('fake/forget'), all.filter((event) => !event.includes('last-')).sort())
-    )
-  })
+      .map(
+        ({ uri, type }) =>
+          `${['', 'created', 'changed', 'deleted'][type]} ${uri.slice(window.uri('').length + 1)}`,
+      )
+  box.write({ [last]: '' })
+  await until(async () => (await told(window)).includes(`created ${last}`))
+  const agent = await box.window({ lspMux: { agent: true } })
+  const all = await told(agent)
+  await agent.request('fake/forget')
+  return all.filter((event) => !event.includes('last-')).sort()
 }
 
 t.test('a change reaches the server once, however many windows report it', async (t) => {
