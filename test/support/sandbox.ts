@@ -65,7 +65,7 @@ export class Sandbox {
   configFile = join(this.home, FOLDERS.config, 'config.toml')
   stateFolder = join(this.home, FOLDERS.state)
   env = {
-    PATH: [this.bin, dirname(process.execPath), ...SEARCH_PATH].join(delimiter),
+    PATH: [this.bin, ...SEARCH_PATH, dirname(process.execPath)].join(delimiter),
     HOME: this.home,
     RUSTUP_HOME: process.env.RUSTUP_HOME ?? join(homedir(), '.rustup'),
     CARGO_HOME: process.env.CARGO_HOME ?? join(homedir(), '.cargo'),
