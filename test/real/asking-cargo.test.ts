@@ -76,7 +76,7 @@ t.test(
   NEEDS(),
   async (t) => {
     const box = await Sandbox.create(t, {
-      files: reading('PATH', 'if value.contains("tools") { "wide" } else { "narrow" }'),
+      files: reading('PATH', 'if value.contains("wide-kit") { "wide" } else { "narrow" }'),
     })
     const editor = await rustWindow(box)
     const before = await pids(box)
@@ -84,7 +84,7 @@ t.test(
     t.same(await pids(box), before)
     await box.run(['restart'])
     t.equal((await pids(box)).length, 1, 'also on a new server')
-    t.same([await agentsType(box, withFolder(box, 'tools')), await probe(editor)], ['u64', 'u8'])
+    t.same([await agentsType(box, withFolder(box, 'wide-kit')), await probe(editor)], ['u64', 'u8'])
     t.match((await box.run(['status'])).stdout, /differs by: variable PATH/)
   },
 )
