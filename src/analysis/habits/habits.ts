@@ -66,7 +66,7 @@ export interface Load {
    * Brings `whyStale`, `hasLostRecords` and `firstRead` up to date. With `hasLoaded`, it returns the inputs of builds and
    * checks that no watcher follows, and that have changed since the last such call.
    */
-  lookClosely(hasLoaded: boolean): Promise<string[]>
+  lookClosely(hasBuilt: boolean): Promise<string[]>
   /**
    * Those of the files that were written while a build ran the project's own code, and before the build compiled them.
    * `since` is when the server began its running build or check, if there is one.

@@ -140,7 +140,7 @@ export class Freshness {
     await this.noteEvents()
     this.unnoticed = windows.size === 0 ? await this.unnoticedChange() : undefined
     for (const load of this.loads)
-      for (const path of await load.lookClosely(activity.hasLoaded)) {
+      for (const path of await load.lookClosely(activity.hasBuilt)) {
         this.note(path)
         this.checking.distrust()
       }
@@ -254,7 +254,7 @@ export class Freshness {
     const { checking, router } = this
     const isAlone = [...router.windows].every((other) => other.role === 'query' || other.overlay)
     const occasion = isAlone && role !== 'query' ? 'return' : 'join'
-    if (!router.activity.hasLoaded) this.postponed.add(occasion)
+    if (!router.activity.hasBuilt) this.postponed.add(occasion)
     this.catchUp()
     if (!this.rebuild(occasion) && !router.activity.reportsLoad) this.verifyLoad()
     // Only the build tool knows every file that the check reads, so the check runs again.
@@ -273,7 +273,7 @@ export class Freshness {
   private takeSave(): void {
     this.checking.lookAtDisk()
     if (this.checking.mayBeLooping) return
-    if (this.router.activity.hasLoaded) this.rebuild('save')
+    if (this.router.activity.hasBuilt) this.rebuild('save')
     else this.postponed.add('save')
     this.checking.catchUp('disk')
   }

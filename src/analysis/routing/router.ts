@@ -44,6 +44,7 @@ export class Router {
     | 'isBusy'
     | 'hasFailed'
     | 'hasLoaded'
+    | 'hasBuilt'
     | 'hasEverLoaded'
     | 'isWarm'
     | 'hasBeenWarm'

@@ -64,6 +64,11 @@ export class Activity extends Part {
     return this.server.isUp && !this.loading.isOn && hasHadTime
   }
 
+  /** As `hasLoaded`, but for a load that a switch has caused: that builds nothing, and ends without `loadEnded`. */
+  get hasBuilt(): boolean {
+    return this.hasLoaded || this.loading.isForSwitch
+  }
+
   /** Whether the server says that it is loading, even if that has gone on for longer than requests wait. */
   get reportsLoad(): boolean {
     return dig(this.status, 'quiescent') === false && this.running.some((work) => this.isLoadingWork(work))

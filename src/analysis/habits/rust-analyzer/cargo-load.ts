@@ -141,7 +141,7 @@ export class CargoLoad implements Load {
     }
   }
 
-  lookClosely(hasLoaded: boolean): Promise<string[]> {
+  lookClosely(hasBuilt: boolean): Promise<string[]> {
     return this.inTurn(async () => {
       const { project, discoveryInputs, cargo } = this
       const file =
@@ -153,7 +153,7 @@ export class CargoLoad implements Load {
       const runs = cargo.built?.code.records.runs ?? []
       this.hasLostRecords = !!(await findPaced(runs, ({ printed }) => !statOrNothing(printed)))
       await cargo.built?.results.lookAtInputs()
-      return hasLoaded ? filterPaced(await this.findUnwatched(), (path) => this.hasChanged(path)) : []
+      return hasBuilt ? filterPaced(await this.findUnwatched(), (path) => this.hasChanged(path)) : []
     })
   }
 
