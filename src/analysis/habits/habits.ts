@@ -63,7 +63,7 @@ export interface Load {
   /** Brings `whyReload` and `hasOtherTargets` up to date. */
   lookAtProject(): Promise<void>
   /**
-   * Brings `whyStale`, `hasLostRecords` and `firstRead` up to date. With `hasLoaded`, it returns the inputs of builds and
+   * Brings `whyStale`, `hasLostRecords` and `firstRead` up to date. With `hasBuilt`, it returns the inputs of builds and
    * checks that no watcher follows, and that have changed since the last such call.
    */
   lookClosely(hasBuilt: boolean): Promise<string[]>
