@@ -23,6 +23,7 @@ import { PROJECT } from '../support/sandbox.js'
 const TOOLS = join(PROJECT, '.tools/windows')
 const WINE = '/usr/lib/wine'
 const KOFFI = 'node_modules/@koromix/koffi-win32-x64'
+const FAKE_SERVER = 'test/support/fake-server-main.js'
 const COPIED = ['dist', 'docs', 'src', 'systemd', 'test', 'config.example.toml', 'package.json']
 /**
  * Debian's Wine has no preloader, so a heap at a random address can lie where Windows has a fixed page, and that
@@ -70,6 +71,17 @@ export class Wine {
       entryPoints: ['src/**/*.ts', 'test/**/*.ts'],
       outdir: '.',
       outbase: '.',
+      logLevel: 'error',
+    })
+    // Under Wine, finding its modules would take most of each start of the fake server.
+    await build({
+      absWorkingDir: PROJECT,
+      entryPoints: [FAKE_SERVER],
+      outfile: join(project, FAKE_SERVER),
+      bundle: true,
+      platform: 'node',
+      format: 'esm',
+      banner: { js: "const require = (await import('node:module')).createRequire(import.meta.url)" },
       logLevel: 'error',
     })
     for (const from of [PROJECT, join(TOOLS, KOFFI)])
