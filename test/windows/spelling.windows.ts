@@ -21,7 +21,8 @@ async function windowOf(box, root, spell, lspMux = { args: ['--pull'] }) {
   const window = box.socket({ root })
   window.uri = (file) => spell(join(root, file))
   const options = { version: '1', method: 'connect', server: 'fake', token: box.token, ...lspMux }
-  return window.initialize({ initializationOptions: { lspMux: options } })
+  // A guest's checker would be one more start of the server.
+  return window.initialize({ initializationOptions: { checkOnSave: false, lspMux: options } })
 }
 
 const editedUri = async (window, file) =>
