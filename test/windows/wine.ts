@@ -73,7 +73,7 @@ export class Wine {
       outbase: '.',
       logLevel: 'error',
     })
-    // Under Wine, finding its modules would take most of each start of the fake server.
+    // Under Wine, finding its modules would take a quarter of each start of the fake server.
     await build({
       absWorkingDir: PROJECT,
       entryPoints: [FAKE_SERVER],

@@ -168,8 +168,7 @@ export class Freshness {
     if (this.unnoticed && (this.unnoticed !== TOO_MANY || window.role !== 'query')) return this.unnoticed
     const change = this.loads.map((load) => load.whyStale).find(Boolean)
     // A worktree that has no window is not loaded again for a guest.
-    const isUnused =
-      areOfOtherWorktrees(newcomer, this.owner.launch) && [...windows].every(({ overlay }) => overlay)
+    const isUnused = areOfOtherWorktrees(newcomer, this.owner.launch) && !this.hasOwnWindow
     return change ?? (isUnused ? this.whyReload() : undefined) ?? this.whyOwnEnvironment(window, newcomer)
   }
 
